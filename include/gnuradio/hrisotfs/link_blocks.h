@@ -1,0 +1,62 @@
+// The C++ blocks of the paper's link. Ports and tags are described in docs/blocks.md.
+#pragma once
+
+#include <gnuradio/hrisotfs/stream_block.h>
+
+#include <hrisotfs/emulator.h>
+#include <hrisotfs/receiver.h>
+
+#include <functional>
+
+namespace gr::hrisotfs
+{
+
+using ::hrisotfs::Waveform;
+
+/// The test sequence that the link meter expects, one bit to a byte. Zero bits means no end.
+std::shared_ptr<stream_block> make_bit_source(std::uint64_t seed, std::uint64_t bits);
+
+/// Bits, one to a byte, to frames of samples.
+std::shared_ptr<stream_block> make_modulator(const Waveform& waveform);
+
+/// Frames of samples to the delay-Doppler grid of each block, row-major as [Doppler][delay].
+std::shared_ptr<stream_block> make_demodulator(const Waveform& waveform);
+
+/// Gives the channel of a frame from its number. Called on the block's own thread.
+using channel_function = std::function<::hrisotfs::FrameChannel(std::uint64_t frame)>;
+
+/// Frames of samples and the surface's phases to what the base station hears, and the truth.
+std::shared_ptr<stream_block> make_channel_emulator(const Waveform& waveform, int elements_x,
+                                                    int elements_y, std::uint64_t seed,
+                                                    channel_function channel);
+
+/// Frames of samples to bits, LLRs and reports. With `perfect_csi` a second input takes the truth.
+std::shared_ptr<stream_block> make_jcedd_receiver(const Waveform& waveform,
+                                                  const ::hrisotfs::ReceiverSettings& settings,
+                                                  bool perfect_csi);
+
+/// Sums over the blocks that a link meter has seen.
+struct meter_totals {
+    std::uint64_t blocks = 0;
+    std::uint64_t blocks_failed = 0;
+    std::uint64_t blocks_lost = 0; ///< gaps in the sequence numbers
+    std::uint64_t blocks_with_truth = 0;
+    std::uint64_t bit_errors = 0;
+    std::uint64_t iterations = 0;
+    double snr = 0; ///< as a power ratio, like the next two
+    double gain_nmse = 0;
+    double beam_gain = 0;
+};
+
+/// Compares decoded bits with the test sequence, and reports with the truth.
+class link_meter : public stream_block
+{
+public:
+    static std::shared_ptr<link_meter> make(const Waveform& waveform, std::uint64_t seed);
+    virtual meter_totals totals() const = 0;
+
+protected:
+    using stream_block::stream_block;
+};
+
+} // namespace gr::hrisotfs

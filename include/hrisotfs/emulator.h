@@ -1,0 +1,65 @@
+// The link from the user over the surface to the base station (the paper's Section III-B):
+//
+//     y[n] = sum_p h_p (a_r^H Omega a_p / N_r) exp(j 2 pi nu_p (n - l_p) / fs) s[n - l_p] + w[n]
+//
+// while the surface reflects, and w[n] alone while it absorbs. A perfect beam has gain 1.
+#pragma once
+
+#include <hrisotfs/waveform.h>
+
+#include <optional>
+
+namespace hrisotfs
+{
+
+struct Ray {
+    double doppler_hz = 0;
+    double u = 0; ///< direction cosine along the surface's x: arrival minus departure
+    double v = 0; ///< the same along y
+    std::vector<double> pulse; ///< the share of the ray on each delay tap, from tap 0
+    std::vector<std::complex<double>> gains; ///< h_p for each block, at the frame's first sample
+};
+
+struct FrameChannel {
+    std::vector<Ray> rays;
+    /// The frame's noiseless power at the base station over the noise power.
+    double snr_db = 0;
+    /// If given, the noise power whatever the signal; snr_db is then not used.
+    std::optional<double> noise_var;
+};
+
+/// For meters and perfect-CSI baselines.
+struct BlockTruth {
+    std::vector<Path> paths;
+    double noise_var = 0;
+    double beam_gain = 0; ///< received power over its mean under random phases
+};
+
+class Emulator
+{
+public:
+    static constexpr int kMaxSide = 256;
+
+    Emulator(Waveform waveform, int elements_x, int elements_y, std::uint64_t seed);
+
+    int elements() const { return elements_x_ * elements_y_; }
+
+    /// Passes the first `count` samples of frame number `frame`. `phases` holds elements()
+    /// radians for each of steered_blocks(count); element (x, y) is at x * elements_y + y.
+    /// Returns the truth for each of those blocks, valid until the next call.
+    const std::vector<BlockTruth>& run(std::uint64_t frame, const FrameChannel& channel,
+                                       const Sample* in, std::size_t count, const float* phases,
+                                       Sample* out);
+
+private:
+    void check(const FrameChannel& channel) const;
+    void reflect(const FrameChannel& channel, const float* phases);
+
+    Waveform waveform_;
+    int elements_x_;
+    int elements_y_;
+    std::uint64_t seed_;
+    std::vector<BlockTruth> truth_;
+};
+
+} // namespace hrisotfs

@@ -1,0 +1,64 @@
+// Joint channel estimation and data detection (JCEDD) on the blocks of one frame.
+#pragma once
+
+#include <hrisotfs/waveform.h>
+
+#include <memory>
+#include <optional>
+#include <string>
+
+namespace hrisotfs
+{
+
+struct ReceiverSettings {
+    std::string detector = "ep"; ///< ep, or the paper's mp
+    double max_doppler_hz = 6300.0;
+    int threads = 1;
+    std::optional<int> max_iterations; ///< the detector's own limit if not given
+};
+
+struct BlockReport {
+    /// False for a block that could not be decoded. If no channel was found, or a sample is not
+    /// finite, its bits and LLRs are all zero and it has no paths.
+    bool ok = false;
+    std::vector<Path> paths;
+    double noise_var = 0; ///< for each sample, on the scale of the input
+    double snr_db = 0;
+    int iterations = 0;
+};
+
+/// The channel of one block, for perfect-CSI decoding.
+struct KnownChannel {
+    std::vector<Path> paths;
+    double noise_var = 0;
+};
+
+/// Where decode() reads and writes. The caller owns all of it.
+struct FrameBuffers {
+    int blocks = 0;
+    const Sample* samples = nullptr; ///< the first block's first sample after its CP
+    std::size_t stride = 0;          ///< samples from one block to the next
+    std::uint8_t* bits = nullptr;    ///< blocks x bits_per_block()
+    float* llr = nullptr;            ///< the same shape; positive means 1
+    BlockReport* reports = nullptr;  ///< one for each block
+};
+
+class Receiver
+{
+public:
+    explicit Receiver(const Waveform& waveform, const ReceiverSettings& settings = {});
+    ~Receiver();
+
+    /// Takes samples at any scale. One call does not affect the next, and the result is the same
+    /// for any number of threads. Calls from several threads take turns.
+    void decode(const FrameBuffers& frame);
+
+    /// The baseline that is told the channel: one KnownChannel for each block.
+    void decode_perfect_csi(const FrameBuffers& frame, const KnownChannel* channels);
+
+private:
+    class State;
+    std::unique_ptr<State> state_;
+};
+
+} // namespace hrisotfs

@@ -1,0 +1,211 @@
+// gr_hrisotfs._core: the DSP classes, with no GNU Radio. Long calls release the GIL.
+#include <hrisotfs/emulator.h>
+#include <hrisotfs/modem.h>
+#include <hrisotfs/random.h>
+#include <hrisotfs/receiver.h>
+#include <hrisotfs/simd.h>
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace hrisotfs;
+
+namespace
+{
+
+template <typename T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+/// The Python layer explains wrong shapes to the user; this keeps memory safe behind it.
+void require_size(const py::array& array, py::ssize_t size)
+{
+    if (array.size() != size) {
+        throw std::invalid_argument("an array has " + std::to_string(array.size()) +
+                                    " items; it must have " + std::to_string(size));
+    }
+}
+
+Array<Path> to_array(const std::vector<Path>& paths)
+{
+    return Array<Path>(static_cast<py::ssize_t>(paths.size()), paths.data());
+}
+
+std::vector<Path> to_paths(const Array<Path>& paths)
+{
+    return {paths.data(), paths.data() + paths.size()};
+}
+
+template <typename T, typename Cell>
+Array<T> grid_of(const Waveform& waveform, Cell cell)
+{
+    Array<T> grid({waveform.doppler_bins(), waveform.delay_bins()});
+    for (int k = 0; k < waveform.doppler_bins(); ++k) {
+        for (int m = 0; m < waveform.delay_bins(); ++m) {
+            grid.mutable_at(k, m) = (waveform.*cell)(k, m);
+        }
+    }
+    return grid;
+}
+
+Array<Sample> modulate(const Waveform& waveform, const Array<std::uint8_t>& bits)
+{
+    const py::ssize_t blocks = bits.size() / waveform.bits_per_block();
+    Array<Sample> out({blocks, py::ssize_t{waveform.block_length()}});
+    Sample* samples = out.mutable_data();
+    const py::gil_scoped_release release;
+    Modem modem(waveform);
+    for (py::ssize_t block = 0; block < blocks; ++block) {
+        modem.modulate(bits.data() + block * waveform.bits_per_block(),
+                       samples + block * waveform.block_length());
+    }
+    return out;
+}
+
+Array<Sample> modulate_frame(const Waveform& waveform, const Array<std::uint8_t>& bits)
+{
+    const int blocks = static_cast<int>(bits.size() / waveform.bits_per_block());
+    Array<Sample> out(waveform.segment_start(blocks));
+    Sample* samples = out.mutable_data();
+    const py::gil_scoped_release release;
+    Modem modem(waveform);
+    for (int block = 0; block < blocks; ++block) {
+        modem.modulate_segment(block, bits.data() + py::ssize_t{block} * waveform.bits_per_block(),
+                               samples + waveform.segment_start(block));
+    }
+    return out;
+}
+
+void bind_waveform(py::module_& m)
+{
+    using S = WaveformSettings;
+    py::class_<S>(m, "WaveformSettings")
+        .def(py::init<>())
+        .def_readwrite("delay_bins", &S::delay_bins)
+        .def_readwrite("doppler_bins", &S::doppler_bins)
+        .def_readwrite("sample_rate", &S::sample_rate)
+        .def_readwrite("max_delay", &S::max_delay)
+        .def_readwrite("modulation", &S::modulation)
+        .def_readwrite("pattern", &S::pattern)
+        .def_readwrite("pilot_gap_db", &S::pilot_gap_db)
+        .def_readwrite("cp_length", &S::cp_length)
+        .def_readwrite("doppler_guard", &S::doppler_guard)
+        .def_readwrite("blocks_per_frame", &S::blocks_per_frame)
+        .def_readwrite("preamble_slots", &S::preamble_slots)
+        .def_readwrite("training_length", &S::training_length);
+    py::class_<Waveform>(m, "Waveform")
+        .def(py::init<const S&>())
+        .def("bits_per_symbol", &Waveform::bits_per_symbol)
+        .def("bits_per_block", &Waveform::bits_per_block)
+        .def("cp_length", &Waveform::cp_length)
+        .def("training", &Waveform::training)
+        .def("segment_start", &Waveform::segment_start)
+        .def("reflect_start", &Waveform::reflect_start)
+        .def("block_start", &Waveform::block_start)
+        .def("frame_length", &Waveform::frame_length)
+        .def("steered_blocks", &Waveform::steered_blocks)
+        .def("pilots", [](const Waveform& w) { return grid_of<Sample>(w, &Waveform::pilot); })
+        .def("data_mask", [](const Waveform& w) { return grid_of<bool>(w, &Waveform::is_data); })
+        .def("modulate", modulate)
+        .def("modulate_frame", modulate_frame);
+}
+
+py::tuple run_emulator(Emulator& emulator, const Waveform& waveform, std::uint64_t frame,
+                       const FrameChannel& channel, const Array<Sample>& in,
+                       const Array<float>& phases)
+{
+    require_size(phases, py::ssize_t{waveform.steered_blocks(in.size())} * emulator.elements());
+    Array<Sample> out(in.size());
+    Sample* samples = out.mutable_data();
+    std::vector<BlockTruth> truth;
+    {
+        const py::gil_scoped_release release;
+        truth = emulator.run(frame, channel, in.data(), in.size(), phases.data(), samples);
+    }
+    return py::make_tuple(out, truth);
+}
+
+void bind_channel(py::module_& m)
+{
+    py::class_<Ray>(m, "Ray").def(
+        py::init<double, double, double, std::vector<double>, std::vector<std::complex<double>>>());
+    py::class_<FrameChannel>(m, "FrameChannel")
+        .def(py::init<std::vector<Ray>, double, std::optional<double>>());
+    py::class_<BlockTruth>(m, "BlockTruth")
+        .def_property_readonly("paths", [](const BlockTruth& t) { return to_array(t.paths); })
+        .def_readonly("noise_var", &BlockTruth::noise_var)
+        .def_readonly("beam_gain", &BlockTruth::beam_gain);
+    py::class_<Emulator>(m, "Emulator")
+        .def(py::init<Waveform, int, int, std::uint64_t>())
+        .def("run", run_emulator);
+    m.def("channel_nmse", [](const Array<Path>& estimate, const Array<Path>& truth, double rate,
+                             int length) {
+        return channel_nmse(to_paths(estimate), to_paths(truth), rate, length);
+    });
+    m.def("test_bits", [](std::uint64_t seed, std::uint64_t first, py::ssize_t count) {
+        Array<std::uint8_t> bits(count);
+        test_bits(seed, first, count, bits.mutable_data());
+        return bits;
+    });
+}
+
+py::tuple decode(Receiver& receiver, const Waveform& waveform, const Array<Sample>& samples,
+                 const std::optional<std::vector<KnownChannel>>& known)
+{
+    const py::ssize_t blocks = known ? static_cast<py::ssize_t>(known->size())
+                                     : samples.size() / waveform.block_length();
+    require_size(samples, blocks * waveform.block_length());
+    Array<std::uint8_t> bits({blocks, py::ssize_t{waveform.bits_per_block()}});
+    Array<float> llr({blocks, py::ssize_t{waveform.bits_per_block()}});
+    std::vector<BlockReport> reports(blocks);
+    const FrameBuffers frame{static_cast<int>(blocks),
+                             samples.data(),
+                             static_cast<std::size_t>(waveform.block_length()),
+                             bits.mutable_data(),
+                             llr.mutable_data(),
+                             reports.data()};
+    {
+        const py::gil_scoped_release release;
+        if (known) {
+            receiver.decode_perfect_csi(frame, known->data());
+        } else {
+            receiver.decode(frame);
+        }
+    }
+    return py::make_tuple(bits, llr, std::move(reports));
+}
+
+void bind_receiver(py::module_& m)
+{
+    py::class_<ReceiverSettings>(m, "ReceiverSettings")
+        .def(py::init<std::string, double, int, std::optional<int>>());
+    py::class_<BlockReport>(m, "BlockReport")
+        .def_readonly("ok", &BlockReport::ok)
+        .def_property_readonly("paths", [](const BlockReport& r) { return to_array(r.paths); })
+        .def_readonly("noise_var", &BlockReport::noise_var)
+        .def_readonly("snr_db", &BlockReport::snr_db)
+        .def_readonly("iterations", &BlockReport::iterations);
+    py::class_<KnownChannel>(m, "KnownChannel")
+        .def(py::init([](const Array<Path>& paths, double noise_var) {
+            return KnownChannel{to_paths(paths), noise_var};
+        }));
+    py::class_<Receiver>(m, "Receiver")
+        .def(py::init<const Waveform&, const ReceiverSettings&>())
+        .def("decode", decode);
+}
+
+} // namespace
+
+PYBIND11_MODULE(_core, m)
+{
+    PYBIND11_NUMPY_DTYPE(Path, delay, doppler_hz, gain);
+    m.attr("PATH_DTYPE") = py::dtype::of<Path>();
+    bind_waveform(m);
+    bind_channel(m);
+    bind_receiver(m);
+    m.def("simd_targets", simd_targets);
+    m.def("simd_target", simd_target);
+    m.def("set_simd_target", set_simd_target);
+}

@@ -1,0 +1,80 @@
+#include "frame_block.h"
+
+namespace gr::hrisotfs
+{
+
+frame_block::frame_block(const std::string& name, const gr::io_signature::sptr& inputs,
+                         const gr::io_signature::sptr& outputs, Waveform waveform)
+    : stream_block(name, inputs, outputs), waveform_(std::move(waveform))
+{
+    frame_.samples.reserve(waveform_.frame_length());
+}
+
+void frame_block::reset()
+{
+    state_ = searching;
+    found_any_ = false;
+}
+
+void frame_block::collect(const input& in)
+{
+    const std::uint64_t first = nitems_read(0);
+    get_tags_in_window(tags_, 0, 0, in.count);
+    std::uint64_t begin = first;
+    std::uint64_t end = first + in.count;
+    for (const gr::tag_t& tag : tags_) {
+        if (!pmt::eq(tag.key, keys::get().frame_start)) {
+            continue;
+        }
+        if (state_ == searching) {
+            state_ = filling;
+            found_any_ = true;
+            begin = tag.offset;
+            frame_.number = pmt::to_uint64(tag.value);
+            frame_.samples.clear();
+            frame_.tags.clear();
+        } else if (tag.offset > begin || !frame_.samples.empty()) {
+            end = tag.offset;
+            state_ = complete;
+            break;
+        }
+    }
+    if (state_ != searching) {
+        const std::size_t held = frame_.samples.size();
+        const std::size_t length = waveform_.frame_length();
+        end = std::min(end, begin + length - held);
+        const auto* samples = static_cast<const Sample*>(in.items);
+        frame_.samples.insert(frame_.samples.end(), samples + (begin - first),
+                              samples + (end - first));
+        for (const gr::tag_t& tag : tags_) {
+            if (tag.offset >= begin && tag.offset < end) {
+                frame_.tags.push_back(tag);
+                frame_.tags.back().offset = tag.offset - begin + held;
+            }
+        }
+        if (frame_.samples.size() == length || in.last) {
+            state_ = complete;
+        }
+    }
+    consume(0, static_cast<int>(end - first));
+}
+
+bool frame_block::step(const std::vector<input>& inputs)
+{
+    if (state_ != complete) {
+        collect(inputs[0]);
+    }
+    if (state_ != complete) {
+        if (inputs[0].last && !found_any_ && nitems_read(0) > 0) {
+            d_logger->warn("the input had no frame_start tag, so no frame was found");
+        }
+        return !inputs[0].last;
+    }
+    if (inputs.size() < 2 || gather(frame_, inputs[1])) {
+        process(frame_);
+        state_ = searching;
+    }
+    return true;
+}
+
+} // namespace gr::hrisotfs

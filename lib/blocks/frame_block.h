@@ -1,0 +1,49 @@
+// A block that works on whole frames of its first input.
+//
+// A frame begins at a frame_start tag, and ends at its full length, at the next such tag or at
+// the end of the stream. Samples outside frames are dropped.
+#pragma once
+
+#include "records.h"
+
+#include <gnuradio/hrisotfs/link_blocks.h>
+
+namespace gr::hrisotfs
+{
+
+class frame_block : public stream_block
+{
+protected:
+    frame_block(const std::string& name, const gr::io_signature::sptr& inputs,
+                const gr::io_signature::sptr& outputs, Waveform waveform);
+
+    struct frame {
+        std::uint64_t number = 0;
+        std::vector<Sample> samples;
+        std::vector<gr::tag_t> tags; ///< with offsets from the frame's first sample
+    };
+
+    /// Takes from the second input what the frame needs. Returns whether that is all there.
+    virtual bool gather(const frame& /*frame*/, const input& /*side*/) { return true; }
+    virtual void process(const frame& frame) = 0;
+
+    const Waveform& waveform() const { return waveform_; }
+    std::uint64_t sequence(const frame& frame, int block) const
+    {
+        return frame.number * waveform_.blocks_per_frame() + block;
+    }
+    void reset() override;
+
+private:
+    bool step(const std::vector<input>& inputs) final;
+    bool wants(int port) const final { return port == (state_ == complete ? 1 : 0); }
+    void collect(const input& in);
+
+    Waveform waveform_;
+    enum { searching, filling, complete } state_ = searching;
+    bool found_any_ = false;
+    frame frame_;
+    std::vector<gr::tag_t> tags_;
+};
+
+} // namespace gr::hrisotfs

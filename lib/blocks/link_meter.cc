@@ -1,0 +1,149 @@
+#include "truth_queue.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/hrisotfs/link_blocks.h>
+#include <hrisotfs/random.h>
+
+namespace gr::hrisotfs
+{
+namespace
+{
+
+class link_meter_impl final : public link_meter
+{
+public:
+    link_meter_impl(const Waveform& waveform, std::uint64_t seed)
+        : link_meter("link_meter", ports(1, {1, 1}), ports(0, {})), waveform_(waveform),
+          seed_(seed), expected_(waveform.bits_per_block())
+    {
+    }
+
+    meter_totals totals() const override
+    {
+        const std::lock_guard lock(mutex_);
+        return totals_;
+    }
+
+private:
+    void reset() override
+    {
+        const std::lock_guard lock(mutex_);
+        totals_ = {};
+        report_ = nullptr;
+        next_sequence_ = 0;
+        truth_.clear();
+        truth_held_ = 0;
+        truth_ended_ = detail()->ninputs() < 2;
+    }
+
+    // The truth is drained as it comes, so that lost frames cannot stall the emulator.
+    bool wants(int port) const override { return port == 0 ? !awaits_truth() : !truth_ended_; }
+
+    // The scheduler ends a sink as soon as any input is finished and empty, and the truth finishes
+    // frames before the bits. So its last item is left in the buffer.
+    int held(int port) const override { return port == 1 ? truth_held_ : 0; }
+
+    bool block_complete() const { return report_ && compared_ == expected_.size(); }
+    bool awaits_truth() const
+    {
+        return block_complete() && !truth_ended_ && !truth_.reached(sequence_of(report_));
+    }
+
+    bool step(const std::vector<input>& inputs) override
+    {
+        if (!truth_ended_) {
+            get_tags_in_window(tags_, 1, truth_held_, inputs[1].count);
+            truth_.add(tags_);
+            truth_held_ = std::min(inputs[1].count, 1);
+            consume(1, inputs[1].count - truth_held_);
+            truth_ended_ = inputs[1].last;
+        }
+        const input& in = inputs[0];
+        const auto* bits = static_cast<const std::uint8_t*>(in.items);
+        const std::uint64_t first = nitems_read(0);
+        get_tags_in_window(tags_, 0, 0, in.count, keys::get().report);
+        auto next = tags_.begin();
+        int used = 0;
+        while (!awaits_truth()) {
+            if (block_complete()) {
+                count_block();
+            }
+            if (used == in.count) {
+                break;
+            }
+            for (; next != tags_.end() && next->offset == first + used; ++next) {
+                begin_block(next->value);
+            }
+            const int end = next == tags_.end() ? in.count : static_cast<int>(next->offset - first);
+            used += report_ ? compare(bits + used, end - used) : end - used;
+        }
+        consume(0, used);
+        return !in.last || awaits_truth();
+    }
+
+    void begin_block(const pmt::pmt_t& report)
+    {
+        report_ = report;
+        compared_ = 0;
+        errors_ = 0;
+        ::hrisotfs::test_bits(seed_, sequence_of(report) * expected_.size(), expected_.size(),
+                              expected_.data());
+    }
+
+    int compare(const std::uint8_t* bits, std::size_t offered)
+    {
+        const std::size_t count = std::min(offered, expected_.size() - compared_);
+        const std::uint8_t* expected = expected_.data() + compared_;
+        unsigned errors = 0;
+        for (std::size_t i = 0; i < count; ++i) {
+            errors += bits[i] != expected[i] ? 1 : 0;
+        }
+        errors_ += errors;
+        compared_ += count;
+        return static_cast<int>(count);
+    }
+
+    void count_block()
+    {
+        const keys& key = keys::get();
+        const std::uint64_t sequence = sequence_of(report_);
+        const std::lock_guard lock(mutex_);
+        ++totals_.blocks;
+        totals_.blocks_lost += sequence - std::min(sequence, next_sequence_);
+        totals_.blocks_failed += pmt::to_bool(entry(report_, key.ok)) ? 0 : 1;
+        totals_.bit_errors += errors_;
+        totals_.iterations += pmt::to_long(entry(report_, key.iterations));
+        totals_.snr += std::pow(10.0, pmt::to_double(entry(report_, key.snr_db)) / 10);
+        if (const pmt::pmt_t truth = truth_.find(sequence)) {
+            ++totals_.blocks_with_truth;
+            totals_.beam_gain += pmt::to_double(entry(truth, key.beam_gain));
+            totals_.gain_nmse += ::hrisotfs::channel_nmse(
+                paths_of(report_), paths_of(truth), waveform_.sample_rate(), waveform_.block_length());
+        }
+        next_sequence_ = sequence + 1;
+        report_ = nullptr;
+    }
+
+    Waveform waveform_;
+    std::uint64_t seed_;
+    std::vector<std::uint8_t> expected_;
+    pmt::pmt_t report_; ///< of the block in hand
+    std::size_t compared_ = 0;
+    std::uint64_t errors_ = 0;
+    std::uint64_t next_sequence_ = 0;
+    truth_queue truth_;
+    bool truth_ended_ = false;
+    int truth_held_ = 0;
+    std::vector<gr::tag_t> tags_;
+    mutable std::mutex mutex_;
+    meter_totals totals_;
+};
+
+} // namespace
+
+std::shared_ptr<link_meter> link_meter::make(const Waveform& waveform, std::uint64_t seed)
+{
+    return gnuradio::make_block_sptr<link_meter_impl>(waveform, seed);
+}
+
+} // namespace gr::hrisotfs

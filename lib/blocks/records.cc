@@ -1,0 +1,97 @@
+#include "records.h"
+
+namespace gr::hrisotfs
+{
+namespace
+{
+
+// Keys are known to be distinct, which spares dict_add its search.
+void put(pmt::pmt_t& record, const pmt::pmt_t& key, const pmt::pmt_t& value)
+{
+    record = pmt::dcons(pmt::cons(key, value), record);
+}
+
+pmt::pmt_t channel_record(std::uint64_t sequence, const std::vector<::hrisotfs::Path>& paths,
+                          double noise_var)
+{
+    std::vector<std::int32_t> delays;
+    std::vector<double> dopplers;
+    std::vector<std::complex<double>> gains;
+    for (const auto& path : paths) {
+        delays.push_back(path.delay);
+        dopplers.push_back(path.doppler_hz);
+        gains.push_back(path.gain);
+    }
+    const keys& key = keys::get();
+    pmt::pmt_t record = pmt::make_dict();
+    put(record, key.delay, pmt::init_s32vector(paths.size(), delays));
+    put(record, key.doppler_hz, pmt::init_f64vector(paths.size(), dopplers));
+    put(record, key.gain, pmt::init_c64vector(paths.size(), gains));
+    put(record, key.noise_var, pmt::from_double(noise_var));
+    put(record, key.sequence, pmt::from_uint64(sequence));
+    return record;
+}
+
+} // namespace
+
+const keys& keys::get()
+{
+    static const keys instance;
+    return instance;
+}
+
+pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockReport& report)
+{
+    const keys& key = keys::get();
+    pmt::pmt_t record = channel_record(sequence, report.paths, report.noise_var);
+    put(record, key.ok, pmt::from_bool(report.ok));
+    put(record, key.snr_db, pmt::from_double(report.snr_db));
+    put(record, key.iterations, pmt::from_long(report.iterations));
+    return record;
+}
+
+pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockTruth& truth)
+{
+    pmt::pmt_t record = channel_record(sequence, truth.paths, truth.noise_var);
+    put(record, keys::get().beam_gain, pmt::from_double(truth.beam_gain));
+    return record;
+}
+
+pmt::pmt_t entry(const pmt::pmt_t& record, const pmt::pmt_t& key)
+{
+    const pmt::pmt_t found = pmt::assq(key, record);
+    if (!pmt::is_pair(found)) {
+        throw std::invalid_argument("a tag lacks its entry '" + pmt::symbol_to_string(key) + "'");
+    }
+    return pmt::cdr(found);
+}
+
+std::uint64_t sequence_of(const pmt::pmt_t& record)
+{
+    return pmt::to_uint64(entry(record, keys::get().sequence));
+}
+
+std::vector<::hrisotfs::Path> paths_of(const pmt::pmt_t& record)
+{
+    const keys& key = keys::get();
+    const auto delays = entry(record, key.delay);
+    const auto dopplers = entry(record, key.doppler_hz);
+    const auto gains = entry(record, key.gain);
+    std::vector<::hrisotfs::Path> paths(pmt::length(delays));
+    for (std::size_t i = 0; i < paths.size(); ++i) {
+        paths[i] = {pmt::s32vector_ref(delays, i), pmt::f64vector_ref(dopplers, i),
+                    pmt::c64vector_ref(gains, i)};
+    }
+    return paths;
+}
+
+gr::io_signature::sptr ports(int required, const std::vector<std::size_t>& sizes)
+{
+    if (sizes.empty()) {
+        return gr::io_signature::make(0, 0, 0);
+    }
+    return gr::io_signature::makev(required, static_cast<int>(sizes.size()),
+                                   std::vector<int>(sizes.begin(), sizes.end()));
+}
+
+} // namespace gr::hrisotfs

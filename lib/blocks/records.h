@@ -1,0 +1,44 @@
+// The tags and messages that the blocks exchange. Their keys are listed in docs/blocks.md.
+#pragma once
+
+#include <hrisotfs/emulator.h>
+#include <hrisotfs/receiver.h>
+
+#include <gnuradio/io_signature.h>
+#include <pmt/pmt.h>
+
+namespace gr::hrisotfs
+{
+
+using ::hrisotfs::Sample;
+
+// Looking a symbol up takes a global lock, so each is looked up once.
+struct keys {
+    static const keys& get();
+    pmt::pmt_t frame_start = pmt::intern("frame_start");
+    pmt::pmt_t report = pmt::intern("report");
+    pmt::pmt_t truth = pmt::intern("truth");
+    pmt::pmt_t sequence = pmt::intern("sequence");
+    pmt::pmt_t ok = pmt::intern("ok");
+    pmt::pmt_t snr_db = pmt::intern("snr_db");
+    pmt::pmt_t noise_var = pmt::intern("noise_var");
+    pmt::pmt_t iterations = pmt::intern("iterations");
+    pmt::pmt_t beam_gain = pmt::intern("beam_gain");
+    pmt::pmt_t delay = pmt::intern("delay");
+    pmt::pmt_t doppler_hz = pmt::intern("doppler_hz");
+    pmt::pmt_t gain = pmt::intern("gain");
+};
+
+/// `sequence` counts blocks: frame number x blocks_per_frame + block.
+pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockReport& report);
+pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockTruth& truth);
+
+/// These throw if the record lacks the entry.
+pmt::pmt_t entry(const pmt::pmt_t& record, const pmt::pmt_t& key);
+std::uint64_t sequence_of(const pmt::pmt_t& record);
+std::vector<::hrisotfs::Path> paths_of(const pmt::pmt_t& record);
+
+/// Ports of these item sizes, of which the first `required` must be connected.
+gr::io_signature::sptr ports(int required, const std::vector<std::size_t>& sizes);
+
+} // namespace gr::hrisotfs

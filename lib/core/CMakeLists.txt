@@ -1,0 +1,37 @@
+find_package(hwy CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+add_library(hrisotfs-core SHARED
+    block_channel.cc
+    block_decoder.cc
+    channel_estimator.cc
+    demapper.cc
+    doppler_transform.cc
+    emulator.cc
+    ep_detector.cc
+    equalizer.cc
+    modem.cc
+    mp_detector.cc
+    mp_graph.cc
+    path.cc
+    plane.cc
+    random.cc
+    receiver.cc
+    simd.cc
+    tap_fit.cc
+    tap_samples.cc
+    waveform.cc
+    worker_pool.cc)
+target_include_directories(hrisotfs-core
+    PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/../../include>
+           $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
+    PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+target_compile_features(hrisotfs-core PUBLIC cxx_std_17)
+target_link_libraries(hrisotfs-core PRIVATE hwy::hwy Threads::Threads)
+# One target for each vector width. The kernels keep vectors in structs, which SVE and RVV forbid.
+target_compile_definitions(hrisotfs-core PRIVATE
+    "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON|HWY_EMU128|HWY_SCALAR))")
+target_compile_options(hrisotfs-core PRIVATE
+    -fopenmp-simd -fno-math-errno -fno-trapping-math -fno-semantic-interposition
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+install(TARGETS hrisotfs-core EXPORT hrisotfs LIBRARY DESTINATION ${LIBRARY_DIR})

@@ -1,0 +1,161 @@
+#include <hrisotfs/emulator.h>
+
+#include <hrisotfs/random.h>
+
+#include "checks.h"
+#include "turns.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "emulator.cc"
+#include <hwy/foreach_target.h>
+
+#include "vector-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace hrisotfs::HWY_NAMESPACE
+{
+
+/// a_r^H Omega a_p / N_r for each ray. The steering vector is a product of one along each axis.
+void array_factors(const std::vector<Ray>& rays, const float* phases, int elements_x,
+                   int elements_y, Plane& weights, std::vector<Sample>& factors)
+{
+    for (int x = 0; x < elements_x; ++x) {
+        float row[Emulator::kMaxSide] = {};
+        std::copy_n(phases + static_cast<std::ptrdiff_t>(x) * elements_y, elements_y, row);
+        for (int y = 0; y < elements_y; y += kLanes) {
+            const Real turns = load_real(row + y) * splat(static_cast<float>(1 / kTwoPi));
+            store(keep(below(y, elements_y), phasor(turns)), weights.at(x, y));
+        }
+    }
+    factors.clear();
+    for (const Ray& ray : rays) {
+        Sample along_x[Emulator::kMaxSide];
+        for (int x = 0; x < elements_x; x += kLanes) {
+            store_samples(phasor(iota(x) * splat(static_cast<float>(-ray.u / 2))), along_x + x,
+                          kLanes);
+        }
+        Complex total = complex_zero();
+        for (int y = 0; y < elements_y; y += kLanes) {
+            Complex column = complex_zero();
+            for (int x = 0; x < elements_x; ++x) {
+                column = add_mul(column, load(weights.at(x, y)), splat(along_x[x]));
+            }
+            total = add_mul(total, column, phasor(iota(y) * splat(static_cast<float>(-ray.v / 2))));
+        }
+        factors.push_back(sum(total) / static_cast<float>(elements_x * elements_y));
+    }
+}
+
+} // namespace hrisotfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace hrisotfs
+{
+
+HWY_EXPORT(array_factors);
+
+namespace
+{
+
+double mean_power(const Sample* samples, std::ptrdiff_t count)
+{
+    double real = 0;
+    double imaginary = 0;
+    for (std::ptrdiff_t n = 0; n < count; ++n) {
+        real += static_cast<double>(samples[n].real()) * samples[n].real();
+        imaginary += static_cast<double>(samples[n].imag()) * samples[n].imag();
+    }
+    return count > 0 ? (real + imaginary) / static_cast<double>(count) : 0;
+}
+
+} // namespace
+
+Emulator::Emulator(Waveform waveform, int elements_x, int elements_y, std::uint64_t seed)
+    : waveform_(std::move(waveform)), elements_x_(elements_x), elements_y_(elements_y), seed_(seed)
+{
+    require_range("elements_x", elements_x, 1, kMaxSide);
+    require_range("elements_y", elements_y, 1, kMaxSide);
+}
+
+void Emulator::check(const FrameChannel& channel) const
+{
+    for (const Ray& ray : channel.rays) {
+        require_range("a ray's last tap", static_cast<double>(ray.pulse.size()) - 1, 0,
+                      waveform_.max_delay(), "max_delay");
+        require_range("a ray's number of gains", static_cast<double>(ray.gains.size()),
+                      waveform_.blocks_per_frame(), waveform_.blocks_per_frame(),
+                      "one for each block");
+    }
+}
+
+void Emulator::reflect(const FrameChannel& channel, const float* phases)
+{
+    Plane weights(elements_x_, elements_y_);
+    std::vector<Sample> factors;
+    for (std::size_t block = 0; block < truth_.size(); ++block, phases += elements()) {
+        if (!std::all_of(phases, phases + elements(), [](float x) { return std::isfinite(x); })) {
+            throw std::invalid_argument("the surface's phases must be finite");
+        }
+        const auto kernel = &HWY_DYNAMIC_DISPATCH(array_factors);
+        kernel(channel.rays, phases, elements_x_, elements_y_, weights, factors);
+        const double start_s =
+            waveform_.block_start(static_cast<int>(block)) / waveform_.sample_rate();
+        BlockTruth& truth = truth_[block];
+        truth.paths.clear();
+        double arriving = 0;
+        double reflected = 0;
+        for (std::size_t i = 0; i < factors.size(); ++i) {
+            const Ray& ray = channel.rays[i];
+            const auto gain = ray.gains[block] * std::complex<double>(factors[i]) *
+                              turn(ray.doppler_hz * start_s);
+            arriving += std::norm(ray.gains[block]);
+            reflected += std::norm(gain);
+            for (std::size_t tap = 0; tap < ray.pulse.size(); ++tap) {
+                if (ray.pulse[tap] != 0) {
+                    truth.paths.push_back(
+                        {static_cast<std::int32_t>(tap), ray.doppler_hz, gain * ray.pulse[tap]});
+                }
+            }
+        }
+        truth.beam_gain = arriving > 0 ? elements() * reflected / arriving : 0;
+    }
+}
+
+const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameChannel& channel,
+                                             const Sample* in, std::size_t count,
+                                             const float* phases, Sample* out)
+{
+    require_range("the number of samples", static_cast<double>(count), 0, waveform_.frame_length(),
+                  "one frame");
+    check(channel);
+    truth_.resize(waveform_.steered_blocks(count));
+    reflect(channel, phases);
+
+    std::fill_n(out, count, Sample{});
+    double power = 0;
+    int measured = 0;
+    for (int block = 0; block < static_cast<int>(truth_.size()); ++block) {
+        const int first = waveform_.reflect_start(block);
+        const int body = waveform_.block_start(block);
+        const int last = std::min(waveform_.segment_start(block + 1), static_cast<int>(count));
+        apply_paths(truth_[block].paths, waveform_.sample_rate(), in + first, first - body,
+                    last - first, out + first);
+        // A silent or broken block must not set the noise level of its neighbours.
+        const double block_power = mean_power(out + body, last - body);
+        if (block_power > 0 && std::isfinite(block_power)) {
+            power += block_power;
+            ++measured;
+        }
+    }
+    const double noise_var = channel.noise_var.value_or(power / std::max(measured, 1) *
+                                                        std::pow(10.0, -channel.snr_db / 10));
+    add_noise(seed_, static_cast<std::uint32_t>(frame), noise_var, count, out);
+    for (BlockTruth& truth : truth_) {
+        truth.noise_var = noise_var;
+    }
+    return truth_;
+}
+
+} // namespace hrisotfs
+#endif

@@ -1,0 +1,215 @@
+// Detector ep: joint estimation and detection by expectation propagation. The symbols have a
+// Gaussian prior (m, v), with one variance for each delay column. An iteration is:
+//
+//  1. equalise (equalizer.h):   x = m + correction / gain,   with variance 1 / gain - v
+//  2. denoise x against the constellation (demapper.h), and divide x out of the result to get
+//     the next (m, v)
+//  3. refit the paths and the noise to (m, v) over the whole block (channel_estimator.h)
+#include "demapper.h"
+#include "detector.h"
+#include "equalizer.h"
+#include "pilot_plane.h"
+
+#include <cmath>
+
+namespace hrisotfs
+{
+namespace
+{
+
+constexpr int kIterations = 20;
+constexpr float kDamping = 0.8F; // the weight of a new prior, from the second on
+// The posterior variance over that of x, at most: at 1, dividing x out would divide by zero.
+constexpr float kLargestShare = 0.7F;
+// A prior's errors are rare and large, not Gaussian. If the equaliser trusts their true variance,
+// neighbours confirm each other's errors, and the BER rises by half.
+constexpr float kCaution = 2.0F;
+
+constexpr float kUnsure = 0.05F; // a mean posterior variance
+
+// When to stop. Variances are in squared_spacing().
+constexpr float kHarmlessLoss = 0.04F;  // of the matched filter's precision
+constexpr float kAllSure = 5e-6F;       // a variance that leaves nothing to decide
+constexpr float kFitsChannel = 0.025F;  // a variance at which the channel's fit can be trusted
+constexpr float kSettlesChannel = 0.015F; // and one at which a small refit is the last
+constexpr float kSmallRefit = 0.3F;     // of the noise power
+constexpr int kPatience = 3;            // iterations without progress
+
+class EpDetector final : public Detector
+{
+public:
+    EpDetector(const Waveform& waveform, const DetectorSettings& settings)
+        : waveform_(waveform), max_iterations_(settings.max_iterations.value_or(kIterations)),
+          rows_(waveform.delay_bins()), estimator_(waveform, settings.max_doppler, kMaxComponents),
+          equalizer_(waveform), demapper_(waveform),
+          to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
+          to_time_(waveform.doppler_bins(), DopplerTransform::kToTime),
+          pilots_(pilot_plane(waveform)), prior_(make_plane(waveform)),
+          work_(make_plane(waveform)), weighted_(make_plane(waveform)), symbols_(waveform),
+          cautious_(rows_, halo_rows(waveform)), gain_(rows_), precision_(rows_),
+          posterior_(rows_), factors_{RowValues(rows_), RowValues(rows_), RowValues(rows_)}
+    {
+    }
+
+    void decode(const Plane& y, const Taps* hint, int rank, Estimate& estimate) override
+    {
+        estimator_.acquire(y, hint, rank, estimate.channel);
+        iterate(y, true, estimate);
+    }
+
+    void detect(const Plane& y, Estimate& estimate) override { iterate(y, false, estimate); }
+
+    void decide(float* llr, std::uint8_t* bits) const override
+    {
+        demapper_.decide(evidence(), llr, bits);
+    }
+
+private:
+    Evidence evidence() const { return {&weighted_, &precision_, nullptr}; }
+
+    void iterate(const Plane& y, bool joint, Estimate& estimate)
+    {
+        Channel& channel = estimate.channel;
+        estimate.iterations = 0;
+        estimate.uncertainty = 1;
+        estimate.locked = false;
+        estimator_.adopt(channel.taps);
+        estimator_.subtract_pilots(y);
+        const float spacing = squared_spacing(waveform_);
+        float least = 1;
+        int stalled = 0;
+        bool channel_final = !joint;
+        while (!estimator_.model().delays().empty()) {
+            const bool first = estimate.iterations++ == 0;
+            const Plane& prior = first ? pilots_ : prior_;
+            const float loss =
+                equalize(prior, first ? estimator_.pilots().variance : cautious_, channel);
+            const float before = estimate.uncertainty;
+            const float now = demapper_.denoise(evidence(), work_, posterior_);
+            estimate.uncertainty = now;
+
+            stalled = now < 0.95F * least ? 0 : stalled + 1;
+            least = std::min(least, now);
+            // Nothing is left to cancel, nothing is left to decide, or nothing improves.
+            const bool channel_good = !joint || before < kFitsChannel * spacing;
+            const bool settled = (channel_good && (loss < kHarmlessLoss || now < kAllSure * spacing)) ||
+                                 stalled == kPatience;
+            if (settled || estimate.iterations >= max_iterations_) {
+                estimate.locked = pilots_agree();
+                return;
+            }
+            update_prior(prior, first ? 1.0F : kDamping);
+            const float old_noise = channel.noise;
+            if (!channel_final) {
+                const float removed = estimator_.refine(y, symbols_, channel);
+                channel_final = now < kSettlesChannel * spacing && removed < kSmallRefit;
+            }
+            estimator_.subtract(y, symbols_);
+            if (joint) {
+                // At a low SNR, too little noise makes sure symbols that show too much, and so on.
+                const float step = now > kUnsure && !first ? 0.4F : 1.0F;
+                const float noise = estimator_.noise_in_error(symbols_, channel.noise);
+                channel.noise = old_noise + step * (noise - old_noise);
+            }
+        }
+    }
+
+    /// Leaves x in weighted_ and precision_. Returns the share of the matched filter's precision
+    /// that interference still takes.
+    float equalize(const Plane& prior, const RowValues& variances, const Channel& channel)
+    {
+        equalizer_(estimator_.model(), variances, channel.noise, estimator_.error(), work_, gain_);
+        to_grid_(work_, weighted_);
+        const float* gain = gain_.get();
+        const float* variance = variances.get();
+        float* scale = factors_[0].get();
+        float* precision = precision_.get();
+        const int rows = rows_;
+        float total = 0;
+#pragma omp simd reduction(+ : total)
+        for (int row = 0; row < rows; ++row) {
+            const float g = gain[row] > 1e-9F ? gain[row] : 1e-9F;
+            const float rest = 1 - g * variance[row];
+            scale[row] = 1 / (rest > 1e-6F ? rest : 1e-6F);
+            precision[row] = g * scale[row];
+            total += precision[row];
+        }
+        blend({{&weighted_, &factors_[0]}, {&prior, &precision_}}, weighted_);
+        return 1 - total * channel.noise / (total_power(channel.taps) * static_cast<float>(rows));
+    }
+
+    /// From the posterior in work_ and posterior_.
+    void update_prior(const Plane& old, float damping)
+    {
+        const float* posterior = posterior_.get();
+        const float* precision = precision_.get();
+        float* of_posterior = factors_[0].get();
+        float* of_evidence = factors_[1].get();
+        float* of_old = factors_[2].get();
+        float* variance = symbols_.variance.get();
+        float* cautious = cautious_.get();
+        const int rows = rows_;
+#pragma omp simd
+        for (int row = 0; row < rows; ++row) {
+            const float own = posterior[row] * precision[row];
+            const float share = own < kLargestShare ? own : kLargestShare;
+            const float scale = damping / (1 - share);
+            of_posterior[row] = scale;
+            of_evidence[row] = -scale * share / precision[row];
+            of_old[row] = 1 - damping;
+            const float v = scale * posterior[row] + (1 - damping) * variance[row];
+            variance[row] = v < 1 ? v : 1;
+            cautious[row] = kCaution * v < 1 ? kCaution * v : 1;
+        }
+        blend({{&work_, &factors_[0]}, {&weighted_, &factors_[1]}, {&old, &factors_[2]}}, prior_);
+        to_time_(prior_, symbols_.mean);
+        symbols_.mean.wrap(waveform_.max_delay(), 0);
+        symbols_.variance.wrap();
+        cautious_.wrap();
+    }
+
+    /// Data that is turned by a quarter cycle, or shifted by a bin, fits a wrong channel as well
+    /// as the right one. Only the pilots tell.
+    bool pilots_agree() const
+    {
+        float energy = 0;
+        float match = 0;
+        for (int row = 0; row < waveform_.pilot_columns(); ++row) {
+            for (int lane = 0; lane < pilots_.lanes(); ++lane) {
+                const Sample pilot = pilots_.get(row, lane);
+                energy += std::norm(pilot) * precision_[row];
+                match += (weighted_.get(row, lane) * std::conj(pilot)).real();
+            }
+        }
+        return match >= 0.5F * energy;
+    }
+
+    Waveform waveform_;
+    int max_iterations_;
+    int rows_;
+    ChannelEstimator estimator_;
+    Equalizer equalizer_;
+    Demapper demapper_;
+    DopplerTransform to_grid_;
+    DopplerTransform to_time_;
+    Plane pilots_;
+    Plane prior_;
+    Plane work_;
+    Plane weighted_;
+    SoftSamples symbols_;
+    RowValues cautious_;
+    RowValues gain_;
+    RowValues precision_;
+    RowValues posterior_;
+    std::array<RowValues, 3> factors_;
+};
+
+} // namespace
+
+std::unique_ptr<Detector> make_ep_detector(const Waveform& waveform,
+                                           const DetectorSettings& settings)
+{
+    return std::make_unique<EpDetector>(waveform, settings);
+}
+
+} // namespace hrisotfs

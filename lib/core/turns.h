@@ -1,0 +1,17 @@
+// Angles are kept in turns, where taking the fractional part loses no precision.
+#pragma once
+
+#include <cmath>
+#include <complex>
+
+namespace hrisotfs
+{
+
+constexpr double kTwoPi = 6.283185307179586;
+
+inline std::complex<double> turn(double turns)
+{
+    return std::polar(1.0, kTwoPi * (turns - std::round(turns)));
+}
+
+} // namespace hrisotfs

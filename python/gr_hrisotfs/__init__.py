@@ -1,0 +1,33 @@
+"""OTFS through a hybrid reconfigurable intelligent surface.
+
+These names work on arrays and need no flowgraph. The GNU Radio blocks are in gr_hrisotfs.blocks.
+"""
+
+from . import hris
+from .channel import Received, draw_paths, emulate
+from .experiment import Experiment
+from .grid import dd_to_time, time_to_dd
+from .receiver import PATH_DTYPE, Decoded, Receiver, make_paths
+from .scenario import Ray, Scenario
+from .simd import set_simd_target, simd_target, simd_targets
+from .waveform import Waveform
+
+__all__ = [
+    "PATH_DTYPE",
+    "Decoded",
+    "Experiment",
+    "Ray",
+    "Received",
+    "Receiver",
+    "Scenario",
+    "Waveform",
+    "dd_to_time",
+    "draw_paths",
+    "emulate",
+    "hris",
+    "make_paths",
+    "set_simd_target",
+    "simd_target",
+    "simd_targets",
+    "time_to_dd",
+]

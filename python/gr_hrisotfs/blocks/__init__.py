@@ -1,0 +1,26 @@
+"""The GNU Radio blocks. Ports and tags are described in docs/blocks.md."""
+
+from .link import HrisLink
+from .meter import LinkMeter, Reading
+from .native import (
+    BitSource,
+    HrisChannelEmulator,
+    JceddReceiver,
+    OtfsDemodulator,
+    OtfsModulator,
+)
+from .surface import HrisBeamformer, HrisSensing, PreambleEstimator
+
+__all__ = [
+    "HrisBeamformer",
+    "HrisLink",
+    "HrisSensing",
+    "LinkMeter",
+    "PreambleEstimator",
+    "Reading",
+    "BitSource",
+    "HrisChannelEmulator",
+    "JceddReceiver",
+    "OtfsDemodulator",
+    "OtfsModulator",
+]

@@ -1,0 +1,109 @@
+"""The base of the Python blocks: they turn the items of a frame into other items.
+
+Python cannot see that its input has ended, so nothing is held back: what a frame has received so
+far is converted at once, and the part that is new goes out.
+"""
+
+from collections import deque
+from typing import Any, ClassVar
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from .. import _blocks
+
+FRAME_START = pmt.intern("frame_start")
+WORK_DONE = -1
+Signature = tuple[type, int]
+
+
+class FrameBlock(gr.basic_block):
+    """A frame begins at a frame_start tag and has up to `frame_items` input items."""
+
+    # A flowgraph owns only a block's C++ half, and crashes if the Python half is collected.
+    # So connected blocks are kept here, until a new block finds that no flowgraph holds them.
+    _connected: ClassVar[set["FrameBlock"]] = set()
+
+    def __init__(self, name: str, takes: Signature, gives: Signature, frame_items: int):
+        ports = ([(kind, width) if width > 1 else kind] for kind, width in (takes, gives))
+        super().__init__(name, *ports)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.set_min_output_buffer(0, max(8, 2**20 // (np.dtype(gives[0]).itemsize * gives[1])))
+        self._frame: NDArray[Any] = np.zeros((frame_items, takes[1]), takes[0])
+        self._outbox: deque[NDArray[Any]] = deque()
+        self._reset()
+        self._idle_owners = _blocks.owners(self.gateway)
+        self._connected.difference_update(
+            [b for b in self._connected if _blocks.owners(b.gateway) <= b._idle_owners]
+        )
+
+    def to_basic_block(self) -> Any:
+        self._connected.add(self)
+        return super().to_basic_block()
+
+    def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
+        """The frame's output items from number `done` on, given its input `items` so far."""
+        raise NotImplementedError
+
+    def error(self) -> str:
+        """Why the block ended its stream early; empty if it did not."""
+        return self._error
+
+    def start(self) -> bool:
+        if self.nitems_read(0) == 0:
+            self._reset()
+        return True
+
+    def _reset(self) -> None:
+        self._number = 0
+        self._held = len(self._frame)
+        self._done = 0
+        self._queued = 0
+        self._error = ""
+        self._outbox.clear()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._outbox else 1]
+
+    def general_work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
+        if not self._outbox:
+            try:
+                self._take(inputs[0])
+            except Exception as fault:
+                # Were it to reach the scheduler, the flowgraph would never end.
+                self._error = f"{type(fault).__name__}: {fault}"
+                gr.logger(self.alias()).error(self._error)
+                return WORK_DONE
+        out = outputs[0].reshape(len(outputs[0]), -1)
+        sent = 0
+        while self._outbox and sent < len(out):
+            items = self._outbox.popleft()
+            count = min(len(items), len(out) - sent)
+            out[sent : sent + count] = items[:count]
+            sent += count
+            if count < len(items):
+                self._outbox.appendleft(items[count:])
+        return sent
+
+    def _take(self, items: NDArray[Any]) -> None:
+        """Consume up to the next frame_start tag."""
+        first = self.nitems_read(0)
+        end = len(items)
+        for tag in self.get_tags_in_window(0, 0, end, FRAME_START):
+            if tag.offset > first:
+                end = min(end, tag.offset - first)
+            else:
+                self._number, self._held, self._done = pmt.to_uint64(tag.value), 0, 0
+        if count := min(end, len(self._frame) - self._held):
+            self._frame[self._held : self._held + count] = items[:count].reshape(count, -1)
+            self._held += count
+            new = self.convert(self._frame[: self._held], self._number, self._done)
+            if len(new):
+                if self._done == 0:
+                    self.add_item_tag(0, self._queued, FRAME_START, pmt.from_uint64(self._number))
+                self._outbox.append(new)
+                self._done += len(new)
+                self._queued += len(new)
+        self.consume(0, end)

@@ -1,0 +1,59 @@
+"""The blocks that are written in C++, taking the array API's objects.
+
+Each is a function named like a class, as pybind11's factories are, and returns the block.
+"""
+
+from functools import partial
+from typing import Any
+
+from .. import _blocks
+from ..channel import frame_channel
+from ..checks import as_type, require_range
+from ..receiver import ReceiverSettings
+from ..scenario import Scenario
+from ..waveform import Waveform
+
+
+def checked_count(name: str, value: int) -> int:
+    require_range(name, value := as_type(name, value, int), 0, 2**63 - 1)
+    return value
+
+
+def BitSource(seed: int = 0, bits: int = 0) -> Any:
+    """The test sequence that LinkMeter expects, one bit to a byte. With 0 `bits` it never ends."""
+    return _blocks.bit_source(checked_count("seed", seed), checked_count("bits", bits))
+
+
+def OtfsModulator(waveform: Waveform) -> Any:
+    """Bits, one to a byte, to frames. Zeros fill the last block."""
+    return _blocks.modulator(waveform.core)
+
+
+def OtfsDemodulator(waveform: Waveform) -> Any:
+    """Frames to one vector for each block: its grid, row-major as [Doppler, delay]."""
+    return _blocks.demodulator(waveform.core)
+
+
+def HrisChannelEmulator(waveform: Waveform, scenario: Scenario) -> Any:
+    """Frames, and one vector of phases for each block, to the BS's samples and the truth."""
+    scenario.check(waveform)
+    return _blocks.channel_emulator(
+        waveform.core,
+        scenario.elements_x,
+        scenario.elements_y,
+        scenario.seed,
+        partial(frame_channel, waveform, scenario),
+    )
+
+
+def JceddReceiver(
+    waveform: Waveform,
+    detector: str = ReceiverSettings.detector,
+    max_doppler_hz: float = ReceiverSettings.max_doppler_hz,
+    threads: int = 1,
+    max_iterations: int | None = None,
+    perfect_csi: bool = False,
+) -> Any:
+    """Frames to bits, LLRs and reports. With `perfect_csi` a second input takes the truth."""
+    settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations)
+    return _blocks.jcedd_receiver(waveform.core, settings.core, perfect_csi)

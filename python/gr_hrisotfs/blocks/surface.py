@@ -1,0 +1,70 @@
+"""The surface's control path as blocks: sensing, estimation and beamforming."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..hris import MAX_PATHS, SURFACE_PATH_DTYPE, Beamformer, PathEstimator, Sensor
+from ..scenario import Scenario
+from ..waveform import Waveform
+from .frame_block import FrameBlock
+
+PATH_FLOATS = MAX_PATHS * SURFACE_PATH_DTYPE.itemsize // 4
+NOTHING = np.empty(0)
+
+
+class HrisSensing(FrameBlock):
+    """Frames to one vector of rf_chains for each sample that the surface listens to."""
+
+    def __init__(self, waveform: Waveform, scenario: Scenario):
+        self._sensor = Sensor(waveform, scenario)
+        chains = (np.complex64, scenario.rf_chains)
+        super().__init__("hris_sensing", (np.complex64, 1), chains, waveform.frame_length)
+
+    def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
+        schedule = self._sensor.schedule
+        blocks = self._sensor.waveform.core.steered_blocks(len(items))
+        if blocks == 0 or (schedule.preamble_slots + blocks - 1) * schedule.slot_length == done:
+            return NOTHING
+        heard = self._sensor(items[:, 0], frame)
+        return heard.reshape(-1, heard.shape[-1])[done:]
+
+
+class PreambleEstimator(FrameBlock):
+    """The RF chains to one vector of paths for each block: view it as SURFACE_PATH_DTYPE."""
+
+    def __init__(self, waveform: Waveform, scenario: Scenario, calibrate: bool = True):
+        self._estimator = PathEstimator(waveform, scenario, calibrate)
+        self._paths = NOTHING
+        super().__init__(
+            "preamble_estimator",
+            (np.complex64, scenario.rf_chains),
+            (np.float32, PATH_FLOATS),
+            self._estimator.schedule.time.size,
+        )
+
+    def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
+        preamble_slots, length, chains = self._estimator.from_preamble.shape
+        slots = items[: len(items) // length * length].reshape(-1, length, chains)
+        if len(slots) < preamble_slots + done:
+            return NOTHING
+        if done == 0:
+            self._paths = self._estimator.from_preamble(slots[:preamble_slots])
+        return self._estimator.track(self._paths, slots[preamble_slots:])[done:].view(np.float32)
+
+
+class HrisBeamformer(FrameBlock):
+    """Paths to one vector of phases for each block, in radians."""
+
+    def __init__(self, waveform: Waveform, scenario: Scenario, method: str = "paper"):
+        self._beamformer = Beamformer(scenario, method)
+        super().__init__(
+            "hris_beamformer",
+            (np.float32, PATH_FLOATS),
+            (np.float32, scenario.elements),
+            waveform.blocks_per_frame,
+        )
+
+    def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
+        return self._beamformer(items[done:].view(SURFACE_PATH_DTYPE), frame)

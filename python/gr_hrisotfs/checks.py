@@ -1,0 +1,73 @@
+"""Refusal of impossible settings and arrays, naming the value and its valid range."""
+
+import dataclasses
+import difflib
+import numbers
+import types
+import typing
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def require_range(name: str, value: float, low: float, high: float, reason: str = "") -> None:
+    """NaN is outside every range."""
+    if not low <= value <= high:
+        because = f" ({reason})" if reason else ""
+        raise ValueError(f"{name} is {value}; it must be from {low:.10g} to {high:.10g}{because}")
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(choices)}")
+
+
+def require_known_key(key: str, known: Collection[str], kind: str = "key") -> None:
+    if key not in known:
+        close = difflib.get_close_matches(key.lower(), known, n=1)
+        advice = f"did you mean '{close[0]}'?" if close else f"use one of {', '.join(known)}"
+        raise ValueError(f"unknown {kind} {key!r}; {advice}")
+
+
+def as_type(name: str, value: Any, kind: type) -> Any:
+    """`value` as a plain int, float, str or bool. A whole float passes for an int."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_number and abs(value) >= 2**63 and not isinstance(value, float):
+        raise ValueError(f"{name} is too large")
+    if kind is float and is_number:
+        return float(value)
+    if kind is int and is_number and float(value).is_integer():
+        return int(value)
+    if kind in (str, bool) and isinstance(value, kind):
+        return value
+    wanted = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}[kind]
+    raise ValueError(f"{name} is {value!r}; it must be {wanted}")
+
+
+def coerce_fields(settings: Any) -> None:
+    """Make each scalar field of a frozen dataclass the type that it declares, or refuse it."""
+    for field in dataclasses.fields(settings):
+        value = getattr(settings, field.name)
+        kinds = typing.get_args(field.type) if isinstance(field.type, types.UnionType) else ()
+        if value is None and types.NoneType in kinds:
+            continue
+        kind = kinds[0] if kinds[1:] == (types.NoneType,) else field.type
+        if kind in (int, float, str, bool):
+            value = as_type(field.name, value, typing.cast(type, kind))
+            if kind is int and field.name != "seed" and abs(value) >= 2**31:
+                raise ValueError(f"{field.name} is {value}, which is far too large")
+            object.__setattr__(settings, field.name, value)
+
+
+def as_rows(name: str, array: ArrayLike, width: int, kinds: str = "biufc") -> NDArray[Any]:
+    """`array` as (blocks, width), with at least one block. A single block may be 1-D."""
+    rows = np.asarray(array)
+    if rows.dtype.kind not in kinds:
+        raise ValueError(f"{name} cannot have dtype {rows.dtype}")
+    if rows.ndim not in (1, 2) or rows.shape[-1] != width or rows.size == 0:
+        raise ValueError(
+            f"{name} has shape {rows.shape}; it must be (blocks, {width}), with 1 or more blocks"
+        )
+    return rows.reshape(-1, width)

@@ -1,0 +1,45 @@
+"""The hrisotfs command. Results go to standard output, logs and progress to standard error."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from . import bench, simulate
+
+COMMANDS = simulate, bench
+EXIT_INCOMPLETE = 1
+EXIT_BAD_INPUT = 2
+EXIT_INTERRUPTED = 130
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(message)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser(prog="hrisotfs", description="OTFS through a hybrid reconfigurable surface.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in COMMANDS:
+        name = module.__name__.rpartition(".")[2]
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    try:
+        arguments = parser.parse_args(argv)
+        return arguments.run(arguments)
+    except ValueError as fault:
+        return fail(fault, EXIT_BAD_INPUT)
+    except OSError as fault:
+        cause = f"{fault.filename}: {fault.strerror}" if fault.filename else fault
+        return fail(cause, EXIT_BAD_INPUT)
+    except RuntimeError as fault:
+        return fail(fault, EXIT_INCOMPLETE)
+    except KeyboardInterrupt:
+        return fail("interrupted", EXIT_INTERRUPTED)
+
+
+def fail(cause: object, status: int) -> int:
+    print("hrisotfs:", *str(cause).splitlines(), file=sys.stderr)
+    return status

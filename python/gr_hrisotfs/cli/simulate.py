@@ -1,0 +1,83 @@
+"""Run the whole link as a flowgraph, and measure it."""
+
+import argparse
+import json
+import time
+from dataclasses import asdict
+from typing import Any
+
+from tqdm import tqdm
+
+from ..experiment import TABLE_OF, Experiment
+from ..hris import BEAMFORMERS
+from ..receiver import DETECTORS
+from ..scenario import SNR_MODES
+from ..simd import set_simd_target, simd_target, simd_targets
+from ..waveform import MODULATIONS, PATTERNS
+
+SUMMARY = """\
+{modulation}, {pattern} pilots, {speed_kmh:g} km/h, SNR {snr_db:g} dB ({snr_mode}), seed {seed}
+  BER          {ber:.2e}  ({bit_errors:,} errors in {bits:,} bits)
+  blocks       {blocks:,}, of which {blocks_failed:,} failed
+  receiver     {detector}, {iterations:.1f} iterations a block, sees {estimated_snr_db:.1f} dB SNR
+  gain NMSE    {gain_nmse_db:.1f} dB
+  beam gain    {beam_gain_db:.1f} dB over random phases ({beamformer})
+  speed        {msps:.1f} MS/s ({seconds:.2f} s, {simd})"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--scenario", metavar="F.toml", help="settings file; flags override it")
+    add("--frames", type=int, default=20, metavar="N", help="each has a new channel (default 20)")
+    add("--snr-db", type=float, metavar="X", help="default 14")
+    add("--snr-mode", choices=SNR_MODES, help="per frame's own channel (default), or fixed noise")
+    add("--seed", type=int, metavar="S", help="default 0")
+    add("--modulation", choices=MODULATIONS, help="default qpsk")
+    add("--pattern", choices=PATTERNS, help="pilot pattern (default proposed)")
+    add("--pilot-gap-db", type=float, metavar="X", help="pilot over data power (default 6)")
+    add("--speed-kmh", type=float, metavar="V", help="default 240")
+    add("--detector", choices=DETECTORS, help="default ep; mp is the paper's")
+    add("--beamformer", choices=BEAMFORMERS, help="default paper")
+    add("--threads", type=int, metavar="N", help="of the receiver (default 1)")
+    add("--perfect-csi", action="store_true", help="tell the receiver the true channel")
+    add("--simd", choices=simd_targets(), help="force a SIMD target")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    flags = {k: v for k, v in vars(arguments).items() if k in TABLE_OF and v is not None}
+    if arguments.scenario is None:
+        experiment = Experiment.from_settings(**flags)
+    else:
+        experiment = Experiment.load(arguments.scenario, **flags)
+    if arguments.simd:
+        set_simd_target(arguments.simd)
+    # GNU Radio is loaded only now, so that help and refusals come at once.
+    from ..flowgraphs import LinkFlowgraph
+
+    waveform, scenario = experiment.waveform, experiment.scenario
+    graph = LinkFlowgraph(experiment, arguments.frames, arguments.perfect_csi)
+    started = time.perf_counter()
+    with tqdm(total=arguments.frames, unit="frame", leave=False, disable=None) as bar:
+        reading = graph.measure(lambda r: bar.update(r.blocks // waveform.blocks_per_frame - bar.n))
+    seconds = time.perf_counter() - started
+
+    result: dict[str, Any] = {
+        **asdict(reading),
+        "frames": arguments.frames,
+        "seed": scenario.seed,
+        "snr_db": scenario.snr_db,
+        "snr_mode": scenario.snr_mode,
+        "speed_kmh": scenario.speed_kmh,
+        "modulation": waveform.modulation,
+        "pattern": waveform.pattern,
+        "pilot_gap_db": waveform.pilot_gap_db,
+        "detector": experiment.receiver.detector,
+        "perfect_csi": arguments.perfect_csi,
+        "beamformer": experiment.surface.beamformer,
+        "simd": simd_target(),
+        "seconds": seconds,
+        "msps": arguments.frames * waveform.frame_length / seconds / 1e6,
+    }
+    print(json.dumps(result) if arguments.json else SUMMARY.format(**result))
+    return 0

@@ -1,0 +1,17 @@
+"""What the surface does by itself: it listens, estimates the paths and steers."""
+
+from .beamformer import BEAMFORMERS, Beamformer
+from .estimator import PathEstimator
+from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, steering
+from .sensing import Sensor
+
+__all__ = [
+    "BEAMFORMERS",
+    "MAX_PATHS",
+    "SURFACE_PATH_DTYPE",
+    "Beamformer",
+    "PathEstimator",
+    "Schedule",
+    "Sensor",
+    "steering",
+]

@@ -1,0 +1,61 @@
+"""The surface's paths for each block: NOMP on the preamble, then calibration (Section III-C).
+
+Directions, delays and Dopplers hold for the frame. Each calibration pilot y gives new gains
+
+    h = argmin |y - J h|^2,   J[:, p] = the pilot as path p delivers it at unit gain.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..scenario import Scenario
+from ..waveform import Waveform
+from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule
+from .nomp import Nomp
+
+RESOLVED = 0.1
+"""Combinations of paths that a pilot's few elements see weaker than this keep their old gains."""
+
+
+class PathEstimator:
+    """Sees samples alone: of the scenario it reads only the surface's size and RF chains."""
+
+    def __init__(self, waveform: Waveform, scenario: Scenario, calibrate: bool = True):
+        self.schedule = Schedule(waveform, scenario)
+        self.from_preamble = Nomp(waveform, scenario)
+        self._waveform = waveform
+        self._calibrate = calibrate
+
+    def __call__(self, heard: ArrayLike) -> NDArray[Any]:
+        """From what `Sensor` returns to (blocks, MAX_PATHS) of SURFACE_PATH_DTYPE."""
+        heard = np.asarray(heard)
+        slots, *slot_shape = self.from_preamble.shape
+        if list(heard.shape[1:]) != slot_shape or not slots <= len(heard) <= len(self.schedule.x):
+            raise ValueError(
+                f"the slots have shape {heard.shape}; it must be ({slots} to "
+                f"{len(self.schedule.x)}, {slot_shape[0]}, {slot_shape[1]})"
+            )
+        return self.track(self.from_preamble(heard[:slots]), heard[slots:])
+
+    def track(self, paths: NDArray[Any], pilots: NDArray[Any]) -> NDArray[Any]:
+        """The preamble's `paths` for block 0, then recalibrated for each of the frame's pilots."""
+        out = np.zeros((1 + len(pilots), MAX_PATHS), SURFACE_PATH_DTYPE)
+        out[:, : len(paths)] = paths
+        if not (self._calibrate and len(paths) and len(pilots)):
+            return out
+        delay = paths["delay"].astype(int)[:, None]
+        turns = paths["doppler_hz"].astype(float)[:, None] / self._waveform.sample_rate
+        departure = np.arange(self.schedule.slot_length) - delay
+        pilot = self._waveform.training[departure] * np.exp(2j * np.pi * turns * departure)
+        elements = self.schedule.steering(paths["u"], paths["v"], slice(1))
+        basis = (pilot[:, :, None] * elements).reshape(len(paths), -1)
+
+        starts = self.schedule.time[self.schedule.preamble_slots :][: len(pilots), 0]
+        turned = np.exp(2j * np.pi * turns * starts).T
+        heard = pilots.reshape(len(pilots), -1)
+        error = heard - np.einsum("bp,pi->bi", paths["gain"] * turned, basis)
+        change = np.einsum("bi,ip->bp", error, np.linalg.pinv(basis, RESOLVED)) / turned
+        out["gain"][1:, : len(paths)] += np.where(np.isfinite(change), change, 0)
+        return out

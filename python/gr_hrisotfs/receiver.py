@@ -1,0 +1,120 @@
+"""The JCEDD receiver on arrays: joint channel estimation and data detection."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from .checks import as_rows, coerce_fields
+from .waveform import Waveform
+
+DETECTORS = ("mp", "ep")
+
+PATH_DTYPE: np.dtype[Any] = _core.PATH_DTYPE
+"""delay (samples), doppler_hz, gain: r[n] = gain exp(j 2 pi doppler (n - delay) / fs) s[n - delay],
+with n = 0 at the block's first sample after its CP."""
+
+
+def make_paths(delay: ArrayLike, doppler_hz: ArrayLike, gain: ArrayLike) -> np.recarray[Any, Any]:
+    """A record array of PATH_DTYPE."""
+    columns = np.broadcast_arrays(*np.atleast_1d(delay, doppler_hz, gain))
+    if columns[0].ndim != 1 or np.any(columns[0] % 1 != 0) or np.any(abs(columns[0]) >= 2**31):
+        raise ValueError(f"delay is {delay}; it must be a list of whole numbers of samples")
+    return np.rec.fromarrays(columns, dtype=PATH_DTYPE)
+
+
+@dataclass(frozen=True)
+class ReceiverSettings:
+    """The arguments of Receiver."""
+
+    detector: str = "ep"
+    max_doppler_hz: float = 6300.0
+    threads: int = 1
+    max_iterations: int | None = None
+
+    def __post_init__(self) -> None:
+        coerce_fields(self)
+
+    @property
+    def core(self) -> Any:
+        return _core.ReceiverSettings(*astuple(self))
+
+
+class Decoded:
+    """What `Receiver.decode` returns. Every attribute has one entry for each block."""
+
+    def __init__(self, bits: NDArray[np.uint8], llr: NDArray[np.float32], reports: list[Any]):
+        self.bits = bits
+        """(blocks, bits_per_block) of 0 and 1."""
+        self.llr = llr
+        """The same shape: log P(1) / P(0)."""
+        self._reports = reports
+
+    @cached_property
+    def ok(self) -> NDArray[np.bool_]:
+        """False for a block that could not be decoded."""
+        return np.array([report.ok for report in self._reports])
+
+    @cached_property
+    def paths(self) -> list[np.recarray[Any, Any]]:
+        """Record arrays of PATH_DTYPE, in order of delay, on the scale of the input."""
+        return [report.paths.view(np.recarray) for report in self._reports]
+
+    @cached_property
+    def noise_var(self) -> NDArray[np.float64]:
+        """For each sample, on the scale of the input."""
+        return np.array([report.noise_var for report in self._reports])
+
+    @cached_property
+    def snr_db(self) -> NDArray[np.float64]:
+        return np.array([report.snr_db for report in self._reports])
+
+    @cached_property
+    def iterations(self) -> NDArray[np.int_]:
+        """Over all attempts at the block."""
+        return np.array([report.iterations for report in self._reports])
+
+
+class Receiver:
+    """Decodes the blocks of one frame, told neither the paths nor the noise level.
+
+    `detector` is "ep" (expectation propagation) or "mp" (the paper's message passing). Paths are
+    sought within +-`max_doppler_hz`. The result is the same for any number of `threads`.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        detector: str = ReceiverSettings.detector,
+        max_doppler_hz: float = ReceiverSettings.max_doppler_hz,
+        threads: int = 1,
+        max_iterations: int | None = None,
+    ):
+        self.waveform = waveform
+        self.settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations)
+        self._core = _core.Receiver(waveform.core, self.settings.core)
+
+    def decode(self, samples: ArrayLike) -> Decoded:
+        """`samples` is (blocks, M*N), without CPs, at any scale."""
+        rows = as_rows("samples", samples, self.waveform.block_length)
+        return Decoded(*self._core.decode(self.waveform.core, rows, None))
+
+    def decode_perfect_csi(
+        self, samples: ArrayLike, paths: Sequence[NDArray[Any]], noise_var: ArrayLike
+    ) -> Decoded:
+        """The baseline that is told each block's `paths` (see make_paths) and the noise level."""
+        rows = as_rows("samples", samples, self.waveform.block_length)
+        if len(paths) != len(rows) or np.size(noise_var) not in (1, len(rows)):
+            raise ValueError(
+                f"there are {len(paths)} sets of paths and {np.size(noise_var)} noise levels for "
+                f"{len(rows)} blocks; each block needs its own paths"
+            )
+        if any(getattr(getattr(p, "dtype", None), "names", ()) != PATH_DTYPE.names for p in paths):
+            raise ValueError("paths must be record arrays of delay, doppler_hz, gain: see make_paths")
+        levels = np.broadcast_to(noise_var, len(rows))
+        known = [_core.KnownChannel(*pair) for pair in zip(paths, levels, strict=True)]
+        return Decoded(*self._core.decode(self.waveform.core, rows, known))

@@ -1,0 +1,125 @@
+"""The world between the user and the base station. The defaults are the paper's Section V."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .checks import as_type, coerce_fields, require_choice, require_range
+from .waveform import Waveform
+
+LIGHT_M_PER_S = 299_792_458.0
+SNR_MODES = ("frame", "fixed")
+
+
+class Ray(NamedTuple):
+    """One path from the user to the surface."""
+
+    delay: float
+    """Samples."""
+    doppler_hz: float
+    gain: complex
+    """At the first sample of the frame."""
+    u: float = 0.0
+    """The cosine of the angle between its direction and the surface's x axis."""
+    v: float = 0.0
+    """The same for the y axis."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Impossible settings raise ValueError."""
+
+    seed: int = 0
+    snr_db: float = 14.0
+    snr_mode: str = "frame"
+    """"frame": snr_db holds for each frame's own channel, whatever the beam. "fixed": the noise is
+    constant, and snr_db is what one BS antenna gets from a unit path under a perfect beam."""
+    sensing_snr_db: float = 10.0
+    """At the surface, for each element and sample, of paths whose powers sum to 1."""
+    carrier_hz: float = 28e9
+    speed_kmh: float = 240.0
+    paths: int = 3
+    """Drawn anew for each frame, at distinct delays from 0 to the waveform's max_delay."""
+    gain_correlation: float = 1.0
+    """Between a path's gains in successive blocks. Below 1 the gains fade."""
+    elements_x: int = 64
+    elements_y: int = 64
+    rf_chains: int = 8
+    bs_antennas: int = 8
+    bs_position_m: tuple[float, float, float] = (20.0, -10.0, 50.0)
+    """The surface lies in the x-y plane at the origin and faces +z."""
+    rays: tuple[Ray, ...] = ()
+    """If given, every frame has these paths instead of drawn ones."""
+
+    def __post_init__(self) -> None:
+        coerce_fields(self)
+        require_range("seed", self.seed, 0, 2**63 - 1)
+        require_range("snr_db", self.snr_db, -100, 200)
+        require_choice("snr_mode", self.snr_mode, SNR_MODES)
+        require_range("sensing_snr_db", self.sensing_snr_db, -100, 200)
+        require_range("carrier_hz", self.carrier_hz, 1e3, 1e13)
+        require_range("speed_kmh", self.speed_kmh, 0, 1e6)
+        require_range("paths", self.paths, 1, 64)
+        require_range("gain_correlation", self.gain_correlation, 0, 1)
+        require_range("elements_x", self.elements_x, 1, 256)
+        require_range("elements_y", self.elements_y, 1, 256)
+        require_range("rf_chains", self.rf_chains, 1, 64)
+        require_range("bs_antennas", self.bs_antennas, 1, 4096)
+        object.__setattr__(self, "bs_position_m", as_position(self.bs_position_m))
+        object.__setattr__(self, "rays", tuple(Ray(*ray) for ray in self.rays))
+        require_range("the number of rays", len(self.rays), 0, 1024)
+        for ray in self.rays:
+            require_range("the size of a ray's gain", abs(ray.gain), 1e-15, 1e15)
+            require_range("a ray's u^2 + v^2", ray.u**2 + ray.v**2, 0, 1 + 1e-9)
+
+    @property
+    def elements(self) -> int:
+        return self.elements_x * self.elements_y
+
+    @property
+    def preamble_slots(self) -> int:
+        """How many slots the RF chains need to visit one row and one column of the surface."""
+        return -(-self.elements_y // self.rf_chains) + -(-self.elements_x // self.rf_chains)
+
+    @property
+    def bs_direction(self) -> tuple[float, float]:
+        """(u, v), as in Ray."""
+        x, y, _ = self.bs_position_m
+        distance = math.hypot(*self.bs_position_m)
+        return x / distance, y / distance
+
+    @property
+    def max_doppler_hz(self) -> float:
+        if self.rays:
+            return max(abs(ray.doppler_hz) for ray in self.rays)
+        return self.speed_kmh / 3.6 * self.carrier_hz / LIGHT_M_PER_S
+
+    def check(self, waveform: Waveform) -> None:
+        """Refuse a scenario that the waveform cannot carry."""
+        limit_hz = waveform.doppler_bin_hz * waveform.doppler_bins / 2
+        reason = "the Doppler must stay within the grid"
+        for ray in self.rays:
+            require_range("a ray's doppler_hz", ray.doppler_hz, -limit_hz, limit_hz, reason)
+            require_range("a ray's delay", ray.delay, 0, waveform.max_delay, "max_delay")
+            as_type("a ray's delay", ray.delay, int)
+        if not self.rays:
+            limit_kmh = math.floor(limit_hz * LIGHT_M_PER_S / self.carrier_hz * 36) / 10
+            require_range("speed_kmh", self.speed_kmh, 0, limit_kmh, reason)
+            require_range("paths", self.paths, 1, waveform.max_delay + 1, "one for each delay")
+        require_range(
+            "preamble_slots",
+            waveform.preamble_slots,
+            self.preamble_slots,
+            512,
+            "the RF chains must visit one row and one column of the surface",
+        )
+
+
+def as_position(value: object) -> tuple[float, float, float]:
+    if not isinstance(value, tuple | list) or len(value) != 3:
+        raise ValueError(f"bs_position_m is {value!r}; it must be three numbers: x, y, z")
+    x, y, z = (as_type("an entry of bs_position_m", entry, float) for entry in value)
+    require_range("the x of bs_position_m", x, -1e9, 1e9)
+    require_range("the y of bs_position_m", y, -1e9, 1e9)
+    require_range("the z of bs_position_m", z, 1e-3, 1e9, "in front of the surface")
+    return x, y, z

@@ -1,0 +1,133 @@
+"""What transmitter and receiver agree on: the grid, its pilots and the frame."""
+
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from .checks import as_rows, coerce_fields, require_range
+
+MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam")
+PATTERNS = ("proposed", "guarded", "minimal", "minimal-guarded")
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """The defaults are the paper's. Impossible settings raise ValueError."""
+
+    delay_bins: int = 256
+    """M: the samples in a slot."""
+    doppler_bins: int = 16
+    """N: the slots in a block."""
+    sample_rate: float = 20e6
+    max_delay: int = 6
+    """The longest delay that the receiver looks for, in samples."""
+    modulation: str = "qpsk"
+    pattern: str = "proposed"
+    """One of PATTERNS, or "none" for a grid full of data, which needs perfect CSI."""
+    pilot_gap_db: float = 6.0
+    """The power of a pilot over that of a data symbol."""
+    cp_length: int | None = None
+    """max_delay if not given."""
+    doppler_guard: int = 2
+    """The empty rows on each side of the pilots of "minimal-guarded"."""
+    blocks_per_frame: int = 20
+    preamble_slots: int = 16
+    """How often the preamble repeats the training sequence."""
+    training_length: int | None = None
+    """The larger of 16 and max_delay + 1 if not given."""
+
+    def __post_init__(self) -> None:
+        coerce_fields(self)
+        _ = self.core
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+    @cached_property
+    def core(self) -> Any:
+        """The same waveform, for the C++ classes."""
+        settings = _core.WaveformSettings()
+        for name, value in asdict(self).items():
+            setattr(settings, name, value)
+        return _core.Waveform(settings)
+
+    @property
+    def block_length(self) -> int:
+        """M*N samples, without the CP."""
+        return self.delay_bins * self.doppler_bins
+
+    @property
+    def doppler_bin_hz(self) -> float:
+        return self.sample_rate / self.block_length
+
+    @property
+    def bits_per_symbol(self) -> int:
+        return self.core.bits_per_symbol()
+
+    @property
+    def bits_per_block(self) -> int:
+        return self.core.bits_per_block()
+
+    @property
+    def bits_per_frame(self) -> int:
+        return self.bits_per_block * self.blocks_per_frame
+
+    @property
+    def frame_length(self) -> int:
+        """Samples, with the preamble, the calibration pilots and every CP."""
+        return self.core.frame_length()
+
+    @property
+    def pilots(self) -> NDArray[np.complex64]:
+        """(N, M): the pilots, and zero elsewhere."""
+        return self.core.pilots()
+
+    @property
+    def data_mask(self) -> NDArray[np.bool_]:
+        """(N, M): where data goes. It fills one delay column after the other."""
+        return self.core.data_mask()
+
+    @cached_property
+    def training(self) -> NDArray[np.complex64]:
+        """The Zadoff-Chu sequence of the preamble and the calibration pilots."""
+        return np.array(self.core.training(), np.complex64)
+
+    def modulate(self, bits: ArrayLike) -> NDArray[np.complex64]:
+        """(blocks, bits_per_block) of 0 and 1 to (blocks, M*N) samples, with no CP."""
+        return self.core.modulate(self._checked_bits(bits))
+
+    def modulate_frame(self, bits: ArrayLike) -> NDArray[np.complex64]:
+        """Up to blocks_per_frame blocks of bits to the samples of a frame, as they are sent."""
+        rows = self._checked_bits(bits)
+        require_range("the number of blocks", len(rows), 1, self.blocks_per_frame, "one frame")
+        return self.core.modulate_frame(rows)
+
+    def split_frame(self, samples: ArrayLike) -> NDArray[np.complex64]:
+        """The whole blocks in the samples of one frame, without their CPs: (blocks, M*N)."""
+        frame = self.checked_frame(samples)
+        require_range("the number of samples", frame.size, self.core.segment_start(1), np.inf)
+        windows = np.lib.stride_tricks.sliding_window_view(frame, self.block_length)
+        start = self.core.block_start(0)
+        return windows[start :: self.core.block_start(1) - start].copy()
+
+    def checked_frame(self, samples: ArrayLike) -> NDArray[np.complex64]:
+        """`samples` as a frame, or the beginning of one that holds at least its preamble."""
+        frame = np.asarray(samples, np.complex64)
+        least = self.core.reflect_start(0)
+        if frame.ndim != 1 or not least <= frame.size <= self.frame_length:
+            raise ValueError(
+                f"samples has shape {frame.shape}; it must be 1-D, with {least} to "
+                f"{self.frame_length} samples"
+            )
+        return frame
+
+    def _checked_bits(self, bits: ArrayLike) -> NDArray[np.uint8]:
+        rows = as_rows("bits", bits, self.bits_per_block, kinds="biuf")
+        valid = (rows == 0) | (rows == 1)
+        if not valid.all():
+            raise ValueError(f"bits holds {rows[~valid][0]}; each must be 0 or 1")
+        return rows.astype(np.uint8, copy=False)

@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Runs the linters and the type checker.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+scripts/setup.sh --tests
+.venv/bin/ruff check .
+.venv/bin/ruff format --check .
+.venv/bin/mypy
+find include lib tests -name '*.h' -print0 -o -name '*.cc' -print0 |
+    xargs -0 clang-format --dry-run --Werror
+# The kernels are the same source for every SIMD target, so one target is enough.
+find lib -name '*.cc' -print0 |
+    xargs -0 -n1 -P"$(nproc)" clang-tidy --quiet -p build/venv \
+        --extra-arg=-DHWY_COMPILE_ONLY_STATIC 2> >(grep -v 'warnings\? generated' >&2)

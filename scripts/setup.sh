@@ -1,0 +1,61 @@
+#!/usr/bin/env bash
+# Installs what is missing, and builds the module into .venv.
+# With --packages-only it stops after the system's packages. With --tests it adds the checkers.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+packages=(gnuradio gnuradio-dev libhwy-dev pybind11-dev python3-dev python3-venv python3-numpy
+          python3-tqdm cmake ninja-build g++)
+extras=""
+case "${1:-}" in
+    "" | --packages-only) ;;
+    --tests) packages+=(clang-format clang-tidy); extras="[test]" ;;
+    *) echo "usage: scripts/setup.sh [--packages-only | --tests]" >&2; exit 2 ;;
+esac
+
+if command -v dpkg-query >/dev/null; then
+    missing=()
+    for package in "${packages[@]}"; do
+        [[ $(dpkg-query -W -f='${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
+            missing+=("$package")
+    done
+    if ((${#missing[@]})); then
+        echo "Installing with apt-get: ${missing[*]}" >&2
+        as_root=()
+        if ((EUID != 0)); then
+            command -v sudo >/dev/null ||
+                { echo "There is no sudo. Have root install those, then run this again." >&2; exit 2; }
+            as_root=(sudo)
+        fi
+        "${as_root[@]}" apt-get update -qq >&2
+        "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+            apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+    fi
+else
+    echo "This is not Debian. You need your distribution's versions of: ${packages[*]}" >&2
+fi
+[[ ${1:-} != --packages-only ]] || exit 0
+
+if ! .venv/bin/python -c "import gnuradio.gr" 2>/dev/null; then
+    # Only the distribution's Python imports GNU Radio, and it need not be the first on PATH.
+    found=""
+    while read -r python; do
+        if "$python" -c "import gnuradio.gr" 2>/dev/null; then found=$python; break; fi
+    done < <(type -aP python3 /usr/bin/python3)
+    [[ -n $found ]] || { echo "No python3 imports GNU Radio; install GNU Radio 3.10." >&2; exit 2; }
+    "$found" -m venv --clear --system-site-packages .venv
+fi
+
+# The Python files are used in place, so only a change to the rest calls for a build.
+stamp=$(find CMakeLists.txt pyproject.toml cmake include lib grc -type f -print0 | sort -z |
+    xargs -0 cat | sha256sum)
+case "$(cat .venv/built 2>/dev/null)" in "$stamp$extras" | "$stamp[test]") exit 0 ;; esac
+
+echo "Building into .venv; the first time takes a few minutes" >&2
+# GNU Radio works only with the NumPy that it was built against.
+.venv/bin/python -c "import numpy; print(f'numpy=={numpy.__version__}')" >.venv/constraints.txt
+pip=(.venv/bin/python -m pip install --quiet --disable-pip-version-check -c .venv/constraints.txt)
+"${pip[@]}" "scikit-build-core>=0.10" >&2
+CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)} \
+    "${pip[@]}" --no-build-isolation --config-settings=build-dir=build/venv -e ".$extras" >&2
+echo "$stamp$extras" >.venv/built

@@ -7,7 +7,7 @@ namespace gr::hrisotfs
 {
 
 // With the default 64 kB, threads spend more time waking each other than working.
-constexpr int kBufferBytes = 1 << 20;
+constexpr int kBufferBytes = 1 << 21;
 
 stream_block::stream_block(const std::string& name, const gr::io_signature::sptr& inputs,
                            const gr::io_signature::sptr& outputs)

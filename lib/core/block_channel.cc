@@ -51,6 +51,7 @@ void subtract_channel(const BlockChannel& channel, const Plane& y, const Plane& 
         }
         const float* in = y.at(0, slot);
         float* out = error.at(0, slot);
+        float* powers = power.get();
         for (int row = rows.first; row < rows.last; ++row) {
             const std::ptrdiff_t at = row * kRowStride;
             Complex e = load(in + at);
@@ -58,7 +59,7 @@ void subtract_channel(const BlockChannel& channel, const Plane& y, const Plane& 
                 e = sub_mul(e, load(gains[i] + at), load(delayed[i] + at));
             }
             store(e, out + at);
-            power[row] += scale * sum(norm(e));
+            powers[row] += scale * sum(norm(e));
         }
     }
 }

@@ -21,6 +21,8 @@ constexpr float kLeastPilotNoise = 0.02F;
 // A fit may leave the stated range by this many bins, as noise or a carrier offset can take it.
 constexpr float kDopplerMargin = 0.5F;
 constexpr float kMostPower = 1.05F;
+// If the hinted paths hold this share of the power, the search for others can wait for the data.
+constexpr float kHintHolds = 0.8F;
 
 } // namespace
 
@@ -185,7 +187,9 @@ void ChannelEstimator::acquire(const Plane& y, const Taps* hint, int rank, Chann
     }
     for (std::size_t added = 0; added <= channel.taps.size(); ++added) {
         fit_to_pilots(y, hint != nullptr && added == 0, channel);
-        if (!add_from_pilots(0, hint != nullptr ? kAddThreshold : kPilotThreshold, channel.taps)) {
+        const bool explained = hint != nullptr && total_power(channel.taps) > kHintHolds;
+        const float threshold = hint != nullptr ? kAddThreshold : kPilotThreshold;
+        if (explained || !add_from_pilots(0, threshold, channel.taps)) {
             break;
         }
     }

@@ -13,6 +13,7 @@ namespace hrisotfs::HWY_NAMESPACE
 {
 
 constexpr int kMaxRadix = 16;
+constexpr int kRowsAtOnce = kLanes == 16 ? 8 : 4; // AVX-512 has twice the registers
 
 // kRows rows at once share each load of the matrix and hide the latency of the sums.
 template <int kRows>
@@ -55,8 +56,8 @@ void transform(const DopplerTransform::Tables& tables, const Plane& in, Plane& o
 {
     for (int lane = 0; lane < tables.matrix.lanes(); lane += kLanes) {
         int row = 0;
-        for (; row + 4 <= in.rows(); row += 4) {
-            transform_rows<4>(tables, in, row, lane, out);
+        for (; row + kRowsAtOnce <= in.rows(); row += kRowsAtOnce) {
+            transform_rows<kRowsAtOnce>(tables, in, row, lane, out);
         }
         for (; row < in.rows(); ++row) {
             transform_rows<1>(tables, in, row, lane, out);

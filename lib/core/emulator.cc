@@ -46,6 +46,17 @@ void array_factors(const std::vector<Ray>& rays, const float* phases, int elemen
     }
 }
 
+double energy(const Sample* HWY_RESTRICT samples, int count)
+{
+    double total = 0;
+    const auto* parts = reinterpret_cast<const float*>(samples);
+#pragma omp simd reduction(+ : total)
+    for (int n = 0; n < 2 * count; ++n) {
+        total += static_cast<double>(parts[n]) * parts[n];
+    }
+    return total;
+}
+
 } // namespace hrisotfs::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -54,22 +65,7 @@ namespace hrisotfs
 {
 
 HWY_EXPORT(array_factors);
-
-namespace
-{
-
-double mean_power(const Sample* samples, std::ptrdiff_t count)
-{
-    double real = 0;
-    double imaginary = 0;
-    for (std::ptrdiff_t n = 0; n < count; ++n) {
-        real += static_cast<double>(samples[n].real()) * samples[n].real();
-        imaginary += static_cast<double>(samples[n].imag()) * samples[n].imag();
-    }
-    return count > 0 ? (real + imaginary) / static_cast<double>(count) : 0;
-}
-
-} // namespace
+HWY_EXPORT(energy);
 
 Emulator::Emulator(Waveform waveform, int elements_x, int elements_y, std::uint64_t seed)
     : waveform_(std::move(waveform)), elements_x_(elements_x), elements_y_(elements_y), seed_(seed)
@@ -94,9 +90,6 @@ void Emulator::reflect(const FrameChannel& channel, const float* phases)
     Plane weights(elements_x_, elements_y_);
     std::vector<Sample> factors;
     for (std::size_t block = 0; block < truth_.size(); ++block, phases += elements()) {
-        if (!std::all_of(phases, phases + elements(), [](float x) { return std::isfinite(x); })) {
-            throw std::invalid_argument("the surface's phases must be finite");
-        }
         const auto kernel = &HWY_DYNAMIC_DISPATCH(array_factors);
         kernel(channel.rays, phases, elements_x_, elements_y_, weights, factors);
         const double start_s =
@@ -106,6 +99,9 @@ void Emulator::reflect(const FrameChannel& channel, const float* phases)
         double arriving = 0;
         double reflected = 0;
         for (std::size_t i = 0; i < factors.size(); ++i) {
+            if (!std::isfinite(std::norm(factors[i]))) {
+                throw std::invalid_argument("the surface's phases must be finite");
+            }
             const Ray& ray = channel.rays[i];
             const auto gain = ray.gains[block] * std::complex<double>(factors[i]) *
                               turn(ray.doppler_hz * start_s);
@@ -142,7 +138,7 @@ const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameCha
         apply_paths(truth_[block].paths, waveform_.sample_rate(), in + first, first - body,
                     last - first, out + first);
         // A silent or broken block must not set the noise level of its neighbours.
-        const double block_power = mean_power(out + body, last - body);
+        const double block_power = HWY_DYNAMIC_DISPATCH(energy)(out + body, last - body) / (last - body);
         if (block_power > 0 && std::isfinite(block_power)) {
             power += block_power;
             ++measured;

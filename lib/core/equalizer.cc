@@ -31,21 +31,22 @@ public:
         }
     }
 
-    void factor()
+    HWY_INLINE void factor()
     {
         clear_rows(p_.window.first - band());
         const float* error = p_.error.at(0, slot_);
         const Real noise = splat(p_.noise);
-        const int width = band();
+        const float* variance = p_.variance.get();
         for (int row = p_.window.first; row < p_.window.last; ++row) {
             Complex scaled[kMost + 1]; // R(row, row - d), then L(row, row - d) D(row - d)
-            for (int d = 1; d <= band(); ++d) {
+#pragma GCC unroll 8
+            for (int d = band(); d >= 1; --d) {
                 scaled[d] = complex_zero();
             }
             Real pivot = noise;
             for (int i = 0; i < taps_; ++i) {
                 const Complex g = gain(i, row);
-                const Complex spread = g * splat(p_.variance[row - delays_[i]]);
+                const Complex spread = g * splat(variance[row - delays_[i]]);
                 pivot = add_dot(pivot, spread, g);
                 for (int j = 0; j < partners(i); ++j) {
                     const int d = delays_[i] - delays_[j];
@@ -55,14 +56,14 @@ public:
             Complex* here = factors(row);
             Complex solved = load(error + row * kRowStride);
 #pragma GCC unroll 8
-            for (int step = 0; step < width; ++step) {
-                const int d = width - step;
+            for (int d = band(); d >= 1; --d) {
                 const Complex* earlier = here - d * stride();
                 const Complex entry = scaled[d] * earlier[kPivot].re;
                 here[kPivot + d] = entry;
                 pivot = hn::NegMulAdd(entry.im, scaled[d].im,
                                       hn::NegMulAdd(entry.re, scaled[d].re, pivot));
                 solved = sub_mul(solved, entry, earlier[kSolved]);
+#pragma GCC unroll 8
                 for (int k = 1; k < d; ++k) {
                     scaled[k] =
                         sub_mul_conj(scaled[k], scaled[d], (here - k * stride())[kPivot + d - k]);
@@ -73,17 +74,20 @@ public:
         }
     }
 
-    void substitute()
+    HWY_INLINE void substitute()
     {
         clear_rows(p_.window.last);
         std::fill_n(inverse_, kRing * (band() + 1), complex_zero());
         float* out = p_.correction.at(0, slot_);
         const float scale = 1.0F / static_cast<float>(p_.correction.lanes());
+        float* gains = p_.gain.get();
+        const int rows = p_.correction.rows();
         for (int row = p_.window.last - 1; row >= first_delay_; --row) {
             Complex* here = factors(row);
             Complex solved = here[kSolved] * here[kPivot].re;
             Complex column[kMost + 1]; // R^-1(row + a, row)
-            for (int a = 1; a <= band(); ++a) {
+#pragma GCC unroll 8
+            for (int a = band(); a >= 1; --a) {
                 column[a] = complex_zero();
             }
 #pragma GCC unroll 8
@@ -92,7 +96,7 @@ public:
                 const Complex entry = later[kPivot + b];
                 solved = sub_mul_conj(solved, later[kSolved], entry);
 #pragma GCC unroll 8
-                for (int a = 1; a <= band(); ++a) {
+                for (int a = band(); a >= 1; --a) {
                     if (a == b) {
                         column[a] = sub_mul(column[a], entry, later[kPivot].im);
                     } else if (a > b) {
@@ -112,8 +116,8 @@ public:
             here[kPivot].im = here[kPivot].re - off_diagonal;
 
             const int symbol = row - first_delay_;
-            if (symbol < p_.correction.rows()) {
-                p_.gain[symbol] += scale * sum(combine(symbol, out + symbol * kRowStride));
+            if (symbol < rows) {
+                gains[symbol] += scale * sum(combine(symbol, out + symbol * kRowStride));
             }
         }
     }
@@ -137,7 +141,7 @@ private:
     {
         return inverse_ + std::ptrdiff_t{row & (kRing - 1)} * (band() + 1);
     }
-    void clear_rows(int first) { std::fill_n(factors(first), band() * stride(), complex_zero()); }
+    HWY_INLINE void clear_rows(int first) { std::fill_n(factors(first), band() * stride(), complex_zero()); }
 
     /// Gathers a symbol's observations. Stores its correction and returns its gain.
     HWY_INLINE Real combine(int symbol, float* correction) const
@@ -159,7 +163,7 @@ private:
         return own + cross + cross;
     }
 
-    const Equalizer::Problem& p_;
+    Equalizer::Problem p_; // a copy, so that the compiler knows that no store changes it
     int slot_;
     int taps_;
     int coupled_;

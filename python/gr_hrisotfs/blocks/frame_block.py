@@ -4,6 +4,7 @@ Python cannot see that its input has ended, so nothing is held back: what a fram
 far is converted at once, and the part that is new goes out.
 """
 
+import threading
 from collections import deque
 from typing import Any, ClassVar
 
@@ -17,6 +18,9 @@ from .. import _blocks
 FRAME_START = pmt.intern("frame_start")
 WORK_DONE = -1
 Signature = tuple[type, int]
+
+TURN = threading.Lock()
+"""NumPy drops the GIL in each small operation. Taking turns spares a thread switch every time."""
 
 
 class FrameBlock(gr.basic_block):
@@ -70,7 +74,8 @@ class FrameBlock(gr.basic_block):
     def general_work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
         if not self._outbox:
             try:
-                self._take(inputs[0])
+                with TURN:
+                    self._take(inputs[0])
             except Exception as fault:
                 # Were it to reach the scheduler, the flowgraph would never end.
                 self._error = f"{type(fault).__name__}: {fault}"

@@ -1,6 +1,7 @@
 """The hrisotfs command. Results go to standard output, logs and progress to standard error."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -19,6 +20,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     parser = Parser(prog="hrisotfs", description="OTFS through a hybrid reconfigurable surface.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in COMMANDS:

@@ -42,13 +42,15 @@ class Beamformer:
         changes = 1 + np.flatnonzero((directions[1:] != directions[:-1]).any(axis=1))
         for run, out in zip(np.split(paths, changes), np.split(phases, changes), strict=True):
             if (used := run["gain"].any(axis=0)).any():
-                out[:] = self._steer(run[:, used])
+                self._steer(run[:, used], out)
         return phases
 
-    def _steer(self, paths: NDArray[Any]) -> NDArray[np.float32]:
+    def _steer(self, paths: NDArray[Any], phases: NDArray[np.float32]) -> None:
         """For blocks that share their directions."""
         bs_u, bs_v = self._scenario.bs_direction
         beams = steering(self._scenario, bs_u - paths["u"][0], bs_v - paths["v"][0])
-        parts = np.array([beams.real, beams.imag])
-        real, imaginary = np.einsum("bp,kpe->kbe", abs(paths["gain"]), parts)
-        return np.arctan2(imaginary, real)
+        parts = np.array([beams.imag, beams.real])
+        # Block by block, the sums stay in cache and round alike however the stream is cut.
+        # BLAS would wake a thread pool that then spins on a core.
+        for weights, out in zip(abs(paths["gain"]), phases, strict=True):
+            np.arctan2(*np.einsum("p,kpe->ke", weights, parts), out=out)

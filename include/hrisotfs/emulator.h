@@ -14,8 +14,8 @@ namespace hrisotfs
 
 struct Ray {
     double doppler_hz = 0;
-    double u = 0; ///< direction cosine along the surface's x: arrival minus departure
-    double v = 0; ///< the same along y
+    double u = 0;              ///< direction cosine along the surface's x: arrival minus departure
+    double v = 0;              ///< the same along y
     std::vector<double> pulse; ///< the share of the ray on each delay tap, from tap 0
     std::vector<std::complex<double>> gains; ///< h_p for each block, at the frame's first sample
 };

@@ -15,6 +15,7 @@ struct ReceiverSettings {
     double max_doppler_hz = 6300.0;
     int threads = 1;
     std::optional<int> max_iterations; ///< the detector's own limit if not given
+    bool raw_llr = false; ///< leave the LLRs of ep overconfident about errors that come in groups
 };
 
 struct BlockReport {

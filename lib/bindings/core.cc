@@ -140,10 +140,6 @@ void bind_channel(py::module_& m)
     py::class_<Emulator>(m, "Emulator")
         .def(py::init<Waveform, int, int, std::uint64_t>())
         .def("run", run_emulator);
-    m.def("channel_nmse", [](const Array<Path>& estimate, const Array<Path>& truth, double rate,
-                             int length) {
-        return channel_nmse(to_paths(estimate), to_paths(truth), rate, length);
-    });
     m.def("test_bits", [](std::uint64_t seed, std::uint64_t first, py::ssize_t count) {
         Array<std::uint8_t> bits(count);
         test_bits(seed, first, count, bits.mutable_data());
@@ -154,8 +150,8 @@ void bind_channel(py::module_& m)
 py::tuple decode(Receiver& receiver, const Waveform& waveform, const Array<Sample>& samples,
                  const std::optional<std::vector<KnownChannel>>& known)
 {
-    const py::ssize_t blocks = known ? static_cast<py::ssize_t>(known->size())
-                                     : samples.size() / waveform.block_length();
+    const py::ssize_t blocks =
+        known ? static_cast<py::ssize_t>(known->size()) : samples.size() / waveform.block_length();
     require_size(samples, blocks * waveform.block_length());
     Array<std::uint8_t> bits({blocks, py::ssize_t{waveform.bits_per_block()}});
     Array<float> llr({blocks, py::ssize_t{waveform.bits_per_block()}});
@@ -180,7 +176,7 @@ py::tuple decode(Receiver& receiver, const Waveform& waveform, const Array<Sampl
 void bind_receiver(py::module_& m)
 {
     py::class_<ReceiverSettings>(m, "ReceiverSettings")
-        .def(py::init<std::string, double, int, std::optional<int>>());
+        .def(py::init<std::string, double, int, std::optional<int>, bool>());
     py::class_<BlockReport>(m, "BlockReport")
         .def_readonly("ok", &BlockReport::ok)
         .def_property_readonly("paths", [](const BlockReport& r) { return to_array(r.paths); })

@@ -46,8 +46,9 @@ private:
             tag(0, passed.key, passed.value, passed.offset);
         }
         const std::size_t count = frame.samples.size();
-        const auto& truth = emulator_.run(frame.number, channel_(frame.number), frame.samples.data(),
-                                          count, phases_.data(), queue<Sample>(0, count));
+        const auto& truth =
+            emulator_.run(frame.number, channel_(frame.number), frame.samples.data(), count,
+                          phases_.data(), queue<Sample>(0, count));
         phases_.clear();
         for (int block = 0; block < waveform().whole_blocks(count); ++block) {
             tag(1, keys::get().truth, to_record(sequence(frame, block), truth[block]), block);

@@ -117,8 +117,9 @@ private:
         if (const pmt::pmt_t truth = truth_.find(sequence)) {
             ++totals_.blocks_with_truth;
             totals_.beam_gain += pmt::to_double(entry(truth, key.beam_gain));
-            totals_.gain_nmse += ::hrisotfs::channel_nmse(
-                paths_of(report_), paths_of(truth), waveform_.sample_rate(), waveform_.block_length());
+            totals_.gain_nmse +=
+                ::hrisotfs::channel_nmse(paths_of(report_), paths_of(truth),
+                                         waveform_.sample_rate(), waveform_.block_length());
         }
         next_sequence_ = sequence + 1;
         report_ = nullptr;

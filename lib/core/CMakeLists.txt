@@ -10,6 +10,7 @@ add_library(hrisotfs-core SHARED
     emulator.cc
     ep_detector.cc
     equalizer.cc
+    llr_tempering.cc
     modem.cc
     mp_detector.cc
     mp_graph.cc

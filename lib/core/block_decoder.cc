@@ -166,7 +166,7 @@ void BlockDecoder::write(const Estimate& estimate)
         report_->snr_db = -std::numeric_limits<double>::infinity();
         return;
     }
-    detector_->decide(llr_, bits_);
+    detector_->decide(estimate, llr_, bits_);
     const Channel& channel = estimate.channel;
     for (int delay = 0; delay <= waveform_.max_delay(); ++delay) {
         for (const Component& path : channel.taps[delay]) {

@@ -58,7 +58,8 @@ ChannelEstimator::ChannelEstimator(const Waveform& waveform, float max_doppler, 
     // Within a run, a path should not turn by much more than a tenth of a cycle.
     const float turns_per_slot = max_doppler / static_cast<float>(waveform.doppler_bins());
     const int rest = block_.last - zone_.last;
-    const int count = std::min({1 + static_cast<int>(turns_per_slot / 0.09F), TapSamples::kMaxRuns - 1, rest});
+    const int count =
+        std::min({1 + static_cast<int>(turns_per_slot / 0.09F), TapSamples::kMaxRuns - 1, rest});
     for (int i = 0; i < count; ++i) {
         const Rows rows{zone_.last + rest * i / count, zone_.last + rest * (i + 1) / count};
         runs_.push_back({rows, static_cast<float>(rows.first + rows.last - 1) / 2});
@@ -135,8 +136,8 @@ void ChannelEstimator::fit_to_pilots(const Plane& y, bool hold_dopplers, Channel
     }
     subtract_in_zone(y, channel.taps);
     spread(pilots_, zone_, std::max(0.0F, 1 - channel.noise - total_power(channel.taps)));
-    channel.noise = std::max(estimate_noise(power_, interference_, zone_, channel.noise),
-                             kLeastPilotNoise);
+    channel.noise =
+        std::max(estimate_noise(power_, interference_, zone_, channel.noise), kLeastPilotNoise);
     weigh(zone_, channel.noise);
 }
 
@@ -265,8 +266,10 @@ void ChannelEstimator::refine_dopplers(const Plane& y, const SoftSamples& symbol
     // EM adds the posterior variance to the residual. While 16QAM is still unsure that term feeds
     // on itself and stalls the detector, so it is capped.
     const float seen = std::accumulate(power_.get(), power_.get() + block_.last, 0.0F);
-    const float unsure = std::accumulate(interference_.get(), interference_.get() + block_.last, 0.0F);
-    channel.noise = (seen + std::min(unsure, seen / 4)) / static_cast<float>(block_.last) + kLeastNoise;
+    const float unsure =
+        std::accumulate(interference_.get(), interference_.get() + block_.last, 0.0F);
+    channel.noise =
+        (seen + std::min(unsure, seen / 4)) / static_cast<float>(block_.last) + kLeastNoise;
     weigh(block_, channel.noise);
     for (int delay = 0; delay < static_cast<int>(channel.taps.size()); ++delay) {
         Tap& tap = channel.taps[delay];

@@ -124,7 +124,10 @@ HWY_AFTER_NAMESPACE();
 #ifndef HRISOTFS_FOR_MODULATION
 /// The instance of a function template for a number of bits in a symbol.
 #define HRISOTFS_FOR_MODULATION(function, bits)                                                    \
-    ((bits) == 1 ? function<1> : (bits) == 2 ? function<2> : (bits) == 4 ? function<4> : function<6>)
+    ((bits) == 1   ? function<1>                                                                   \
+     : (bits) == 2 ? function<2>                                                                   \
+     : (bits) == 4 ? function<4>                                                                   \
+                   : function<6>)
 #endif
 
 #endif

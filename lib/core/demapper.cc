@@ -148,8 +148,10 @@ HWY_EXPORT(denoise_grid);
 HWY_EXPORT(decide_grid);
 
 Demapper::Demapper(const Waveform& waveform)
-    : layout_{waveform, pilot_plane(waveform),
-              Plane(waveform.delay_bins(), waveform.doppler_bins()), {0, 0}}
+    : layout_{waveform,
+              pilot_plane(waveform),
+              Plane(waveform.delay_bins(), waveform.doppler_bins()),
+              {0, 0}}
 {
     const auto full = [&](int m) {
         return waveform.data_cells_in_column(m) == waveform.doppler_bins();

@@ -28,6 +28,7 @@ inline float squared_spacing(const Waveform& waveform)
 struct DetectorSettings {
     float max_doppler; ///< bins
     std::optional<int> max_iterations;
+    bool raw_llr;
 };
 
 class Detector
@@ -42,7 +43,7 @@ public:
     virtual void detect(const Plane& y, Estimate& estimate) = 0;
 
     /// The result of the last of those calls.
-    virtual void decide(float* llr, std::uint8_t* bits) const = 0;
+    virtual void decide(const Estimate& estimate, float* llr, std::uint8_t* bits) const = 0;
 };
 
 std::unique_ptr<Detector> make_mp_detector(const Waveform&, const DetectorSettings&);

@@ -8,6 +8,7 @@
 #include "demapper.h"
 #include "detector.h"
 #include "equalizer.h"
+#include "llr_tempering.h"
 #include "pilot_plane.h"
 
 #include <cmath>
@@ -25,13 +26,13 @@ constexpr float kLargestShare = 0.7F;
 // neighbours confirm each other's errors, and the BER rises by half.
 constexpr float kCaution = 2.0F;
 
-constexpr float kUnsure = 0.05F; // a mean posterior variance
+constexpr float kUnsure = 0.3F; // a mean share from which most symbols are in doubt
 
 // When to stop. Variances are in squared_spacing().
 constexpr float kHarmlessLoss = 0.04F;  // of the matched filter's precision
 constexpr float kAllSure = 5e-6F;       // a variance that leaves nothing to decide
 constexpr float kFitsChannel = 0.025F;  // a variance at which the channel's fit can be trusted
-constexpr float kSettlesChannel = 0.015F; // and one at which a small refit is the last
+constexpr float kSettlesChannel = 0.2F; // a mean share at which a small refit is the last
 constexpr float kSmallRefit = 0.3F;     // of the noise power
 constexpr int kPatience = 3;            // iterations without progress
 
@@ -40,12 +41,12 @@ class EpDetector final : public Detector
 public:
     EpDetector(const Waveform& waveform, const DetectorSettings& settings)
         : waveform_(waveform), max_iterations_(settings.max_iterations.value_or(kIterations)),
-          rows_(waveform.delay_bins()), estimator_(waveform, settings.max_doppler, kMaxComponents),
-          equalizer_(waveform), demapper_(waveform),
-          to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
+          raw_llr_(settings.raw_llr), rows_(waveform.delay_bins()),
+          estimator_(waveform, settings.max_doppler, kMaxComponents), equalizer_(waveform),
+          demapper_(waveform), to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
           to_time_(waveform.doppler_bins(), DopplerTransform::kToTime),
-          pilots_(pilot_plane(waveform)), prior_(make_plane(waveform)),
-          work_(make_plane(waveform)), weighted_(make_plane(waveform)), symbols_(waveform),
+          pilots_(pilot_plane(waveform)), prior_(make_plane(waveform)), work_(make_plane(waveform)),
+          weighted_(make_plane(waveform)), symbols_(waveform),
           cautious_(rows_, halo_rows(waveform)), gain_(rows_), precision_(rows_),
           posterior_(rows_), factors_{RowValues(rows_), RowValues(rows_), RowValues(rows_)}
     {
@@ -59,9 +60,12 @@ public:
 
     void detect(const Plane& y, Estimate& estimate) override { iterate(y, false, estimate); }
 
-    void decide(float* llr, std::uint8_t* bits) const override
+    void decide(const Estimate& estimate, float* llr, std::uint8_t* bits) const override
     {
         demapper_.decide(evidence(), llr, bits);
+        if (!raw_llr_) {
+            temper_llrs(waveform_, estimate, llr);
+        }
     }
 
 private:
@@ -78,6 +82,7 @@ private:
         const float spacing = squared_spacing(waveform_);
         float least = 1;
         int stalled = 0;
+        float removed = 0;
         bool channel_final = !joint;
         while (!estimator_.model().delays().empty()) {
             const bool first = estimate.iterations++ == 0;
@@ -91,25 +96,30 @@ private:
             stalled = now < 0.95F * least ? 0 : stalled + 1;
             least = std::min(least, now);
             // Nothing is left to cancel, nothing is left to decide, or nothing improves.
-            const bool channel_good = !joint || before < kFitsChannel * spacing;
-            const bool settled = (channel_good && (loss < kHarmlessLoss || now < kAllSure * spacing)) ||
+            const bool channel_good =
+                !joint || (before < kFitsChannel * spacing && removed < 2 * kSmallRefit);
+            const bool settled = (channel_good && (loss < kHarmlessLoss ||
+                                                   std::max(before, now) < kAllSure * spacing)) ||
                                  stalled == kPatience;
             if (settled || estimate.iterations >= max_iterations_) {
                 estimate.locked = pilots_agree();
                 return;
             }
-            update_prior(prior, first ? 1.0F : kDamping);
+            const float share = mean_share();
+            update_prior(prior, share, first || now < kAllSure * spacing ? 1.0F : kDamping);
             const float old_noise = channel.noise;
             if (!channel_final) {
-                const float removed = estimator_.refine(y, symbols_, channel);
-                channel_final = now < kSettlesChannel * spacing && removed < kSmallRefit;
+                removed = estimator_.refine(y, symbols_, channel);
             }
             estimator_.subtract(y, symbols_);
             if (joint) {
                 // At a low SNR, too little noise makes sure symbols that show too much, and so on.
-                const float step = now > kUnsure && !first ? 0.4F : 1.0F;
+                const float step = share > kUnsure && !first ? 0.5F : 1.0F;
                 const float noise = estimator_.noise_in_error(symbols_, channel.noise);
                 channel.noise = old_noise + step * (noise - old_noise);
+                channel_final =
+                    channel_final || (share < kSettlesChannel && removed < kSmallRefit &&
+                                      channel.noise > old_noise / 2);
             }
         }
     }
@@ -138,8 +148,22 @@ private:
         return 1 - total * channel.noise / (total_power(channel.taps) * static_cast<float>(rows));
     }
 
+    /// The posterior variance over that of x.
+    float mean_share() const
+    {
+        const float* posterior = posterior_.get();
+        const float* precision = precision_.get();
+        float total = 0;
+#pragma omp simd reduction(+ : total)
+        for (int row = 0; row < rows_; ++row) {
+            total += posterior[row] * precision[row];
+        }
+        return total * static_cast<float>(waveform_.doppler_bins() * waveform_.bits_per_symbol()) /
+               static_cast<float>(waveform_.bits_per_block());
+    }
+
     /// From the posterior in work_ and posterior_.
-    void update_prior(const Plane& old, float damping)
+    void update_prior(const Plane& old, float mean_share, float damping)
     {
         const float* posterior = posterior_.get();
         const float* precision = precision_.get();
@@ -149,15 +173,20 @@ private:
         float* variance = symbols_.variance.get();
         float* cautious = cautious_.get();
         const int rows = rows_;
+        // With few symbols in doubt, a row's share tells where they are. With many it is only
+        // noise.
+        const float pooling = std::clamp(mean_share / kUnsure - 1, 0.0F, 1.0F);
+        const float largest = std::clamp(mean_share, kLargestShare, 0.9F);
 #pragma omp simd
         for (int row = 0; row < rows; ++row) {
-            const float own = posterior[row] * precision[row];
-            const float share = own < kLargestShare ? own : kLargestShare;
+            const float alone = posterior[row] * precision[row];
+            const float own = alone > 0 ? alone + pooling * (mean_share - alone) : 0;
+            const float share = own < largest ? own : largest;
             const float scale = damping / (1 - share);
             of_posterior[row] = scale;
             of_evidence[row] = -scale * share / precision[row];
             of_old[row] = 1 - damping;
-            const float v = scale * posterior[row] + (1 - damping) * variance[row];
+            const float v = scale * own / precision[row] + (1 - damping) * variance[row];
             variance[row] = v < 1 ? v : 1;
             cautious[row] = kCaution * v < 1 ? kCaution * v : 1;
         }
@@ -186,6 +215,7 @@ private:
 
     Waveform waveform_;
     int max_iterations_;
+    bool raw_llr_;
     int rows_;
     ChannelEstimator estimator_;
     Equalizer equalizer_;

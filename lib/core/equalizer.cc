@@ -125,7 +125,8 @@ public:
 private:
     static constexpr int kMost = kBand == kAnyBand ? Waveform::kMaxDelay : kBand;
     static constexpr int kRing = kMost < 8 ? 8 : 64;
-    // A row of factors: the solution so far, (1 / D, R^-1(row, row)), then L(row, row - d) for d = 1 .. band.
+    // A row of factors: the solution so far, (1 / D, R^-1(row, row)), then L(row, row - d) for d =
+    // 1 .. band.
     static constexpr int kSolved = 0;
     static constexpr int kPivot = 1;
 
@@ -141,7 +142,10 @@ private:
     {
         return inverse_ + std::ptrdiff_t{row & (kRing - 1)} * (band() + 1);
     }
-    HWY_INLINE void clear_rows(int first) { std::fill_n(factors(first), band() * stride(), complex_zero()); }
+    HWY_INLINE void clear_rows(int first)
+    {
+        std::fill_n(factors(first), band() * stride(), complex_zero());
+    }
 
     /// Gathers a symbol's observations. Stores its correction and returns its gain.
     HWY_INLINE Real combine(int symbol, float* correction) const
@@ -256,7 +260,8 @@ void Equalizer::operator()(BlockChannel& channel, const RowValues& variance, flo
     error.wrap(before, last + run_in);
     std::fill_n(gain.get(), error.rows(), 0.0F);
     const auto kernel = &HWY_DYNAMIC_DISPATCH(solve);
-    kernel({channel, delays_, coupled, variance, noise, error, window, factors_, inverse_, correction, gain});
+    kernel({channel, delays_, coupled, variance, noise, error, window, factors_, inverse_,
+            correction, gain});
 }
 
 } // namespace hrisotfs

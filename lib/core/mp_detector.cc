@@ -24,9 +24,9 @@ public:
           max_delay_(waveform.max_delay()), graph_(waveform),
           estimator_(waveform, settings.max_doppler, 1), demapper_(waveform),
           to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
-          to_time_(waveform.doppler_bins(), DopplerTransform::kToTime),
-          grid_(make_plane(waveform)), posterior_(make_plane(waveform)), symbols_(waveform),
-          priors_(max_delay_ + 1), beliefs_(max_delay_ + 1)
+          to_time_(waveform.doppler_bins(), DopplerTransform::kToTime), grid_(make_plane(waveform)),
+          posterior_(make_plane(waveform)), symbols_(waveform), priors_(max_delay_ + 1),
+          beliefs_(max_delay_ + 1)
     {
     }
 
@@ -80,7 +80,7 @@ public:
         }
     }
 
-    void decide(float* llr, std::uint8_t* bits) const override
+    void decide(const Estimate& /*estimate*/, float* llr, std::uint8_t* bits) const override
     {
         demapper_.decide(graph_.evidence(), llr, bits);
     }
@@ -105,14 +105,15 @@ private:
     bool pass_symbols(Estimate& estimate)
     {
         const float noise = estimate.channel.noise;
-        graph_.update_symbols(noise, kDamping, estimate.iterations % 2 == 1);
+        graph_.update_symbols(noise, kDamping, estimate.iterations);
         const float before = estimate.uncertainty;
         estimate.uncertainty = demapper_.denoise(graph_.evidence(), posterior_, symbols_.variance);
         const bool steady = std::abs(estimate.uncertainty - before) < 0.02F * before + 5e-5F &&
                             std::abs(noise - noise_before_) < 0.1F * noise;
         noise_before_ = noise;
         steady_ = steady ? steady_ + 1 : 0;
-        return ++estimate.iterations >= max_iterations_ || steady_ >= (estimate.uncertainty < 2e-3F ? 1 : 3);
+        return ++estimate.iterations >= max_iterations_ ||
+               steady_ >= (estimate.uncertainty < 2e-3F ? 1 : 3);
     }
 
     void learn_priors(const Taps* hint)

@@ -15,6 +15,8 @@ namespace hrisotfs::HWY_NAMESPACE
 
 using State = MessageGraph::State;
 
+constexpr int kSettlingIterations = 10;
+
 HWY_INLINE Belief load(const MessageGraph::Gaussians& from, int row, int lane)
 {
     return {load(from.mean.at(row, lane)), load_real(from.variance.at(row, lane))};
@@ -127,8 +129,9 @@ void pass_gain_messages(State& state, int delay, GainPrior prior, float noise, G
     for (int lane = 0; lane < bins; lane += kLanes) {
         for (int row = 0; row < rows; ++row) {
             const Belief own = load(tap.to_gain, row, lane);
-            const Belief part = slab(total.mean - own.mean,
-                                     hn::Max(total.variance - own.variance, zero()), prior, activity);
+            const Belief part =
+                slab(total.mean - own.mean, hn::Max(total.variance - own.variance, zero()), prior,
+                     activity);
             const Real doubt = hn::Max(splat(1.0F) - activity, zero());
             const Belief gain{part.mean * activity,
                               activity * hn::MulAdd(doubt, norm(part.mean), part.variance)};
@@ -162,16 +165,18 @@ struct Observations {
 };
 
 template <int kBits>
-void pass_symbol_messages_as(State& state, float noise, float damping, bool backwards)
+void pass_symbol_messages_as(State& state, float noise, float damping, int iteration)
 {
     const Waveform& waveform = state.waveform;
     const Constellation<kBits> constellation(waveform.levels());
     const int bins = waveform.doppler_bins();
     const std::ptrdiff_t width = padded(bins);
     const int taps = static_cast<int>(state.taps.size());
+    // Messages that have not settled by now circle around the answer, so their mean is taken.
+    const float memory = iteration >= kSettlingIterations ? 0.7F : 0.0F;
     auto* const first = reinterpret_cast<Observations*>(state.scratch.get());
     for (int step = 0; step < waveform.delay_bins(); ++step) {
-        const int column = backwards ? waveform.delay_bins() - 1 - step : step;
+        const int column = iteration % 2 == 1 ? waveform.delay_bins() - 1 - step : step;
         Observations* last = first;
         for (int delay = 0; delay < taps; ++delay) {
             const Reach reach(state, column, delay);
@@ -202,17 +207,24 @@ void pass_symbol_messages_as(State& state, float noise, float damping, bool back
                 y->message = {mul_conj(y->rest.mean, a) * weight, norm(a) * weight};
                 total = {total.mean + y->message.mean, total.variance + y->message.variance};
             }
-            state.weighted_mean.set(column, k, sum(total.mean));
-            state.precision.set(column, k, sum(total.variance));
+            const auto remember = [&](Plane& plane, Sample value) {
+                plane.set(column, k,
+                          value + (memory > 0 ? memory * (plane.get(column, k) - value) : 0));
+            };
+            remember(state.weighted_mean, sum(total.mean));
+            remember(state.precision, sum(total.variance));
             total = {splat(sum(total.mean)), splat(sum(total.variance))};
             for (Observations* y = first; y != last; ++y) {
                 float* edge = edges + y->edge;
                 const Belief fresh = constellation.belief(total.mean - y->message.mean,
                                                           total.variance - y->message.variance);
                 const Belief old{load(edge, width), load_real(edge + 2 * width)};
-                const Complex mean = add_mul(old.mean, fresh.mean - old.mean, splat(damping));
+                // The moments of a mixture of the two.
+                const Complex moved = fresh.mean - old.mean;
+                const Complex mean = add_mul(old.mean, moved, splat(damping));
+                const Real spread = hn::MulAdd(norm(moved), splat(1 - damping), fresh.variance);
                 const Real variance =
-                    hn::MulAdd(fresh.variance - old.variance, splat(damping), old.variance);
+                    hn::MulAdd(spread - old.variance, splat(damping), old.variance);
                 store(mean, edge, width);
                 store_real(variance, edge + 2 * width);
                 y->rest.mean = sub_mul(y->rest.mean, y->coefficient, mean);
@@ -225,10 +237,10 @@ void pass_symbol_messages_as(State& state, float noise, float damping, bool back
     }
 }
 
-void pass_symbol_messages(State& state, float noise, float damping, bool backwards)
+void pass_symbol_messages(State& state, float noise, float damping, int iteration)
 {
     HRISOTFS_FOR_MODULATION(pass_symbol_messages_as, state.waveform.bits_per_symbol())
-    (state, noise, damping, backwards);
+    (state, noise, damping, iteration);
 }
 
 } // namespace hrisotfs::HWY_NAMESPACE
@@ -350,9 +362,9 @@ void MessageGraph::update_gains(const std::vector<GainPrior>& priors, float nois
     }
 }
 
-void MessageGraph::update_symbols(float noise, float damping, bool backwards)
+void MessageGraph::update_symbols(float noise, float damping, int iteration)
 {
-    HWY_DYNAMIC_DISPATCH(pass_symbol_messages)(state_, noise, damping, backwards);
+    HWY_DYNAMIC_DISPATCH(pass_symbol_messages)(state_, noise, damping, iteration);
 }
 
 } // namespace hrisotfs

@@ -48,8 +48,8 @@ public:
                       std::vector<GainBelief>& beliefs);
 
     /// Passes messages from the observations to the symbols and back (the right part), one symbol
-    /// at a time. `damping` is the weight of the new message.
-    void update_symbols(float noise, float damping, bool backwards);
+    /// at a time, and backwards in odd iterations. `damping` is the weight of the new message.
+    void update_symbols(float noise, float damping, int iteration);
 
     /// The product of all messages to each symbol.
     Evidence evidence() const { return {&state_.weighted_mean, nullptr, &state_.precision}; }
@@ -63,9 +63,9 @@ public:
         Plane gamma;        ///< row k' without the wrap, row N + k' with it; lanes k
         RowValues phase_re; ///< gamma's factor for each m
         RowValues phase_im;
-        Gaussians symbols;  ///< sum_k' gamma x at each observation
-        Gaussians gain;     ///< the gain's message to each observation
-        Gaussians to_gain;  ///< the observations' messages: weighted mean, and precision
+        Gaussians symbols; ///< sum_k' gamma x at each observation
+        Gaussians gain;    ///< the gain's message to each observation
+        Gaussians to_gain; ///< the observations' messages: weighted mean, and precision
     };
     struct State {
         Waveform waveform;

@@ -39,7 +39,7 @@ public:
         const bool mp = require_choice("detector", settings.detector, {"mp", "ep"}) == 0;
         const DetectorSettings detector{
             static_cast<float>(settings.max_doppler_hz / waveform.doppler_bin_hz()),
-            settings.max_iterations};
+            settings.max_iterations, settings.raw_llr};
         for (int worker = 0; worker < settings.threads; ++worker) {
             decoders_.emplace_back(waveform, mp ? make_mp_detector(waveform, detector)
                                                 : make_ep_detector(waveform, detector));

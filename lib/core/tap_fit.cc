@@ -9,8 +9,8 @@ namespace
 
 constexpr int kMaxUnknowns = 3 * kMaxComponents;
 constexpr int kMaxSteps = 8;
-constexpr float kConverged = 2.0F;      // in log-likelihood
-constexpr double kLeastDamping = 8.0;   // a prior of a quarter bin on each Doppler step
+constexpr float kConverged = 2.0F;    // in log-likelihood
+constexpr double kLeastDamping = 8.0; // a prior of a quarter bin on each Doppler step
 constexpr double kLargestDopplerStep = 0.3;
 
 using Matrix = double[kMaxUnknowns][kMaxUnknowns];
@@ -79,8 +79,8 @@ TapFit::Step TapFit::step(const TapSamples& samples, Tap& tap, int unknowns_per_
             factor[u] = factors[kind];
             order[u] = kind / 2;
             path[u] = i;
-            change[u] = (std::conj(factor[u]) * Wide(moments_.slope[order[u]][i])).real() -
-                        pulls[kind];
+            change[u] =
+                (std::conj(factor[u]) * Wide(moments_.slope[order[u]][i])).real() - pulls[kind];
             for (int v = 0; v <= u; ++v) {
                 const Wide gram = moments_.gram[order[u] + order[v]][i][path[v]];
                 normal[u][v] = (std::conj(factor[u]) * factor[v] * gram).real();

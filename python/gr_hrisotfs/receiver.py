@@ -35,6 +35,7 @@ class ReceiverSettings:
     max_doppler_hz: float = 6300.0
     threads: int = 1
     max_iterations: int | None = None
+    raw_llr: bool = False
 
     def __post_init__(self) -> None:
         coerce_fields(self)
@@ -84,6 +85,7 @@ class Receiver:
 
     `detector` is "ep" (expectation propagation) or "mp" (the paper's message passing). Paths are
     sought within +-`max_doppler_hz`. The result is the same for any number of `threads`.
+    `raw_llr` leaves the LLRs of "ep" overconfident about errors that come in groups.
     """
 
     def __init__(
@@ -93,9 +95,10 @@ class Receiver:
         max_doppler_hz: float = ReceiverSettings.max_doppler_hz,
         threads: int = 1,
         max_iterations: int | None = None,
+        raw_llr: bool = False,
     ):
         self.waveform = waveform
-        self.settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations)
+        self.settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations, raw_llr)
         self._core = _core.Receiver(waveform.core, self.settings.core)
 
     def decode(self, samples: ArrayLike) -> Decoded:
@@ -114,7 +117,9 @@ class Receiver:
                 f"{len(rows)} blocks; each block needs its own paths"
             )
         if any(getattr(getattr(p, "dtype", None), "names", ()) != PATH_DTYPE.names for p in paths):
-            raise ValueError("paths must be record arrays of delay, doppler_hz, gain: see make_paths")
+            raise ValueError(
+                "paths must be record arrays of delay, doppler_hz, gain: see make_paths"
+            )
         levels = np.broadcast_to(noise_var, len(rows))
         known = [_core.KnownChannel(*pair) for pair in zip(paths, levels, strict=True)]
         return Decoded(*self._core.decode(self.waveform.core, rows, known))

@@ -12,15 +12,15 @@ from .native import (
 from .surface import HrisBeamformer, HrisSensing, PreambleEstimator
 
 __all__ = [
+    "BitSource",
     "HrisBeamformer",
+    "HrisChannelEmulator",
     "HrisLink",
     "HrisSensing",
-    "LinkMeter",
-    "PreambleEstimator",
-    "Reading",
-    "BitSource",
-    "HrisChannelEmulator",
     "JceddReceiver",
+    "LinkMeter",
     "OtfsDemodulator",
     "OtfsModulator",
+    "PreambleEstimator",
+    "Reading",
 ]

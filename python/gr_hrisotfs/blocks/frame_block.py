@@ -6,7 +6,7 @@ far is converted at once, and the part that is new goes out.
 
 import threading
 from collections import deque
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pmt
@@ -17,25 +17,31 @@ from .. import _blocks
 
 FRAME_START = pmt.intern("frame_start")
 WORK_DONE = -1
-Signature = tuple[type, int]
+BUFFERED_FRAMES = 3
 
 TURN = threading.Lock()
 """NumPy drops the GIL in each small operation. Taking turns spares a thread switch every time."""
 
 
+class Port(NamedTuple):
+    kind: type
+    width: int
+    frame_items: int
+
+
 class FrameBlock(gr.basic_block):
-    """A frame begins at a frame_start tag and has up to `frame_items` input items."""
+    """A frame begins at a frame_start tag, and items beyond its length are dropped."""
 
     # A flowgraph owns only a block's C++ half, and crashes if the Python half is collected.
     # So connected blocks are kept here, until a new block finds that no flowgraph holds them.
     _connected: ClassVar[set["FrameBlock"]] = set()
 
-    def __init__(self, name: str, takes: Signature, gives: Signature, frame_items: int):
-        ports = ([(kind, width) if width > 1 else kind] for kind, width in (takes, gives))
+    def __init__(self, name: str, takes: Port, gives: Port):
+        ports = ([(kind, width) if width > 1 else kind] for kind, width, _ in (takes, gives))
         super().__init__(name, *ports)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.set_min_output_buffer(0, max(8, 2**20 // (np.dtype(gives[0]).itemsize * gives[1])))
-        self._frame: NDArray[Any] = np.zeros((frame_items, takes[1]), takes[0])
+        self.set_min_output_buffer(0, BUFFERED_FRAMES * gives.frame_items)
+        self._frame: NDArray[Any] = np.zeros((takes.frame_items, takes.width), takes.kind)
         self._outbox: deque[NDArray[Any]] = deque()
         self._reset()
         self._idle_owners = _blocks.owners(self.gateway)

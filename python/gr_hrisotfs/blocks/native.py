@@ -52,8 +52,9 @@ def JceddReceiver(
     max_doppler_hz: float = ReceiverSettings.max_doppler_hz,
     threads: int = 1,
     max_iterations: int | None = None,
+    raw_llr: bool = False,
     perfect_csi: bool = False,
 ) -> Any:
     """Frames to bits, LLRs and reports. With `perfect_csi` a second input takes the truth."""
-    settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations)
+    settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations, raw_llr)
     return _blocks.jcedd_receiver(waveform.core, settings.core, perfect_csi)

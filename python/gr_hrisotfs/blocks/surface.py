@@ -5,13 +5,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hris import MAX_PATHS, SURFACE_PATH_DTYPE, Beamformer, PathEstimator, Sensor
+from ..hris import MAX_PATHS, SURFACE_PATH_DTYPE, Beamformer, PathEstimator, Schedule, Sensor
 from ..scenario import Scenario
 from ..waveform import Waveform
-from .frame_block import FrameBlock
+from .frame_block import FrameBlock, Port
 
-PATH_FLOATS = MAX_PATHS * SURFACE_PATH_DTYPE.itemsize // 4
 NOTHING = np.empty(0)
+
+
+def chains_port(schedule: Schedule) -> Port:
+    return Port(np.complex64, schedule.x.shape[1], schedule.time.size)
+
+
+def paths_port(waveform: Waveform) -> Port:
+    floats = MAX_PATHS * SURFACE_PATH_DTYPE.itemsize // 4
+    return Port(np.float32, floats, waveform.blocks_per_frame)
 
 
 class HrisSensing(FrameBlock):
@@ -19,8 +27,8 @@ class HrisSensing(FrameBlock):
 
     def __init__(self, waveform: Waveform, scenario: Scenario):
         self._sensor = Sensor(waveform, scenario)
-        chains = (np.complex64, scenario.rf_chains)
-        super().__init__("hris_sensing", (np.complex64, 1), chains, waveform.frame_length)
+        samples = Port(np.complex64, 1, waveform.frame_length)
+        super().__init__("hris_sensing", samples, chains_port(self._sensor.schedule))
 
     def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
         schedule = self._sensor.schedule
@@ -37,12 +45,8 @@ class PreambleEstimator(FrameBlock):
     def __init__(self, waveform: Waveform, scenario: Scenario, calibrate: bool = True):
         self._estimator = PathEstimator(waveform, scenario, calibrate)
         self._paths = NOTHING
-        super().__init__(
-            "preamble_estimator",
-            (np.complex64, scenario.rf_chains),
-            (np.float32, PATH_FLOATS),
-            self._estimator.schedule.time.size,
-        )
+        chains = chains_port(self._estimator.schedule)
+        super().__init__("preamble_estimator", chains, paths_port(waveform))
 
     def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
         preamble_slots, length, chains = self._estimator.from_preamble.shape
@@ -59,12 +63,8 @@ class HrisBeamformer(FrameBlock):
 
     def __init__(self, waveform: Waveform, scenario: Scenario, method: str = "paper"):
         self._beamformer = Beamformer(scenario, method)
-        super().__init__(
-            "hris_beamformer",
-            (np.float32, PATH_FLOATS),
-            (np.float32, scenario.elements),
-            waveform.blocks_per_frame,
-        )
+        phases = Port(np.float32, scenario.elements, waveform.blocks_per_frame)
+        super().__init__("hris_beamformer", paths_port(waveform), phases)
 
     def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
         return self._beamformer(items[done:].view(SURFACE_PATH_DTYPE), frame)

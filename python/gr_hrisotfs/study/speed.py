@@ -106,7 +106,9 @@ class Benchmark:
         samples = 3 * FRAMES_PER_ROUND * waveform.frame_length
         self._time("whole link, flowgraph", samples, graph.measure)
 
-    def _time(self, name: str, samples: int, function: Callable[..., object], *data: object) -> None:
+    def _time(
+        self, name: str, samples: int, function: Callable[..., object], *data: object
+    ) -> None:
         self._samples[name] = samples
         self._watch(name, function, *data)
 

@@ -1,0 +1,90 @@
+"""BER of Receiver.decode beside the true channel's, and how far the LLRs can be trusted.
+
+Every draw is a new channel through the whole link: sensing, NOMP, the paper's beam, the emulator.
+"""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import gr_hrisotfs as ho
+from gr_hrisotfs.seeds import complex_normal
+from gr_hrisotfs.study.frames import ArrayLink, Frame
+
+CASES: dict[str, dict[str, Any]] = {
+    "QPSK": {"snr_db": 12.5},
+    "QPSK, 480 km/h": {"snr_db": 13, "speed_kmh": 480},
+    "16QAM": {"snr_db": 21, "modulation": "16qam"},
+    "16QAM, no floor": {"snr_db": 25, "modulation": "16qam"},
+    "QPSK, minimal, gap 10 dB, 480 km/h": {
+        "snr_db": 14,
+        "pattern": "minimal",
+        "pilot_gap_db": 10,
+        "speed_kmh": 480,
+    },
+    "QPSK, five Rayleigh paths, no beam": {"snr_db": 18, "elements_x": 1, "elements_y": 1},
+    "BPSK": {"snr_db": 9.5, "modulation": "bpsk"},
+    "64QAM": {"snr_db": 28, "modulation": "64qam"},
+    "BPSK, low SNR": {"snr_db": 5, "modulation": "bpsk"},
+    "QPSK, low SNR": {"snr_db": 9},
+    "16QAM, low SNR": {"snr_db": 16, "modulation": "16qam"},
+    "64QAM, low SNR": {"snr_db": 23, "modulation": "64qam"},
+    "mp, QPSK": {"snr_db": 14, "detector": "mp", "blocks_per_frame": 2},
+    "mp, 16QAM": {"snr_db": 25, "modulation": "16qam", "detector": "mp", "blocks_per_frame": 2},
+}
+LLR_EDGES = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 16, 20, np.inf])
+
+
+def draw_frames(experiment: ho.Experiment, draws: int) -> Iterator[Frame]:
+    scenario = experiment.scenario
+    if scenario.elements > 1:
+        yield from map(ArrayLink(experiment).transmit, range(draws))
+        return
+    rng = np.random.default_rng(scenario.seed)
+    for number in range(draws):
+        delays = rng.integers(0, experiment.waveform.max_delay + 1, 5)
+        dopplers = scenario.max_doppler_hz * np.cos(rng.uniform(0, 2 * np.pi, 5))
+        rays = tuple(map(ho.Ray, delays, dopplers, complex_normal(rng, 5)))
+        yield ArrayLink(replace(experiment, scenario=replace(scenario, rays=rays))).transmit(number)
+
+
+def measure(name: str, draws: int, seed: int) -> None:
+    experiment = ho.Experiment.from_settings(**{"blocks_per_frame": 4, "seed": seed, **CASES[name]})
+    receiver = ArrayLink(experiment).receiver
+    bits = errors = ideal_errors = failed = 0
+    seen, predicted = np.zeros((2, LLR_EDGES.size - 1))
+    for frame in draw_frames(experiment, draws):
+        out = receiver.decode(frame.blocks)
+        ideal = receiver.decode_perfect_csi(frame.blocks, frame.truth.paths, frame.truth.noise_var)
+        wrong = out.bits != frame.bits
+        bits += wrong.size
+        errors += wrong.sum()
+        ideal_errors += (ideal.bits != frame.bits).sum()
+        failed += (~out.ok).sum()
+        size = abs(out.llr)
+        seen += np.histogram(size[wrong], LLR_EDGES)[0]
+        size = size[size < 30].astype(float)
+        predicted += np.histogram(size, LLR_EDGES, weights=1 / (1 + np.exp(size)))[0]
+    ratios = seen[seen >= 100] / predicted[seen >= 100]
+    spread = f"{ratios.min():.2f} to {ratios.max():.2f}" if ratios.size else "too few errors"
+    print(
+        f"| {name} | {experiment.scenario.snr_db:g} | {bits:,} | {errors / bits:.1e} ({errors}) "
+        f"| {ideal_errors / bits:.1e} ({ideal_errors}) | {failed} | {spread} |",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="the cases whose name begins with this")
+    arguments = parser.parse_args()
+    print("| Case | SNR (dB) | Bits | Joint | True channel | Failed | Seen / predicted errors |")
+    print("|---|---|---|---|---|---|---|")
+    for case in CASES:
+        if case.startswith(arguments.only):
+            measure(case, arguments.draws, arguments.seed)

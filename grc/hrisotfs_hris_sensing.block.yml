@@ -1,0 +1,43 @@
+id: hrisotfs_hris_sensing
+label: HRIS Sensing
+category: '[HRIS OTFS]'
+flags:
+- python
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: scenario
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+outputs:
+- label: chains
+  domain: stream
+  dtype: complex
+  vlen: ${ scenario.rf_chains }
+asserts:
+- ${ scenario.check(waveform) is None }
+templates:
+  imports: import gr_hrisotfs.blocks
+  make: gr_hrisotfs.blocks.HrisSensing(waveform=${waveform}, scenario=${scenario})
+documentation: |
+  What the surface's RF chains hear, with noise, as they step along one row and one column of
+  elements.
+
+  Parameters
+  Waveform: the id of an OTFS Waveform block.
+  Scenario: the id of an HRIS Scenario block.
+
+  Inputs
+  in: frames of samples, each begun by a frame_start tag.
+
+  Outputs
+  chains: one vector of RF chains for each sample of the preamble and the calibration pilots,
+      without their CPs.
+file_format: 1

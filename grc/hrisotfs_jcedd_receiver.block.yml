@@ -1,0 +1,109 @@
+id: hrisotfs_jcedd_receiver
+label: JCEDD Receiver
+category: '[HRIS OTFS]'
+flags:
+- python
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: detector
+  label: Detector
+  dtype: string
+  default: ep
+  options:
+  - ep
+  - mp
+- id: max_doppler_hz
+  label: Max Doppler (Hz)
+  dtype: real
+  default: '6300'
+- id: threads
+  label: Threads
+  dtype: int
+  default: '1'
+- id: max_iterations
+  label: Max Iterations
+  dtype: raw
+  default: None
+  hide: part
+- id: raw_llr
+  label: Raw LLRs
+  dtype: enum
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: part
+- id: perfect_csi
+  label: Perfect CSI
+  dtype: enum
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: part
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+- label: truth
+  domain: stream
+  dtype: byte
+  hide: ${ perfect_csi != "True" }
+outputs:
+- label: bits
+  domain: stream
+  dtype: byte
+- label: llr
+  domain: stream
+  dtype: float
+  optional: true
+- id: report
+  domain: message
+  optional: true
+asserts:
+- ${ 1 <= threads <= 64 }
+- ${ 0 <= max_doppler_hz <= waveform.doppler_bin_hz * waveform.doppler_bins / 2 }
+templates:
+  imports: import gr_hrisotfs.blocks
+  make: |-
+    gr_hrisotfs.blocks.JceddReceiver(
+        waveform=${waveform},
+        detector=${detector},
+        max_doppler_hz=${max_doppler_hz},
+        threads=${threads},
+        max_iterations=${max_iterations},
+        raw_llr=${raw_llr},
+        perfect_csi=${perfect_csi})
+documentation: |
+  Estimates the channel and detects the data jointly, at any input scale. It is told neither
+  the paths nor the noise level. It holds one frame.
+
+  Parameters
+  Waveform: the id of an OTFS Waveform block.
+  Detector: ep is expectation propagation. mp is the paper's message passing, some fifty times
+      slower.
+  Max Doppler (Hz): paths are sought within plus and minus this.
+  Threads: 1 to 64. The output is the same for any number.
+  Max Iterations: for each attempt at a block. None stands for 20 (ep) or 50 (mp).
+  Raw LLRs: whether to leave the LLRs of ep overconfident about errors that come in groups.
+  Perfect CSI: the baseline that takes the true channel from a second input.
+
+  Inputs
+  in: frames of samples, each begun by a frame_start tag.
+  truth: the emulator's, with Perfect CSI.
+
+  Outputs
+  bits: one bit to a byte. A report tag begins each block.
+  llr: one for each bit; positive means 1. It has the same tags.
+  report: a dictionary for each block: sequence, ok, snr_db, noise_var, iterations, and the
+      paths' delay, doppler_hz and gain.
+file_format: 1

@@ -1,0 +1,60 @@
+id: hrisotfs_preamble_estimator
+label: Preamble Estimator
+category: '[HRIS OTFS]'
+flags:
+- python
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: scenario
+- id: calibrate
+  label: Calibrate
+  dtype: enum
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+inputs:
+- label: chains
+  domain: stream
+  dtype: complex
+  vlen: ${ scenario.rf_chains }
+outputs:
+- label: paths
+  domain: stream
+  dtype: float
+  vlen: 96
+asserts:
+- ${ scenario.check(waveform) is None }
+templates:
+  imports: import gr_hrisotfs.blocks
+  make: |-
+    gr_hrisotfs.blocks.PreambleEstimator(
+        waveform=${waveform},
+        scenario=${scenario},
+        calibrate=${calibrate})
+documentation: |
+  Finds the number of paths and each one's gain, delay, Doppler and direction by NOMP. Of the
+  scenario it reads only the surface's size and RF chains.
+
+  Parameters
+  Waveform: the id of an OTFS Waveform block.
+  Scenario: the id of an HRIS Scenario block.
+  Calibrate: whether to refit the gains to the pilot before each block.
+
+  Inputs
+  chains: one vector of RF chains for each sample of the preamble and the calibration pilots,
+      without their CPs.
+
+  Outputs
+  paths: one vector for each block: 16 paths of delay, Doppler (Hz), u, v, and the real and
+      imaginary gain. Unused paths are zero.
+file_format: 1

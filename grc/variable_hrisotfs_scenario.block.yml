@@ -1,0 +1,105 @@
+id: variable_hrisotfs_scenario
+label: HRIS Scenario
+category: '[HRIS OTFS]'
+flags:
+- show_id
+- python
+parameters:
+- id: snr_db
+  label: SNR (dB)
+  dtype: real
+  default: '14'
+- id: snr_mode
+  label: SNR Mode
+  dtype: string
+  default: frame
+  options:
+  - frame
+  - fixed
+- id: sensing_snr_db
+  label: Sensing SNR (dB)
+  dtype: real
+  default: '10'
+- id: speed_kmh
+  label: Speed (km/h)
+  dtype: real
+  default: '240'
+- id: carrier_hz
+  label: Carrier (Hz)
+  dtype: real
+  default: 28e9
+  hide: part
+- id: paths
+  label: Paths
+  dtype: int
+  default: '3'
+- id: gain_correlation
+  label: Gain Correlation
+  dtype: real
+  default: '1'
+  hide: part
+- id: elements_x
+  label: Elements X
+  dtype: int
+  default: '64'
+- id: elements_y
+  label: Elements Y
+  dtype: int
+  default: '64'
+- id: rf_chains
+  label: RF Chains
+  dtype: int
+  default: '8'
+  hide: part
+- id: bs_antennas
+  label: BS Antennas
+  dtype: int
+  default: '8'
+  hide: ${ 'none' if snr_mode == 'fixed' else 'all' }
+- id: bs_position_m
+  label: BS Position (m)
+  dtype: raw
+  default: (20, -10, 50)
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+value: ${ gr_hrisotfs.Scenario(snr_db=snr_db, snr_mode=snr_mode, sensing_snr_db=sensing_snr_db, speed_kmh=speed_kmh, carrier_hz=carrier_hz, paths=paths, gain_correlation=gain_correlation, elements_x=elements_x, elements_y=elements_y, rf_chains=rf_chains, bs_antennas=bs_antennas, bs_position_m=bs_position_m, seed=seed) }
+templates:
+  imports: import gr_hrisotfs
+  var_make: |-
+    self.${id} = ${id} = gr_hrisotfs.Scenario(
+        snr_db=${snr_db},
+        snr_mode=${snr_mode},
+        sensing_snr_db=${sensing_snr_db},
+        speed_kmh=${speed_kmh},
+        carrier_hz=${carrier_hz},
+        paths=${paths},
+        gain_correlation=${gain_correlation},
+        elements_x=${elements_x},
+        elements_y=${elements_y},
+        rf_chains=${rf_chains},
+        bs_antennas=${bs_antennas},
+        bs_position_m=${bs_position_m},
+        seed=${seed})
+documentation: |
+  The user, the surface and the base station (BS). Give its id to the other blocks. The
+  defaults are the paper's.
+
+  Parameters
+  SNR (dB): at the BS, for each sample.
+  SNR Mode: frame sets the noise from each frame's own power, whatever the beam. fixed keeps
+      it constant; the SNR is then that of one BS antenna under a perfect beam.
+  Sensing SNR (dB): at the surface, for each element and sample.
+  Speed (km/h): of the user.
+  Carrier (Hz): with the speed, it sets the largest Doppler.
+  Paths: drawn anew for each frame, at distinct delays.
+  Gain Correlation: from block to block. Below 1 the gains fade.
+  Elements X: of the surface, 1 to 256.
+  Elements Y: of the surface, 1 to 256.
+  RF Chains: elements that listen at one time.
+  BS Antennas: the combiner divides the fixed noise by this.
+  BS Position (m): x, y, z. The surface lies at the origin and faces +z.
+  Seed: fixes the channels and the noise.
+file_format: 1

@@ -1,0 +1,20 @@
+// Makes the LLRs of detector ep honest about errors that come in groups.
+//
+// An LLR from EP takes the neighbouring symbols to be what they seem. Where two taps are about as
+// strong, several symbols can be wrong together and confirm each other, so that errors occur at
+// any |LLR|. Their probability is modelled, for each block, as a second term:
+//
+//     P(error) = exp(-|LLR|) + exp(-(offset + slope |LLR|)),
+//
+// with offset and slope linear in a few measures of how hard the block is. The weights are fitted
+// by benchmarks/fit_llr.py. No decision changes.
+#pragma once
+
+#include "detector.h"
+
+namespace hrisotfs
+{
+
+void temper_llrs(const Waveform& waveform, const Estimate& estimate, float* llr);
+
+} // namespace hrisotfs

@@ -1,0 +1,71 @@
+"""How well the surface estimates and steers."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..channel import draw_paths
+from ..experiment import Experiment
+from ..hris import PathEstimator, Schedule, Sensor
+from .frames import ArrayLink
+
+
+@dataclass(frozen=True)
+class PathErrors:
+    errors: NDArray[np.float64]
+    """(paths found, 3): of doppler_hz, u and v."""
+    missed_snr_db: list[float]
+    """For each path not found, its own SNR for each element and sample."""
+    false_paths: int
+
+
+def cramer_rao_bound(experiment: Experiment) -> NDArray[np.float64]:
+    """The least standard deviations of doppler_hz, u and v, for one path of unit gain.
+
+    The gain's phase is unknown too, so each derivative of the phase counts less its mean.
+    """
+    schedule = Schedule(experiment.waveform, experiment.scenario)
+    slots = slice(schedule.preamble_slots)
+    derivatives = np.broadcast_arrays(
+        2 * np.pi * schedule.time[slots, :, None] / experiment.waveform.sample_rate,
+        np.pi * schedule.x[slots, None, :],
+        np.pi * schedule.y[slots, None, :],
+    )
+    rows = np.reshape(derivatives, (3, -1))
+    snr = 10 ** (experiment.scenario.sensing_snr_db / 10)
+    information = 2 * snr * rows.shape[1] * np.cov(rows, bias=True)
+    return np.sqrt(np.linalg.inv(information).diagonal())
+
+
+def path_errors(experiment: Experiment, draws: int) -> PathErrors:
+    """NOMP against the truth. A path is found if one at its delay lies within half a beam.
+
+    Errors are scaled by the path's true gain, which makes them those of a path of unit gain.
+    """
+    waveform, scenario = replace(experiment.waveform, blocks_per_frame=1), experiment.scenario
+    sensor, estimator = Sensor(waveform, scenario), PathEstimator(waveform, scenario)
+    sent = waveform.modulate_frame(np.zeros(waveform.bits_per_block, np.uint8))
+    errors, missed, false_paths = [], [], 0
+    for frame in range(draws):
+        found = estimator.from_preamble(sensor(sent, frame))
+        true = draw_paths(waveform, scenario, frame)
+        for i, gain in enumerate(abs(true.gains[0])):
+            du, dv = (found["u"] - true.u[i] + 1) % 2 - 1, (found["v"] - true.v[i] + 1) % 2 - 1
+            near = (abs(du) < 1 / scenario.elements_x) & (abs(dv) < 1 / scenario.elements_y)
+            if (matches := np.flatnonzero(near & (found["delay"] == true.delay[i]))).size:
+                j = matches[0]
+                errors.append(
+                    gain * np.array([found["doppler_hz"][j] - true.doppler_hz[i], du[j], dv[j]])
+                )
+                found = np.delete(found, j)
+            else:
+                missed.append(scenario.sensing_snr_db + 20 * np.log10(gain))
+        false_paths += len(found)
+    return PathErrors(np.array(errors), missed, false_paths)
+
+
+def beam_gains_db(experiment: Experiment, frames: int) -> NDArray[np.float64]:
+    """Each frame's mean gain over random phases."""
+    link = ArrayLink(experiment)
+    return 10 * np.log10([link.transmit(frame).truth.beam_gain.mean() for frame in range(frames)])

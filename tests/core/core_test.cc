@@ -1,0 +1,120 @@
+// Sends frames through modem, emulator and receiver on every SIMD target, on awkward grids and
+// with broken blocks, and counts the receiver's allocations.
+#include <hrisotfs/emulator.h>
+#include <hrisotfs/modem.h>
+#include <hrisotfs/random.h>
+#include <hrisotfs/receiver.h>
+#include <hrisotfs/simd.h>
+
+#include <atomic>
+#include <cmath>
+#include <iostream>
+
+extern "C" int __sanitizer_install_malloc_and_free_hooks(void (*)(const volatile void*, size_t),
+                                                         void (*)(const volatile void*));
+
+namespace
+{
+
+using namespace hrisotfs;
+
+constexpr int kBlocks = 5;
+std::atomic<long> allocations{0};
+int failures = 0;
+
+void expect(bool holds, const std::string& what)
+{
+    if (!holds) {
+        ++failures;
+        std::cout << "FAILED on " << simd_target() << ": " << what << '\n';
+    }
+}
+
+std::vector<Sample> transmit(const Waveform& waveform, const std::vector<std::uint8_t>& bits)
+{
+    std::vector<Sample> sent(waveform.frame_length());
+    Modem modem(waveform);
+    for (int block = 0; block < kBlocks; ++block) {
+        modem.modulate_segment(block, &bits[block * waveform.bits_per_block()],
+                               &sent[waveform.segment_start(block)]);
+    }
+    std::vector<double> late(waveform.max_delay() + 1);
+    late.back() = 0.3;
+    const std::vector<std::complex<double>> gains(kBlocks, 1.0);
+    const double bin = waveform.doppler_bin_hz();
+    const FrameChannel channel{
+        {{0.4 * bin, 0, 0, {1.0}, gains}, {-0.7 * bin, 0, 0, late, gains}}, 40, {}};
+    const std::vector<float> phases(kBlocks * 3 * 17);
+    std::vector<Sample> received(sent.size());
+    Emulator(waveform, 3, 17, 1)
+        .run(0, channel, sent.data(), sent.size(), phases.data(), received.data());
+    return received;
+}
+
+void check_link(const WaveformSettings& settings, const std::string& detector)
+{
+    const Waveform waveform(settings);
+    const std::string name = detector + " " + settings.pattern + " " + settings.modulation;
+    const int width = waveform.bits_per_block();
+    std::vector<std::uint8_t> bits(kBlocks * width);
+    test_bits(7, 3, bits.size(), bits.data());
+    std::vector<Sample> samples = transmit(waveform, bits);
+    samples[waveform.block_start(2)] = NAN;
+    Sample* jammed = &samples[waveform.block_start(3)];
+    add_noise(2, 0, 1e6, waveform.block_length(), jammed);
+
+    std::vector<std::uint8_t> decided(bits.size());
+    std::vector<float> llr(bits.size());
+    std::vector<BlockReport> reports(kBlocks);
+    const std::size_t stride = waveform.block_start(1) - waveform.block_start(0);
+    const FrameBuffers frame{kBlocks,    &samples[waveform.block_start(0)],
+                             stride,     decided.data(),
+                             llr.data(), reports.data()};
+    Receiver receiver(waveform, {detector, waveform.doppler_bin_hz(), 2, {}, false});
+    receiver.decode(frame);
+    const long before = allocations;
+    receiver.decode(frame);
+    const bool quiet = allocations == before;
+    expect(quiet, name + " allocates in decode()");
+    expect(!reports[2].ok, name + " passes NaN");
+    for (const int block : {0, 1, 4}) {
+        const auto* sent = &bits[block * width];
+        expect(reports[block].ok && std::equal(sent, sent + width, &decided[block * width]),
+               name + " has errors");
+    }
+}
+
+WaveformSettings grid(int columns, int rows, int max_delay, const char* modulation,
+                      const char* pattern)
+{
+    WaveformSettings settings;
+    settings.delay_bins = columns;
+    settings.doppler_bins = rows;
+    settings.max_delay = max_delay;
+    settings.modulation = modulation;
+    settings.pattern = pattern;
+    settings.pilot_gap_db = 15;
+    settings.blocks_per_frame = kBlocks;
+    return settings;
+}
+
+} // namespace
+
+int main()
+{
+    __sanitizer_install_malloc_and_free_hooks([](const volatile void*, size_t) { ++allocations; },
+                                              [](const volatile void*) {});
+    for (const std::string& target : simd_targets()) {
+        set_simd_target(target);
+        for (const char* detector : {"ep", "mp"}) {
+            check_link(grid(16, 4, 2, "bpsk", "proposed"), detector);
+            check_link(grid(37, 7, 5, "16qam", "guarded"), detector);
+            check_link(grid(12, 21, 3, "qpsk", "minimal"), detector);
+        }
+        check_link(grid(300, 32, 6, "64qam", "minimal-guarded"), "ep");
+        check_link(grid(130, 16, 63, "qpsk", "proposed"), "ep");
+    }
+    expect(allocations > 0, "allocations are not counted");
+    std::cout << failures << " failures\n";
+    return failures == 0 ? 0 : 1;
+}

@@ -1,0 +1,108 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import gr_hrisotfs as ho
+from gr_hrisotfs.cli import main
+
+COMMAND = [sys.executable, "-m", "gr_hrisotfs"]
+
+
+def simulate(capsys, flags):
+    assert main(["simulate", "--json", *flags.split()]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_the_papers_link(capsys):
+    result = simulate(capsys, "--snr-db 14 --frames 20 --detector mp --beamformer paper")
+    assert result["bits"] == 3_200_000
+    assert result["ber"] == result["bit_errors"] / result["bits"] <= 2e-4
+    assert result["beam_gain_db"] >= 32
+    assert result["gain_nmse_db"] < -25
+    assert simulate(capsys, "--beamformer random")["beam_gain_db"] < 3
+
+
+def test_with_fixed_noise_only_a_steered_beam_gets_through(capsys):
+    flags = "--frames 4 --snr-mode fixed --snr-db 16 --beamformer"
+    assert simulate(capsys, f"{flags} paper")["ber"] < 1e-3
+    assert simulate(capsys, f"{flags} random")["ber"] > 0.2
+
+
+def test_flags_override_the_scenario_file(capsys, root):
+    result = simulate(capsys, f"--scenario {root}/examples/fast_train.toml --frames 1 --snr-db 30")
+    assert (result["snr_db"], result["speed_kmh"], result["modulation"]) == (30, 480, "16qam")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_scenario_files_read_as_editors_save_them(tmp_path, encoding):
+    text = "snr_db = 9\r\n[[scenario.rays]]\r\ndelay = 2\r\ndoppler_hz = 9e3\r\ngain_db = -20\r\n"
+    (path := tmp_path / "s.toml").write_bytes(text.encode(encoding))
+    experiment = ho.Experiment.load(path)
+    assert experiment.scenario == ho.Scenario(snr_db=9, rays=[ho.Ray(2, 9e3, 0.1)])
+    assert experiment.receiver.max_doppler_hz == 9e3
+
+
+@pytest.mark.parametrize(
+    ("flags", "text", "cause"),
+    [
+        ("--frames -1", "", "frames is -1; it must be from 1"),
+        ("--snr-db nan", "", "snr_db is nan"),
+        ("--speed-kmh 2000", "", "speed_kmh is 2000.0; it must be from 0 to 1505.6"),
+        ("--modulation 8psk", "", "invalid choice"),
+        ("--scenario absent.toml", "", "absent.toml: No such file"),
+        ("", "snr_db = ", "not valid TOML"),
+        ("", "sped_kmh = 3", "unknown key 'sped_kmh'; did you mean 'speed_kmh'?"),
+        ("", "[waveform]\nsnr_db = 3", "it belongs in [scenario]"),
+        ("", "seed = 1\n[scenario]\nseed = 2", "seed is given twice"),
+        ("", "snr_db = '14'", "it must be a number"),
+        ("", "version = 2", "reads version 1"),
+        ("", "cp_length = 2", "cp_length is 2; it must be from 6"),
+        ("", "elements_x = 1000", "elements_x is 1000; it must be from 1 to 256"),
+        ("", "paths = 8", "paths is 8; it must be from 1 to 7"),
+        ("", "pattern = 'none'", "no pilots"),
+        ("", "[[rays]]\ndelay = 9", "delay is 9.0; it must be from 0 to 6"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(capsys, tmp_path, flags, text, cause):
+    (path := tmp_path / "s.toml").write_text(text)
+    assert main(["simulate", "--scenario", str(path), *flags.split()]) == 2
+    out, error = capsys.readouterr()
+    assert (out, error.count("\n")) == ("", 1)
+    assert cause in error
+
+
+def peak_megabytes(frames):
+    process = subprocess.Popen(
+        [*COMMAND, "simulate", f"--frames={frames}"], stdout=subprocess.DEVNULL
+    )
+    peak = 0
+    while process.poll() is None:
+        with open(f"/proc/{process.pid}/status") as status:
+            peak = max([peak, *(int(line.split()[1]) for line in status if "VmHWM" in line)])
+    assert process.returncode == 0
+    return peak / 1024
+
+
+def test_memory_does_not_grow_with_the_run():
+    short, long = peak_megabytes(20), peak_megabytes(200)
+    assert long < min(500, 1.1 * short)
+
+
+def test_ctrl_c_ends_the_run(monkeypatch, capsys):
+    monkeypatch.setattr("tqdm.tqdm.update", lambda *_: os.kill(os.getpid(), signal.SIGINT))
+    assert main(["simulate", "--frames", "1000000"]) == 130
+    assert "interrupted" in capsys.readouterr().err
+
+
+def test_bench_reports_every_stage(capsys):
+    assert main(["bench", "--rounds", "1", "--json"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    rows = {row["name"]: row for row in report["rows"]}
+    assert report["simd"] == ho.simd_target()
+    assert {"modulator", "beamformer", "ep", "whole link, flowgraph"} <= set(rows)
+    assert rows["digital.ofdm_rx"]["cpu_over_reference"] == 1
+    assert rows["ep"]["bit_errors"] == rows["ep, 2 threads"]["bit_errors"]

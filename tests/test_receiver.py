@@ -1,0 +1,190 @@
+import math
+
+import numpy as np
+import pytest
+
+import gr_hrisotfs as ho
+import oracle
+from gr_hrisotfs.study.frames import ArrayLink
+
+BOTH = pytest.mark.parametrize("detector", ["mp", "ep"])
+
+
+def receive(
+    rng, wf, snr_db, blocks=3, delays=(0, 2, 5), bins=(1.1, -0.6, 0.3), gains=(0.8, 0.5j, -0.33)
+):
+    bits = rng.integers(0, 2, (blocks, wf.bits_per_block))
+    y = oracle.block_channel(wf.modulate(bits), delays, bins, gains)
+    return bits, y + 10 ** (-snr_db / 20) * oracle.noise(rng, *y.shape)
+
+
+@BOTH
+@pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
+def test_reports_paths_and_noise_at_any_scale(rng, detector, scale):
+    wf = ho.Waveform()
+    bits, y = receive(rng, wf, 20)
+    out = ho.Receiver(wf, detector).decode(scale * y)
+    assert np.array_equal(out.bits, bits)
+    assert np.array_equal(out.llr > 0, bits)
+    assert out.noise_var / scale**2 == pytest.approx([0.01] * 3, rel=0.07)
+    assert out.snr_db == pytest.approx([20.1] * 3, abs=0.4)
+    for paths in out.paths:
+        assert list(paths.delay) == [0, 2, 5]
+        assert paths.doppler_hz / wf.doppler_bin_hz == pytest.approx([1.1, -0.6, 0.3], abs=0.01)
+        assert paths.gain / scale == pytest.approx([0.8, 0.5j, -0.33], abs=0.025)
+
+
+@BOTH
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"modulation": "bpsk"},
+        {"modulation": "16qam", "pattern": "guarded"},
+        {"pattern": "minimal", "pilot_gap_db": 20},
+        {"pattern": "minimal-guarded", "pilot_gap_db": 14},
+        {"delay_bins": 100, "doppler_bins": 12},
+        {"delay_bins": 45, "doppler_bins": 21},
+        {"delay_bins": 64, "doppler_bins": 32, "max_delay": 15},
+    ],
+)
+@pytest.mark.parametrize("snr_db", [28, 200])
+def test_decodes_other_waveforms(rng, detector, settings, snr_db):
+    wf = ho.Waveform(**settings)
+    bits, y = receive(rng, wf, snr_db, delays=(0, 2, wf.max_delay))
+    out = ho.Receiver(wf, detector, 1.3 * wf.doppler_bin_hz).decode(y)
+    assert out.ok.all()
+    assert np.array_equal(out.bits, bits)
+
+
+@BOTH
+def test_a_flat_channel_gives_the_closed_form_ber(rng, detector):
+    wf = ho.Waveform()
+    # A fractional Doppler puts short cycles in the graph of mp, which then is not exact.
+    bits, y = receive(rng, wf, 7, 10, [3], [0.77 if detector == "ep" else 1], [1j])
+    ber = np.mean(ho.Receiver(wf, detector).decode(y).bits != bits)
+    assert ber == pytest.approx(math.erfc(math.sqrt(10**0.7 / 2)) / 2, rel=0.12)
+
+
+@pytest.mark.parametrize(
+    ("settings", "draws", "limit"),
+    [
+        ({"snr_db": 12.5}, 500, 1e-4),
+        ({"snr_db": 13, "speed_kmh": 480}, 500, 1e-4),
+        ({"snr_db": 21, "modulation": "16qam"}, 500, 1e-4),
+        ({"snr_db": 25, "modulation": "16qam"}, 500, 1e-5),
+        ({"snr_db": 14, "pattern": "minimal", "pilot_gap_db": 10, "speed_kmh": 480}, 500, 1e-4),
+        ({"snr_db": 14, "detector": "mp", "blocks_per_frame": 2}, 200, 1e-4),
+        ({"snr_db": 25, "detector": "mp", "blocks_per_frame": 2, "modulation": "16qam"}, 200, 1e-4),
+    ],
+)
+def test_ber_over_the_whole_link(settings, draws, limit):
+    link = ArrayLink(ho.Experiment.from_settings(**{"blocks_per_frame": 4, **settings}))
+    frames = map(link.transmit, range(draws))
+    assert (
+        np.mean([np.mean(link.receiver.decode(f.blocks).bits != f.bits) for f in frames]) <= limit
+    )
+
+
+def test_ep_resolves_dopplers_on_one_tap(rng):
+    wf = ho.Waveform()
+    bits, y = receive(rng, wf, 22, 3, (1, 1, 4, 4), (-0.9, 0.8, 0.1, 0.7), (0.6, 0.5j, 0.45, -0.4j))
+    out = ho.Receiver(wf).decode(y)
+    assert np.array_equal(out.bits, bits)
+    for paths in out.paths:
+        paths = np.sort(paths, order=["delay", "doppler_hz"])
+        assert list(paths.delay) == [1, 1, 4, 4]
+        assert paths.doppler_hz / wf.doppler_bin_hz == pytest.approx(
+            [-0.9, 0.8, 0.1, 0.7], abs=0.05
+        )
+
+
+@pytest.mark.parametrize(
+    ("modulation", "snr_db"), [("bpsk", 5), ("qpsk", 9), ("16qam", 17), ("64qam", 24)]
+)
+def test_ep_llrs_predict_the_error_rate(modulation, snr_db):
+    link = ArrayLink(
+        ho.Experiment.from_settings(modulation=modulation, snr_db=snr_db, blocks_per_frame=4)
+    )
+    frames = [link.transmit(number) for number in range(100)]
+    llr = np.ravel([link.receiver.decode(frame.blocks).llr for frame in frames]).astype(float)
+    wrong = (llr > 0) != np.ravel([frame.bits for frame in frames])
+    edges = [0, 1, 2, 3, 4, 6, 8, 10, 12, 16, np.inf]
+    seen = np.histogram(abs(llr[wrong]), edges)[0]
+    predicted = np.histogram(abs(llr), edges, weights=np.exp(-np.logaddexp(0, abs(llr))))[0]
+    ratios = seen[seen >= 100] / predicted[seen >= 100]
+    assert len(ratios) >= 4
+    assert np.all((ratios > 0.5) & (ratios < 2))
+
+
+@BOTH
+@pytest.mark.parametrize("fault", ["zeros", "nan", "inf", "noise"])
+@pytest.mark.parametrize("block", [0, 2])
+def test_a_broken_block_fails_and_the_others_decode(rng, detector, fault, block):
+    wf = ho.Waveform()
+    bits, y = receive(rng, wf, 20, blocks=4)
+    if fault in ("nan", "inf"):
+        y[block, 77] = float(fault)
+    else:
+        y[block] = oracle.noise(rng, 4096) * (fault == "noise")
+    out = ho.Receiver(wf, detector).decode(y)
+    assert list(out.ok) == [b != block for b in range(4)]
+    assert np.array_equal(out.bits[out.ok], bits[out.ok])
+    assert np.isfinite(out.llr).all()
+
+
+def test_ep_does_not_pass_off_a_wrong_lock(rng):
+    """Four weak pilots: many cold starts lock onto turned or shifted data."""
+    wf = ho.Waveform(pattern="minimal", pilot_gap_db=3)
+    receiver = ho.Receiver(wf)
+    wrong = decoded = 0
+    for _ in range(100):
+        bits, y = receive(rng, wf, 16, 1, gains=(0.95, 0.25j, 0.15))
+        out = receiver.decode(y)
+        bad = np.mean(out.bits != bits) > 0.05
+        wrong += bad and out.ok[0]
+        decoded += not bad
+    assert wrong <= 1
+    assert decoded >= 80
+
+
+@BOTH
+def test_threads_and_earlier_calls_change_nothing(rng, detector):
+    wf = ho.Waveform(64, 16, pattern="minimal", pilot_gap_db=8)
+    _, y = receive(rng, wf, 9, blocks=9)
+    y[1] = 0
+    expected = ho.Receiver(wf, detector, 25e3).decode(y)
+    for threads in 1, 2, 5:
+        receiver = ho.Receiver(wf, detector, 25e3, threads)
+        receiver.decode(oracle.noise(rng, 11, wf.block_length))
+        out = receiver.decode(y)
+        assert np.array_equal(out.llr, expected.llr)
+        assert np.array_equal(out.iterations, expected.iterations)
+
+
+@BOTH
+def test_simd_targets_give_the_same_decisions(rng, detector, simd):
+    wf = ho.Waveform()
+    _, y = receive(rng, wf, 11)
+    out = ho.Receiver(wf, detector).decode(y)
+    ho.set_simd_target(ho.simd_targets()[0])
+    best = ho.Receiver(wf, detector).decode(y)
+    assert np.all(abs(best.llr[out.bits != best.bits]) < 0.05)
+    assert np.median(abs(out.llr - best.llr)) < 0.01
+
+
+def test_bad_input_is_refused():
+    wf = ho.Waveform()
+    with pytest.raises(ValueError, match=r"max_doppler_hz is 50000; it must be from 0 to 39062\.5"):
+        ho.Receiver(wf, max_doppler_hz=5e4)
+    with pytest.raises(ValueError, match="'zf'; it must be one of mp, ep"):
+        ho.Receiver(wf, "zf")
+    with pytest.raises(ValueError, match="threads is 0"):
+        ho.Receiver(wf, threads=0)
+    with pytest.raises(ValueError, match="messages of detector mp"):
+        ho.Receiver(ho.Waveform(1024, 256), "mp")
+    with pytest.raises(ValueError, match=r"shape \(2, 4000\); it must be \(blocks, 4096\)"):
+        ho.Receiver(wf).decode(np.ones((2, 4000)))
+    with pytest.raises(ValueError, match="no pilots"):
+        ho.Receiver(ho.Waveform(pattern="none")).decode(np.ones(4096))
+    with pytest.raises(ValueError, match="delay is 7; it must be from 0 to 6"):
+        ho.Receiver(wf).decode_perfect_csi(np.ones(4096), [ho.make_paths(7, 0, 1)], 0.1)

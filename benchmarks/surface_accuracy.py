@@ -45,5 +45,6 @@ for correlation in 1, 0.99, 0.9, 0.5:
     )
     error = np.std(on - off) / np.sqrt(FRAMES)
     print(
-        f"correlation {correlation:4}: {on.mean():.2f} - {off.mean():.2f} = {np.mean(on - off):+.2f} +- {error:.2f} dB"
+        f"correlation {correlation:4}: {on.mean():.2f} - {off.mean():.2f} = "
+        f"{np.mean(on - off):+.2f} +- {error:.2f} dB"
     )

@@ -8,7 +8,10 @@ scripts/setup.sh --tests
 .venv/bin/mypy
 find include lib tests -name '*.h' -print0 -o -name '*.cc' -print0 |
     xargs -0 clang-format --dry-run --Werror
-# The kernels are the same source for every SIMD target, so one target is enough.
+# Clang does not know one of GCC's flags. The kernels are the same source for every SIMD target,
+# so one target is enough.
+mkdir -p build/tidy
+sed 's/ -fcx-limited-range//' build/venv/compile_commands.json >build/tidy/compile_commands.json
 find lib -name '*.cc' -print0 |
-    xargs -0 -n1 -P"$(nproc)" clang-tidy --quiet -p build/venv \
+    xargs -0 -n1 -P"$(nproc)" clang-tidy --quiet -p build/tidy \
         --extra-arg=-DHWY_COMPILE_ONLY_STATIC 2> >(grep -v 'warnings\? generated' >&2)

@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -81,7 +82,7 @@ def peak_megabytes(frames):
     )
     peak = 0
     while process.poll() is None:
-        with open(f"/proc/{process.pid}/status") as status:
+        with Path(f"/proc/{process.pid}/status").open() as status:
             peak = max([peak, *(int(line.split()[1]) for line in status if "VmHWM" in line)])
     assert process.returncode == 0
     return peak / 1024

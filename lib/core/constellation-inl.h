@@ -123,11 +123,13 @@ HWY_AFTER_NAMESPACE();
 
 #ifndef HRISOTFS_FOR_MODULATION
 /// The instance of a function template for a number of bits in a symbol.
+// NOLINTBEGIN(bugprone-macro-parentheses): a template's name takes none
 #define HRISOTFS_FOR_MODULATION(function, bits)                                                    \
     ((bits) == 1   ? function<1>                                                                   \
      : (bits) == 2 ? function<2>                                                                   \
      : (bits) == 4 ? function<4>                                                                   \
                    : function<6>)
+// NOLINTEND(bugprone-macro-parentheses)
 #endif
 
 #endif

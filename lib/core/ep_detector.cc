@@ -98,15 +98,14 @@ private:
             // Nothing is left to cancel, nothing is left to decide, or nothing improves.
             const bool channel_good =
                 !joint || (before < kFitsChannel * spacing && removed < 2 * kSmallRefit);
-            const bool settled = (channel_good && (loss < kHarmlessLoss ||
-                                                   std::max(before, now) < kAllSure * spacing)) ||
-                                 stalled == kPatience;
+            const bool all_sure = now < kAllSure * spacing;
+            const bool settled = (channel_good && loss < kHarmlessLoss) || (channel_final && all_sure) || stalled == kPatience;
             if (settled || estimate.iterations >= max_iterations_) {
                 estimate.locked = pilots_agree();
                 return;
             }
             const float share = mean_share();
-            update_prior(prior, share, first || now < kAllSure * spacing ? 1.0F : kDamping);
+            update_prior(prior, share, first || all_sure ? 1.0F : kDamping);
             const float old_noise = channel.noise;
             if (!channel_final) {
                 removed = estimator_.refine(y, symbols_, channel);

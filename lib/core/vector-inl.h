@@ -161,12 +161,12 @@ HWY_INLINE Complex phasor(Real turns)
 {
     const Real half = (turns - hn::Round(turns)) * splat(3.14159265F);
     const Real square = half * half;
-    Real s = splat(-1.0F / 39916800);
+    Real s = splat(-1.0F / 39916800.0F);
     for (const float term : {1.0F / 362880, -1.0F / 5040, 1.0F / 120, -1.0F / 6, 1.0F}) {
         s = hn::MulAdd(s, square, splat(term));
     }
     s = s * half;
-    Real c = splat(1.0F / 479001600);
+    Real c = splat(1.0F / 479001600.0F);
     for (const float term : {-1.0F / 3628800, 1.0F / 40320, -1.0F / 720, 1.0F / 24, -0.5F, 1.0F}) {
         c = hn::MulAdd(c, square, splat(term));
     }

@@ -23,7 +23,7 @@ def make_paths(delay: ArrayLike, doppler_hz: ArrayLike, gain: ArrayLike) -> np.r
     """A record array of PATH_DTYPE."""
     columns = np.broadcast_arrays(*np.atleast_1d(delay, doppler_hz, gain))
     if columns[0].ndim != 1 or np.any(columns[0] % 1 != 0) or np.any(abs(columns[0]) >= 2**31):
-        raise ValueError(f"delay is {delay}; it must be a list of whole numbers of samples")
+        raise ValueError(f"delay is {delay!r}; it must be a list of whole numbers of samples")
     return np.rec.fromarrays(columns, dtype=PATH_DTYPE)
 
 

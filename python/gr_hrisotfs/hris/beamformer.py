@@ -53,4 +53,5 @@ class Beamformer:
         # Block by block, the sums stay in cache and round alike however the stream is cut.
         # BLAS would wake a thread pool that then spins on a core.
         for weights, out in zip(abs(paths["gain"]), phases, strict=True):
-            np.arctan2(*np.einsum("p,kpe->ke", weights, parts), out=out)
+            imaginary, real = np.einsum("p,kpe->ke", weights, parts)
+            np.arctan2(imaginary, real, out=out)

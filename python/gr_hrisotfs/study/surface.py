@@ -68,4 +68,4 @@ def path_errors(experiment: Experiment, draws: int) -> PathErrors:
 def beam_gains_db(experiment: Experiment, frames: int) -> NDArray[np.float64]:
     """Each frame's mean gain over random phases."""
     link = ArrayLink(experiment)
-    return 10 * np.log10([link.transmit(frame).truth.beam_gain.mean() for frame in range(frames)])
+    return 10.0 * np.log10([link.transmit(frame).truth.beam_gain.mean() for frame in range(frames)])

@@ -1,7 +1,7 @@
 """Fit the weights of lib/core/llr_tempering.cc, and print them as its table.
 
-Each bit's error probability is 1 / (1 + exp|LLR|) + exp(-(offset + slope |LLR|)). The likelihood
-of the errors seen is maximised, on other seeds than those of the tests and of ber_table.py.
+The likelihood of the errors seen is maximised, on other seeds than those of the tests and of
+ber_table.py.
 """
 
 import sys
@@ -10,6 +10,7 @@ from dataclasses import asdict
 import numpy as np
 from ber_table import draw_frames
 from scipy.optimize import minimize
+from scipy.special import expit
 
 import gr_hrisotfs as ho
 
@@ -28,12 +29,13 @@ CASES = [
     (2, 900, {}),
     (-1, 300, NO_BEAM),
 ]
+RIDGE = 1e-4
 EDGES = np.append(np.arange(0, 30, 0.5), np.geomspace(30, 120, 9))
 SIZES = (EDGES[1:] + EDGES[:-1]) / 2
 
 
 def features(out: ho.Decoded, block: int, spacing: float, bin_hz: float) -> np.ndarray:
-    """(bins of |LLR|, 10), as in temper_llrs."""
+    """(bins of |LLR|, 6), as in temper_llrs."""
     paths = out.paths[block]
     apart = (paths.doppler_hz[:, None] - paths.doppler_hz) / bin_hz
     same_tap = paths.delay[:, None] == paths.delay
@@ -43,10 +45,9 @@ def features(out: ho.Decoded, block: int, spacing: float, bin_hz: float) -> np.n
     pairs = np.outer(shares, shares) ** 2 * (2 + np.cos(2 * np.pi * apart)) / 3
     tie = (pairs[~same_tap].sum() / 2) ** 0.25
     doubt = np.log(np.mean(np.cosh(np.minimum(abs(out.llr[block]), 60) / 2) ** -2) + 1e-5)
-    distance = min(np.sqrt(spacing * taps.sum() / out.noise_var[block]), 12)
+    distance = np.clip(np.sqrt(spacing * taps.sum() / out.noise_var[block]), 1, 12)
     spread = np.sqrt(max(1 - np.sum(taps**2) / taps.sum() ** 2, 0) / 2)
-    for_offset = np.outer(SIZES**0, [1, doubt, distance, spread, tie, doubt * tie])
-    return np.hstack([for_offset, np.outer(SIZES, [1, tie, doubt, 1 / distance])])
+    return np.tile([1, doubt / 10, np.log(distance), spread, tie, doubt * tie / 10], (SIZES.size, 1))
 
 
 def observe(modulation: str) -> np.ndarray:
@@ -72,26 +73,27 @@ def observe(modulation: str) -> np.ndarray:
                 hardness = features(out, block, spacing, experiment.waveform.doppler_bin_hz)
                 rows.append(np.column_stack([*counts, 0 * SIZES, SIZES, hardness])[counts[0] > 0])
         case = np.vstack(rows)
-        case[:, 2] = case[:, 1].sum() ** -0.8  # or the noisiest case would decide alone
+        case[:, 2] = case[:, 1].sum() ** -0.9  # or the noisiest case would decide alone
         cases.append(case)
     return np.vstack(cases)
 
 
 def fit(rows: np.ndarray) -> np.ndarray:
     bits, errors, weight, size = rows[:, :4].T
-    scale = np.sqrt(np.mean(rows[:, 4:] ** 2, axis=0))
-    terms = rows[:, 4:] / scale
-    alone = 1 / (1 + np.exp(size))
+    terms = rows[:, 4:]
 
     def cost(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        in_groups = np.exp(-np.clip(terms @ weights, -3, 200))
-        rate = alone + in_groups
-        slope = -(weight * (bits - errors / rate) * in_groups) @ terms
-        return weight @ (bits * rate - errors * np.log(rate)), slope
+        knee, slope = np.exp(terms @ weights[:6]), expit(terms @ weights[6:])
+        bent = size * knee / (size + knee)
+        llr = bent + slope * (size - bent)
+        by_llr = weight * (errors - bits * expit(-llr))
+        by_knee = by_llr * (1 - slope) * bent * size / (size + knee)
+        by_slope = by_llr * (size - bent) * slope * (1 - slope)
+        total = weight @ (errors * llr + bits * np.logaddexp(0, -llr))
+        gradient = np.append(by_knee @ terms, by_slope @ terms)
+        return total + RIDGE * weights @ weights, gradient + 2 * RIDGE * weights
 
-    start = np.zeros(10)
-    start[[0, 6]] = 5, 0.4
-    return minimize(cost, start * scale, jac=True, options={"maxiter": 150}).x / scale
+    return minimize(cost, np.zeros(12), jac=True, options={"maxiter": 200, "gtol": 1e-4}).x
 
 
 for name in sys.argv[1:] or SETTINGS:

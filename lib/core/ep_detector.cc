@@ -134,17 +134,19 @@ private:
         float* scale = factors_[0].get();
         float* precision = precision_.get();
         const int rows = rows_;
+        // Taps left out of the band can make a row seem surer than the matched filter is.
+        const float least = channel.noise / total_power(channel.taps);
         float total = 0;
 #pragma omp simd reduction(+ : total)
         for (int row = 0; row < rows; ++row) {
             const float g = gain[row] > 1e-9F ? gain[row] : 1e-9F;
             const float rest = 1 - g * variance[row];
-            scale[row] = 1 / (rest > 1e-6F ? rest : 1e-6F);
+            scale[row] = 1 / (rest > g * least ? rest : g * least);
             precision[row] = g * scale[row];
             total += precision[row];
         }
         blend({{&weighted_, &factors_[0]}, {&prior, &precision_}}, weighted_);
-        return 1 - total * channel.noise / (total_power(channel.taps) * static_cast<float>(rows));
+        return 1 - total * least / static_cast<float>(rows);
     }
 
     /// The posterior variance over that of x.
@@ -175,6 +177,7 @@ private:
         // With few symbols in doubt, a row's share tells where they are. With many it is only
         // noise.
         const float pooling = std::clamp(mean_share / kUnsure - 1, 0.0F, 1.0F);
+        const float kept = (1 - damping) * (1 - damping);
         const float largest = std::clamp(mean_share, kLargestShare, 0.9F);
 #pragma omp simd
         for (int row = 0; row < rows; ++row) {
@@ -185,9 +188,12 @@ private:
             of_posterior[row] = scale;
             of_evidence[row] = -scale * share / precision[row];
             of_old[row] = 1 - damping;
-            const float v = scale * own / precision[row] + (1 - damping) * variance[row];
+            const float fresh = own / (precision[row] * (1 - share));
+            // The old prior's error remains at its amplitude's share, so its variance at the square.
+            const float v = (1 - kept) * fresh + kept * variance[row];
+            const float wary = damping * kCaution * fresh + (1 - damping) * cautious[row];
             variance[row] = v < 1 ? v : 1;
-            cautious[row] = kCaution * v < 1 ? kCaution * v : 1;
+            cautious[row] = wary < 1 ? wary : 1;
         }
         blend({{&work_, &factors_[0]}, {&weighted_, &factors_[1]}, {&old, &factors_[2]}}, prior_);
         to_time_(prior_, symbols_.mean);

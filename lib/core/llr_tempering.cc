@@ -14,19 +14,17 @@ HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
 
-/// -log(exp(-a) + exp(-b)) is min(a, b) less a bump of height log 2, here a parabola.
-void soft_limit(float offset, float slope, int count, float* HWY_RESTRICT llr)
+void bend(float knee, float slope, int count, float* llr)
 {
-    constexpr float kReach = 2.7726F;
-#pragma omp simd
-    for (int i = 0; i < count; ++i) {
-        const float size = std::abs(llr[i]);
-        const float other = offset + slope * size;
-        const float near = kReach - std::abs(size - other);
-        const float bump = near > 0 ? near * near * (0.25F / kReach) : 0;
-        const float limited = (size < other ? size : other) - bump;
-        const float least = size * (size < 1 ? 0.5F : 0.0F);
-        llr[i] = std::copysign(limited > least ? limited : least, llr[i]);
+    const auto bent = [&](Real x) HWY_ATTR {
+        return x * hn::MulAdd(splat((1 - slope) * knee), reciprocal(hn::Abs(x) + splat(knee)), splat(slope));
+    };
+    int i = 0;
+    for (; i + kLanes <= count; i += kLanes) {
+        store_real(bent(load_real(llr + i)), llr + i);
+    }
+    for (; i < count; ++i) {
+        llr[i] = hn::GetLane(bent(splat(llr[i])));
     }
 }
 
@@ -37,20 +35,18 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(soft_limit);
+HWY_EXPORT(bend);
 
 namespace
 {
 
-// For BPSK, QPSK, 16QAM and 64QAM: six weights of the offset, then four of the slope.
-constexpr float kWeights[4][10] = {
-    {8.918F, 0.204F, -0.775F, 0.412F, -7.951F, -0.475F, -0.006F, -1.114F, -0.043F, 2.954F},
-    {7.378F, -0.210F, -0.499F, 0.109F, -6.288F, 0.610F, 0.204F, -0.806F, -0.020F, 1.787F},
-    {13.454F, 0.340F, -0.560F, -0.424F, -18.548F, -0.608F, -0.349F, -0.451F, -0.043F, 2.481F},
-    {7.256F, 0.268F, -0.159F, 2.183F, -8.092F, 0.125F, 0.177F, -0.887F, -0.029F, 1.050F},
+// For BPSK, QPSK, 16QAM and 64QAM: six weights of the knee's logarithm, then of the slope's logit.
+constexpr float kWeights[4][12] = {
+{13.970F, -7.393F, -10.696F, 6.766F, -7.449F, 4.321F, 7.078F, -2.698F, -3.319F, -1.999F, -5.074F, 1.454F},
+{11.852F, -6.188F, -8.137F, 5.214F, -7.043F, 5.936F, 5.682F, -2.612F, -2.583F, -1.749F, -5.465F, 1.578F},
+{4.360F, -4.201F, -1.812F, -0.198F, -10.426F, -3.695F, 14.337F, 12.114F, -2.659F, 0.487F, -22.873F, -23.692F},
+{12.129F, 16.057F, 3.825F, -0.713F, -14.328F, 15.612F, 3.499F, -8.702F, -4.439F, -1.719F, 1.351F, 9.508F},
 };
-constexpr float kLeastOffset = 1.0F;
-constexpr float kLeastSlope = 0.1F;
 
 /// How strongly one symbol is tied to one other: most if their paths' Dopplers are whole bins
 /// apart.
@@ -86,18 +82,15 @@ void temper_llrs(const Waveform& waveform, const Estimate& estimate, float* llr)
     const float spacing = squared_spacing(waveform);
     const auto bits = static_cast<float>(waveform.bits_per_symbol());
     const float doubt = std::log(4 * estimate.uncertainty / (spacing * bits) + 1e-5F);
-    const float distance = std::min(std::sqrt(spacing * power / estimate.channel.noise), 12.0F);
+    const float distance = std::clamp(std::sqrt(spacing * power / estimate.channel.noise), 1.0F, 12.0F);
     const float spread = std::sqrt(std::max(1 - squares / (power * power), 0.0F) / 2);
     const float tie = coupling(taps);
 
-    const float for_offset[] = {1, doubt, distance, spread, tie, doubt * tie};
-    const float for_slope[] = {1, tie, doubt, 1 / distance};
+    const float terms[] = {1, doubt / 10, std::log(distance), spread, tie, doubt * tie / 10};
     const float* weights = kWeights[waveform.bits_per_symbol() / 2];
-    const float offset = std::inner_product(for_offset, std::end(for_offset), weights, 0.0F);
-    const float slope = std::inner_product(for_slope, std::end(for_slope), weights + 6, 0.0F);
-    const auto kernel = &HWY_DYNAMIC_DISPATCH(soft_limit);
-    kernel(std::max(offset, kLeastOffset), std::max(slope, kLeastSlope), waveform.bits_per_block(),
-           llr);
+    const float knee = std::exp(std::inner_product(terms, std::end(terms), weights, 0.0F));
+    const float logit = std::inner_product(terms, std::end(terms), weights + 6, 0.0F);
+    HWY_DYNAMIC_DISPATCH(bend)(knee, 1 / (1 + std::exp(-logit)), waveform.bits_per_block(), llr);
 }
 
 } // namespace hrisotfs

@@ -2,11 +2,11 @@
 //
 // An LLR from EP takes the neighbouring symbols to be what they seem. Where two taps are about as
 // strong, several symbols can be wrong together and confirm each other, so that errors occur at
-// any |LLR|. Their probability is modelled, for each block, as a second term:
+// any |LLR|. Each LLR is therefore multiplied by
 //
-//     P(error) = exp(-|LLR|) + exp(-(offset + slope |LLR|)),
+//     slope + (1 - slope) knee / (knee + |LLR|),
 //
-// with offset and slope linear in a few measures of how hard the block is. The weights are fitted
+// where knee and slope follow from a few measures of how hard the block is. Their weights are fitted
 // by benchmarks/fit_llr.py. No decision changes.
 #pragma once
 

@@ -29,7 +29,7 @@ CASES = [
     (2, 900, {}),
     (-1, 300, NO_BEAM),
 ]
-RIDGE = 1e-4
+RIDGE = 1e-2
 EDGES = np.append(np.arange(0, 30, 0.5), np.geomspace(30, 120, 9))
 SIZES = (EDGES[1:] + EDGES[:-1]) / 2
 
@@ -47,7 +47,9 @@ def features(out: ho.Decoded, block: int, spacing: float, bin_hz: float) -> np.n
     doubt = np.log(np.mean(np.cosh(np.minimum(abs(out.llr[block]), 60) / 2) ** -2) + 1e-5)
     distance = np.clip(np.sqrt(spacing * taps.sum() / out.noise_var[block]), 1, 12)
     spread = np.sqrt(max(1 - np.sum(taps**2) / taps.sum() ** 2, 0) / 2)
-    return np.tile([1, doubt / 10, np.log(distance), spread, tie, doubt * tie / 10], (SIZES.size, 1))
+    return np.tile(
+        [1, doubt / 10, np.log(distance), spread, tie, doubt * tie / 10], (SIZES.size, 1)
+    )
 
 
 def observe(modulation: str) -> np.ndarray:

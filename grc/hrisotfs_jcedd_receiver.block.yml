@@ -71,7 +71,7 @@ outputs:
   optional: true
 asserts:
 - ${ 1 <= threads <= 64 }
-- ${ 0 <= max_doppler_hz <= waveform.doppler_bin_hz * waveform.doppler_bins / 2 }
+- ${ 0 <= max_doppler_hz <= waveform.doppler_limit_hz }
 templates:
   imports: import gr_hrisotfs.blocks
   make: |-

@@ -68,7 +68,12 @@ parameters:
   dtype: raw
   default: None
   hide: part
-value: ${ gr_hrisotfs.Waveform(delay_bins=delay_bins, doppler_bins=doppler_bins, sample_rate=sample_rate, max_delay=max_delay, modulation=modulation, pattern=pattern, pilot_gap_db=pilot_gap_db, doppler_guard=doppler_guard, blocks_per_frame=blocks_per_frame, cp_length=cp_length, preamble_slots=preamble_slots, training_length=training_length) }
+- id: scramble
+  label: Scramble
+  dtype: bool
+  default: 'True'
+  hide: part
+value: ${ gr_hrisotfs.Waveform(delay_bins=delay_bins, doppler_bins=doppler_bins, sample_rate=sample_rate, max_delay=max_delay, modulation=modulation, pattern=pattern, pilot_gap_db=pilot_gap_db, doppler_guard=doppler_guard, blocks_per_frame=blocks_per_frame, cp_length=cp_length, preamble_slots=preamble_slots, training_length=training_length, scramble=scramble) }
 templates:
   imports: import gr_hrisotfs
   var_make: |-
@@ -84,7 +89,8 @@ templates:
         blocks_per_frame=${blocks_per_frame},
         cp_length=${cp_length},
         preamble_slots=${preamble_slots},
-        training_length=${training_length})
+        training_length=${training_length},
+        scramble=${scramble})
 documentation: |
   What transmitter and receiver agree on. Give its id to the other blocks. The defaults are
   the paper's.
@@ -104,4 +110,5 @@ documentation: |
   Preamble Slots: repeats of the training sequence; at least (Elements X + Elements Y) / RF
       Chains.
   Training (samples): longer than Max Delay. None stands for 16, or Max Delay + 1.
+  Scramble: whiten the bits. Without it, only random bits can be decoded.
 file_format: 1

@@ -52,7 +52,7 @@ def test_scenario_files_read_as_editors_save_them(tmp_path, encoding):
     [
         ("--frames -1", "", "frames is -1; it must be from 1"),
         ("--snr-db nan", "", "snr_db is nan"),
-        ("--speed-kmh 2000", "", "speed_kmh is 2000.0; it must be from 0 to 1505.6"),
+        ("--speed-kmh 2000", "", "speed_kmh is 2000.0; it must be from 0 to 1411.5"),
         ("--modulation 8psk", "", "invalid choice"),
         ("--scenario absent.toml", "", "absent.toml: No such file"),
         ("", "snr_db = ", "not valid TOML"),

@@ -33,7 +33,7 @@ def test_the_corrected_gamma_is_the_channel(rng):
 
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "64qam"])
 def test_mp_symbol_messages(rng, simd, modulation):
-    wf = ho.Waveform(10, 6, max_delay=2, modulation=modulation)
+    wf = ho.Waveform(10, 6, max_delay=2, modulation=modulation, scramble=False)
     y = receive(rng, wf, 0.05)
     graph = oracle.MessagePassing(wf, ho.time_to_dd(y, 6), DOPPLERS, GAINS, 0, 0.05)
     for iteration in range(3):
@@ -42,7 +42,7 @@ def test_mp_symbol_messages(rng, simd, modulation):
 
 
 def test_mp_joint_messages(rng, sanitized):
-    wf = ho.Waveform(10, 6, max_delay=3)
+    wf = ho.Waveform(10, 6, max_delay=3, scramble=False)
     y = receive(rng, wf, 0.05)
     dopplers, start = np.array([*DOPPLERS, 0.5]), np.array([0.5j, -0.4, 0.3, 0.1])
     graph = oracle.MessagePassing(wf, ho.time_to_dd(y, 6), dopplers, start, 0.01, 0.05)
@@ -87,7 +87,7 @@ def test_em_dopplers_maximise_the_likelihood(rng, detector):
     [(6, "proposed", "qpsk"), (32, "guarded", "64qam"), (5, "minimal", "16qam")],
 )
 def test_ep_equaliser_is_the_dense_lmmse_solution(rng, simd, rows, pattern, modulation):
-    wf = ho.Waveform(20, rows, max_delay=2, pattern=pattern, modulation=modulation)
+    wf = ho.Waveform(20, rows, max_delay=2, pattern=pattern, modulation=modulation, scramble=False)
     y = receive(rng, wf, 0.1)
     expected = oracle.lmmse_llrs(wf, y, DELAYS, DOPPLERS, GAINS, 0.1)
     assert core_llrs(wf, "ep", 1, y, 0.1) == pytest.approx(expected, 2e-3, 2e-3)
@@ -95,7 +95,7 @@ def test_ep_equaliser_is_the_dense_lmmse_solution(rng, simd, rows, pattern, modu
 
 def test_perfect_csi_mp_is_as_good_as_public_code(vectors):
     stored = vectors("mp_noisy")
-    wf = ho.Waveform(32, 16, pattern="none")
+    wf = ho.Waveform(32, 16, pattern="none", scramble=False)
     columns = stored["delays"], stored["dopplers"] * wf.doppler_bin_hz, stored["gains"]
     paths = list(map(ho.make_paths, *columns))
     out = ho.Receiver(wf, "mp").decode_perfect_csi(stored["r"], paths, stored["noise_var"])

@@ -85,6 +85,29 @@ def test_ber_over_the_whole_link(settings, draws, limit):
     )
 
 
+@BOTH
+@pytest.mark.parametrize("text", [b"\0", b"Hello world\n"])
+def test_bits_that_are_not_random_decode(rng, detector, text):
+    wf = ho.Waveform(modulation="16qam")
+    bits = np.resize(np.unpackbits(np.frombuffer(text, np.uint8)), (2, wf.bits_per_block))
+    y = oracle.block_channel(wf.modulate(bits), [0, 3], [1.1, -0.4], [0.9, 0.4j])
+    out = ho.Receiver(wf, detector).decode(y + 0.03 * oracle.noise(rng, *y.shape))
+    assert np.array_equal(out.bits, bits)
+
+
+@pytest.mark.parametrize("bins", [-7.5, 7.5])
+def test_a_doppler_at_the_limit_decodes(rng, bins):
+    wf = ho.Waveform()
+    bits, y = receive(rng, wf, 20, 4, [1, 4], [bins, 2], [0.9, 0.4])
+    assert np.array_equal(ho.Receiver(wf, "ep", wf.doppler_limit_hz).decode(y).bits, bits)
+
+
+@pytest.mark.parametrize("pattern", ["proposed", "minimal"])
+def test_noise_is_never_ok(rng, pattern):
+    receiver = ho.Receiver(ho.Waveform(pattern=pattern))
+    assert not any(receiver.decode(oracle.noise(rng, 4, 4096)).ok.any() for _ in range(50))
+
+
 def test_ep_resolves_dopplers_on_one_tap(rng):
     wf = ho.Waveform()
     bits, y = receive(rng, wf, 22, 3, (1, 1, 4, 4), (-0.9, 0.8, 0.1, 0.7), (0.6, 0.5j, 0.45, -0.4j))
@@ -174,7 +197,7 @@ def test_simd_targets_give_the_same_decisions(rng, detector, simd):
 
 def test_bad_input_is_refused():
     wf = ho.Waveform()
-    with pytest.raises(ValueError, match=r"max_doppler_hz is 50000; it must be from 0 to 39062\.5"):
+    with pytest.raises(ValueError, match=r"max_doppler_hz is 50000; it must be from 0 to 36621"):
         ho.Receiver(wf, max_doppler_hz=5e4)
     with pytest.raises(ValueError, match="'zf'; it must be one of mp, ep"):
         ho.Receiver(wf, "zf")

@@ -31,7 +31,7 @@ def test_transforms_take_batches(rng):
     st.sampled_from(PATTERNS),
 )
 def test_modulator_puts_gray_symbols_and_pilots_on_the_grid(columns, rows, modulation, pattern):
-    wf = ho.Waveform(columns, rows, modulation=modulation, pattern=pattern)
+    wf = ho.Waveform(columns, rows, modulation=modulation, pattern=pattern, scramble=False)
     bits = np.random.default_rng(0).integers(0, 2, wf.bits_per_block)
     labels = bits.reshape(-1, wf.bits_per_symbol) @ 2 ** np.arange(wf.bits_per_symbol)[::-1]
     grid = wf.pilots.ravel()
@@ -47,6 +47,14 @@ def test_patterns_have_the_papers_overhead(pattern, pilots, reserved):
     wf = ho.Waveform(pattern=pattern, pilot_gap_db=10)
     assert (~wf.data_mask).sum() == reserved
     assert abs(wf.pilots[wf.pilots != 0]) ** 2 == pytest.approx([10] * pilots, rel=1e-5)
+
+
+def test_the_scrambler_is_the_documented_prbs():
+    sequence = [int(bit) for bit in f"{0x2B67A5:023b}"]
+    for _ in range(8000):
+        sequence.append(sequence[-23] ^ sequence[-18])
+    expected = ho.Waveform(scramble=False).modulate(sequence[23:])
+    assert np.array_equal(ho.Waveform().modulate(np.zeros(8000)), expected)
 
 
 def test_pilots_have_low_sidelobes():

@@ -29,6 +29,7 @@ struct WaveformSettings {
     int blocks_per_frame = 20;
     int preamble_slots = 16;
     std::optional<int> training_length; ///< the larger of 16 and max_delay + 1 if not given
+    bool scramble = true;
 };
 
 class Waveform
@@ -51,6 +52,10 @@ public:
     /// The amplitudes on one axis of the constellation, ascending. Level i carries the Gray label
     /// i ^ (i >> 1), high bit first; a symbol's bits are those of I, then those of Q.
     const std::vector<float>& levels() const { return levels_; }
+
+    /// XORed onto each block's bits. Estimation and detection take the symbols to be white, and
+    /// fail on text or zeros without it. All zero if scrambling is off.
+    const std::vector<std::uint8_t>& scrambler() const { return scrambler_; }
 
     /// Data fills the cells for which this is true, delay column by delay column.
     bool is_data(int doppler, int delay) const { return is_data_[cell(doppler, delay)] != 0; }
@@ -84,6 +89,7 @@ private:
     int pilot_columns_ = 0;
     std::vector<float> levels_;
     std::vector<std::uint8_t> is_data_;
+    std::vector<std::uint8_t> scrambler_;
     std::vector<int> column_data_;
     std::vector<Sample> pilots_;
     std::vector<Sample> training_;

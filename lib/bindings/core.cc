@@ -94,7 +94,8 @@ void bind_waveform(py::module_& m)
         .def_readwrite("doppler_guard", &S::doppler_guard)
         .def_readwrite("blocks_per_frame", &S::blocks_per_frame)
         .def_readwrite("preamble_slots", &S::preamble_slots)
-        .def_readwrite("training_length", &S::training_length);
+        .def_readwrite("training_length", &S::training_length)
+        .def_readwrite("scramble", &S::scramble);
     py::class_<Waveform>(m, "Waveform")
         .def(py::init<const S&>())
         .def("bits_per_symbol", &Waveform::bits_per_symbol)

@@ -33,6 +33,10 @@ target_link_libraries(hrisotfs-core PRIVATE hwy::hwy Threads::Threads)
 target_compile_definitions(hrisotfs-core PRIVATE
     "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON|HWY_EMU128|HWY_SCALAR))")
 target_compile_options(hrisotfs-core PRIVATE
-    -fopenmp-simd -fno-math-errno -fno-trapping-math -fno-semantic-interposition
+    $<$<CONFIG:Release>:-funroll-loops> -fopenmp-simd -fno-math-errno -fno-trapping-math -fno-semantic-interposition
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+    # These choose among the instructions that each target allows; they add none.
+    target_compile_options(hrisotfs-core PRIVATE -mtune=icelake-server -mprefer-vector-width=512)
+endif()
 install(TARGETS hrisotfs-core EXPORT hrisotfs LIBRARY DESTINATION ${LIBRARY_DIR})

@@ -65,8 +65,8 @@ HWY_EXPORT(normalize);
 namespace
 {
 
-// Beyond this the symbols are mostly unknown: QPSK gets there near -0.5 dB.
-constexpr float kMostUncertainty = 0.5F;
+// In squared_spacing(): about one bit in ten is then wrong.
+constexpr float kMostUncertainty = 0.14F;
 
 /// Vanishing probabilities would otherwise slow x86 down a hundredfold.
 class FlushDenormals
@@ -158,7 +158,8 @@ void BlockDecoder::write(const Estimate& estimate)
 {
     report_->paths.clear();
     report_->iterations = estimate.iterations;
-    report_->ok = estimate.locked && estimate.uncertainty < kMostUncertainty;
+    report_->ok =
+        estimate.locked && estimate.uncertainty < kMostUncertainty * squared_spacing(waveform_);
     if (!estimate.locked) {
         std::fill_n(llr_, waveform_.bits_per_block(), 0.0F);
         std::fill_n(bits_, waveform_.bits_per_block(), 0);

@@ -132,7 +132,9 @@ void decide_grid(const Demapper::Layout& layout, const Evidence& evidence, float
 {
     HRISOTFS_FOR_MODULATION(llrs_as, layout.waveform.bits_per_symbol())(layout, evidence, llr);
     const int count = layout.waveform.bits_per_block();
+    const std::uint8_t* flips = layout.waveform.scrambler().data();
     for (int i = 0; i < count; ++i) {
+        llr[i] *= static_cast<float>(1 - 2 * flips[i]);
         bits[i] = llr[i] > 0 ? 1 : 0;
     }
 }

@@ -28,6 +28,9 @@ constexpr float kCaution = 2.0F;
 
 constexpr float kUnsure = 0.3F; // a mean share from which most symbols are in doubt
 
+// Over the noise. With less, the pilots agree with some channel by chance.
+constexpr float kLeastPilotEnergy = 16.0F;
+
 // When to stop. Variances are in squared_spacing().
 constexpr float kHarmlessLoss = 0.04F;  // of the matched filter's precision
 constexpr float kAllSure = 5e-6F;       // a variance that leaves nothing to decide
@@ -99,7 +102,8 @@ private:
             const bool channel_good =
                 !joint || (before < kFitsChannel * spacing && removed < 2 * kSmallRefit);
             const bool all_sure = now < kAllSure * spacing;
-            const bool settled = (channel_good && loss < kHarmlessLoss) || (channel_final && all_sure) || stalled == kPatience;
+            const bool settled = (channel_good && loss < kHarmlessLoss) ||
+                                 (channel_final && all_sure) || stalled == kPatience;
             if (settled || estimate.iterations >= max_iterations_) {
                 estimate.locked = pilots_agree();
                 return;
@@ -189,7 +193,8 @@ private:
             of_evidence[row] = -scale * share / precision[row];
             of_old[row] = 1 - damping;
             const float fresh = own / (precision[row] * (1 - share));
-            // The old prior's error remains at its amplitude's share, so its variance at the square.
+            // The old prior's error remains at its amplitude's share, so its variance at the
+            // square.
             const float v = (1 - kept) * fresh + kept * variance[row];
             const float wary = damping * kCaution * fresh + (1 - damping) * cautious[row];
             variance[row] = v < 1 ? v : 1;
@@ -215,7 +220,7 @@ private:
                 match += (weighted_.get(row, lane) * std::conj(pilot)).real();
             }
         }
-        return match >= 0.5F * energy;
+        return energy >= kLeastPilotEnergy && match >= 0.5F * energy;
     }
 
     Waveform waveform_;

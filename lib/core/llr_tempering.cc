@@ -17,7 +17,8 @@ namespace hrisotfs::HWY_NAMESPACE
 void bend(float knee, float slope, int count, float* llr)
 {
     const auto bent = [&](Real x) HWY_ATTR {
-        return x * hn::MulAdd(splat((1 - slope) * knee), reciprocal(hn::Abs(x) + splat(knee)), splat(slope));
+        return x * hn::MulAdd(splat((1 - slope) * knee), reciprocal(hn::Abs(x) + splat(knee)),
+                              splat(slope));
     };
     int i = 0;
     for (; i + kLanes <= count; i += kLanes) {
@@ -42,10 +43,14 @@ namespace
 
 // For BPSK, QPSK, 16QAM and 64QAM: six weights of the knee's logarithm, then of the slope's logit.
 constexpr float kWeights[4][12] = {
-{13.970F, -7.393F, -10.696F, 6.766F, -7.449F, 4.321F, 7.078F, -2.698F, -3.319F, -1.999F, -5.074F, 1.454F},
-{11.852F, -6.188F, -8.137F, 5.214F, -7.043F, 5.936F, 5.682F, -2.612F, -2.583F, -1.749F, -5.465F, 1.578F},
-{4.360F, -4.201F, -1.812F, -0.198F, -10.426F, -3.695F, 14.337F, 12.114F, -2.659F, 0.487F, -22.873F, -23.692F},
-{12.129F, 16.057F, 3.825F, -0.713F, -14.328F, 15.612F, 3.499F, -8.702F, -4.439F, -1.719F, 1.351F, 9.508F},
+    {1.343F, 0.625F, -0.948F, 0.336F, -0.182F, 0.747F, 6.592F, -2.989F, -3.837F, 0.646F, -3.559F,
+     3.127F},
+    {4.003F, 1.197F, -0.959F, 1.130F, -1.378F, 2.564F, 4.514F, -3.290F, -2.738F, 0.292F, -4.522F,
+     3.107F},
+    {2.864F, -3.927F, -1.269F, -0.358F, -3.627F, 0.524F, 4.910F, 2.143F, -1.931F, 1.674F, -3.960F,
+     3.221F},
+    {4.791F, 5.704F, 0.279F, 1.901F, -1.538F, 4.192F, 3.660F, -5.697F, -3.672F, -0.892F, -3.924F,
+     2.257F},
 };
 
 /// How strongly one symbol is tied to one other: most if their paths' Dopplers are whole bins
@@ -82,7 +87,8 @@ void temper_llrs(const Waveform& waveform, const Estimate& estimate, float* llr)
     const float spacing = squared_spacing(waveform);
     const auto bits = static_cast<float>(waveform.bits_per_symbol());
     const float doubt = std::log(4 * estimate.uncertainty / (spacing * bits) + 1e-5F);
-    const float distance = std::clamp(std::sqrt(spacing * power / estimate.channel.noise), 1.0F, 12.0F);
+    const float distance =
+        std::clamp(std::sqrt(spacing * power / estimate.channel.noise), 1.0F, 12.0F);
     const float spread = std::sqrt(std::max(1 - squares / (power * power), 0.0F) / 2);
     const float tie = coupling(taps);
 

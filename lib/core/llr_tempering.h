@@ -6,8 +6,8 @@
 //
 //     slope + (1 - slope) knee / (knee + |LLR|),
 //
-// where knee and slope follow from a few measures of how hard the block is. Their weights are fitted
-// by benchmarks/fit_llr.py. No decision changes.
+// where knee and slope follow from a few measures of how hard the block is. Their weights are
+// fitted by benchmarks/fit_llr.py. No decision changes.
 #pragma once
 
 #include "detector.h"

@@ -30,11 +30,12 @@ struct Modem::State {
     template <int kAxisBits, int kAxes>
     void map(const std::uint8_t* bits)
     {
+        const std::uint8_t* flips = waveform.scrambler().data();
         for (float* cell : data_cells) {
             for (int axis = 0; axis < kAxes; ++axis) {
                 unsigned label = 0;
                 for (int i = 0; i < kAxisBits; ++i) {
-                    label = label << 1U | (*bits++ & 1U);
+                    label = label << 1U | ((*bits++ ^ *flips++) & 1U);
                 }
                 cell[std::ptrdiff_t{axis} * kGroup] = level_of_label[label];
             }

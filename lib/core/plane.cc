@@ -12,14 +12,33 @@ HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
 
+/// One sample for each lane, `pitch` apart. Whole samples take half the loads of their parts.
+HWY_INLINE Complex gather(const Sample* first, std::int64_t pitch)
+{
+#if HWY_TARGET == HWY_SCALAR
+    static_cast<void>(pitch);
+    return splat(*first);
+#else
+    const hn::Repartition<std::int64_t, Tag> pairs;
+    std::int64_t steps[kLanes / 2];
+    for (int i = 0; i < kLanes / 2; ++i) {
+        steps[i] = i * pitch;
+    }
+    const auto offsets = hn::LoadU(pairs, steps);
+    const auto* base = reinterpret_cast<const std::int64_t*>(first);
+    const Real low = hn::BitCast(Tag(), hn::GatherIndex(pairs, base, offsets));
+    const Real high =
+        hn::BitCast(Tag(), hn::GatherIndex(pairs, base + kLanes / 2 * pitch, offsets));
+    return {hn::ConcatEven(Tag(), high, low), hn::ConcatOdd(Tag(), high, low)};
+#endif
+}
+
 // The array is read in its own order, which the prefetcher follows, a tile of rows at a time.
 void transpose_in(const Sample* in, Plane& out)
 {
     constexpr int kTile = 256;
     constexpr int kPitch = kTile + 8; // off a power of two, so that the slots share no cache set
-    Sample tile[kLanes * kPitch];
-    const hn::RebindToSigned<Tag> index;
-    const auto offsets = hn::Iota(index, 0) * hn::Set(index, 2 * kPitch);
+    alignas(64) Sample tile[kLanes * kPitch];
     for (int lane = 0; lane < out.lanes(); lane += kLanes) {
         for (int first = 0; first < out.rows(); first += kTile) {
             const int count = std::min(kTile, out.rows() - first);
@@ -29,10 +48,7 @@ void transpose_in(const Sample* in, Plane& out)
             const Mask used = below(lane, out.lanes());
             float* to = out.at(first, lane);
             for (int row = 0; row < count; ++row, to += kRowStride) {
-                const auto* from = reinterpret_cast<const float*>(tile + row);
-                store(keep(used, {hn::GatherIndex(Tag(), from, offsets),
-                                  hn::GatherIndex(Tag(), from + 1, offsets)}),
-                      to);
+                store(keep(used, gather(tile + row, kPitch)), to);
             }
         }
     }

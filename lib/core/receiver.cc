@@ -162,8 +162,8 @@ private:
 Receiver::Receiver(const Waveform& waveform, const ReceiverSettings& settings)
 {
     require_range("max_doppler_hz", settings.max_doppler_hz, 0,
-                  waveform.doppler_bin_hz() * waveform.doppler_bins() / 2,
-                  "the grid holds half of doppler_bins on each side");
+                  waveform.doppler_bin_hz() * (waveform.doppler_bins() - 1) / 2,
+                  "nearer to the edge of the grid, a Doppler looks like its alias");
     require_range("threads", settings.threads, 1, 64);
     require_range("max_iterations", settings.max_iterations.value_or(1), 1, 1000);
     state_ = std::make_unique<State>(waveform, settings);

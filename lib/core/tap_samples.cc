@@ -28,6 +28,7 @@ void correlate(const Plane& error, const Plane& symbols, const RowValues& weight
     const Real per_slot = splat(1.0F / static_cast<float>(error.lanes()));
     for (int slot = 0; slot < error.lanes(); slot += kLanes) {
         for (int run = 0; run < out.runs; ++run) {
+            const float* weight_of = weights.get();
             const Rows span = runs[run].rows;
             const float* e = error.at(span.first, slot);
             const float* x = symbols.at(span.first - delay, slot);
@@ -37,7 +38,7 @@ void correlate(const Plane& error, const Plane& symbols, const RowValues& weight
             Complex energy = complex_zero();
             for (int row = span.first; row < span.last; ++row, e += kRowStride, x += kRowStride) {
                 const Complex symbol = load(x);
-                const Complex weighted = symbol * splat(weights[row]);
+                const Complex weighted = symbol * splat(weight_of[row]);
                 by_real = add_mul(by_real, load(e), weighted.re);
                 by_imaginary = add_mul(by_imaginary, load(e), weighted.im);
                 energy.re = hn::MulAdd(symbol.re, weighted.re, energy.re);

@@ -54,6 +54,14 @@ Waveform::Waveform(const WaveformSettings& settings) : settings_(settings)
         levels_.push_back(static_cast<float>((2 * i - count + 1) / std::sqrt(energy)));
     }
     place_pilots();
+
+    // PRBS-23, x^23 + x^18 + 1, from a state with no long runs.
+    scrambler_.resize(bits_per_block());
+    std::uint32_t state = settings.scramble ? 0x2B67A5 : 0;
+    for (std::uint8_t& bit : scrambler_) {
+        bit = (state >> 22U ^ state >> 17U) & 1U;
+        state = state << 1U | bit;
+    }
 }
 
 void Waveform::place_pilots()

@@ -31,6 +31,7 @@ class FramePaths:
 
 
 def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths:
+    scenario.check(waveform)
     rng = generator(scenario.seed, Purpose.PATHS, frame)
     if scenario.rays:
         delay, doppler_hz, first, u, v = map(np.array, zip(*scenario.rays, strict=True))
@@ -85,7 +86,6 @@ def emulate(
     waveform: Waveform, scenario: Scenario, samples: ArrayLike, phases: ArrayLike, frame: int = 0
 ) -> Received:
     """Pass a frame over the surface. `phases` is (blocks, elements), in radians."""
-    scenario.check(waveform)
     sent = waveform.checked_frame(samples)
     rows = as_rows("phases", phases, scenario.elements, kinds="iuf")
     if len(rows) != (blocks := waveform.core.steered_blocks(sent.size)):

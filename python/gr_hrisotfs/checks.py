@@ -40,8 +40,8 @@ def as_type(name: str, value: Any, kind: type) -> Any:
         return float(value)
     if kind is int and is_number and float(value).is_integer():
         return int(value)
-    if kind in (str, bool) and isinstance(value, kind):
-        return value
+    if kind in (str, bool) and isinstance(value, (bool, np.bool_) if kind is bool else str):
+        return kind(value)
     wanted = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}[kind]
     raise ValueError(f"{name} is {value!r}; it must be {wanted}")
 

@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .checks import as_type, coerce_fields, require_choice, require_range
 from .waveform import Waveform
@@ -66,7 +68,7 @@ class Scenario:
         require_range("rf_chains", self.rf_chains, 1, 64)
         require_range("bs_antennas", self.bs_antennas, 1, 4096)
         object.__setattr__(self, "bs_position_m", as_position(self.bs_position_m))
-        object.__setattr__(self, "rays", tuple(Ray(*ray) for ray in self.rays))
+        object.__setattr__(self, "rays", tuple(map(as_ray, self.rays)))
         require_range("the number of rays", len(self.rays), 0, 1024)
         for ray in self.rays:
             require_range("the size of a ray's gain", abs(ray.gain), 1e-15, 1e15)
@@ -96,7 +98,7 @@ class Scenario:
 
     def check(self, waveform: Waveform) -> None:
         """Refuse a scenario that the waveform cannot carry."""
-        limit_hz = waveform.doppler_bin_hz * waveform.doppler_bins / 2
+        limit_hz = waveform.doppler_limit_hz
         reason = "the Doppler must stay within the grid"
         for ray in self.rays:
             require_range("a ray's doppler_hz", ray.doppler_hz, -limit_hz, limit_hz, reason)
@@ -115,8 +117,18 @@ class Scenario:
         )
 
 
+def as_ray(value: Any) -> Ray:
+    try:
+        delay, doppler_hz, gain, u, v = Ray(*value)
+        return Ray(float(delay), float(doppler_hz), complex(gain), float(u), float(v))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"a ray is {value!r}; it must be (delay, doppler_hz, gain, u, v)"
+        ) from None
+
+
 def as_position(value: object) -> tuple[float, float, float]:
-    if not isinstance(value, tuple | list) or len(value) != 3:
+    if not isinstance(value, tuple | list | np.ndarray) or len(value) != 3:
         raise ValueError(f"bs_position_m is {value!r}; it must be three numbers: x, y, z")
     x, y, z = (as_type("an entry of bs_position_m", entry, float) for entry in value)
     require_range("the x of bs_position_m", x, -1e9, 1e9)

@@ -39,6 +39,8 @@ class Waveform:
     """How often the preamble repeats the training sequence."""
     training_length: int | None = None
     """The larger of 16 and max_delay + 1 if not given."""
+    scramble: bool = True
+    """Whiten the bits. Without it, only bits that are already random can be decoded."""
 
     def __post_init__(self) -> None:
         coerce_fields(self)
@@ -63,6 +65,11 @@ class Waveform:
     @property
     def doppler_bin_hz(self) -> float:
         return self.sample_rate / self.block_length
+
+    @property
+    def doppler_limit_hz(self) -> float:
+        """Half a bin short of the grid's edge, where a Doppler looks like its alias."""
+        return self.doppler_bin_hz * (self.doppler_bins - 1) / 2
 
     @property
     def bits_per_symbol(self) -> int:

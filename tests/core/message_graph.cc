@@ -8,6 +8,7 @@ int main()
 {
     using namespace hrisotfs;
     WaveformSettings settings;
+    settings.scramble = false;
     int iterations = 0;
     float gain_variance = 0;
     float noise = 0;

@@ -57,4 +57,6 @@ def JceddReceiver(
 ) -> Any:
     """Frames to bits, LLRs and reports. With `perfect_csi` a second input takes the truth."""
     settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations, raw_llr)
-    return _blocks.jcedd_receiver(waveform.core, settings.core, perfect_csi)
+    return _blocks.jcedd_receiver(
+        waveform.core, settings.core, as_type("perfect_csi", perfect_csi, bool)
+    )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..checks import as_type
 from ..scenario import Scenario
 from ..waveform import Waveform
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule
@@ -26,7 +27,7 @@ class PathEstimator:
         self.schedule = Schedule(waveform, scenario)
         self.from_preamble = Nomp(waveform, scenario)
         self._waveform = waveform
-        self._calibrate = calibrate
+        self._calibrate = as_type("calibrate", calibrate, bool)
 
     def __call__(self, heard: ArrayLike) -> NDArray[Any]:
         """From what `Sensor` returns to (blocks, MAX_PATHS) of SURFACE_PATH_DTYPE."""

@@ -37,6 +37,7 @@ constexpr float kAllSure = 5e-6F;       // a variance that leaves nothing to dec
 constexpr float kFitsChannel = 0.025F;  // a variance at which the channel's fit can be trusted
 constexpr float kSettlesChannel = 0.2F; // a mean share at which a small refit is the last
 constexpr float kSmallRefit = 0.3F;     // of the noise power
+constexpr float kOverconfidence = 1.5F; // a rise in the noise estimate that reveals it
 constexpr int kPatience = 3;            // iterations without progress
 
 class EpDetector final : public Detector
@@ -116,10 +117,14 @@ private:
             }
             estimator_.subtract(y, symbols_);
             if (joint) {
-                // At a low SNR, too little noise makes sure symbols that show too much, and so on.
-                const float step = share > kUnsure && !first ? 0.5F : 1.0F;
+                // While most are in doubt, too little noise makes sure symbols that show too much,
+                // and so on.
+                const float step = share > kUnsure ? 0.5F : 1.0F;
                 const float noise = estimator_.noise_in_error(symbols_, channel.noise);
                 channel.noise = old_noise + step * (noise - old_noise);
+                if (channel.noise > kOverconfidence * old_noise) {
+                    least = 1; // progress is not measured against a certainty that was false
+                }
                 channel_final =
                     channel_final || (share < kSettlesChannel && removed < kSmallRefit &&
                                       channel.noise > old_noise / 2);

@@ -29,7 +29,7 @@ CASES = [
     (2, 900, {}),
     (-1, 300, NO_BEAM),
 ]
-RIDGE = 1e-2
+RIDGE = 3e-3
 EDGES = np.append(np.arange(0, 30, 0.5), np.geomspace(30, 120, 9))
 SIZES = (EDGES[1:] + EDGES[:-1]) / 2
 
@@ -86,10 +86,10 @@ def fit(rows: np.ndarray) -> np.ndarray:
 
     def cost(weights: np.ndarray) -> tuple[float, np.ndarray]:
         knee, slope = np.exp(terms @ weights[:6]), expit(terms @ weights[6:])
-        bent = size * knee / (size + knee)
+        bent = size * knee / np.hypot(size, knee)
         llr = bent + slope * (size - bent)
         by_llr = weight * (errors - bits * expit(-llr))
-        by_knee = by_llr * (1 - slope) * bent * size / (size + knee)
+        by_knee = by_llr * (1 - slope) * bent * size**2 / (size**2 + knee**2)
         by_slope = by_llr * (size - bent) * slope * (1 - slope)
         total = weight @ (errors * llr + bits * np.logaddexp(0, -llr))
         gradient = np.append(by_knee @ terms, by_slope @ terms)

@@ -17,8 +17,10 @@ namespace hrisotfs::HWY_NAMESPACE
 void bend(float knee, float slope, int count, float* llr)
 {
     const auto bent = [&](Real x) HWY_ATTR {
-        return x * hn::MulAdd(splat((1 - slope) * knee), reciprocal(hn::Abs(x) + splat(knee)),
-                              splat(slope));
+        const Real square = hn::MulAdd(x, x, splat(knee * knee));
+        const Real guess = hn::ApproximateReciprocalSqrt(square);
+        const Real root = guess * hn::NegMulAdd(square * guess, guess * splat(0.5F), splat(1.5F));
+        return x * hn::MulAdd(splat((1 - slope) * knee), root, splat(slope));
     };
     int i = 0;
     for (; i + kLanes <= count; i += kLanes) {
@@ -43,14 +45,14 @@ namespace
 
 // For BPSK, QPSK, 16QAM and 64QAM: six weights of the knee's logarithm, then of the slope's logit.
 constexpr float kWeights[4][12] = {
-    {1.343F, 0.625F, -0.948F, 0.336F, -0.182F, 0.747F, 6.592F, -2.989F, -3.837F, 0.646F, -3.559F,
-     3.127F},
-    {4.003F, 1.197F, -0.959F, 1.130F, -1.378F, 2.564F, 4.514F, -3.290F, -2.738F, 0.292F, -4.522F,
-     3.107F},
-    {2.864F, -3.927F, -1.269F, -0.358F, -3.627F, 0.524F, 4.910F, 2.143F, -1.931F, 1.674F, -3.960F,
-     3.221F},
-    {4.791F, 5.704F, 0.279F, 1.901F, -1.538F, 4.192F, 3.660F, -5.697F, -3.672F, -0.892F, -3.924F,
-     2.257F},
+    {4.470F, -0.747F, -2.445F, 1.909F, -2.018F, 2.287F, 6.040F, -3.004F, -3.159F, -0.569F, -3.882F,
+     3.525F},
+    {5.323F, -0.810F, -2.238F, 1.391F, -3.264F, 3.414F, 4.924F, -3.143F, -3.177F, -0.057F, -3.908F,
+     2.040F},
+    {5.998F, -2.371F, -3.177F, 0.579F, -2.885F, 2.628F, 3.176F, -5.138F, -3.195F, 0.239F, -3.801F,
+     3.596F},
+    {6.265F, -1.637F, -3.379F, 0.991F, -2.702F, 2.308F, 2.956F, -6.577F, -3.725F, -1.173F, -2.829F,
+     3.120F},
 };
 
 /// How strongly one symbol is tied to one other: most if their paths' Dopplers are whole bins

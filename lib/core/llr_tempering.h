@@ -4,7 +4,7 @@
 // strong, several symbols can be wrong together and confirm each other, so that errors occur at
 // any |LLR|. Each LLR is therefore multiplied by
 //
-//     slope + (1 - slope) knee / (knee + |LLR|),
+//     slope + (1 - slope) knee / sqrt(knee^2 + LLR^2),
 //
 // where knee and slope follow from a few measures of how hard the block is. Their weights are
 // fitted by benchmarks/fit_llr.py. No decision changes.

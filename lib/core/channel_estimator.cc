@@ -16,8 +16,6 @@ constexpr float kPilotThreshold = 6.0F;
 constexpr float kAddThreshold = 10.0F;
 constexpr float kKeepThreshold = 8.0F;
 
-// The pilots alone cannot tell a lower noise level from the data that reaches their rows.
-constexpr float kLeastPilotNoise = 0.02F;
 // A fit may leave the stated range by this many bins, as noise or a carrier offset can take it.
 constexpr float kDopplerMargin = 0.5F;
 constexpr float kMostPower = 1.05F;

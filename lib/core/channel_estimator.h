@@ -17,6 +17,8 @@ struct Channel {
 };
 
 constexpr float kLeastNoise = 1e-5F; ///< keeps single precision sound
+/// The pilots alone cannot tell a lower noise level from the data that reaches their rows.
+constexpr float kLeastPilotNoise = 0.02F;
 
 /// The maximum-likelihood noise variance, where row m of a residual has mean power `power[m]` and
 /// should have noise + `interference[m]`. Iterates from `noise`.

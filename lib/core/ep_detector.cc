@@ -59,10 +59,18 @@ public:
     void decode(const Plane& y, const Taps* hint, int rank, Estimate& estimate) override
     {
         estimator_.acquire(y, hint, rank, estimate.channel);
-        iterate(y, true, estimate);
+        iterate(y, std::nullopt, estimate);
     }
 
-    void detect(const Plane& y, Estimate& estimate) override { iterate(y, false, estimate); }
+    void detect(const Plane& y, Estimate& estimate) override
+    {
+        const float noise = estimate.channel.noise;
+        // Trusting the true noise level at once locks QAM into errors that the joint receiver,
+        // which starts unsure of it, avoids.
+        estimate.channel.noise += max_iterations_ > 1 ? kLeastPilotNoise : 0;
+        iterate(y, noise, estimate);
+        estimate.channel.noise = noise;
+    }
 
     void decide(const Estimate& estimate, float* llr, std::uint8_t* bits) const override
     {
@@ -75,8 +83,9 @@ public:
 private:
     Evidence evidence() const { return {&weighted_, &precision_, nullptr}; }
 
-    void iterate(const Plane& y, bool joint, Estimate& estimate)
+    void iterate(const Plane& y, std::optional<float> known_noise, Estimate& estimate)
     {
+        const bool joint = !known_noise;
         Channel& channel = estimate.channel;
         estimate.iterations = 0;
         estimate.uncertainty = 1;
@@ -101,10 +110,12 @@ private:
             least = std::min(least, now);
             // Nothing is left to cancel, nothing is left to decide, or nothing improves.
             const bool channel_good =
-                !joint || (before < kFitsChannel * spacing && removed < 2 * kSmallRefit);
+                joint ? (before < kFitsChannel * spacing && removed < 2 * kSmallRefit)
+                      : channel.noise < 1.1F * *known_noise;
             const bool all_sure = now < kAllSure * spacing;
             const bool settled = (channel_good && loss < kHarmlessLoss) ||
-                                 (channel_final && all_sure) || stalled == kPatience;
+                                 (channel_final && all_sure && (joint || channel_good)) ||
+                                 stalled == kPatience;
             if (settled || estimate.iterations >= max_iterations_) {
                 estimate.locked = pilots_agree();
                 return;
@@ -116,7 +127,10 @@ private:
                 removed = estimator_.refine(y, symbols_, channel);
             }
             estimator_.subtract(y, symbols_);
-            if (joint) {
+            if (!joint) {
+                channel.noise =
+                    *known_noise + (share > kUnsure ? 0.5F : 0.0F) * (old_noise - *known_noise);
+            } else {
                 // While most are in doubt, too little noise makes sure symbols that show too much,
                 // and so on.
                 const float step = share > kUnsure ? 0.5F : 1.0F;

@@ -47,6 +47,6 @@ documentation: |
 
   Outputs
   out: the base station's samples, with the input's tags.
-  truth: one item for each block, whose truth tag holds its paths, noise and beam gain. For
+  truth: zeros that carry a truth tag for each block, with its paths, noise and beam gain. For
       the Link Meter and perfect CSI.
 file_format: 1

@@ -89,8 +89,7 @@ def peak_megabytes(frames):
 
 
 def test_memory_does_not_grow_with_the_run():
-    short, long = peak_megabytes(20), peak_megabytes(200)
-    assert long < min(500, 1.1 * short)
+    assert max(peak_megabytes(200), peak_megabytes(1000)) < min(500, 1.1 * peak_megabytes(20))
 
 
 def test_ctrl_c_ends_the_run(monkeypatch, capsys):

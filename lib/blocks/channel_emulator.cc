@@ -5,6 +5,8 @@ namespace gr::hrisotfs
 namespace
 {
 
+constexpr std::size_t kTruthItemsPerFrame = 1 << 17;
+
 class channel_emulator final : public frame_block
 {
 public:
@@ -50,9 +52,13 @@ private:
             emulator_.run(frame.number, channel_(frame.number), frame.samples.data(), count,
                           phases_.data(), queue<Sample>(0, count));
         phases_.clear();
+        // GNU Radio frees a tag only a buffer's length after it. With one item for each block the
+        // records would pile up for millions of blocks, so they are spaced out by zeros.
+        const std::size_t spacing = kTruthItemsPerFrame / waveform().blocks_per_frame();
         for (int block = 0; block < waveform().whole_blocks(count); ++block) {
-            tag(1, keys::get().truth, to_record(sequence(frame, block), truth[block]), block);
-            *queue<std::uint8_t>(1, 1) = 0;
+            tag(1, keys::get().truth, to_record(sequence(frame, block), truth[block]),
+                block * spacing);
+            std::fill_n(queue<std::uint8_t>(1, spacing), spacing, 0);
         }
     }
 

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs what is missing, and builds the module into .venv.
-# With --packages-only it stops after the system's packages. With --tests it adds the checkers.
+# With --packages-only it stops after the system's packages. With --tests it adds what the
+# tests, the linters and benchmarks/ need.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -9,7 +10,7 @@ packages=(gnuradio gnuradio-dev libhwy-dev pybind11-dev python3-dev python3-venv
 extras=""
 case "${1:-}" in
     "" | --packages-only) ;;
-    --tests) packages+=(clang-format clang-tidy); extras="[test]" ;;
+    --tests) packages+=(clang-format clang-tidy python3-scipy python3-yaml); extras="[test]" ;;
     *) echo "usage: scripts/setup.sh [--packages-only | --tests]" >&2; exit 2 ;;
 esac
 

@@ -127,13 +127,12 @@ private:
                 removed = estimator_.refine(y, symbols_, channel);
             }
             estimator_.subtract(y, symbols_);
+            // While most are in doubt, too little noise makes sure symbols that show too much,
+            // and so on.
+            const float step = share > kUnsure ? 0.5F : 1.0F;
             if (!joint) {
-                channel.noise =
-                    *known_noise + (share > kUnsure ? 0.5F : 0.0F) * (old_noise - *known_noise);
+                channel.noise = *known_noise + (1 - step) * (old_noise - *known_noise);
             } else {
-                // While most are in doubt, too little noise makes sure symbols that show too much,
-                // and so on.
-                const float step = share > kUnsure ? 0.5F : 1.0F;
                 const float noise = estimator_.noise_in_error(symbols_, channel.noise);
                 channel.noise = old_noise + step * (noise - old_noise);
                 if (channel.noise > kOverconfidence * old_noise) {

@@ -146,8 +146,7 @@ void pass_gain_messages(State& state, int delay, GainPrior prior, float noise, G
         }
     }
     const Belief part = slab(total.mean, total.variance, prior, activity);
-    out = {hn::GetLane(total.variance),
-           hn::GetLane(activity),
+    out = {hn::GetLane(activity),
            {hn::GetLane(part.mean.re), hn::GetLane(part.mean.im)},
            hn::GetLane(part.variance)};
 }

@@ -19,9 +19,8 @@ struct GainPrior {
     float variance; ///< lambda
 };
 
-/// All messages to one gain, and its posterior.
+/// The posterior of one gain.
 struct GainBelief {
-    float precision = 0;
     float activity = 0; ///< pi: the probability that the tap holds a path
     Sample mean;        ///< if it does: Gamma
     float variance = 0; ///< if it does: Theta

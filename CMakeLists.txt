@@ -17,7 +17,7 @@ include(cmake/FindGnuradioPython.cmake)
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 set(ENABLE_PYTHON OFF CACHE BOOL "" FORCE)
-find_package(Gnuradio 3.10 REQUIRED)
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter analog digital fec)
 
 if(SKBUILD)
     set(PACKAGE_DIR gr_hrisotfs)

@@ -5,6 +5,8 @@
 //     segment 0:  CP, preamble_slots x training | CP, block
 //     segment b:  CP, training                  | CP, block
 //                 (the surface absorbs)           (the surface reflects)
+//
+// With `sync`, the reflected part is: synchronisation field, CP, block, silent guard.
 #pragma once
 
 #include <hrisotfs/path.h>
@@ -30,12 +32,14 @@ struct WaveformSettings {
     int preamble_slots = 16;
     std::optional<int> training_length; ///< the larger of 16 and max_delay + 1 if not given
     bool scramble = true;
+    bool sync = false; ///< what a receiver with no tags needs; the paper's frame has none
 };
 
 class Waveform
 {
 public:
     static constexpr int kMaxDelay = 63;
+    static constexpr int kSyncRepeats = 4;
 
     /// Throws std::invalid_argument, naming the value and its valid range.
     explicit Waveform(const WaveformSettings& settings = {});
@@ -68,11 +72,17 @@ public:
     int blocks_per_frame() const { return settings_.blocks_per_frame; }
     int preamble_slots() const { return settings_.preamble_slots; }
     const std::vector<Sample>& training() const { return training_; }
+    /// The synchronisation field is kSyncRepeats copies of this. It is empty without `sync`.
+    const std::vector<Sample>& sync_sequence() const { return sync_; }
+    int sync_length() const { return kSyncRepeats * static_cast<int>(sync_.size()); }
+    /// Lets a block's last pulses and echoes die away, so that a burst can end after any block.
+    int guard_length() const { return settings_.sync ? 16 : 0; }
 
     // Positions within a frame, in samples.
     int segment_start(int block) const;
     int reflect_start(int block) const;
-    int block_start(int block) const { return reflect_start(block) + cp_length(); }
+    int block_start(int block) const { return reflect_start(block) + sync_length() + cp_length(); }
+    int block_period() const { return reflect_start(1) - reflect_start(0); }
     int frame_length() const { return segment_start(blocks_per_frame()); }
     /// How many whole blocks the first `samples` of a frame hold.
     int whole_blocks(std::size_t samples) const;
@@ -93,6 +103,7 @@ private:
     std::vector<int> column_data_;
     std::vector<Sample> pilots_;
     std::vector<Sample> training_;
+    std::vector<Sample> sync_;
 };
 
 } // namespace hrisotfs

@@ -1,11 +1,96 @@
 // gr_hrisotfs._blocks: the C++ GNU Radio blocks.
 #include <gnuradio/hrisotfs/link_blocks.h>
+#include <gnuradio/hrisotfs/radio_blocks.h>
 
 #include <pybind11/functional.h>
+#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 namespace py = pybind11;
 using namespace gr::hrisotfs;
+
+namespace
+{
+
+template <typename T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+void bind_packets(py::module_& m)
+{
+    py::class_<packet>(m, "Packet")
+        .def(py::init([](std::uint32_t stream, std::uint32_t sequence, std::uint64_t total_bytes,
+                         bool first, bool last, const std::string& payload) {
+            return packet{stream, sequence, total_bytes, first, last, false, false,
+                          {payload.begin(), payload.end()}};
+        }))
+        .def_readonly("stream", &packet::stream)
+        .def_readonly("sequence", &packet::sequence)
+        .def_readonly("total_bytes", &packet::total_bytes)
+        .def_readonly("first", &packet::first)
+        .def_readonly("last", &packet::last)
+        .def_readonly("pdu", &packet::pdu)
+        .def_property_readonly("payload", [](const packet& p) {
+            return py::bytes(reinterpret_cast<const char*>(p.payload.data()), p.payload.size());
+        });
+    py::class_<packet_codec>(m, "PacketCodec")
+        .def(py::init([](const Waveform& waveform, const std::string& fec, bool interleave) {
+            return std::make_unique<packet_codec>(waveform, packet_settings{fec, interleave});
+        }))
+        .def("capacity", &packet_codec::capacity)
+        .def("encode",
+             [](packet_codec& codec, const packet& p) {
+                 Array<std::uint8_t> bits(codec.bits());
+                 codec.encode(p, bits.mutable_data());
+                 return bits;
+             })
+        .def("decode", [](packet_codec& codec, const Array<float>& llr) {
+            if (llr.size() != codec.bits()) {
+                throw std::invalid_argument("there must be one LLR for each bit of a block");
+            }
+            packet p;
+            return codec.decode(llr.data(), p) ? std::optional(p) : std::nullopt;
+        });
+
+    py::class_<packet_settings>(m, "PacketSettings").def(py::init<std::string, bool>());
+    py::class_<stream_settings>(m, "StreamSettings")
+        .def(py::init<bool, bool, std::uint32_t, std::uint64_t>());
+    py::class_<packet_encoder, stream_block, std::shared_ptr<packet_encoder>>(m, "PacketEncoder")
+        .def(py::init(&packet_encoder::make))
+        .def("pdus_dropped", &packet_encoder::pdus_dropped);
+    py::class_<packet_totals>(m, "PacketTotals")
+        .def_readonly("ok", &packet_totals::ok)
+        .def_readonly("lost", &packet_totals::lost)
+        .def_readonly("failed", &packet_totals::failed)
+        .def_readonly("bytes", &packet_totals::bytes);
+    py::class_<packet_decoder, stream_block, std::shared_ptr<packet_decoder>>(m, "PacketDecoder")
+        .def(py::init(&packet_decoder::make))
+        .def("totals", &packet_decoder::totals);
+}
+
+void bind_synchronizer(py::module_& m)
+{
+    using ::hrisotfs::SyncReport;
+    py::class_<SyncReport>(m, "SyncReport")
+        .def_readonly("locked", &SyncReport::locked)
+        .def_readonly("position", &SyncReport::position)
+        .def_readonly("blocks", &SyncReport::blocks)
+        .def_readonly("carrier_offset_hz", &SyncReport::carrier_offset_hz)
+        .def_readonly("clock_offset_ppm", &SyncReport::clock_offset_ppm)
+        .def_readonly("snr_db", &SyncReport::snr_db);
+    py::class_<sync_totals>(m, "SyncTotals")
+        .def_readonly("latest", &sync_totals::latest)
+        .def_readonly("locks", &sync_totals::locks)
+        .def_readonly("blocks", &sync_totals::blocks)
+        .def_readonly("carrier_offset_hz", &sync_totals::carrier_offset_hz)
+        .def_readonly("clock_offset_ppm", &sync_totals::clock_offset_ppm)
+        .def_readonly("snr_db", &sync_totals::snr_db);
+    py::class_<synchronizer, stream_block, std::shared_ptr<synchronizer>>(m, "Synchronizer")
+        .def(py::init(&synchronizer::make))
+        .def("totals", &synchronizer::totals);
+}
+
+} // namespace
 
 PYBIND11_MODULE(_blocks, m)
 {
@@ -35,5 +120,7 @@ PYBIND11_MODULE(_blocks, m)
         .def(py::init(&link_meter::make))
         .def("totals", &link_meter::totals);
 
+    bind_packets(m);
+    bind_synchronizer(m);
     m.def("owners", [](const gr::basic_block_sptr& block) { return block.use_count(); });
 }

@@ -1,6 +1,7 @@
 // gr_hrisotfs._core: the DSP classes, with no GNU Radio. Long calls release the GIL.
 #include <hrisotfs/emulator.h>
 #include <hrisotfs/modem.h>
+#include <hrisotfs/pulse.h>
 #include <hrisotfs/random.h>
 #include <hrisotfs/receiver.h>
 #include <hrisotfs/simd.h>
@@ -95,15 +96,18 @@ void bind_waveform(py::module_& m)
         .def_readwrite("blocks_per_frame", &S::blocks_per_frame)
         .def_readwrite("preamble_slots", &S::preamble_slots)
         .def_readwrite("training_length", &S::training_length)
-        .def_readwrite("scramble", &S::scramble);
+        .def_readwrite("scramble", &S::scramble)
+        .def_readwrite("sync", &S::sync);
     py::class_<Waveform>(m, "Waveform")
         .def(py::init<const S&>())
         .def("bits_per_symbol", &Waveform::bits_per_symbol)
         .def("bits_per_block", &Waveform::bits_per_block)
         .def("training", &Waveform::training)
+        .def("sync_sequence", &Waveform::sync_sequence)
         .def("segment_start", &Waveform::segment_start)
         .def("reflect_start", &Waveform::reflect_start)
         .def("block_start", &Waveform::block_start)
+        .def("block_period", &Waveform::block_period)
         .def("frame_length", &Waveform::frame_length)
         .def("steered_blocks", &Waveform::steered_blocks)
         .def("pilots", [](const Waveform& w) { return grid_of<Sample>(w, &Waveform::pilot); })
@@ -201,6 +205,9 @@ PYBIND11_MODULE(_core, m)
     bind_waveform(m);
     bind_channel(m);
     bind_receiver(m);
+    m.def("raised_cosine", py::vectorize(raised_cosine));
+    m.def("root_raised_cosine", py::vectorize(root_raised_cosine));
+    m.attr("PULSE_SPAN") = kPulseSpan;
     m.def("simd_targets", simd_targets);
     m.def("simd_target", simd_target);
     m.def("set_simd_target", set_simd_target);

@@ -6,7 +6,12 @@ add_library(gnuradio-hrisotfs SHARED
     jcedd_receiver.cc
     link_meter.cc
     modulator.cc
+    packet_codec.cc
+    packet_decoder.cc
+    packet_encoder.cc
     records.cc
-    stream_block.cc)
-target_link_libraries(gnuradio-hrisotfs PUBLIC hrisotfs-core gnuradio::gnuradio-runtime)
+    stream_block.cc
+    synchronizer.cc)
+target_link_libraries(gnuradio-hrisotfs PUBLIC hrisotfs-core gnuradio::gnuradio-runtime
+    PRIVATE gnuradio::gnuradio-digital gnuradio::gnuradio-fec)
 install(TARGETS gnuradio-hrisotfs EXPORT hrisotfs LIBRARY DESTINATION ${LIBRARY_DIR})

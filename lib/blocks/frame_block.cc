@@ -33,6 +33,7 @@ void frame_block::collect(const input& in)
             frame_.number = pmt::to_uint64(tag.value);
             frame_.samples.clear();
             frame_.tags.clear();
+            length_ = waveform_.frame_length();
         } else if (tag.offset > begin || !frame_.samples.empty()) {
             end = tag.offset;
             state_ = complete;
@@ -41,8 +42,12 @@ void frame_block::collect(const input& in)
     }
     if (state_ != searching) {
         const std::size_t held = frame_.samples.size();
-        const std::size_t length = waveform_.frame_length();
-        end = std::min(end, begin + length - held);
+        for (const gr::tag_t& tag : tags_) {
+            if (held == 0 && tag.offset == begin && pmt::eq(tag.key, keys::get().frame_length)) {
+                length_ = std::clamp<std::size_t>(pmt::to_uint64(tag.value), 1, length_);
+            }
+        }
+        end = std::min(end, begin + length_ - held);
         const auto* samples = static_cast<const Sample*>(in.items);
         frame_.samples.insert(frame_.samples.end(), samples + (begin - first),
                               samples + (end - first));
@@ -52,7 +57,7 @@ void frame_block::collect(const input& in)
                 frame_.tags.back().offset = tag.offset - begin + held;
             }
         }
-        if (frame_.samples.size() == length || in.last) {
+        if (frame_.samples.size() == length_ || in.last) {
             state_ = complete;
         }
     }

@@ -1,7 +1,8 @@
 // A block that works on whole frames of its first input.
 //
 // A frame begins at a frame_start tag, and ends at its full length, at the next such tag or at
-// the end of the stream. Samples outside frames are dropped.
+// the end of the stream. A frame_length tag beside frame_start announces a shorter frame, which
+// then need not wait for the next. Samples outside frames are dropped.
 #pragma once
 
 #include "records.h"
@@ -43,6 +44,7 @@ private:
     enum { searching, filling, complete } state_ = searching;
     bool found_any_ = false;
     frame frame_;
+    std::size_t length_ = 0;
     std::vector<gr::tag_t> tags_;
 };
 

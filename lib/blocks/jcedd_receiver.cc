@@ -61,7 +61,7 @@ private:
         const ::hrisotfs::FrameBuffers buffers{
             blocks,
             frame.samples.data() + waveform().block_start(0),
-            static_cast<std::size_t>(waveform().block_start(1) - waveform().block_start(0)),
+            static_cast<std::size_t>(waveform().block_period()),
             queue<std::uint8_t>(0, blocks * width),
             queue<float>(1, blocks * width),
             reports_.data()};

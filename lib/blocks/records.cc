@@ -57,6 +57,30 @@ pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockTruth& truth
     return record;
 }
 
+pmt::pmt_t to_record(const ::hrisotfs::SyncReport& report)
+{
+    const keys& key = keys::get();
+    pmt::pmt_t record = pmt::make_dict();
+    put(record, key.snr_db, pmt::from_double(report.snr_db));
+    put(record, key.clock_offset_ppm, pmt::from_double(report.clock_offset_ppm));
+    put(record, key.carrier_offset_hz, pmt::from_double(report.carrier_offset_hz));
+    put(record, key.blocks, pmt::from_long(report.blocks));
+    put(record, key.position, pmt::from_double(report.position));
+    put(record, key.locked, pmt::from_bool(report.locked));
+    return record;
+}
+
+pmt::pmt_t to_record(const packet& received, std::uint64_t lost_before)
+{
+    const keys& key = keys::get();
+    pmt::pmt_t record = pmt::make_dict();
+    put(record, key.lost_before, pmt::from_uint64(lost_before));
+    put(record, key.length, pmt::from_uint64(received.payload.size()));
+    put(record, key.sequence, pmt::from_uint64(received.sequence));
+    put(record, key.stream, pmt::from_uint64(received.stream));
+    return record;
+}
+
 pmt::pmt_t entry(const pmt::pmt_t& record, const pmt::pmt_t& key)
 {
     const pmt::pmt_t found = pmt::assq(key, record);

@@ -3,7 +3,9 @@
 
 #include <hrisotfs/emulator.h>
 #include <hrisotfs/receiver.h>
+#include <hrisotfs/synchronizer.h>
 
+#include <gnuradio/hrisotfs/packet_codec.h>
 #include <gnuradio/io_signature.h>
 #include <pmt/pmt.h>
 
@@ -16,6 +18,7 @@ using ::hrisotfs::Sample;
 struct keys {
     static const keys& get();
     pmt::pmt_t frame_start = pmt::intern("frame_start");
+    pmt::pmt_t frame_length = pmt::intern("frame_length");
     pmt::pmt_t report = pmt::intern("report");
     pmt::pmt_t truth = pmt::intern("truth");
     pmt::pmt_t sequence = pmt::intern("sequence");
@@ -27,11 +30,24 @@ struct keys {
     pmt::pmt_t delay = pmt::intern("delay");
     pmt::pmt_t doppler_hz = pmt::intern("doppler_hz");
     pmt::pmt_t gain = pmt::intern("gain");
+    pmt::pmt_t sync = pmt::intern("sync");
+    pmt::pmt_t locked = pmt::intern("locked");
+    pmt::pmt_t position = pmt::intern("position");
+    pmt::pmt_t blocks = pmt::intern("blocks");
+    pmt::pmt_t carrier_offset_hz = pmt::intern("carrier_offset_hz");
+    pmt::pmt_t clock_offset_ppm = pmt::intern("clock_offset_ppm");
+    pmt::pmt_t pdus = pmt::intern("pdus");
+    pmt::pmt_t packet = pmt::intern("packet");
+    pmt::pmt_t stream = pmt::intern("stream");
+    pmt::pmt_t length = pmt::intern("length");
+    pmt::pmt_t lost_before = pmt::intern("lost_before");
 };
 
 /// `sequence` counts blocks: frame number x blocks_per_frame + block.
 pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockReport& report);
 pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockTruth& truth);
+pmt::pmt_t to_record(const ::hrisotfs::SyncReport& report);
+pmt::pmt_t to_record(const packet& received, std::uint64_t lost_before);
 
 /// These throw if the record lacks the entry.
 pmt::pmt_t entry(const pmt::pmt_t& record, const pmt::pmt_t& key);

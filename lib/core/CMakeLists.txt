@@ -10,15 +10,20 @@ add_library(hrisotfs-core SHARED
     emulator.cc
     ep_detector.cc
     equalizer.cc
+    frame_timing.cc
     llr_tempering.cc
+    matched_filter.cc
     modem.cc
     mp_detector.cc
     mp_graph.cc
     path.cc
     plane.cc
+    pulse.cc
     random.cc
     receiver.cc
     simd.cc
+    sync_field.cc
+    synchronizer.cc
     tap_fit.cc
     tap_samples.cc
     waveform.cc

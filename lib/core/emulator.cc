@@ -138,8 +138,8 @@ const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameCha
         apply_paths(truth_[block].paths, waveform_.sample_rate(), in + first, first - body,
                     last - first, out + first);
         // A silent or broken block must not set the noise level of its neighbours.
-        const double block_power =
-            HWY_DYNAMIC_DISPATCH(energy)(out + body, last - body) / (last - body);
+        const int length = std::min(last - body, waveform_.block_length());
+        const double block_power = HWY_DYNAMIC_DISPATCH(energy)(out + body, length) / length;
         if (block_power > 0 && std::isfinite(block_power)) {
             power += block_power;
             ++measured;

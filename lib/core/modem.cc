@@ -83,9 +83,14 @@ void Modem::modulate_segment(int block, const std::uint8_t* bits, Sample* out)
     for (int n = 0; n < absorbed; ++n) {
         out[n] = waveform.training()[(n + period - cp % period) % period];
     }
+    const std::vector<Sample>& sync = waveform.sync_sequence();
+    for (int n = 0; n < waveform.sync_length(); ++n) {
+        out[absorbed + n] = sync[n % sync.size()];
+    }
     Sample* body = out + waveform.block_start(block) - waveform.segment_start(block);
     modulate(bits, body);
     std::copy_n(body + waveform.block_length() - cp, cp, body - cp);
+    std::fill_n(body + waveform.block_length(), waveform.guard_length(), Sample{});
 }
 
 void Modem::demodulate(const Sample* in, Sample* grid)

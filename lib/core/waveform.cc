@@ -19,6 +19,20 @@ Sample zadoff_chu(int index, int length)
     return Sample(turn(0.5 * index * (index + length % 2) / length));
 }
 
+/// Bjorck's sequence. Like a chirp it has a constant envelope and no periodic sidelobes, but a
+/// carrier offset does not make it look delayed. Its length is a prime of the form 4 k + 3.
+std::vector<Sample> bjorck(int least_length)
+{
+    constexpr int kPrimes[] = {31, 43, 59, 71, 83, 103, 131};
+    const int length = *std::lower_bound(std::begin(kPrimes), std::end(kPrimes), least_length);
+    const double angle = std::acos((1.0 - length) / (1.0 + length));
+    std::vector<Sample> sequence(length, Sample(std::polar(1.0, angle)));
+    for (int n = 0; n < length; ++n) {
+        sequence[n * n % length] = 1;
+    }
+    return sequence;
+}
+
 } // namespace
 
 Waveform::Waveform(const WaveformSettings& settings) : settings_(settings)
@@ -40,8 +54,10 @@ Waveform::Waveform(const WaveformSettings& settings) : settings_(settings)
     for (int n = 0; n < training_length; ++n) {
         training_.push_back(zadoff_chu(n, training_length));
     }
-    const int most_blocks =
-        (kMaxFrameLength - reflect_start(0)) / (reflect_start(1) - reflect_start(0));
+    if (settings.sync) {
+        sync_ = bjorck(2 * max_delay() + 3);
+    }
+    const int most_blocks = (kMaxFrameLength - reflect_start(0)) / block_period();
     require_range("blocks_per_frame", blocks_per_frame(), 1, std::min(1024, most_blocks),
                   "at most 1024, and at most 8388608 samples in a frame");
 
@@ -117,13 +133,13 @@ void Waveform::place_pilots()
 
 int Waveform::segment_start(int block) const
 {
-    return block == 0 ? 0 : block_start(block - 1) + block_length();
+    return block == 0 ? 0 : block_start(block - 1) + block_length() + guard_length();
 }
 
 int Waveform::reflect_start(int block) const
 {
     const int training = static_cast<int>(training_.size());
-    const int period = 2 * cp_length() + training + block_length();
+    const int period = 2 * cp_length() + training + sync_length() + block_length() + guard_length();
     return cp_length() + preamble_slots() * training + block * period;
 }
 

@@ -10,7 +10,7 @@ from .grid import dd_to_time, time_to_dd
 from .receiver import PATH_DTYPE, Decoded, Receiver, make_paths
 from .scenario import Ray, Scenario
 from .simd import set_simd_target, simd_target, simd_targets
-from .waveform import Waveform
+from .waveform import Waveform, radio_waveform
 
 __all__ = [
     "PATH_DTYPE",
@@ -26,6 +26,7 @@ __all__ = [
     "emulate",
     "hris",
     "make_paths",
+    "radio_waveform",
     "set_simd_target",
     "simd_target",
     "simd_targets",

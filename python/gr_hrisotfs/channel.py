@@ -1,6 +1,6 @@
 """Draws the user-to-surface channel of a frame (the paper's Section II-B).
 
-    h(n) = sum_p h_p exp(j 2 pi nu_p (n - l_p) / fs) a(u_p, v_p) delta(l - l_p)
+    h(n) = sum_p h_p exp(j 2 pi nu_p (n - l_p) / fs) a(u_p, v_p) pulse(l - l_p)
 
 Drawing is apart from applying: the surface's sensing and the emulator each draw the same frame.
 """
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from .checks import as_rows
+from .pulse import delay_taps
 from .scenario import Scenario
 from .seeds import Purpose, complex_normal, generator
 from .waveform import Waveform
@@ -22,12 +23,15 @@ from .waveform import Waveform
 class FramePaths:
     """One entry for each path; the fields are those of Ray."""
 
-    delay: NDArray[np.int_]
+    delay: NDArray[Any]
+    """Integers if all are whole."""
     doppler_hz: NDArray[np.float64]
     gains: NDArray[np.complex128]
     """(blocks_per_frame, paths). Their mean powers sum to 1."""
     u: NDArray[np.float64]
     v: NDArray[np.float64]
+    pulses: NDArray[np.float64]
+    """(paths, max_delay + 1): the share of each path on each tap."""
 
 
 def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths:
@@ -38,8 +42,11 @@ def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths
         spread = abs(first)
     else:
         count = scenario.paths
-        delay = np.sort(rng.permutation(waveform.max_delay + 1)[:count])
-        power = np.exp(-delay / max(waveform.max_delay, 1))
+        longest = int(scenario.longest_delay(waveform))
+        delay = np.sort(rng.permutation(longest + 1)[:count])
+        if scenario.fractional_delays:
+            delay = (delay + rng.random(count)) * longest / (longest + 1)
+        power = np.exp(-delay / max(longest, 1))
         spread = np.sqrt(power / power.sum())
         first = spread * complex_normal(rng, count)
         heading, elevation, azimuth = rng.random((3, count)) * np.pi * [[2], [0.5], [2]]
@@ -51,19 +58,16 @@ def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths
         news = np.sqrt(1 - kept**2) * spread * complex_normal(rng, *gains.shape)
         for block in range(1, len(gains)):
             gains[block] = kept * gains[block - 1] + news[block]
-    return FramePaths(delay.astype(int), doppler_hz, gains, u, v)
+    pulses = delay_taps(delay + scenario.lead, waveform.max_delay + 1)
+    return FramePaths(delay if scenario.lead else delay.astype(int), doppler_hz, gains, u, v, pulses)
 
 
 def frame_channel(waveform: Waveform, scenario: Scenario, frame: int) -> Any:
     """The frame's paths with the surface-to-BS link and the noise, for the C++ emulator."""
     paths = draw_paths(waveform, scenario, frame)
     bs_u, bs_v = scenario.bs_direction
-    rays = [
-        _core.Ray(doppler_hz, u - bs_u, v - bs_v, [0] * delay + [1], gains)
-        for delay, doppler_hz, u, v, gains in zip(
-            paths.delay, paths.doppler_hz, paths.u, paths.v, paths.gains.T.tolist(), strict=True
-        )
-    ]
+    columns = paths.doppler_hz, paths.u - bs_u, paths.v - bs_v, paths.pulses, paths.gains.T
+    rays = list(map(_core.Ray, *(column.tolist() for column in columns)))
     # The combiner a_B / N_b passes the line of sight unchanged, and averages N_b antennas' noise.
     fixed_noise = 10 ** (-scenario.snr_db / 10) / scenario.bs_antennas
     return _core.FrameChannel(

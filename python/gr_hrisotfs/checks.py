@@ -5,11 +5,21 @@ import difflib
 import numbers
 import types
 import typing
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Put a file's name, or a place in it, before the cause of a refusal."""
+    try:
+        yield
+    except ValueError as fault:
+        raise ValueError(f"{subject}: {fault}") from None
 
 
 def require_range(name: str, value: float, low: float, high: float, reason: str = "") -> None:
@@ -22,6 +32,11 @@ def require_range(name: str, value: float, low: float, high: float, reason: str 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     if value not in choices:
         raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(choices)}")
+
+
+def require_instance(name: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} is {value!r}; it must be a {kind.__name__}")
 
 
 def require_known_key(key: str, known: Collection[str], kind: str = "key") -> None:

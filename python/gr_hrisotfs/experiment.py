@@ -8,12 +8,13 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from .checks import as_type, coerce_fields, require_choice, require_known_key, require_range
+from .checks import about, as_type, coerce_fields, require_choice, require_known_key, require_range
 from .hris import BEAMFORMERS
+from .pulse import PULSE_REACH
 from .receiver import ReceiverSettings
 from .scenario import Ray, Scenario
-from .text_file import read_text
-from .waveform import Waveform
+from .files.text import read_text
+from .waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform
 
 FORMAT_VERSION = 1
 RAY_KEYS = ("delay", "doppler_hz", "gain_db", "phase_deg", "u", "v")
@@ -53,7 +54,8 @@ class Experiment:
     def from_settings(cls, **settings: Any) -> "Experiment":
         """From settings of any table by name, such as snr_db=12 and modulation="16qam".
 
-        Unless given, preamble_slots, doppler_guard and max_doppler_hz follow from the scenario.
+        Unless given, max_delay, preamble_slots, doppler_guard and max_doppler_hz follow from the
+        scenario.
         """
         tables: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
         for key, value in settings.items():
@@ -61,6 +63,7 @@ class Experiment:
             tables[TABLE_OF[key]][key] = value
         scenario = Scenario(**tables["scenario"])
         given = {"preamble_slots": scenario.preamble_slots, **tables["waveform"]}
+        given.setdefault("max_delay", fitting_max_delay(scenario, given))
         grid = Waveform(**{**given, "pattern": "none"})
         scenario.check(grid)
         guard = math.ceil(scenario.max_doppler_hz / grid.doppler_bin_hz)
@@ -74,10 +77,17 @@ class Experiment:
     @classmethod
     def load(cls, path: str | Path, **overrides: Any) -> "Experiment":
         """From a scenario file, with `overrides` as in from_settings."""
-        try:
+        with about(path):
             return cls.from_settings(**{**parse_settings(read_text(path)), **overrides})
-        except ValueError as fault:
-            raise ValueError(f"{path}: {fault}") from None
+
+
+def fitting_max_delay(scenario: Scenario, waveform: Mapping[str, Any]) -> int:
+    """The paper's, unless the pulse's tails or the scenario's longest drawn path need more."""
+    wide = Waveform(max_delay=RADIO_MAX_DELAY, sync=True)
+    longest = math.ceil(scenario.longest_delay(wide))
+    if scenario.lead or waveform.get("sync"):
+        return max(longest + 2 * PULSE_REACH, RADIO_MAX_DELAY if waveform.get("sync") else 0)
+    return PAPER_MAX_DELAY if scenario.rays else max(longest, PAPER_MAX_DELAY)
 
 
 def parse_settings(text: str) -> dict[str, Any]:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .checks import as_type, coerce_fields, require_choice, require_range
-from .waveform import Waveform
+from .checks import as_type, coerce_fields, require_choice, require_instance, require_range
+from .pulse import PULSE_REACH
+from .waveform import PAPER_MAX_DELAY, Waveform
 
 LIGHT_M_PER_S = 299_792_458.0
 SNR_MODES = ("frame", "fixed")
@@ -17,7 +18,7 @@ class Ray(NamedTuple):
     """One path from the user to the surface."""
 
     delay: float
-    """Samples."""
+    """Samples; it need not be whole."""
     doppler_hz: float
     gain: complex
     """At the first sample of the frame."""
@@ -41,7 +42,7 @@ class Scenario:
     carrier_hz: float = 28e9
     speed_kmh: float = 240.0
     paths: int = 3
-    """Drawn anew for each frame, at distinct delays from 0 to the waveform's max_delay."""
+    """Drawn anew for each frame, at distinct delays from 0 to max_path_delay."""
     gain_correlation: float = 1.0
     """Between a path's gains in successive blocks. Below 1 the gains fade."""
     elements_x: int = 64
@@ -52,6 +53,11 @@ class Scenario:
     """The surface lies in the x-y plane at the origin and faces +z."""
     rays: tuple[Ray, ...] = ()
     """If given, every frame has these paths instead of drawn ones."""
+    max_path_delay: int | None = None
+    """Of drawn paths. If not given: the waveform's max_delay, but at most 6 where the receiver's
+    window must also hold the pulse's tails, with `fractional_delays` or the waveform's `sync`."""
+    fractional_delays: bool = False
+    """Draw delays that lie between the samples."""
 
     def __post_init__(self) -> None:
         coerce_fields(self)
@@ -62,6 +68,7 @@ class Scenario:
         require_range("carrier_hz", self.carrier_hz, 1e3, 1e13)
         require_range("speed_kmh", self.speed_kmh, 0, 1e6)
         require_range("paths", self.paths, 1, 64)
+        require_range("max_path_delay", self.max_path_delay or 0, 0, 63)
         require_range("gain_correlation", self.gain_correlation, 0, 1)
         require_range("elements_x", self.elements_x, 1, 256)
         require_range("elements_y", self.elements_y, 1, 256)
@@ -72,6 +79,7 @@ class Scenario:
         require_range("the number of rays", len(self.rays), 0, 1024)
         for ray in self.rays:
             require_range("the size of a ray's gain", abs(ray.gain), 1e-15, 1e15)
+            require_range("a ray's delay", ray.delay, 0, 63)
             require_range("a ray's u^2 + v^2", ray.u**2 + ray.v**2, 0, 1 + 1e-9)
 
     @property
@@ -96,18 +104,40 @@ class Scenario:
             return max(abs(ray.doppler_hz) for ray in self.rays)
         return self.speed_kmh / 3.6 * self.carrier_hz / LIGHT_M_PER_S
 
+    @property
+    def lead(self) -> int:
+        """If any delay is fractional, all paths come this much later, so that a pulse can begin."""
+        leaks = any(ray.delay % 1 for ray in self.rays) if self.rays else self.fractional_delays
+        return PULSE_REACH if leaks else 0
+
+    def longest_delay(self, waveform: Waveform) -> float:
+        """In samples, without the lead."""
+        if self.rays:
+            return max(ray.delay for ray in self.rays)
+        if self.max_path_delay is not None:
+            return self.max_path_delay
+        if self.lead:
+            return min(PAPER_MAX_DELAY, max(waveform.max_delay - 2 * self.lead, 0))
+        return min(PAPER_MAX_DELAY, waveform.max_delay) if waveform.sync else waveform.max_delay
+
     def check(self, waveform: Waveform) -> None:
         """Refuse a scenario that the waveform cannot carry."""
+        require_instance("waveform", waveform, Waveform)
         limit_hz = waveform.doppler_limit_hz
         reason = "the Doppler must stay within the grid"
         for ray in self.rays:
             require_range("a ray's doppler_hz", ray.doppler_hz, -limit_hz, limit_hz, reason)
-            require_range("a ray's delay", ray.delay, 0, waveform.max_delay, "max_delay")
-            as_type("a ray's delay", ray.delay, int)
+        longest = self.longest_delay(waveform)
+        if self.lead:
+            tails = f"it must hold the longest delay, and {self.lead} taps of pulse on each side"
+            least = math.ceil(longest) + 2 * self.lead
+            require_range("max_delay", waveform.max_delay, least, max(least, 63), tails)
+        name = "a ray's delay" if self.rays else "max_path_delay"
+        require_range(name, longest, 0, waveform.max_delay, "max_delay")
         if not self.rays:
             limit_kmh = math.floor(limit_hz * LIGHT_M_PER_S / self.carrier_hz * 36) / 10
             require_range("speed_kmh", self.speed_kmh, 0, limit_kmh, reason)
-            require_range("paths", self.paths, 1, waveform.max_delay + 1, "one for each delay")
+            require_range("paths", self.paths, 1, longest + 1, "one for each delay")
         require_range(
             "preamble_slots",
             waveform.preamble_slots,

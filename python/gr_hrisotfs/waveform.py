@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from .checks import as_rows, coerce_fields, require_range
+from .pulse import PULSE_REACH
 
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam")
 PATTERNS = ("proposed", "guarded", "minimal", "minimal-guarded")
+PAPER_MAX_DELAY = 6
+RADIO_MAX_DELAY = PAPER_MAX_DELAY + 2 * PULSE_REACH
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Waveform:
     doppler_bins: int = 16
     """N: the slots in a block."""
     sample_rate: float = 20e6
-    max_delay: int = 6
+    max_delay: int = PAPER_MAX_DELAY
     """The longest delay that the receiver looks for, in samples."""
     modulation: str = "qpsk"
     pattern: str = "proposed"
@@ -41,6 +44,8 @@ class Waveform:
     """The larger of 16 and max_delay + 1 if not given."""
     scramble: bool = True
     """Whiten the bits. Without it, only bits that are already random can be decoded."""
+    sync: bool = False
+    """Put a synchronisation field before each block, as radios need. See radio_waveform."""
 
     def __post_init__(self) -> None:
         coerce_fields(self)
@@ -103,6 +108,11 @@ class Waveform:
         """The Zadoff-Chu sequence of the preamble and the calibration pilots."""
         return np.array(self.core.training(), np.complex64)
 
+    @property
+    def sync_sequence(self) -> NDArray[np.complex64]:
+        """The synchronisation field is four copies of it. It is empty without `sync`."""
+        return np.array(self.core.sync_sequence(), np.complex64)
+
     def modulate(self, bits: ArrayLike) -> NDArray[np.complex64]:
         """(blocks, bits_per_block) of 0 and 1 to (blocks, M*N) samples, with no CP."""
         return self.core.modulate(self._checked_bits(bits))
@@ -118,8 +128,7 @@ class Waveform:
         frame = self.checked_frame(samples)
         require_range("the number of samples", frame.size, self.core.segment_start(1), np.inf)
         windows = np.lib.stride_tricks.sliding_window_view(frame, self.block_length)
-        start = self.core.block_start(0)
-        return windows[start :: self.core.block_start(1) - start].copy()
+        return windows[self.core.block_start(0) :: self.core.block_period()].copy()
 
     def checked_frame(self, samples: ArrayLike) -> NDArray[np.complex64]:
         """`samples` as a frame, or the beginning of one that holds at least its preamble."""
@@ -138,3 +147,8 @@ class Waveform:
         if not valid.all():
             raise ValueError(f"bits holds {rows[~valid][0]}; each must be 0 or 1")
         return rows.astype(np.uint8, copy=False)
+
+
+def radio_waveform(**settings: Any) -> Waveform:
+    """A Waveform with `sync`, and a delay window wide enough for paths between the samples."""
+    return Waveform(**{"sync": True, "max_delay": RADIO_MAX_DELAY, **settings})

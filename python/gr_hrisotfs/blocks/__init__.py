@@ -9,6 +9,9 @@ from .native import (
     OtfsDemodulator,
     OtfsModulator,
 )
+from .packets import PacketDecoder, PacketEncoder
+from .phase_sink import PhaseSink
+from .radio import OtfsReceiver, OtfsTransmitter, PulseShaper, RadioReading, Synchronizer
 from .surface import HrisBeamformer, HrisSensing, PreambleEstimator
 
 __all__ = [
@@ -23,4 +26,12 @@ __all__ = [
     "OtfsModulator",
     "PreambleEstimator",
     "Reading",
+    "PacketDecoder",
+    "PacketEncoder",
+    "PhaseSink",
+    "OtfsReceiver",
+    "OtfsTransmitter",
+    "PulseShaper",
+    "RadioReading",
+    "Synchronizer",
 ]

@@ -1,4 +1,4 @@
-"""The base of the Python blocks: they turn the items of a frame into other items.
+"""The base of the surface's blocks: they turn the items of a frame into other items.
 
 Python cannot see that its input has ended, so nothing is held back: what a frame has received so
 far is converted at once, and the part that is new goes out.
@@ -6,17 +6,15 @@ far is converted at once, and the part that is new goes out.
 
 import threading
 from collections import deque
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
-from gnuradio import gr
 from numpy.typing import NDArray
 
-from .. import _blocks
+from .python_block import PythonBlock
 
 FRAME_START = pmt.intern("frame_start")
-WORK_DONE = -1
 BUFFERED_FRAMES = 3
 
 TURN = threading.Lock()
@@ -29,37 +27,19 @@ class Port(NamedTuple):
     frame_items: int
 
 
-class FrameBlock(gr.basic_block):
+class FrameBlock(PythonBlock):
     """A frame begins at a frame_start tag, and items beyond its length are dropped."""
 
-    # A flowgraph owns only a block's C++ half, and crashes if the Python half is collected.
-    # So connected blocks are kept here, until a new block finds that no flowgraph holds them.
-    _connected: ClassVar[set["FrameBlock"]] = set()
-
     def __init__(self, name: str, takes: Port, gives: Port):
-        ports = ([(kind, width) if width > 1 else kind] for kind, width, _ in (takes, gives))
-        super().__init__(name, *ports)
-        self.set_tag_propagation_policy(gr.TPP_DONT)
+        super().__init__(name, [takes[:2]], [gives[:2]])
         self.set_min_output_buffer(0, BUFFERED_FRAMES * gives.frame_items)
         self._frame: NDArray[Any] = np.zeros((takes.frame_items, takes.width), takes.kind)
         self._outbox: deque[NDArray[Any]] = deque()
         self._reset()
-        self._idle_owners = _blocks.owners(self.gateway)
-        self._connected.difference_update(
-            [b for b in self._connected if _blocks.owners(b.gateway) <= b._idle_owners]
-        )
-
-    def to_basic_block(self) -> Any:
-        self._connected.add(self)
-        return super().to_basic_block()
 
     def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
         """The frame's output items from number `done` on, given its input `items` so far."""
         raise NotImplementedError
-
-    def error(self) -> str:
-        """Why the block ended its stream early; empty if it did not."""
-        return self._error
 
     def start(self) -> bool:
         if self.nitems_read(0) == 0:
@@ -77,16 +57,10 @@ class FrameBlock(gr.basic_block):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._outbox else 1]
 
-    def general_work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
+    def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
         if not self._outbox:
-            try:
-                with TURN:
-                    self._take(inputs[0])
-            except Exception as fault:
-                # Were it to reach the scheduler, the flowgraph would never end.
-                self._error = f"{type(fault).__name__}: {fault}"
-                gr.logger(self.alias()).error(self._error)
-                return WORK_DONE
+            with TURN:
+                self._take(inputs[0])
         out = outputs[0].reshape(len(outputs[0]), -1)
         sent = 0
         while self._outbox and sent < len(out):
@@ -106,8 +80,15 @@ class FrameBlock(gr.basic_block):
             if tag.offset > first:
                 end = min(end, tag.offset - first)
             else:
-                self._number, self._held, self._done = pmt.to_uint64(tag.value), 0, 0
-        if count := min(end, len(self._frame) - self._held):
+                self._begin(pmt.to_uint64(tag.value))
+        self._add(items[:end])
+        self.consume(0, end)
+
+    def _begin(self, frame: int) -> None:
+        self._number, self._held, self._done = frame, 0, 0
+
+    def _add(self, items: NDArray[Any]) -> None:
+        if count := min(len(items), len(self._frame) - self._held):
             self._frame[self._held : self._held + count] = items[:count].reshape(count, -1)
             self._held += count
             new = self.convert(self._frame[: self._held], self._number, self._done)
@@ -117,4 +98,3 @@ class FrameBlock(gr.basic_block):
                 self._outbox.append(new)
                 self._done += len(new)
                 self._queued += len(new)
-        self.consume(0, end)

@@ -5,6 +5,7 @@ from gnuradio import gr
 from ..scenario import Scenario
 from ..waveform import Waveform
 from .native import HrisChannelEmulator
+from .python_block import first_error
 from .surface import HrisBeamformer, HrisSensing, PreambleEstimator
 
 
@@ -42,5 +43,4 @@ class HrisLink(gr.hier_block2):
 
     def error(self) -> str:
         """Why a block inside ended the stream early; empty if none did."""
-        stages = self.sensing, self.estimator, self.beamformer, self.emulator
-        return next(filter(None, (stage.error() for stage in stages)), "")
+        return first_error(self.sensing, self.estimator, self.beamformer, self.emulator)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .. import _blocks
 from ..waveform import Waveform
-from .native import checked_count
+from .native import checked_count, core_of
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class LinkMeter(_blocks.LinkMeter):
     """Takes the receiver's bits, of a BitSource with this `seed`, and optionally the truth."""
 
     def __init__(self, waveform: Waveform, seed: int = 0):
-        super().__init__(waveform.core, checked_count("seed", seed))
+        super().__init__(core_of(waveform), checked_count("seed", seed))
         self._bits_per_block = waveform.bits_per_block
 
     def reading(self) -> Reading:

@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import _blocks
 from ..channel import frame_channel
-from ..checks import as_type, require_range
+from ..checks import as_type, require_instance, require_range
 from ..receiver import ReceiverSettings
 from ..scenario import Scenario
 from ..waveform import Waveform
@@ -19,6 +19,11 @@ def checked_count(name: str, value: int) -> int:
     return value
 
 
+def core_of(waveform: Waveform) -> Any:
+    require_instance("waveform", waveform, Waveform)
+    return waveform.core
+
+
 def BitSource(seed: int = 0, bits: int = 0) -> Any:
     """The test sequence that LinkMeter expects, one bit to a byte. With 0 `bits` it never ends."""
     return _blocks.bit_source(checked_count("seed", seed), checked_count("bits", bits))
@@ -26,16 +31,17 @@ def BitSource(seed: int = 0, bits: int = 0) -> Any:
 
 def OtfsModulator(waveform: Waveform) -> Any:
     """Bits, one to a byte, to frames. Zeros fill the last block."""
-    return _blocks.modulator(waveform.core)
+    return _blocks.modulator(core_of(waveform))
 
 
 def OtfsDemodulator(waveform: Waveform) -> Any:
     """Frames to one vector for each block: its grid, row-major as [Doppler, delay]."""
-    return _blocks.demodulator(waveform.core)
+    return _blocks.demodulator(core_of(waveform))
 
 
 def HrisChannelEmulator(waveform: Waveform, scenario: Scenario) -> Any:
     """Frames, and one vector of phases for each block, to the BS's samples and the truth."""
+    require_instance("scenario", scenario, Scenario)
     scenario.check(waveform)
     return _blocks.channel_emulator(
         waveform.core,
@@ -58,5 +64,5 @@ def JceddReceiver(
     """Frames to bits, LLRs and reports. With `perfect_csi` a second input takes the truth."""
     settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations, raw_llr)
     return _blocks.jcedd_receiver(
-        waveform.core, settings.core, as_type("perfect_csi", perfect_csi, bool)
+        core_of(waveform), settings.core, as_type("perfect_csi", perfect_csi, bool)
     )

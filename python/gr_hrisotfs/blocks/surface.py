@@ -1,16 +1,20 @@
 """The surface's control path as blocks: sensing, estimation and beamforming."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pmt
 from numpy.typing import NDArray
 
-from ..hris import MAX_PATHS, SURFACE_PATH_DTYPE, Beamformer, PathEstimator, Schedule, Sensor
+from ..checks import as_type
+from ..hris import PreambleFinder, MAX_PATHS, SURFACE_PATH_DTYPE, Beamformer, PathEstimator, Schedule, Sensor
 from ..scenario import Scenario
 from ..waveform import Waveform
 from .frame_block import FrameBlock, Port
 
 NOTHING = np.empty(0)
+PHASES = pmt.intern("phases")
 
 
 def chains_port(schedule: Schedule) -> Port:
@@ -40,13 +44,35 @@ class HrisSensing(FrameBlock):
 
 
 class PreambleEstimator(FrameBlock):
-    """The RF chains to one vector of paths for each block: view it as SURFACE_PATH_DTYPE."""
+    """The RF chains to one vector of paths for each block: view it as SURFACE_PATH_DTYPE.
 
-    def __init__(self, waveform: Waveform, scenario: Scenario, calibrate: bool = True):
+    With `search` it takes an unbroken recording of the chains, with no tags, and finds each
+    preamble itself.
+    """
+
+    def __init__(
+        self, waveform: Waveform, scenario: Scenario, calibrate: bool = True, search: bool = False
+    ):
+        self._new_finder = partial(PreambleFinder, waveform, scenario)
+        self._search = as_type("search", search, bool)
         self._estimator = PathEstimator(waveform, scenario, calibrate)
         self._paths = NOTHING
         chains = chains_port(self._estimator.schedule)
         super().__init__("preamble_estimator", chains, paths_port(waveform))
+
+    def _reset(self) -> None:
+        super()._reset()
+        self._finder = self._new_finder() if self._search else None
+
+    def _take(self, items: NDArray[Any]) -> None:
+        if self._finder is None:
+            super()._take(items)
+            return
+        for frame, slots in self._finder(items.reshape(len(items), self._frame.shape[1])):
+            if frame is not None:
+                self._begin(frame)
+            self._add(slots)
+        self.consume(0, len(items))
 
     def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
         preamble_slots, length, chains = self._estimator.from_preamble.shape
@@ -59,12 +85,20 @@ class PreambleEstimator(FrameBlock):
 
 
 class HrisBeamformer(FrameBlock):
-    """Paths to one vector of phases for each block, in radians."""
+    """Paths to one vector of phases for each block, in radians; also as messages, on `phases`."""
 
     def __init__(self, waveform: Waveform, scenario: Scenario, method: str = "paper"):
         self._beamformer = Beamformer(scenario, method)
         phases = Port(np.float32, scenario.elements, waveform.blocks_per_frame)
         super().__init__("hris_beamformer", paths_port(waveform), phases)
+        self._blocks_per_frame = waveform.blocks_per_frame
+        self._shape = {"elements_x": scenario.elements_x, "elements_y": scenario.elements_y}
+        self.message_port_register_out(PHASES)
 
     def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
-        return self._beamformer(items[done:].view(SURFACE_PATH_DTYPE), frame)
+        phases = self._beamformer(items[done:].view(SURFACE_PATH_DTYPE), frame)
+        if not pmt.is_null(self.message_subscribers(PHASES)):
+            for sequence, row in enumerate(phases, frame * self._blocks_per_frame + done):
+                about = pmt.to_pmt({"sequence": sequence, **self._shape})
+                self.message_port_pub(PHASES, pmt.cons(about, pmt.to_pmt(row)))
+        return phases

@@ -2,13 +2,13 @@
 
 import argparse
 import os
-import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from . import bench, simulate
+from . import bench, rx, simulate, steer, tx
+from .terminal import say
 
-COMMANDS = simulate, bench
+COMMANDS = simulate, tx, rx, steer, bench
 EXIT_INCOMPLETE = 1
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
@@ -43,5 +43,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def fail(cause: object, status: int) -> int:
-    print("hrisotfs:", *str(cause).splitlines(), file=sys.stderr)
+    say(cause)
     return status

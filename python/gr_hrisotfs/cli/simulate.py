@@ -6,14 +6,9 @@ import time
 from dataclasses import asdict
 from typing import Any
 
-from tqdm import tqdm
-
-from ..experiment import TABLE_OF, Experiment
-from ..hris import BEAMFORMERS
-from ..receiver import DETECTORS
-from ..scenario import SNR_MODES
 from ..simd import set_simd_target, simd_target, simd_targets
-from ..waveform import MODULATIONS, PATTERNS
+from .settings import FLAGS, add_settings, experiment_from
+from .terminal import progress_bar
 
 SUMMARY = """\
 {modulation}, {pattern} pilots, {speed_kmh:g} km/h, SNR {snr_db:g} dB ({snr_mode}), seed {seed}
@@ -27,29 +22,15 @@ SUMMARY = """\
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--scenario", metavar="F.toml", help="settings file; flags override it")
     add("--frames", type=int, default=20, metavar="N", help="each has a new channel (default 20)")
-    add("--snr-db", type=float, metavar="X", help="default 14")
-    add("--snr-mode", choices=SNR_MODES, help="per frame's own channel (default), or fixed noise")
-    add("--seed", type=int, metavar="S", help="default 0")
-    add("--modulation", choices=MODULATIONS, help="default qpsk")
-    add("--pattern", choices=PATTERNS, help="pilot pattern (default proposed)")
-    add("--pilot-gap-db", type=float, metavar="X", help="pilot over data power (default 6)")
-    add("--speed-kmh", type=float, metavar="V", help="default 240")
-    add("--detector", choices=DETECTORS, help="default ep; mp is the paper's")
-    add("--beamformer", choices=BEAMFORMERS, help="default paper")
-    add("--threads", type=int, metavar="N", help="of the receiver (default 1)")
+    add_settings(parser, *FLAGS)
     add("--perfect-csi", action="store_true", help="tell the receiver the true channel")
     add("--simd", choices=simd_targets(), help="force a SIMD target")
     add("--json", action="store_true", help="print one JSON object")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    flags = {k: v for k, v in vars(arguments).items() if k in TABLE_OF and v is not None}
-    if arguments.scenario is None:
-        experiment = Experiment.from_settings(**flags)
-    else:
-        experiment = Experiment.load(arguments.scenario, **flags)
+    experiment = experiment_from(arguments)
     if arguments.simd:
         set_simd_target(arguments.simd)
     # GNU Radio is loaded only now, so that help and refusals come at once.
@@ -58,8 +39,8 @@ def run(arguments: argparse.Namespace) -> int:
     waveform, scenario = experiment.waveform, experiment.scenario
     graph = LinkFlowgraph(experiment, arguments.frames, arguments.perfect_csi)
     started = time.perf_counter()
-    with tqdm(total=arguments.frames, unit="frame", leave=False, disable=None) as bar:
-        reading = graph.measure(lambda r: bar.update(r.blocks // waveform.blocks_per_frame - bar.n))
+    with progress_bar(arguments.frames, "frame") as progress:
+        reading = graph.measure(lambda so_far: progress(so_far.blocks // waveform.blocks_per_frame))
     seconds = time.perf_counter() - started
 
     result: dict[str, Any] = {

@@ -2,6 +2,7 @@
 
 from .beamformer import BEAMFORMERS, Beamformer
 from .estimator import PathEstimator
+from .finder import PreambleFinder
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, steering
 from .sensing import Sensor
 
@@ -11,6 +12,7 @@ __all__ = [
     "SURFACE_PATH_DTYPE",
     "Beamformer",
     "PathEstimator",
+    "PreambleFinder",
     "Schedule",
     "Sensor",
     "steering",

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..checks import require_instance
 from ..scenario import Scenario
 from ..waveform import Waveform
 
@@ -39,6 +40,7 @@ class Schedule:
     """
 
     def __init__(self, waveform: Waveform, scenario: Scenario):
+        require_instance("scenario", scenario, Scenario)
         scenario.check(waveform)
         chains = scenario.rf_chains
         along_y, along_x = (

@@ -28,10 +28,13 @@ class Sensor:
         schedule = self.schedule
         slots = slice(schedule.preamble_slots + self.waveform.core.steered_blocks(sent.size) - 1)
         paths = draw_paths(self.waveform, self.scenario, frame)
-        departure = schedule.time[slots] - paths.delay[:, None, None]
-        turns = paths.doppler_hz[:, None, None] / self.waveform.sample_rate * departure
-        arriving = np.exp(2j * np.pi * turns) * sent[departure]
-        arriving *= paths.gains[schedule.block[slots]].T[:, :, None]
+        time = schedule.time[slots]
+        delayed = sent[time - np.arange(self.waveform.max_delay + 1)[:, None, None]]
+        rate = 2j * np.pi * paths.doppler_hz[:, None] / self.waveform.sample_rate
+        departure = time[:, 0] - (paths.delay + self.scenario.lead)[:, None]
+        arriving = np.einsum("pl,lst->pst", paths.pulses, delayed)
+        arriving *= (paths.gains[schedule.block[slots]].T * np.exp(rate * departure))[:, :, None]
+        arriving *= np.exp(rate * np.arange(schedule.slot_length))[:, None, :]
         heard = np.einsum("pst,psc->stc", arriving, schedule.steering(paths.u, paths.v, slots))
 
         rng = generator(self.scenario.seed, Purpose.SENSING_NOISE, frame)

@@ -1,14 +1,14 @@
 """The whole link as a flowgraph."""
 
 from collections.abc import Callable
-from concurrent import futures
 from dataclasses import asdict
 
 from gnuradio import gr
 
-from .blocks import BitSource, HrisLink, JceddReceiver, LinkMeter, OtfsModulator, Reading
-from .checks import as_type, require_range
-from .experiment import Experiment
+from ..blocks import BitSource, HrisLink, JceddReceiver, LinkMeter, OtfsModulator, Reading
+from ..checks import as_type, require_range
+from ..experiment import Experiment
+from .running import run_to_end
 
 
 class LinkFlowgraph(gr.top_block):
@@ -37,17 +37,6 @@ class LinkFlowgraph(gr.top_block):
 
         `max_items` caps the items that the scheduler asks of a block at a time.
         """
-        self.start(max_items)
-        # On this thread, wait() would swallow Ctrl-C and leave no room for progress.
-        with futures.ThreadPoolExecutor(1) as pool:
-            try:
-                ended = pool.submit(self.wait)
-                while not futures.wait([ended], timeout=0.1).done:
-                    if progress:
-                        progress(self.meter.reading())
-            finally:
-                self.stop()
-        for block in self.modulator, self.link, self.receiver, self.meter:
-            if block.error():
-                raise RuntimeError(block.error())
+        stages = self.modulator, self.link, self.receiver, self.meter
+        run_to_end(self, stages, lambda: progress and progress(self.meter.reading()), max_items)
         return self.meter.reading()

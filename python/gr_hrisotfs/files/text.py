@@ -2,16 +2,21 @@
 
 import codecs
 from pathlib import Path
+from typing import IO
 
 MAX_BYTES = 2**20
 
 
-def read_text(path: str | Path) -> str:
-    """UTF-8, or UTF-16 with a byte-order mark, with any line ends."""
+def read_text(path: str | Path, max_bytes: int = MAX_BYTES) -> str:
     with Path(path).open("rb") as file:
-        data = file.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES:
-        raise ValueError(f"the file is larger than the limit of {MAX_BYTES} bytes")
+        return text_of(file, max_bytes)
+
+
+def text_of(file: IO[bytes], max_bytes: int) -> str:
+    """UTF-8, or UTF-16 with a byte-order mark, with any line ends."""
+    data = file.read(max_bytes + 1)
+    if len(data) > max_bytes:
+        raise ValueError(f"the file is larger than the limit of {max_bytes} bytes")
     marked = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = data.decode("utf-16" if marked else "utf-8-sig")

@@ -1,0 +1,84 @@
+// The C++ blocks that carry data over a radio. Ports and tags are described in docs/blocks.md.
+#pragma once
+
+#include <gnuradio/hrisotfs/packet_codec.h>
+#include <gnuradio/hrisotfs/stream_block.h>
+
+#include <hrisotfs/synchronizer.h>
+
+#include <functional>
+
+namespace gr::hrisotfs
+{
+
+using ::hrisotfs::Waveform;
+
+/// A longer PDU is neither sent nor put together.
+constexpr std::size_t kMostPduBytes = 1 << 20;
+
+struct stream_settings {
+    bool pdus = false; ///< take PDUs instead of a stream of bytes
+    /// Fill the last frame with idle packets, so that no block downstream waits for its rest.
+    bool whole_frames = true;
+    std::uint32_t stream = 0;
+    std::uint64_t total_bytes = 0; ///< of a stream of bytes, if known
+};
+
+/// Bytes or PDUs to the bits of whole blocks, one packet in each.
+class packet_encoder : public stream_block
+{
+public:
+    static std::shared_ptr<packet_encoder> make(const Waveform& waveform,
+                                                const packet_settings& packets,
+                                                const stream_settings& stream);
+    /// Those that were malformed or too long, or came while the queue was full.
+    virtual std::uint64_t pdus_dropped() const = 0;
+
+protected:
+    using stream_block::stream_block;
+};
+
+struct packet_totals {
+    std::uint64_t ok = 0;
+    std::uint64_t lost = 0;   ///< gaps in the sequence numbers
+    std::uint64_t failed = 0; ///< blocks that held no valid packet
+    std::uint64_t bytes = 0;
+};
+
+/// Called on the block's own thread, so a slow one holds the flowgraph back.
+using packet_function = std::function<void(const packet&)>;
+
+/// The LLRs of whole blocks to the payloads of valid packets: as bytes, as PDUs, and to `deliver`.
+class packet_decoder : public stream_block
+{
+public:
+    static std::shared_ptr<packet_decoder> make(const Waveform& waveform,
+                                                const packet_settings& packets,
+                                                packet_function deliver = {});
+    virtual packet_totals totals() const = 0;
+
+protected:
+    using stream_block::stream_block;
+};
+
+struct sync_totals {
+    ::hrisotfs::SyncReport latest;
+    std::uint64_t locks = 0;
+    std::uint64_t blocks = 0;
+    double carrier_offset_hz = 0; ///< summed over the blocks, like the next two
+    double clock_offset_ppm = 0;
+    double snr_db = 0;
+};
+
+/// A radio's samples to frames.
+class synchronizer : public stream_block
+{
+public:
+    static std::shared_ptr<synchronizer> make(const Waveform& waveform);
+    virtual sync_totals totals() const = 0;
+
+protected:
+    using stream_block::stream_block;
+};
+
+} // namespace gr::hrisotfs

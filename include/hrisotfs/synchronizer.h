@@ -1,0 +1,47 @@
+// From a radio's bare samples, two to a symbol, to frames as the Receiver takes them.
+#pragma once
+
+#include <hrisotfs/waveform.h>
+
+#include <memory>
+
+namespace hrisotfs
+{
+
+struct SyncReport {
+    /// False once the signal is lost. There are then no blocks, and the rest is as it last was.
+    bool locked = false;
+    int blocks = 0;
+    double position = 0; ///< the input sample at which the first block's synchronisation field began
+    double carrier_offset_hz = 0; ///< with the paths' mean Doppler
+    double clock_offset_ppm = 0;  ///< positive if a symbol lasts more than two input samples
+    double snr_db = 0;            ///< Es/N0
+};
+
+class Synchronizer
+{
+public:
+    /// Throws std::invalid_argument for a waveform without `sync`.
+    explicit Synchronizer(const Waveform& waveform);
+    ~Synchronizer();
+
+    /// Takes samples at any scale below 1e30. Larger ones, and NaN, count as silence.
+    /// They are held until next() has used them.
+    void push(const Sample* samples, std::size_t count);
+
+    /// No more samples will come.
+    void finish();
+
+    /// The next run of blocks that belong to one frame, or the loss of the signal. Returns false
+    /// if it needs more samples. How push() cuts the stream does not change the result.
+    bool next(SyncReport& report);
+
+    /// The last report's blocks, laid out as a frame with zeros between them.
+    const std::vector<Sample>& frame() const;
+
+private:
+    class State;
+    std::unique_ptr<State> state_;
+};
+
+} // namespace hrisotfs

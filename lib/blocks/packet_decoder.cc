@@ -1,0 +1,131 @@
+#include "records.h"
+
+#include <gnuradio/hrisotfs/radio_blocks.h>
+
+namespace gr::hrisotfs
+{
+namespace
+{
+
+class decoder final : public packet_decoder
+{
+public:
+    decoder(const Waveform& waveform, const packet_settings& packets, packet_function deliver)
+        : packet_decoder("packet_decoder", ports(1, {sizeof(float)}), ports(0, {1})),
+          codec_(waveform, packets), deliver_(std::move(deliver))
+    {
+        message_port_register_out(keys::get().pdus);
+    }
+
+    packet_totals totals() const override
+    {
+        const std::lock_guard lock(mutex_);
+        return totals_;
+    }
+
+private:
+    void reset() override
+    {
+        llr_.clear();
+        stream_.reset();
+        gathering_ = false;
+        const std::lock_guard lock(mutex_);
+        totals_ = {};
+    }
+
+    bool step(const std::vector<input>& inputs) override
+    {
+        const auto* llr = static_cast<const float*>(inputs[0].items);
+        const std::size_t width = codec_.bits();
+        queued_ = 0;
+        for (std::size_t left = inputs[0].count; left > 0;) {
+            const std::size_t count = std::min(left, width - llr_.size());
+            if (count == width) {
+                decode(llr);
+            } else if (llr_.insert(llr_.end(), llr, llr + count); llr_.size() == width) {
+                decode(llr_.data());
+                llr_.clear();
+            }
+            llr += count;
+            left -= count;
+        }
+        consume(0, inputs[0].count);
+        return !inputs[0].last;
+    }
+
+    void decode(const float* llr)
+    {
+        const bool valid = codec_.decode(llr, packet_);
+        // An idle packet bears the number of the next, and so tells of a loss before a pause.
+        const bool ahead = valid && stream_ == packet_.stream && packet_.sequence >= expected_;
+        const std::uint64_t lost = ahead ? packet_.sequence - expected_ : 0;
+        const bool useful = valid && !packet_.idle;
+        {
+            const std::lock_guard lock(mutex_);
+            totals_.failed += valid ? 0 : 1;
+            totals_.lost += lost;
+            totals_.ok += useful ? 1 : 0;
+            totals_.bytes += useful ? packet_.payload.size() : 0;
+        }
+        if (valid) {
+            gathering_ = gathering_ && ahead && lost == 0;
+            stream_ = packet_.stream;
+            expected_ = packet_.sequence + (useful ? 1 : 0);
+            unreported_ += lost;
+        }
+        if (useful) {
+            pass_on();
+        }
+    }
+
+    void pass_on()
+    {
+        const pmt::pmt_t record = to_record(packet_, std::exchange(unreported_, 0));
+        const std::vector<std::uint8_t>& payload = packet_.payload;
+        if (!payload.empty()) {
+            tag(0, keys::get().packet, record, queued_);
+            std::copy(payload.begin(), payload.end(), queue<std::uint8_t>(0, payload.size()));
+            queued_ += payload.size();
+        }
+        if (packet_.first) {
+            message_.clear();
+        }
+        gathering_ = (gathering_ || packet_.first) && message_.size() + payload.size() <= kMostPduBytes;
+        if (gathering_) {
+            message_.insert(message_.end(), payload.begin(), payload.end());
+            if (packet_.last) {
+                const pmt::pmt_t about = pmt::dict_delete(record, keys::get().length);
+                message_port_pub(keys::get().pdus,
+                                 pmt::cons(about, pmt::init_u8vector(message_.size(), message_)));
+                gathering_ = false;
+            }
+        }
+        if (deliver_) {
+            deliver_(packet_);
+        }
+    }
+
+    packet_codec codec_;
+    packet_function deliver_;
+    std::vector<float> llr_;
+    packet packet_;
+    std::optional<std::uint32_t> stream_;
+    std::uint32_t expected_ = 0;
+    std::uint64_t unreported_ = 0;
+    std::size_t queued_ = 0;
+    bool gathering_ = false;
+    std::vector<std::uint8_t> message_;
+    mutable std::mutex mutex_;
+    packet_totals totals_;
+};
+
+} // namespace
+
+std::shared_ptr<packet_decoder> packet_decoder::make(const Waveform& waveform,
+                                                     const packet_settings& packets,
+                                                     packet_function deliver)
+{
+    return gnuradio::make_block_sptr<decoder>(waveform, packets, std::move(deliver));
+}
+
+} // namespace gr::hrisotfs

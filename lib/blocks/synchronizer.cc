@@ -1,0 +1,89 @@
+#include "records.h"
+
+#include <gnuradio/hrisotfs/radio_blocks.h>
+
+namespace gr::hrisotfs
+{
+namespace
+{
+
+constexpr int kMostSamplesInStep = 1 << 16;
+
+class otfs_synchronizer final : public synchronizer
+{
+public:
+    explicit otfs_synchronizer(const Waveform& waveform)
+        : synchronizer("otfs_synchronizer", ports(1, {sizeof(Sample)}), ports(1, {sizeof(Sample)})),
+          waveform_(waveform), core_(waveform)
+    {
+        message_port_register_out(keys::get().sync);
+    }
+
+    sync_totals totals() const override
+    {
+        const std::lock_guard lock(mutex_);
+        return totals_;
+    }
+
+private:
+    void reset() override
+    {
+        core_.emplace(waveform_);
+        frame_ = 0;
+        const std::lock_guard lock(mutex_);
+        totals_ = {};
+    }
+
+    bool step(const std::vector<input>& inputs) override
+    {
+        const input& in = inputs[0];
+        const int count = std::min(in.count, kMostSamplesInStep);
+        core_->push(static_cast<const Sample*>(in.items), count);
+        consume(0, count);
+        const bool ended = in.last && count == in.count;
+        if (ended) {
+            core_->finish();
+        }
+        std::size_t queued = 0;
+        for (::hrisotfs::SyncReport report; core_->next(report);) {
+            const pmt::pmt_t record = to_record(report);
+            const std::vector<Sample>& samples = core_->frame();
+            if (report.locked) {
+                tag(0, keys::get().frame_start, pmt::from_uint64(frame_++), queued);
+                tag(0, keys::get().frame_length, pmt::from_uint64(samples.size()), queued);
+                tag(0, keys::get().sync, record, queued);
+                std::copy(samples.begin(), samples.end(), queue<Sample>(0, samples.size()));
+                queued += samples.size();
+            }
+            count_in(report);
+            message_port_pub(keys::get().sync, record);
+        }
+        return !ended;
+    }
+
+    void count_in(const ::hrisotfs::SyncReport& report)
+    {
+        const std::lock_guard lock(mutex_);
+        totals_.locks += report.locked && !totals_.latest.locked ? 1 : 0;
+        totals_.latest = report;
+        totals_.blocks += report.blocks;
+        totals_.carrier_offset_hz += report.blocks * report.carrier_offset_hz;
+        totals_.clock_offset_ppm += report.blocks * report.clock_offset_ppm;
+        totals_.snr_db += report.blocks * report.snr_db;
+    }
+
+    Waveform waveform_;
+    std::optional<::hrisotfs::Synchronizer> core_;
+    std::uint64_t frame_ = 0;
+    mutable std::mutex mutex_;
+    sync_totals totals_;
+};
+
+} // namespace
+
+std::shared_ptr<synchronizer> synchronizer::make(const Waveform& waveform)
+{
+    return gnuradio::make_block_sptr<otfs_synchronizer>(waveform);
+}
+
+} // namespace gr::hrisotfs

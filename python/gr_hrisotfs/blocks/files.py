@@ -1,0 +1,46 @@
+"""Sources and sinks over Python's files. Unlike the stock ones, they hand a fault to the caller,
+read inside archives, and let a flowgraph stop while a pipe is silent."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .python_block import WORK_DONE, PythonBlock
+
+BUFFER_ITEMS = 1 << 18
+
+
+class FileBlock(PythonBlock):
+    items = 0
+    """So far."""
+    fault: Exception | None = None
+
+    def report(self, fault: Exception) -> None:
+        self.fault = fault
+
+
+class Source(FileBlock):
+    """`read` fills the start of an array, and returns how many items that took; None at the end."""
+
+    def __init__(self, read: Callable[[NDArray[Any]], int | None], kind: Any, width: int = 1):
+        super().__init__("source", [], [(kind, width)])
+        self.set_min_output_buffer(0, BUFFER_ITEMS // width)
+        self._read = read
+
+    def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
+        count = self._read(outputs[0])
+        self.items += count or 0
+        return WORK_DONE if count is None else count
+
+
+class Sink(FileBlock):
+    def __init__(self, write: Callable[[NDArray[Any]], object], kind: Any, width: int = 1):
+        super().__init__("sink", [(kind, width)], [])
+        self._write = write
+
+    def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
+        self._write(inputs[0])
+        self.items += len(inputs[0])
+        self.consume(0, len(inputs[0]))
+        return 0

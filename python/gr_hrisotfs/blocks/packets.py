@@ -1,0 +1,62 @@
+"""The blocks between bytes and the bits of whole OTFS blocks."""
+
+from collections.abc import Callable
+from typing import Any
+
+from .. import _blocks
+from ..checks import as_type, require_range
+from ..waveform import Waveform
+from .native import checked_count, core_of
+
+
+def packet_settings(fec: str, interleave: bool) -> Any:
+    return _blocks.PacketSettings(as_type("fec", fec, str), as_type("interleave", interleave, bool))
+
+
+def payload_capacity(waveform: Waveform, fec: str) -> int:
+    """The bytes of payload in one block."""
+    return _blocks.PacketCodec(core_of(waveform), fec, True).capacity()
+
+
+class PacketEncoder(_blocks.PacketEncoder):
+    """A stream of bytes, or with `pdus` the messages of port `pdus`, to one packet for each block.
+
+    `whole_frames` fills a last frame with idle packets, so that nothing waits for its rest.
+    `stream` tells this transmission from others. If `total_bytes` gives the stream's length, a
+    receiver knows how much is missing at its end.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        fec: str = "none",
+        interleave: bool = True,
+        pdus: bool = False,
+        whole_frames: bool = True,
+        stream: int = 0,
+        total_bytes: int = 0,
+    ):
+        require_range("stream", stream := as_type("stream", stream, int), 0, 2**32 - 1)
+        settings = _blocks.StreamSettings(
+            as_type("pdus", pdus, bool),
+            as_type("whole_frames", whole_frames, bool),
+            stream,
+            checked_count("total_bytes", total_bytes),
+        )
+        super().__init__(core_of(waveform), packet_settings(fec, interleave), settings)
+
+
+class PacketDecoder(_blocks.PacketDecoder):
+    """The JCEDD Receiver's LLRs to the payloads that pass their CRC.
+
+    They leave as bytes, as PDUs on port `pdus`, and one packet at a time to `deliver`.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        fec: str = "none",
+        interleave: bool = True,
+        deliver: Callable[[Any], object] | None = None,
+    ):
+        super().__init__(core_of(waveform), packet_settings(fec, interleave), deliver)

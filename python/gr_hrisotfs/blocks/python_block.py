@@ -1,0 +1,62 @@
+"""What makes a block that is written in Python safe to run."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from .. import _blocks
+
+WORK_DONE = -1
+
+
+def first_error(*blocks: Any) -> str:
+    return next(filter(None, (block.error() for block in blocks)), "")
+
+
+class PythonBlock(gr.basic_block):
+    """Ports are (NumPy type, vector length). No tag passes through by itself."""
+
+    # A flowgraph owns only a block's C++ half, and crashes if the Python half is collected.
+    # So connected blocks are kept here, until a new block finds that no flowgraph holds them.
+    _connected: ClassVar[set["PythonBlock"]] = set()
+
+    def __init__(
+        self, name: str, inputs: Sequence[tuple[Any, int]], outputs: Sequence[tuple[Any, int]]
+    ):
+        sides = ([(kind, n) if n > 1 else kind for kind, n in side] for side in (inputs, outputs))
+        super().__init__(name, *sides)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._error = ""
+        self._idle_owners = _blocks.owners(self.gateway)
+        self._connected.difference_update(
+            [b for b in self._connected if _blocks.owners(b.gateway) <= b._idle_owners]
+        )
+
+    def to_basic_block(self) -> Any:
+        self._connected.add(self)
+        return super().to_basic_block()
+
+    def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
+        """As general_work, but it may raise."""
+        raise NotImplementedError
+
+    def error(self) -> str:
+        """Why the block ended its stream early; empty if it did not."""
+        return self._error
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def general_work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
+        try:
+            return self.step(inputs, outputs)
+        except Exception as fault:
+            # Were it to reach the scheduler, the flowgraph would never end.
+            self._error = f"{type(fault).__name__}: {fault}"
+            self.report(fault)
+            return WORK_DONE
+
+    def report(self, fault: Exception) -> None:
+        gr.logger(self.alias()).error(self._error)

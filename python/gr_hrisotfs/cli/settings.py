@@ -1,0 +1,76 @@
+"""The flags that stand for the settings of a scenario file."""
+
+import argparse
+import tomllib
+from typing import Any
+
+from ..checks import require_known_key
+from ..experiment import TABLE_OF, Experiment
+from ..hris import BEAMFORMERS
+from ..receiver import DETECTORS
+from ..scenario import SNR_MODES
+from ..waveform import MODULATIONS, PATTERNS
+
+FLAGS: dict[str, dict[str, Any]] = {
+    "snr_db": {"type": float, "metavar": "X", "help": "default 14"},
+    "snr_mode": {"choices": SNR_MODES, "help": "per frame's own channel (default), or fixed noise"},
+    "seed": {"type": int, "metavar": "S", "help": "default 0"},
+    "modulation": {"choices": MODULATIONS, "help": "default qpsk"},
+    "pattern": {"choices": PATTERNS, "help": "pilot pattern (default proposed)"},
+    "pilot_gap_db": {"type": float, "metavar": "X", "help": "pilot over data power (default 6)"},
+    "speed_kmh": {"type": float, "metavar": "V", "help": "default 240"},
+    "detector": {"choices": DETECTORS, "help": "default ep; mp is the paper's"},
+    "beamformer": {"choices": BEAMFORMERS, "help": "default paper"},
+    "threads": {"type": int, "metavar": "N", "help": "of the receiver (default 1)"},
+}
+
+
+def add_flags(parser: argparse.ArgumentParser, *names: str) -> None:
+    for name in names:
+        parser.add_argument("--" + name.replace("_", "-"), **FLAGS[name])
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="any other setting, such as delay_bins=128; may be repeated",
+    )
+
+
+def add_settings(
+    parser: argparse.ArgumentParser, *names: str, purpose: str = "settings file; flags override it"
+) -> None:
+    parser.add_argument("--scenario", metavar="F.toml", help=purpose)
+    add_flags(parser, *names)
+
+
+def parse_value(text: str) -> Any:
+    """As TOML reads it; a bare word is text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text.strip()
+
+
+def split_assignment(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise ValueError(f"{text!r} must have the form KEY=VALUE")
+    return key.strip().replace("-", "_"), value
+
+
+def flags_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    flags = {k: v for k, v in vars(arguments).items() if k in FLAGS and v is not None}
+    for key, value in map(split_assignment, arguments.set):
+        require_known_key(key, TABLE_OF)
+        if key in flags:
+            raise ValueError(f"{key} is given twice")
+        flags[key] = parse_value(value)
+    return flags
+
+
+def experiment_from(arguments: argparse.Namespace, **fixed: Any) -> Experiment:
+    flags = fixed | flags_from(arguments)
+    if arguments.scenario is None:
+        return Experiment.from_settings(**flags)
+    return Experiment.load(arguments.scenario, **flags)

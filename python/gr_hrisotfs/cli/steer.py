@@ -1,0 +1,36 @@
+"""Find the preambles in a recording of a surface's RF chains, and save its phases."""
+
+import argparse
+from pathlib import Path
+
+from ..files.recording import open_recording
+from ..files.samples import FORMATS
+from .settings import add_settings, experiment_from
+from .terminal import progress_bar
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recording", metavar="IN.sigmf-meta", help="a channel for each chain, one sample a symbol")
+    add("out", metavar="PHASES", type=Path, help="a .npy or .csv file, with a row for each block")
+    add("--format", choices=FORMATS, help="of raw samples")
+    add_settings(parser, "beamformer", purpose="the waveform, the surface and the BS's position")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    experiment = experiment_from(arguments)
+    chains, rate = experiment.scenario.rf_chains, experiment.waveform.sample_rate
+    with open_recording(arguments.recording, arguments.format, chains) as recording:
+        if recording.metadata.sample_rate not in (None, rate):
+            raise ValueError(
+                f"the recording has {recording.metadata.sample_rate:g} samples a second; it must "
+                f"have one for each symbol, and the waveform's sample_rate is {rate:g}"
+            )
+        from ..flowgraphs.transfer import steer
+
+        with progress_bar(recording.samples.total, "S") as progress:
+            rows = steer(recording.samples, experiment, arguments.out, progress)
+    if not rows:
+        raise RuntimeError("found no preamble")
+    print(f"phases for {rows:,} blocks are in {arguments.out}")
+    return 0

@@ -1,0 +1,1 @@
+"""What the module reads and writes. The formats are described in docs/formats.md."""

@@ -1,0 +1,138 @@
+"""A recording's SigMF metadata, with the keys that tell how its signal was made."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from ..checks import about, as_type, coerce_fields, require_choice, require_known_key, require_range
+from ..pulse import SAMPLES_PER_SYMBOL
+from ..waveform import Waveform, radio_waveform
+from .samples import part_type
+
+FORMAT_VERSION = 1
+MAX_BYTES = 2**26
+FECS = ("none", "conv")
+WAVEFORM_KEYS = [entry.name for entry in fields(Waveform) if entry.name != "sample_rate"]
+"""The symbol rate is half of core:sample_rate, so a recording can be played at any rate."""
+OUR_KEYS = [f"hrisotfs:{name}" for name in ("version", "waveform", "fec", "interleave")]
+
+
+@dataclass(frozen=True)
+class AirFormat:
+    """What a receiver must know of a transmitter."""
+
+    waveform: Waveform = field(default_factory=radio_waveform)
+    fec: str = "none"
+    interleave: bool = True
+
+    def __post_init__(self) -> None:
+        coerce_fields(self)
+        require_choice("fec", self.fec, FECS)
+        if not self.waveform.sync:
+            raise ValueError("sync is false; a recording needs the synchronisation field")
+
+    @classmethod
+    def from_settings(cls, fec: Any = "none", interleave: Any = True, **rest: Any) -> "AirFormat":
+        return cls(radio_waveform(**rest), fec, interleave)
+
+
+@dataclass(frozen=True)
+class Metadata:
+    datatype: str
+    sample_rate: float | None = None
+    channels: int = 1
+    dataset: str | None = None
+    """The name of the data file, if it is not the metadata's own."""
+    header_bytes: int = 0
+    trailing_bytes: int = 0
+    settings: dict[str, Any] = field(default_factory=dict)
+    """For AirFormat.from_settings. Other programs' recordings have none."""
+
+
+def metadata_text(air: AirFormat, datatype: str, carrier_hz: float | None = None) -> str:
+    import sigmf  # slow to load
+
+    waveform = asdict(air.waveform)
+    ours = FORMAT_VERSION, {key: waveform[key] for key in WAVEFORM_KEYS}, air.fec, air.interleave
+    recording = sigmf.SigMFFile(
+        global_info={
+            "core:datatype": datatype,
+            "core:sample_rate": SAMPLES_PER_SYMBOL * air.waveform.sample_rate,
+            "core:recorder": "gr-hrisotfs",
+            "core:extensions": [
+                {"name": "hrisotfs", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
+            ],
+            **dict(zip(OUR_KEYS, ours, strict=True)),
+        }
+    )
+    recording.add_capture(0, {"core:frequency": carrier_hz} if carrier_hz else {})
+    recording.validate()
+    return recording.dumps() + "\n"
+
+
+def parse_metadata(text: str) -> Metadata:
+    """Checks what reading the samples depends on, and leaves the rest alone."""
+    if not text.strip():
+        raise ValueError("the metadata is empty")
+    try:
+        document = json.loads(text, object_pairs_hook=unique_keys)
+    except (json.JSONDecodeError, RecursionError) as fault:
+        raise ValueError(f"the metadata is not valid JSON: {fault}") from None
+    info = document.get("global") if isinstance(document, dict) else None
+    if not isinstance(info, dict) or "core:datatype" not in info:
+        raise ValueError('the metadata has no "global" object with a "core:datatype"')
+    part_type(info["core:datatype"])
+    captures = document.get("captures") or [{}]
+    if not isinstance(captures, list) or not all(isinstance(entry, dict) for entry in captures):
+        raise ValueError('"captures" must be a list of objects')
+    if any(entry.get("core:header_bytes") for entry in captures[1:]):
+        raise ValueError("core:header_bytes is only supported in the first capture")
+    dataset = info.get("core:dataset")
+    if dataset is not None and "/" in as_type("core:dataset", dataset, str):
+        raise ValueError(f"core:dataset is {dataset!r}; it must name a file in the same folder")
+    return Metadata(
+        info["core:datatype"],
+        number(info, "core:sample_rate", float, None, 2, 2e11),
+        number(info, "core:num_channels", int, 1, 1, 64),
+        dataset,
+        number(captures[0], "core:header_bytes", int, 0, 0, 2**40),
+        number(info, "core:trailing_bytes", int, 0, 0, 2**40),
+        our_settings(info),
+    )
+
+
+def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if table.setdefault(key, value) is not value and table[key] != value:
+            raise ValueError(f"the metadata gives {key} twice")
+    return table
+
+
+def number(table: dict[str, Any], key: str, kind: type, default: Any, *limits: float) -> Any:
+    if key not in table:
+        return default
+    require_range(key, value := as_type(key, table[key], kind), limits[0], limits[1])
+    return value
+
+
+def our_settings(info: dict[str, Any]) -> dict[str, Any]:
+    ours = {key: value for key, value in info.items() if key.lower().startswith("hrisotfs:")}
+    if not ours:
+        return {}
+    version = as_type("hrisotfs:version", ours.get("hrisotfs:version"), int)
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"hrisotfs:version is {version}; this release reads version {FORMAT_VERSION}"
+        )
+    for key in ours:
+        require_known_key(key, OUR_KEYS)
+    waveform = ours.get("hrisotfs:waveform", {})
+    if not isinstance(waveform, dict):
+        raise ValueError("hrisotfs:waveform must be an object")
+    with about("hrisotfs:waveform"):
+        for key in waveform:
+            require_known_key(key, WAVEFORM_KEYS)
+    packets = {key.partition(":")[2]: ours[key] for key in OUR_KEYS[2:] if key in ours}
+    AirFormat.from_settings(**waveform, **packets)
+    return waveform | packets

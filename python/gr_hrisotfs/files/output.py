@@ -1,0 +1,78 @@
+"""Writes a file so that a run that fails leaves an earlier one as it was."""
+
+import errno
+import os
+import secrets
+import shutil
+import sys
+from pathlib import Path
+from typing import IO, Self
+
+STANDARD = "-"
+
+
+def require_writable(path: Path) -> None:
+    folder = path.resolve().parent
+    if path.is_dir():
+        code = errno.EISDIR
+    elif not folder.is_dir():
+        code = errno.ENOENT
+    elif not os.access(path if path.exists() else folder, os.W_OK):
+        code = errno.EACCES
+    else:
+        return
+    raise OSError(code, f"cannot be written: {os.strerror(code)}", str(path))
+
+
+def require_distinct(output: str | Path, *inputs: str | Path) -> None:
+    if Path(output).is_file() and any(Path(p).exists() and Path(p).samefile(output) for p in inputs):
+        raise ValueError(f"{output} is both an input and the output")
+
+
+class Output:
+    """`file` is a scratch file beside `path` until keep(). A pipe, a device or "-" is written to
+    directly."""
+
+    def __init__(self, path: str | Path):
+        self.path = Path(path)
+        self._scratch: Path | None = None
+        self.file: IO[bytes]
+        if str(path) == STANDARD:
+            self.file = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+            return
+        require_writable(self.path)
+        if self.path.exists() and not self.path.is_file():
+            self.file = self.path.open("wb")
+            return
+        self.path = self.path.resolve()
+        self._scratch = self.path.with_name(f".hrisotfs-{secrets.token_hex(6)}.part")
+        try:
+            self.file = self._scratch.open("xb")
+        except OSError as fault:
+            raise OSError(fault.errno, f"cannot be written: {fault.strerror}", str(path)) from None
+
+    @property
+    def is_file(self) -> bool:
+        return self._scratch is not None
+
+    def keep(self, path: Path | None = None) -> None:
+        """Under its own name, or under another in the same folder."""
+        self.file.close()
+        if self._scratch:
+            if self.path.exists():
+                shutil.copymode(self.path, self._scratch)
+            self._scratch.replace(path or self.path)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *fault: object) -> None:
+        if self._scratch:
+            self._scratch.unlink(missing_ok=True)
+        self.file.close()
+
+
+def write_text(path: Path, text: str) -> None:
+    with Output(path) as out:
+        out.file.write(text.encode())
+        out.keep()

@@ -1,0 +1,131 @@
+"""The file that is sent, and the file that is put together from the packets that arrive."""
+
+import bisect
+import secrets
+import zlib
+from typing import IO, Any
+
+from numpy.typing import NDArray
+
+from .samples import read_some
+
+PIECE = 1 << 20
+MAX_LOST_BYTES = 1 << 26
+MOST_OTHER_STREAMS = 16
+
+
+class Payload:
+    def __init__(self, file: IO[bytes], size: int | None):
+        self._file = file
+        self.size = size
+        self.stream = secrets.randbits(32) if size is None else 0
+        """A file's CRC-32, so that repeats of it fill each other's gaps and other files do not."""
+        if size is not None:
+            while piece := file.read(PIECE):
+                self.stream = zlib.crc32(piece, self.stream)
+            file.seek(0)
+
+    def read(self, out: NDArray[Any]) -> int | None:
+        return read_some(self._file, out.data)
+
+
+class Assembler:
+    """Writes each packet of one stream at its place, with zeros for those that are lost.
+
+    It never writes more than `max_lost_bytes` of zeros in all, whatever the headers claim. With
+    `seekable`, a packet that comes again later fills its gap.
+    """
+
+    def __init__(
+        self,
+        file: IO[bytes],
+        capacity: int,
+        seekable: bool,
+        max_lost_bytes: int = MAX_LOST_BYTES,
+        stream: int | None = None,
+    ):
+        self._file = file
+        self._capacity = capacity
+        self._seekable = seekable
+        self._allowance = max_lost_bytes
+        self._next = 0
+        self._announced: int | None = None
+        self._fault: OSError | None = None
+        self.stream = stream
+        self.total_bytes: int | None = None
+        """Of the file that was sent, once a header has told it."""
+        self.size = 0
+        self.packets_ok = 0
+        self.lost: list[range] = []
+        self.other_streams: set[int] = set()
+        self.over_limit = False
+        """Whether `max_lost_bytes` kept zeros, and what follows them, from being written."""
+
+    def add(self, packet: Any) -> None:
+        offset = packet.sequence * self._capacity
+        end = offset + len(packet.payload)
+        total = packet.total_bytes or self.total_bytes or (end if packet.last else None)
+        fits = total is None or (end == total if packet.last else end < total)
+        if packet.pdu or not fits or packet.first != (offset == 0) or self._fault:
+            return
+        if self.stream not in (None, packet.stream) or self._announced not in (None, packet.total_bytes):
+            if len(self.other_streams) < MOST_OTHER_STREAMS:
+                self.other_streams.add(packet.stream)
+            return
+        if packet.last and end < self.size:
+            return
+        if offset - self.size > self._allowance:
+            self.over_limit = True
+            return
+        self.stream, self._announced, self.total_bytes = packet.stream, packet.total_bytes, total
+        try:
+            if packet.sequence >= self._next:
+                self._append(packet.sequence, packet.payload)
+            elif self._seekable:
+                self._mend(packet.sequence, packet.payload)
+        except OSError as fault:
+            self._fault = fault
+
+    def raise_fault(self) -> None:
+        """add() runs on a block's thread, and so keeps a write's fault for this."""
+        if self._fault:
+            raise self._fault
+
+    def finish(self) -> None:
+        """Count the packets after the last that came as lost; one, if their number is unknown."""
+        if not self.packets_ok or self.size == self.total_bytes:
+            return
+        if self.total_bytes is None:
+            self.lost.append(range(self._next, self._next + 1))
+            return
+        self.lost.append(range(self._next, -(-self.total_bytes // self._capacity)))
+        if self.total_bytes - self.size > self._allowance:
+            self.over_limit = True
+        else:
+            self._fill(self.total_bytes)
+
+    def _fill(self, end: int) -> None:
+        self._allowance -= end - self.size
+        while self.size < end:
+            self.size += self._file.write(bytes(min(PIECE, end - self.size)))
+
+    def _append(self, sequence: int, payload: bytes) -> None:
+        if sequence > self._next:
+            self.lost.append(range(self._next, sequence))
+            self._fill(sequence * self._capacity)
+        self.size += self._file.write(payload)
+        if not self._seekable:
+            self._file.flush()
+        self._next = sequence + 1
+        self.packets_ok += 1
+
+    def _mend(self, sequence: int, payload: bytes) -> None:
+        index = bisect.bisect_right(self.lost, sequence, key=lambda gap: gap.start) - 1
+        if index < 0 or sequence not in (gap := self.lost[index]):
+            return
+        self._file.seek(sequence * self._capacity)
+        self._allowance += self._file.write(payload)
+        self._file.seek(self.size)
+        rest = range(gap.start, sequence), range(sequence + 1, gap.stop)
+        self.lost[index : index + 1] = filter(None, rest)
+        self.packets_ok += 1

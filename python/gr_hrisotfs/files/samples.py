@@ -1,0 +1,82 @@
+"""Complex samples as radios store them, in SigMF's names: cf32_le, ci16_le, ci8, cu8 and so on."""
+
+import io
+import re
+import select
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FORMATS = ("cf32", "ci16", "ci8", "cu8")
+"""The usual ones, as flags take them. With no byte order, little-endian is meant."""
+DATATYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(_le|_be)?")
+PATIENCE_S = 0.1
+
+
+def part_type(datatype: object) -> np.dtype[Any]:
+    """Of the real part, and of the imaginary part."""
+    if not isinstance(datatype, str) or not (found := DATATYPE.fullmatch(datatype)):
+        raise ValueError(
+            f"the sample format is {datatype!r}; it must be complex, such as cf32_le, ci16_le, "
+            "ci8 or cu8"
+        )
+    order = ">" if found[2] == "_be" else "<"
+    return np.dtype(f"{order}{found[1][0]}{int(found[1][1:]) // 8}")
+
+
+def full_scale(part: np.dtype[Any]) -> tuple[float, float]:
+    """The stored values of 0 and, from there, of 1."""
+    if part.kind == "f":
+        return 0, 1
+    half = 2.0 ** (8 * part.itemsize - 1)
+    return half - 0.5 if part.kind == "u" else 0, half
+
+
+def to_stored(samples: NDArray[np.complex64], part: np.dtype[Any]) -> NDArray[Any]:
+    parts = samples.view(np.float32)
+    if part.kind != "f":
+        zero, one = full_scale(part)
+        parts = np.clip(np.rint(parts * one + zero), np.iinfo(part).min, np.iinfo(part).max)
+    return parts.astype(part, copy=False)
+
+
+def read_some(file: IO[bytes], room: memoryview) -> int | None:
+    """The number of bytes read: 0 if a pipe is silent for a while, and None at the end."""
+    if isinstance(file, io.FileIO) and not select.select([file], [], [], PATIENCE_S)[0]:
+        return 0
+    return file.readinto(room) or None  # type: ignore[attr-defined]
+
+
+class SampleReader:
+    """Streams `size` bytes of a file, or all of it. A last sample that is cut off is dropped."""
+
+    def __init__(self, file: IO[bytes], datatype: str, channels: int = 1, size: int | None = None):
+        self._file = file
+        self._part = part_type(datatype)
+        self._item_bytes = 2 * channels * self._part.itemsize
+        self._left = size
+        self._bytes = bytearray(1 << 20)
+        self._held = 0
+        self.total = None if size is None else size // self._item_bytes
+        """The number of samples in each channel, if it is known."""
+
+    def read(self, out: NDArray[np.complex64]) -> int | None:
+        """Fill the start of `out`, and return with how many samples. None means the end."""
+        room = memoryview(self._bytes)[self._held : len(out) * self._item_bytes][: self._left]
+        if not room or (count := read_some(self._file, room)) is None:
+            return None
+        if self._left is not None:
+            self._left -= count
+        items, rest = divmod(self._held + count, self._item_bytes)
+        used = items * self._item_bytes
+        parts = out[:items].reshape(-1).view(np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts[:] = np.frombuffer(self._bytes, self._part, parts.size)
+        if self._part.kind != "f":
+            zero, one = full_scale(self._part)
+            parts -= zero
+            parts /= one
+        self._bytes[:rest] = self._bytes[used : used + rest]
+        self._held = rest
+        return items

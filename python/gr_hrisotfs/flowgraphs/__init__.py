@@ -1,0 +1,5 @@
+"""Whole flowgraphs, ready to run."""
+
+from .link import LinkFlowgraph
+
+__all__ = ["LinkFlowgraph"]

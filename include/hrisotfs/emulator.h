@@ -30,6 +30,7 @@ struct FrameChannel {
 
 /// For meters and perfect-CSI baselines.
 struct BlockTruth {
+    /// Where there are many rays, fewer paths that make the same channel within 1e-4.
     std::vector<Path> paths;
     double noise_var = 0;
     double beam_gain = 0; ///< received power over its mean under random phases

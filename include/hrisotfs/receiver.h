@@ -16,6 +16,8 @@ struct ReceiverSettings {
     int threads = 1;
     std::optional<int> max_iterations; ///< the detector's own limit if not given
     bool raw_llr = false; ///< leave the LLRs of ep overconfident about errors that come in groups
+    /// joint; or a baseline that estimates from the pilots alone: separate, or ls (least squares)
+    std::string estimator = "joint";
 };
 
 struct BlockReport {

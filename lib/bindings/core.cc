@@ -144,6 +144,12 @@ void bind_channel(py::module_& m)
     py::class_<Emulator>(m, "Emulator")
         .def(py::init<Waveform, int, int, std::uint64_t>())
         .def("run", run_emulator);
+    m.def("channel_nmse", [](const Array<Path>& estimate, const Array<Path>& truth, double sample_rate, int length) {
+        return channel_nmse(to_paths(estimate), to_paths(truth), sample_rate, length);
+    });
+    m.def("channel_power", [](const Array<Path>& paths, double sample_rate, int length) {
+        return channel_power(to_paths(paths), sample_rate, length);
+    });
     m.def("test_bits", [](std::uint64_t seed, std::uint64_t first, py::ssize_t count) {
         Array<std::uint8_t> bits(count);
         test_bits(seed, first, count, bits.mutable_data());
@@ -180,7 +186,7 @@ py::tuple decode(Receiver& receiver, const Waveform& waveform, const Array<Sampl
 void bind_receiver(py::module_& m)
 {
     py::class_<ReceiverSettings>(m, "ReceiverSettings")
-        .def(py::init<std::string, double, int, std::optional<int>, bool>());
+        .def(py::init<std::string, double, int, std::optional<int>, bool, std::string>());
     py::class_<BlockReport>(m, "BlockReport")
         .def_readonly("ok", &BlockReport::ok)
         .def_property_readonly("paths", [](const BlockReport& r) { return to_array(r.paths); })

@@ -6,6 +6,7 @@ add_library(hrisotfs-core SHARED
     block_decoder.cc
     channel_estimator.cc
     demapper.cc
+    doppler_basis.cc
     doppler_transform.cc
     emulator.cc
     ep_detector.cc

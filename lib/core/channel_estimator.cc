@@ -18,6 +18,8 @@ constexpr float kKeepThreshold = 8.0F;
 
 // A fit may leave the stated range by this many bins, as noise or a carrier offset can take it.
 constexpr float kDopplerMargin = 0.5F;
+constexpr int kMostSweeps = 4;
+constexpr float kSettled = 2e-3F; // the power of a sweep's change in the gains
 constexpr float kMostPower = 1.05F;
 // If the hinted paths hold this share of the power, the search for others can wait for the data.
 constexpr float kHintHolds = 0.8F;
@@ -50,7 +52,7 @@ ChannelEstimator::ChannelEstimator(const Waveform& waveform, float max_doppler, 
     : max_doppler_(max_doppler), per_tap_(per_tap), pilot_columns_(waveform.pilot_columns()),
       block_{0, waveform.delay_bins()}, zone_{0, pilot_columns_ + waveform.max_delay()},
       pilots_(waveform), model_(waveform), error_(make_plane(waveform)), power_(block_.last),
-      interference_(block_.last), weights_(block_.last), samples_(waveform)
+      interference_(block_.last), weights_(block_.last), samples_(waveform), order_(waveform.max_delay() + 1)
 {
     runs_.push_back({zone_, 0});
     // Within a run, a path should not turn by much more than a tenth of a cycle.
@@ -116,26 +118,45 @@ void ChannelEstimator::subtract_in_zone(const Plane& y, const Taps& taps)
     model_.residual(y, pilots_.mean, zone_, error_, power_);
 }
 
-/// Tap by tap, since delayed copies of a few pilots are far from orthogonal.
-void ChannelEstimator::fit_to_pilots(const Plane& y, bool hold_dopplers, Channel& channel)
+/// Tap by tap, since delayed copies of a few pilots are far from orthogonal; and the strongest
+/// first, lest its neighbours take its sidelobes for their own.
+/// Returns the power of the change in the gains.
+float ChannelEstimator::sweep_pilots(const Plane& y, bool hold_dopplers, Taps& taps)
 {
-    for (int delay = 0; delay < static_cast<int>(channel.taps.size()); ++delay) {
-        Tap& tap = channel.taps[delay];
+    float change = 0;
+    for (const int delay : order_) {
+        Tap& tap = taps[delay];
         if (tap.empty()) {
             continue;
         }
-        subtract_in_zone(y, channel.taps);
+        subtract_in_zone(y, taps);
         measure(pilots_, delay, tap, 1);
+        trial_ = tap;
         if (hold_dopplers) {
             fit_.fit_gains(samples_, tap);
         } else {
             fit_.fit_paths(samples_, tap, max_doppler_);
         }
+        for (std::size_t i = 0; i < tap.size(); ++i) {
+            trial_[i].gain -= tap[i].gain;
+        }
+        change += tap_power(trial_);
+    }
+    return change;
+}
+
+void ChannelEstimator::fit_to_pilots(const Plane& y, bool hold_dopplers, Channel& channel,
+                                     float least_noise)
+{
+    // Adjacent taps, as a fractional delay fills them, settle only after several sweeps.
+    float change = sweep_pilots(y, hold_dopplers, channel.taps);
+    for (int sweep = 1; sweep < kMostSweeps && change > kSettled; ++sweep) {
+        change = sweep_pilots(y, true, channel.taps);
     }
     subtract_in_zone(y, channel.taps);
     spread(pilots_, zone_, std::max(0.0F, 1 - channel.noise - total_power(channel.taps)));
     channel.noise =
-        std::max(estimate_noise(power_, interference_, zone_, channel.noise), kLeastPilotNoise);
+        std::max(estimate_noise(power_, interference_, zone_, channel.noise), least_noise);
     weigh(zone_, channel.noise);
 }
 
@@ -165,10 +186,13 @@ void ChannelEstimator::acquire(const Plane& y, const Taps* hint, int rank, Chann
 {
     clear(channel.taps);
     channel.noise = 0.1F;
+    std::iota(order_.begin(), order_.end(), 0);
     if (hint != nullptr) {
         channel.taps = *hint;
         model_.set(channel.taps, zone_);
         spread(pilots_, zone_, 0);
+        std::sort(order_.begin(), order_.end(),
+                  [this](int a, int b) { return model_.power(a) > model_.power(b); });
         // The surface is retuned between blocks: a gain's size is a guide, its phase is not.
         for (Tap& tap : channel.taps) {
             for (Component& path : tap) {
@@ -177,7 +201,7 @@ void ChannelEstimator::acquire(const Plane& y, const Taps* hint, int rank, Chann
             }
         }
         weigh(zone_, channel.noise);
-        fit_to_pilots(y, true, channel);
+        sweep_pilots(y, true, channel.taps);
     } else {
         subtract_in_zone(y, channel.taps);
         spread(pilots_, zone_, 1 - channel.noise);
@@ -199,6 +223,29 @@ void ChannelEstimator::acquire(const Plane& y, const Taps* hint, int rank, Chann
     }
     // The paths that so few samples miss act as noise on the data.
     channel.noise += 0.5F * std::max(0.0F, 1 - channel.noise - total_power(channel.taps));
+    // A fit of many taps takes up some of the data beside the pilots. If it were trusted, the
+    // symbols there would be wrong and sure of it.
+    const auto taps = static_cast<float>(model_.delays().size());
+    channel.noise = std::max(channel.noise, kLeastPilotNoise * (taps - 1) / 2);
+}
+
+void ChannelEstimator::conclude_from_pilots(const Plane& y, bool plain, Channel& channel)
+{
+    for (std::size_t added = 0; added <= channel.taps.size(); ++added) {
+        for (int sweep = 0; sweep < kMostSweeps; ++sweep) {
+            fit_to_pilots(y, false, channel, kLeastNoise);
+        }
+        if (!add_from_pilots(0, kKeepThreshold, channel.taps)) {
+            break;
+        }
+    }
+    if (plain) {
+        std::fill(weights_.get(), weights_.get() + zone_.last, 1 / kLeastPilotNoise);
+        for (int sweep = 0; sweep < kMostSweeps; ++sweep) {
+            sweep_pilots(y, true, channel.taps);
+        }
+    }
+    channel.noise = std::max(channel.noise, kLeastPilotNoise);
 }
 
 void ChannelEstimator::adopt(const Taps& taps) { model_.set(taps, block_); }
@@ -256,7 +303,7 @@ float ChannelEstimator::refine(const Plane& y, const SoftSamples& symbols, Chann
     return removed / static_cast<float>(y.rows() * y.lanes());
 }
 
-void ChannelEstimator::refine_dopplers(const Plane& y, const SoftSamples& symbols, Channel& channel)
+void ChannelEstimator::refine_noise(const Plane& y, const SoftSamples& symbols, Channel& channel)
 {
     adopt(channel.taps);
     subtract(y, symbols);
@@ -268,6 +315,10 @@ void ChannelEstimator::refine_dopplers(const Plane& y, const SoftSamples& symbol
         std::accumulate(interference_.get(), interference_.get() + block_.last, 0.0F);
     channel.noise =
         (seen + std::min(unsure, seen / 4)) / static_cast<float>(block_.last) + kLeastNoise;
+}
+
+void ChannelEstimator::refine_dopplers(const SoftSamples& symbols, Channel& channel)
+{
     weigh(block_, channel.noise);
     for (int delay = 0; delay < static_cast<int>(channel.taps.size()); ++delay) {
         Tap& tap = channel.taps[delay];

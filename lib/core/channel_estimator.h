@@ -37,13 +37,18 @@ public:
     /// Dopplers of `hint` if there is one; if not, from the candidate of this `rank`, 0 the best.
     void acquire(const Plane& y, const Taps* hint, int rank, Channel& channel);
 
+    /// For the baselines: takes acquire()'s result as far as the pilots alone can. With `plain`,
+    /// the gains are those of ordinary least squares, which does not know where the data lies.
+    void conclude_from_pilots(const Plane& y, bool plain, Channel& channel);
+
     /// Refits, adds and drops paths over the whole block, starting from model(), which then
     /// follows. Returns the power that this takes from the residual, as a share of the noise.
     float refine(const Plane& y, const SoftSamples& symbols, Channel& channel);
 
-    /// The M-step for the noise, and for the Dopplers of one path on every tap. `symbols` is the
-    /// posterior.
-    void refine_dopplers(const Plane& y, const SoftSamples& symbols, Channel& channel);
+    /// The M-step for the noise. `symbols` is the posterior.
+    void refine_noise(const Plane& y, const SoftSamples& symbols, Channel& channel);
+    /// After that, the M-step for the Dopplers of one path on every tap.
+    void refine_dopplers(const SoftSamples& symbols, Channel& channel);
 
     /// Makes model() follow `taps` over the whole block.
     void adopt(const Taps& taps);
@@ -62,7 +67,8 @@ private:
     void weigh(Rows rows, float noise);
     void measure(const SoftSamples& symbols, int delay, const Tap& tap, int runs);
     void subtract_in_zone(const Plane& y, const Taps& taps);
-    void fit_to_pilots(const Plane& y, bool hold_dopplers, Channel& channel);
+    float sweep_pilots(const Plane& y, bool hold_dopplers, Taps& taps);
+    void fit_to_pilots(const Plane& y, bool hold_dopplers, Channel& channel, float least_noise = kLeastPilotNoise);
     bool add_from_pilots(int rank, float threshold, Taps& taps);
 
     float max_doppler_;
@@ -79,6 +85,7 @@ private:
     RowValues weights_;
     TapSamples samples_;
     TapFit fit_;
+    std::vector<int> order_; ///< of the delays, for fit_to_pilots
     std::vector<std::pair<Candidate, int>> candidates_;
     Tap trial_;
 };

@@ -25,10 +25,13 @@ inline float squared_spacing(const Waveform& waveform)
     return distance * distance;
 }
 
+enum class Estimator { kJoint, kSeparate, kLeastSquares };
+
 struct DetectorSettings {
     float max_doppler; ///< bins
     std::optional<int> max_iterations;
     bool raw_llr;
+    Estimator estimator;
 };
 
 class Detector

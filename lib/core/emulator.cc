@@ -3,6 +3,7 @@
 #include <hrisotfs/random.h>
 
 #include "checks.h"
+#include "doppler_basis.h"
 #include "turns.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -89,13 +90,14 @@ void Emulator::reflect(const FrameChannel& channel, const float* phases)
 {
     Plane weights(elements_x_, elements_y_);
     std::vector<Sample> factors;
+    const DopplerBasis basis(waveform_, channel.rays);
+    std::vector<std::complex<double>> gains(channel.rays.size());
     for (std::size_t block = 0; block < truth_.size(); ++block, phases += elements()) {
         const auto kernel = &HWY_DYNAMIC_DISPATCH(array_factors);
         kernel(channel.rays, phases, elements_x_, elements_y_, weights, factors);
         const double start_s =
             waveform_.block_start(static_cast<int>(block)) / waveform_.sample_rate();
         BlockTruth& truth = truth_[block];
-        truth.paths.clear();
         double arriving = 0;
         double reflected = 0;
         for (std::size_t i = 0; i < factors.size(); ++i) {
@@ -103,17 +105,11 @@ void Emulator::reflect(const FrameChannel& channel, const float* phases)
                 throw std::invalid_argument("the surface's phases must be finite");
             }
             const Ray& ray = channel.rays[i];
-            const auto gain = ray.gains[block] * std::complex<double>(factors[i]) *
-                              turn(ray.doppler_hz * start_s);
+            gains[i] = ray.gains[block] * std::complex<double>(factors[i]) * turn(ray.doppler_hz * start_s);
             arriving += std::norm(ray.gains[block]);
-            reflected += std::norm(gain);
-            for (std::size_t tap = 0; tap < ray.pulse.size(); ++tap) {
-                if (ray.pulse[tap] != 0) {
-                    truth.paths.push_back(
-                        {static_cast<std::int32_t>(tap), ray.doppler_hz, gain * ray.pulse[tap]});
-                }
-            }
+            reflected += std::norm(gains[i]);
         }
+        basis.make_paths(gains, truth.paths);
         truth.beam_gain = arriving > 0 ? elements() * reflected / arriving : 0;
     }
 }

@@ -45,7 +45,7 @@ class EpDetector final : public Detector
 public:
     EpDetector(const Waveform& waveform, const DetectorSettings& settings)
         : waveform_(waveform), max_iterations_(settings.max_iterations.value_or(kIterations)),
-          raw_llr_(settings.raw_llr), rows_(waveform.delay_bins()),
+          raw_llr_(settings.raw_llr), kind_(settings.estimator), rows_(waveform.delay_bins()),
           estimator_(waveform, settings.max_doppler, kMaxComponents), equalizer_(waveform),
           demapper_(waveform), to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
           to_time_(waveform.doppler_bins(), DopplerTransform::kToTime),
@@ -59,6 +59,9 @@ public:
     void decode(const Plane& y, const Taps* hint, int rank, Estimate& estimate) override
     {
         estimator_.acquire(y, hint, rank, estimate.channel);
+        if (kind_ != Estimator::kJoint) {
+            estimator_.conclude_from_pilots(y, kind_ == Estimator::kLeastSquares, estimate.channel);
+        }
         iterate(y, std::nullopt, estimate);
     }
 
@@ -96,7 +99,7 @@ private:
         float least = 1;
         int stalled = 0;
         float removed = 0;
-        bool channel_final = !joint;
+        bool channel_final = !joint || kind_ != Estimator::kJoint;
         while (!estimator_.model().delays().empty()) {
             const bool first = estimate.iterations++ == 0;
             const Plane& prior = first ? pilots_ : prior_;
@@ -244,6 +247,7 @@ private:
     Waveform waveform_;
     int max_iterations_;
     bool raw_llr_;
+    Estimator kind_;
     int rows_;
     ChannelEstimator estimator_;
     Equalizer equalizer_;

@@ -25,6 +25,9 @@ public:
           factors_(reinterpret_cast<Complex*>(problem.factors.get())),
           inverse_(reinterpret_cast<Complex*>(problem.inverse.get()))
     {
+        while (ring_ <= problem.delays[coupled_ - 1] - first_delay_) {
+            ring_ *= 2;
+        }
         for (int i = 0; i < taps_; ++i) {
             delays_[i] = problem.delays[i];
             gains_[i] = problem.channel.gain(delays_[i]).at(0, slot);
@@ -77,7 +80,7 @@ public:
     HWY_INLINE void substitute()
     {
         clear_rows(p_.window.last);
-        std::fill_n(inverse_, kRing * (band() + 1), complex_zero());
+        std::fill_n(inverse_, ring_ * (band() + 1), complex_zero());
         float* out = p_.correction.at(0, slot_);
         const float scale = 1.0F / static_cast<float>(p_.correction.lanes());
         float* gains = p_.gain.get();
@@ -124,7 +127,6 @@ public:
 
 private:
     static constexpr int kMost = kBand == kAnyBand ? Waveform::kMaxDelay : kBand;
-    static constexpr int kRing = kMost < 8 ? 8 : 64;
     // A row of factors: the solution so far, (1 / D, R^-1(row, row)), then L(row, row - d) for d =
     // 1 .. band.
     static constexpr int kSolved = 0;
@@ -140,7 +142,7 @@ private:
     }
     HWY_INLINE Complex* inverse(int row) const
     {
-        return inverse_ + std::ptrdiff_t{row & (kRing - 1)} * (band() + 1);
+        return inverse_ + std::ptrdiff_t{row & (ring_ - 1)} * (band() + 1);
     }
     HWY_INLINE void clear_rows(int first)
     {
@@ -173,6 +175,7 @@ private:
     int coupled_;
     int first_delay_;
     int band_;
+    int ring_ = 1; ///< rows of the inverse that are kept: all that one symbol reaches
     Complex* factors_;
     Complex* inverse_;
     int delays_[Waveform::kMaxDelay + 1]{};

@@ -21,7 +21,7 @@ class MpDetector final : public Detector
 public:
     MpDetector(const Waveform& waveform, const DetectorSettings& settings)
         : max_iterations_(settings.max_iterations.value_or(kIterations)),
-          max_delay_(waveform.max_delay()), graph_(waveform),
+          kind_(settings.estimator), max_delay_(waveform.max_delay()), graph_(waveform),
           estimator_(waveform, settings.max_doppler, 1), demapper_(waveform),
           to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
           to_time_(waveform.doppler_bins(), DopplerTransform::kToTime), grid_(make_plane(waveform)),
@@ -34,29 +34,40 @@ public:
     {
         Channel& channel = estimate.channel;
         estimator_.acquire(y, hint, rank, channel);
-        start(y, channel.taps, 0.01F, estimate);
+        const bool joint = kind_ == Estimator::kJoint;
+        if (!joint) {
+            estimator_.conclude_from_pilots(y, kind_ == Estimator::kLeastSquares, channel);
+        }
+        start(y, channel.taps, joint ? 0.01F : 0, estimate);
         std::fill(priors_.begin(), priors_.end(), GainPrior{0.5F, 1 / 3.0F});
         while (true) {
             graph_.project();
-            graph_.update_gains(priors_, channel.noise, beliefs_);
-            const bool settled = pass_symbols(estimate);
-            for (int delay = 0; delay <= max_delay_; ++delay) {
-                channel.taps[delay][0].gain = beliefs_[delay].activity * beliefs_[delay].mean;
+            if (joint) {
+                graph_.update_gains(priors_, channel.noise, beliefs_);
+                for (int delay = 0; delay <= max_delay_; ++delay) {
+                    channel.taps[delay][0].gain = beliefs_[delay].activity * beliefs_[delay].mean;
+                }
             }
+            const bool settled = pass_symbols(estimate);
             to_time_(posterior_, symbols_.mean);
             symbols_.mean.wrap(max_delay_, 0);
             symbols_.variance.wrap();
             if (settled) {
                 break;
             }
-            estimator_.refine_dopplers(y, symbols_, channel);
-            for (int delay = 0; delay <= max_delay_; ++delay) {
-                graph_.set_doppler(delay, channel.taps[delay][0].doppler);
+            estimator_.refine_noise(y, symbols_, channel);
+            if (joint) {
+                estimator_.refine_dopplers(symbols_, channel);
+                for (int delay = 0; delay <= max_delay_; ++delay) {
+                    graph_.set_doppler(delay, channel.taps[delay][0].doppler);
+                }
+                learn_priors(hint);
             }
-            learn_priors(hint);
         }
         for (int delay = 0; delay <= max_delay_; ++delay) {
-            if (!(std::norm(beliefs_[delay].mean) > kSignificance * beliefs_[delay].variance)) {
+            const GainBelief& belief = beliefs_[delay];
+            if (!(joint ? std::norm(belief.mean) > kSignificance * belief.variance
+                        : channel.taps[delay][0].gain != Sample{})) {
                 channel.taps[delay].clear();
             }
         }
@@ -137,6 +148,7 @@ private:
     }
 
     int max_iterations_;
+    Estimator kind_;
     int max_delay_;
     float noise_before_ = 0;
     int steady_ = 0;

@@ -39,7 +39,8 @@ public:
         const bool mp = require_choice("detector", settings.detector, {"mp", "ep"}) == 0;
         const DetectorSettings detector{
             static_cast<float>(settings.max_doppler_hz / waveform.doppler_bin_hz()),
-            settings.max_iterations, settings.raw_llr};
+            settings.max_iterations, settings.raw_llr,
+ static_cast<Estimator>(require_choice("estimator", settings.estimator, {"joint", "separate", "ls"}))};
         for (int worker = 0; worker < settings.threads; ++worker) {
             decoders_.emplace_back(waveform, mp ? make_mp_detector(waveform, detector)
                                                 : make_ep_detector(waveform, detector));

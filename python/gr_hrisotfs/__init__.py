@@ -6,6 +6,7 @@ These names work on arrays and need no flowgraph. The GNU Radio blocks are in gr
 from . import hris
 from .channel import Received, draw_paths, emulate
 from .experiment import Experiment
+from .files.rays import read_rays
 from .grid import dd_to_time, time_to_dd
 from .receiver import PATH_DTYPE, Decoded, Receiver, make_paths
 from .scenario import Ray, Scenario
@@ -27,6 +28,7 @@ __all__ = [
     "hris",
     "make_paths",
     "radio_waveform",
+    "read_rays",
     "set_simd_target",
     "simd_target",
     "simd_targets",

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from .checks import as_rows
+from .profiles import draw_rays
 from .pulse import delay_taps
 from .scenario import Scenario
 from .seeds import Purpose, complex_normal, generator
@@ -39,6 +40,10 @@ def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths
     rng = generator(scenario.seed, Purpose.PATHS, frame)
     if scenario.rays:
         delay, doppler_hz, first, u, v = map(np.array, zip(*scenario.rays, strict=True))
+        spread = abs(first)
+    elif scenario.profile != "paper":
+        delay, cosine, first, u, v = draw_rays(scenario.profile, rng)
+        delay, doppler_hz = delay * scenario.delay_spread(waveform), cosine * scenario.max_doppler_hz
         spread = abs(first)
     else:
         count = scenario.paths

@@ -2,19 +2,19 @@
 
 import cmath
 import math
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from .checks import about, as_type, coerce_fields, require_choice, require_known_key, require_range
-from .hris import BEAMFORMERS
+from .checks import about, as_type, coerce_fields, require_known_key, require_range
+from .hris.beamformer import DEFAULT_BEAMFORMER, Method, check_beamformer
 from .pulse import PULSE_REACH
 from .receiver import ReceiverSettings
 from .scenario import Ray, Scenario
-from .files.text import read_text
-from .waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform
+from .files.rays import read_rays
+from .files.text import read_toml
+from .waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform, radio_waveform
 
 FORMAT_VERSION = 1
 RAY_KEYS = ("delay", "doppler_hz", "gain_db", "phase_deg", "u", "v")
@@ -22,12 +22,13 @@ RAY_KEYS = ("delay", "doppler_hz", "gain_db", "phase_deg", "u", "v")
 
 @dataclass(frozen=True)
 class SurfaceSettings:
-    beamformer: str = "paper"
+    beamformer: Method = DEFAULT_BEAMFORMER
     calibrate: bool = True
+    phase_bits: int = 0
 
     def __post_init__(self) -> None:
         coerce_fields(self)
-        require_choice("beamformer", self.beamformer, BEAMFORMERS)
+        check_beamformer(self.beamformer, self.phase_bits)
 
 
 TABLES = {
@@ -38,6 +39,7 @@ TABLES = {
 }
 TABLE_OF = {entry.name: table for table, kind in TABLES.items() for entry in fields(kind)}
 """No two tables share a key, so a setting's name is enough to place it."""
+TABLE_OF["paths_file"] = "scenario"
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,16 @@ class Experiment:
         for key, value in settings.items():
             require_known_key(key, TABLE_OF)
             tables[TABLE_OF[key]][key] = value
+        rate = Waveform(sample_rate=settings.get("sample_rate", Waveform.sample_rate)).sample_rate
+        if "paths_file" in settings:
+            if settings.get("rays"):
+                raise ValueError("there are rays as well as a paths_file; give one")
+            name = tables["scenario"].pop("paths_file")
+            name = name if isinstance(name, Path) else as_type("paths_file", name, str)
+            tables["scenario"]["rays"] = read_rays(name, rate)
         scenario = Scenario(**tables["scenario"])
         given = {"preamble_slots": scenario.preamble_slots, **tables["waveform"]}
-        given.setdefault("max_delay", fitting_max_delay(scenario, given))
+        given.setdefault("max_delay", fitting_max_delay(scenario, rate, bool(given.get("sync"))))
         grid = Waveform(**{**given, "pattern": "none"})
         scenario.check(grid)
         guard = math.ceil(scenario.max_doppler_hz / grid.doppler_bin_hz)
@@ -78,27 +87,23 @@ class Experiment:
     def load(cls, path: str | Path, **overrides: Any) -> "Experiment":
         """From a scenario file, with `overrides` as in from_settings."""
         with about(path):
-            return cls.from_settings(**{**parse_settings(read_text(path)), **overrides})
+            return cls.from_settings(**{**read_settings(path), **overrides})
 
 
-def fitting_max_delay(scenario: Scenario, waveform: Mapping[str, Any]) -> int:
-    """The paper's, unless the pulse's tails or the scenario's longest drawn path need more."""
-    wide = Waveform(max_delay=RADIO_MAX_DELAY, sync=True)
-    longest = math.ceil(scenario.longest_delay(wide))
-    if scenario.lead or waveform.get("sync"):
-        return max(longest + 2 * PULSE_REACH, RADIO_MAX_DELAY if waveform.get("sync") else 0)
+def fitting_max_delay(scenario: Scenario, sample_rate: float, sync: bool) -> int:
+    """The paper's, unless the pulse's tails or the longest drawn path need more."""
+    longest = math.ceil(scenario.longest_delay(radio_waveform(sample_rate=sample_rate)))
+    if scenario.lead or sync:
+        return min(max(longest + 2 * PULSE_REACH, RADIO_MAX_DELAY if sync else 0), 63)
     return PAPER_MAX_DELAY if scenario.rays else max(longest, PAPER_MAX_DELAY)
 
 
-def parse_settings(text: str) -> dict[str, Any]:
-    """A key may stand in its own table or at the top."""
-    try:
-        document = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as fault:
-        raise ValueError(f"not valid TOML: {fault}") from None
-    version = as_type("version", document.pop("version", FORMAT_VERSION), int)
-    if version != FORMAT_VERSION:
-        raise ValueError(f"version is {version}; this release reads version {FORMAT_VERSION}")
+def read_settings(path: str | Path) -> dict[str, Any]:
+    return parse_settings(read_toml(path, FORMAT_VERSION), Path(path).parent)
+
+
+def parse_settings(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A key may stand in its own table or at the top. A paths_file is sought from `folder`."""
     settings: dict[str, Any] = {}
     for name, content in document.items():
         is_table = isinstance(content, dict)
@@ -111,6 +116,8 @@ def parse_settings(text: str) -> dict[str, Any]:
             if key in settings:
                 raise ValueError(f"{key} is given twice")
             settings[key] = value
+    if "paths_file" in settings:
+        settings["paths_file"] = str(folder / as_type("paths_file", settings["paths_file"], str))
     if "rays" in settings:
         rays = settings["rays"]
         if not isinstance(rays, list) or not all(isinstance(ray, dict) for ray in rays):

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from .checks import as_rows, coerce_fields
+from .checks import as_rows, coerce_fields, require_choice
 from .waveform import Waveform
 
 DETECTORS = ("mp", "ep")
+ESTIMATORS = ("joint", "separate", "ls")
 
 PATH_DTYPE: np.dtype[Any] = _core.PATH_DTYPE
 """delay (samples), doppler_hz, gain: r[n] = gain exp(j 2 pi doppler (n - delay) / fs) s[n - delay],
@@ -36,9 +37,12 @@ class ReceiverSettings:
     threads: int = 1
     max_iterations: int | None = None
     raw_llr: bool = False
+    estimator: str = "joint"
 
     def __post_init__(self) -> None:
         coerce_fields(self)
+        require_choice("detector", self.detector, DETECTORS)
+        require_choice("estimator", self.estimator, ESTIMATORS)
 
     @property
     def core(self) -> Any:
@@ -86,6 +90,8 @@ class Receiver:
     `detector` is "ep" (expectation propagation) or "mp" (the paper's message passing). Paths are
     sought within +-`max_doppler_hz`. The result is the same for any number of `threads`.
     `raw_llr` leaves the LLRs of "ep" overconfident about errors that come in groups.
+    `estimator` is "joint", or a baseline that takes the channel from the pilots alone: "separate"
+    (the paper's SCEDD) or "ls" (least squares).
     """
 
     def __init__(
@@ -96,9 +102,10 @@ class Receiver:
         threads: int = 1,
         max_iterations: int | None = None,
         raw_llr: bool = False,
+        estimator: str = ReceiverSettings.estimator,
     ):
         self.waveform = waveform
-        self.settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations, raw_llr)
+        self.settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator)
         self._core = _core.Receiver(waveform.core, self.settings.core)
 
     def decode(self, samples: ArrayLike) -> Decoded:

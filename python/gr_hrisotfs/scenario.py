@@ -1,17 +1,20 @@
 """The world between the user and the base station. The defaults are the paper's Section V."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .checks import as_type, coerce_fields, require_choice, require_instance, require_range
+from .profiles import PROFILES, clusters
 from .pulse import PULSE_REACH
 from .waveform import PAPER_MAX_DELAY, Waveform
 
 LIGHT_M_PER_S = 299_792_458.0
 SNR_MODES = ("frame", "fixed")
+MAX_RAYS = 1024
 
 
 class Ray(NamedTuple):
@@ -58,6 +61,10 @@ class Scenario:
     window must also hold the pulse's tails, with `fractional_delays` or the waveform's `sync`."""
     fractional_delays: bool = False
     """Draw delays that lie between the samples."""
+    profile: str = "paper"
+    """Or one of 3GPP TR 38.901, "tdl-a" to "cdl-e", which then gives the paths and their delays."""
+    delay_spread_ns: float = 30.0
+    """Of such a profile."""
 
     def __post_init__(self) -> None:
         coerce_fields(self)
@@ -69,18 +76,20 @@ class Scenario:
         require_range("speed_kmh", self.speed_kmh, 0, 1e6)
         require_range("paths", self.paths, 1, 64)
         require_range("max_path_delay", self.max_path_delay or 0, 0, 63)
+        require_choice("profile", self.profile, PROFILES)
+        require_range("delay_spread_ns", self.delay_spread_ns, 0, 1e9)
         require_range("gain_correlation", self.gain_correlation, 0, 1)
         require_range("elements_x", self.elements_x, 1, 256)
         require_range("elements_y", self.elements_y, 1, 256)
         require_range("rf_chains", self.rf_chains, 1, 64)
         require_range("bs_antennas", self.bs_antennas, 1, 4096)
         object.__setattr__(self, "bs_position_m", as_position(self.bs_position_m))
+        if not isinstance(self.rays, Iterable):
+            raise ValueError(f"rays is {self.rays!r}; it must be a list of rays")
         object.__setattr__(self, "rays", tuple(map(as_ray, self.rays)))
-        require_range("the number of rays", len(self.rays), 0, 1024)
-        for ray in self.rays:
-            require_range("the size of a ray's gain", abs(ray.gain), 1e-15, 1e15)
-            require_range("a ray's delay", ray.delay, 0, 63)
-            require_range("a ray's u^2 + v^2", ray.u**2 + ray.v**2, 0, 1 + 1e-9)
+        if self.rays and self.profile != "paper":
+            raise ValueError(f"there are fixed paths as well as profile {self.profile}; give one")
+        require_range("the number of rays", len(self.rays), 0, MAX_RAYS)
 
     @property
     def elements(self) -> int:
@@ -107,13 +116,20 @@ class Scenario:
     @property
     def lead(self) -> int:
         """If any delay is fractional, all paths come this much later, so that a pulse can begin."""
-        leaks = any(ray.delay % 1 for ray in self.rays) if self.rays else self.fractional_delays
+        drawn = self.fractional_delays or self.profile != "paper"
+        leaks = any(ray.delay % 1 for ray in self.rays) if self.rays else drawn
         return PULSE_REACH if leaks else 0
+
+    def delay_spread(self, waveform: Waveform) -> float:
+        """In samples."""
+        return self.delay_spread_ns * 1e-9 * waveform.sample_rate
 
     def longest_delay(self, waveform: Waveform) -> float:
         """In samples, without the lead."""
         if self.rays:
             return max(ray.delay for ray in self.rays)
+        if self.profile != "paper":
+            return clusters(self.profile)["delay"].max() * self.delay_spread(waveform)
         if self.max_path_delay is not None:
             return self.max_path_delay
         if self.lead:
@@ -130,13 +146,15 @@ class Scenario:
         longest = self.longest_delay(waveform)
         if self.lead:
             tails = f"it must hold the longest delay, and {self.lead} taps of pulse on each side"
+            require_range("the longest delay in samples", longest, 0, 63 - 2 * self.lead)
             least = math.ceil(longest) + 2 * self.lead
-            require_range("max_delay", waveform.max_delay, least, max(least, 63), tails)
+            require_range("max_delay", waveform.max_delay, least, 63, tails)
         name = "a ray's delay" if self.rays else "max_path_delay"
         require_range(name, longest, 0, waveform.max_delay, "max_delay")
         if not self.rays:
             limit_kmh = math.floor(limit_hz * LIGHT_M_PER_S / self.carrier_hz * 36) / 10
             require_range("speed_kmh", self.speed_kmh, 0, limit_kmh, reason)
+        if not self.rays and self.profile == "paper":
             require_range("paths", self.paths, 1, longest + 1, "one for each delay")
         require_range(
             "preamble_slots",
@@ -150,11 +168,15 @@ class Scenario:
 def as_ray(value: Any) -> Ray:
     try:
         delay, doppler_hz, gain, u, v = Ray(*value)
-        return Ray(float(delay), float(doppler_hz), complex(gain), float(u), float(v))
+        ray = Ray(float(delay), float(doppler_hz), complex(gain), float(u), float(v))
     except (TypeError, ValueError):
         raise ValueError(
             f"a ray is {value!r}; it must be (delay, doppler_hz, gain, u, v)"
         ) from None
+    require_range("the size of a ray's gain", abs(ray.gain), 1e-15, 1e15)
+    require_range("a ray's delay", ray.delay, 0, 63, "in samples")
+    require_range("a ray's u^2 + v^2", ray.u * ray.u + ray.v * ray.v, 0, 1 + 1e-9)
+    return ray
 
 
 def as_position(value: object) -> tuple[float, float, float]:

@@ -2,6 +2,7 @@
 
 from gnuradio import gr
 
+from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
 from ..scenario import Scenario
 from ..waveform import Waveform
 from .native import HrisChannelEmulator
@@ -22,9 +23,10 @@ class HrisLink(gr.hier_block2):
         self,
         waveform: Waveform,
         scenario: Scenario,
-        beamformer: str = "paper",
+        beamformer: Method = DEFAULT_BEAMFORMER,
         calibrate: bool = True,
         truth: bool = False,
+        phase_bits: int = 0,
     ):
         outputs = [gr.sizeof_gr_complex, gr.sizeof_char][: 2 if truth else 1]
         super().__init__(
@@ -34,7 +36,7 @@ class HrisLink(gr.hier_block2):
         )
         self.sensing = HrisSensing(waveform, scenario)
         self.estimator = PreambleEstimator(waveform, scenario, calibrate)
-        self.beamformer = HrisBeamformer(waveform, scenario, beamformer)
+        self.beamformer = HrisBeamformer(waveform, scenario, beamformer, phase_bits)
         self.emulator = HrisChannelEmulator(waveform, scenario)
         self.connect(self, self.sensing, self.estimator, self.beamformer, (self.emulator, 1))
         self.connect(self, self.emulator, self)

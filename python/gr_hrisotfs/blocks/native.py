@@ -60,9 +60,10 @@ def JceddReceiver(
     max_iterations: int | None = None,
     raw_llr: bool = False,
     perfect_csi: bool = False,
+    estimator: str = ReceiverSettings.estimator,
 ) -> Any:
     """Frames to bits, LLRs and reports. With `perfect_csi` a second input takes the truth."""
-    settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations, raw_llr)
+    settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator)
     return _blocks.jcedd_receiver(
         core_of(waveform), settings.core, as_type("perfect_csi", perfect_csi, bool)
     )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..checks import as_type
 from ..hris import PreambleFinder, MAX_PATHS, SURFACE_PATH_DTYPE, Beamformer, PathEstimator, Schedule, Sensor
+from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
 from ..scenario import Scenario
 from ..waveform import Waveform
 from .frame_block import FrameBlock, Port
@@ -87,8 +88,8 @@ class PreambleEstimator(FrameBlock):
 class HrisBeamformer(FrameBlock):
     """Paths to one vector of phases for each block, in radians; also as messages, on `phases`."""
 
-    def __init__(self, waveform: Waveform, scenario: Scenario, method: str = "paper"):
-        self._beamformer = Beamformer(scenario, method)
+    def __init__(self, waveform: Waveform, scenario: Scenario, method: Method = DEFAULT_BEAMFORMER, phase_bits: int = 0):
+        self._beamformer = Beamformer(scenario, method, phase_bits)
         phases = Port(np.float32, scenario.elements, waveform.blocks_per_frame)
         super().__init__("hris_beamformer", paths_port(waveform), phases)
         self._blocks_per_frame = waveform.blocks_per_frame

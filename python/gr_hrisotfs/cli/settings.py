@@ -7,7 +7,8 @@ from typing import Any
 from ..checks import require_known_key
 from ..experiment import TABLE_OF, Experiment
 from ..hris import BEAMFORMERS
-from ..receiver import DETECTORS
+from ..profiles import PROFILES
+from ..receiver import DETECTORS, ESTIMATORS
 from ..scenario import SNR_MODES
 from ..waveform import MODULATIONS, PATTERNS
 
@@ -20,7 +21,12 @@ FLAGS: dict[str, dict[str, Any]] = {
     "pilot_gap_db": {"type": float, "metavar": "X", "help": "pilot over data power (default 6)"},
     "speed_kmh": {"type": float, "metavar": "V", "help": "default 240"},
     "detector": {"choices": DETECTORS, "help": "default ep; mp is the paper's"},
-    "beamformer": {"choices": BEAMFORMERS, "help": "default paper"},
+    "beamformer": {"choices": BEAMFORMERS, "help": "default best"},
+    "phase_bits": {"type": int, "metavar": "B", "help": "of the surface (default 0: any phase)"},
+    "estimator": {"choices": ESTIMATORS, "help": "default joint; the others use the pilots alone"},
+    "profile": {"choices": PROFILES, "metavar": "P", "help": "paper (default), tdl-a ... cdl-e"},
+    "delay_spread_ns": {"type": float, "metavar": "T", "help": "of TDL and CDL (default 30)"},
+    "paths_file": {"metavar": "F.csv", "help": "your own paths"},
     "threads": {"type": int, "metavar": "N", "help": "of the receiver (default 1)"},
 }
 

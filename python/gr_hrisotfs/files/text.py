@@ -1,15 +1,29 @@
 """Reads the small text files that users write, as their editors save them."""
 
 import codecs
+import tomllib
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
+
+from ..checks import as_type
 
 MAX_BYTES = 2**20
 
 
-def read_text(path: str | Path, max_bytes: int = MAX_BYTES) -> str:
+def read_text(path: str | Path) -> str:
     with Path(path).open("rb") as file:
-        return text_of(file, max_bytes)
+        return text_of(file, MAX_BYTES)
+
+
+def read_toml(path: str | Path, version: int) -> dict[str, Any]:
+    """Without its `version` key, which must be this one if it is there."""
+    try:
+        document = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as fault:
+        raise ValueError(f"not valid TOML: {fault}") from None
+    if (given := as_type("version", document.pop("version", version), int)) != version:
+        raise ValueError(f"version is {given}; this release reads version {version}")
+    return document
 
 
 def text_of(file: IO[bytes], max_bytes: int) -> str:

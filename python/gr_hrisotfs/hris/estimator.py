@@ -2,7 +2,11 @@
 
 Directions, delays and Dopplers hold for the frame. Each calibration pilot y gives new gains
 
-    h = argmin |y - J h|^2,   J[:, p] = the pilot as path p delivers it at unit gain.
+    h = argmin |y - J h|^2 / noise + sum_p |h_p - h0_p|^2 / spread_p^2
+
+J[:, p] is the pilot as path p delivers it at unit gain, and h0 the preamble's gains. The paper has
+the first term alone. But a pilot is heard on a few elements only, which cannot tell close paths
+apart: the second term then gives a change to the strong one, not to a weak neighbour.
 """
 
 from typing import Any
@@ -13,11 +17,11 @@ from numpy.typing import ArrayLike, NDArray
 from ..checks import as_type
 from ..scenario import Scenario
 from ..waveform import Waveform
-from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule
+from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, crowded
 from .nomp import Nomp
 
-RESOLVED = 0.1
-"""Combinations of paths that a pilot's few elements see weaker than this keep their old gains."""
+LEAST_SPREAD = 0.03
+"""A gain may change by about its own size, and at least by this share of the largest."""
 
 
 class PathEstimator:
@@ -57,6 +61,23 @@ class PathEstimator:
         turned = np.exp(2j * np.pi * turns * starts).T
         heard = pilots.reshape(len(pilots), -1)
         error = heard - np.einsum("bp,pi->bi", paths["gain"] * turned, basis)
-        change = np.einsum("bi,ip->bp", error, np.linalg.pinv(basis, RESOLVED)) / turned
-        out["gain"][1:, : len(paths)] += np.where(np.isfinite(change), change, 0)
+        size = abs(paths["gain"]).astype(float)
+        spread = np.maximum(size, LEAST_SPREAD * size.max())
+        change = spread * ridge_fit(spread[:, None] * basis, error) / turned
+        usable = np.isfinite(change) & ~crowded(paths["delay"])
+        out["gain"][1:, : len(paths)] += np.where(usable, change, 0)
         return out
+
+
+def ridge_fit(basis: NDArray[Any], heard: NDArray[Any]) -> NDArray[Any]:
+    """The likeliest weights of unit variance for the rows of `basis`, to make each row of `heard`.
+
+    What no weights can explain gives the noise level.
+    """
+    strengths, axes = np.linalg.eigh(np.einsum("pi,qi->pq", basis.conj(), basis))
+    strengths = np.maximum(strengths, 1e-9 * strengths[-1])
+    match = np.einsum("bp,pk->bk", np.einsum("bi,pi->bp", heard, basis.conj()), axes.conj())
+    with np.errstate(all="ignore"):
+        left = np.sum(abs(heard) ** 2, axis=1) - np.sum(abs(match) ** 2 / strengths, axis=1)
+        noise = np.maximum(left, 0)[:, None] / max(heard.shape[1] - len(basis), 1)
+        return np.einsum("bk,pk->bp", match / (strengths + noise), axes)

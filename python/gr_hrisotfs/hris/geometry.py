@@ -21,12 +21,23 @@ SURFACE_PATH_DTYPE = np.dtype(
 """A path as the surface estimates it; the fields are those of Ray. Unused entries have gain 0."""
 
 
+def crowded(delay: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which paths share their delay with two or more others, as the rays of a cluster do.
+
+    One row and one column of elements often pair such paths' u and v wrongly, and a calibration
+    pilot cannot tell their gains apart.
+    """
+    return np.sum(delay[:, None] == delay, axis=1) > 2
+
+
+def axis_steering(cosine: ArrayLike, elements: int) -> NDArray[np.complex64]:
+    """(..., elements) along one axis."""
+    return np.exp(-1j * np.pi * np.multiply.outer(cosine, np.arange(elements))).astype(np.complex64)
+
+
 def steering(scenario: Scenario, u: ArrayLike, v: ArrayLike) -> NDArray[np.complex64]:
     """(..., elements) for directions of shape (...)."""
-    along_x, along_y = (
-        np.exp(-1j * np.pi * np.multiply.outer(cosine, np.arange(count))).astype(np.complex64)
-        for cosine, count in ((u, scenario.elements_x), (v, scenario.elements_y))
-    )
+    along_x, along_y = axis_steering(u, scenario.elements_x), axis_steering(v, scenario.elements_y)
     both = along_x[..., :, None] * along_y[..., None, :]
     return both.reshape(*both.shape[:-2], scenario.elements)
 

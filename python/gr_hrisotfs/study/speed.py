@@ -64,18 +64,18 @@ class Benchmark:
         self._counts: dict[str, np.ndarray] = {}
         self._rounds = 0
         self._stock = StockOfdm(packets=600)
-        self._experiment = Experiment.from_settings(snr_db=13)
+        self._experiment = Experiment.from_settings(snr_db=13, beamformer="paper")
         self._link = ArrayLink(self._experiment)
-        self._paper_link = ArrayLink(Experiment.from_settings(snr_db=14, detector="mp"))
+        self._paper_link = ArrayLink(Experiment.from_settings(snr_db=14, detector="mp", beamformer="paper"))
         # Sixteen times the cells, so a sixteenth of the speed keeps the Doppler in bins.
         self._large_link = ArrayLink(
-            Experiment.from_settings(snr_db=13, delay_bins=1024, doppler_bins=64, speed_kmh=15)
+            Experiment.from_settings(snr_db=13, delay_bins=1024, doppler_bins=64, speed_kmh=15, beamformer="paper")
         )
         settings = self._experiment.receiver
         self._two_threads = Receiver(self._experiment.waveform, "ep", settings.max_doppler_hz, 2)
 
     def run_round(self) -> None:
-        """Each round has channels of its own."""
+        """Each round has channels of its own. The paper's beam leaves the harder ones."""
         waveform = self._experiment.waveform
         numbers = range(self._rounds * FRAMES_PER_ROUND, (self._rounds + 1) * FRAMES_PER_ROUND)
         self._rounds += 1

@@ -63,6 +63,7 @@ def observe(modulation: str) -> np.ndarray:
             blocks_per_frame=3,
             seed=seed,
             raw_llr=True,
+            beamformer="paper",
             **more,
         )
         receiver = ho.Receiver(experiment.waveform, **asdict(experiment.receiver))

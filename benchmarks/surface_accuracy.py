@@ -2,33 +2,22 @@
 
 import numpy as np
 
-from gr_hrisotfs import Experiment, Ray
-from gr_hrisotfs.study.surface import beam_gains_db, cramer_rao_bound, path_errors
+from gr_hrisotfs import Experiment
+from gr_hrisotfs.study.surface import beam_gains_db, cramer_rao_bound, path_errors, single_path_errors
 
-DIRECTIONS = 200
-DRAWS_PER_DIRECTION = 10
 DRAWS = 1000
 FRAMES = 200
 SNRS_DB = 0, 5, 10, 15, 20
 
-rng = np.random.default_rng(0)
-print(f"One path of unit gain, {DIRECTIONS * DRAWS_PER_DIRECTION} draws: RMS error over the bound")
+print(f"One path of unit gain, {2 * DRAWS} draws: RMS error over the bound")
 for snr_db in SNRS_DB:
-    runs = []
-    for seed in range(DIRECTIONS):
-        heading, elevation, azimuth, phase = rng.random(4) * np.pi * [2, 0.5, 2, 2]
-        u, v = np.sin(elevation) * np.array([np.sin(azimuth), np.cos(azimuth)])
-        ray = Ray(int(rng.integers(7)), 6227 * np.cos(heading), np.exp(1j * phase), u, v)
-        experiment = Experiment.from_settings(
-            sensing_snr_db=snr_db, rays=[ray], seed=seed + 1000 * snr_db
-        )
-        runs.append(path_errors(experiment, DRAWS_PER_DIRECTION))
-    bound = cramer_rao_bound(experiment)
-    excess = 10 * np.log10(np.mean(np.vstack([r.errors for r in runs]) ** 2, axis=0) / bound**2)
+    experiment = Experiment.from_settings(sensing_snr_db=snr_db, seed=snr_db)
+    run, bound = single_path_errors(experiment, 2 * DRAWS), cramer_rao_bound(experiment)
+    excess = 10 * np.log10(np.mean(run.errors**2, axis=0) / bound**2)
     print(
         f"{snr_db:3} dB  Doppler {excess[0]:+.2f}  u {excess[1]:+.2f}  v {excess[2]:+.2f} dB  "
         f"(bound {bound[0]:.0f} Hz, {bound[1]:.1e}, {bound[2]:.1e}; "
-        f"{sum(len(r.missed_snr_db) for r in runs)} missed)"
+        f"{len(run.missed_snr_db)} missed)"
     )
 
 print(f"Three Rayleigh paths, {DRAWS} draws")

@@ -5,10 +5,10 @@ import os
 from collections.abc import Sequence
 from typing import NoReturn
 
-from . import bench, rx, simulate, steer, tx
+from . import bench, reproduce, rx, simulate, steer, sweep, tx
 from .terminal import say
 
-COMMANDS = simulate, tx, rx, steer, bench
+COMMANDS = simulate, tx, rx, steer, reproduce, sweep, bench
 EXIT_INCOMPLETE = 1
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130

@@ -13,7 +13,7 @@ def say(message: object) -> None:
 
 
 @contextmanager
-def progress_bar(total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
+def progress_bar(total: int | None, unit: str) -> Iterator[Callable[[float], object]]:
     """Gives a function that takes the count so far. Only a terminal shows the bar."""
-    with tqdm(total=total, unit=unit, unit_scale=unit in "BS", leave=False, disable=None) as bar:
+    with tqdm(total=total, unit=unit, unit_scale=True, leave=False, disable=None) as bar:
         yield lambda count: bar.update(count - bar.n)

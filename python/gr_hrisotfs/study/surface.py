@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from ..channel import draw_paths
 from ..experiment import Experiment
 from ..hris import PathEstimator, Schedule, Sensor
+from ..scenario import Ray
+from ..seeds import Purpose, generator
 from .frames import ArrayLink
 
 
@@ -69,3 +71,20 @@ def beam_gains_db(experiment: Experiment, frames: int) -> NDArray[np.float64]:
     """Each frame's mean gain over random phases."""
     link = ArrayLink(experiment)
     return 10.0 * np.log10([link.transmit(frame).truth.beam_gain.mean() for frame in range(frames)])
+
+
+def single_path_errors(experiment: Experiment, draws: int) -> PathErrors:
+    """For one path of unit gain, which moves to a new delay and direction every ten draws."""
+    scenario, runs = experiment.scenario, []
+    for place in range(draws // 10):
+        seed = int(generator(scenario.seed, Purpose.PATHS, place).integers(2**62))
+        drawn = draw_paths(experiment.waveform, replace(scenario, paths=1, seed=seed), 0)
+        gain = np.exp(1j * np.angle(drawn.gains[0, 0]))
+        ray = Ray(drawn.delay[0], drawn.doppler_hz[0], gain, drawn.u[0], drawn.v[0])
+        fixed = replace(scenario, rays=(ray,), seed=seed)
+        runs.append(path_errors(replace(experiment, scenario=fixed), 10))
+    return PathErrors(
+        np.vstack([run.errors.reshape(-1, 3) for run in runs]),
+        [snr_db for run in runs for snr_db in run.missed_snr_db],
+        sum(run.false_paths for run in runs),
+    )

@@ -1,0 +1,129 @@
+"""A sweep's results on disk, as JSON Lines: a header, then one line for each batch as it ends."""
+
+import fcntl
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ..checks import about, as_type
+from ..files.output import require_writable
+from .tally import Tally
+
+FORMAT = "hrisotfs-sweep"
+FORMAT_VERSION = 1
+
+Batches = dict[str, dict[int, Tally]]
+"""By the point's key, then by the batch's number."""
+
+
+def plain(value: Any) -> Any:
+    """As JSON holds it, so that equal settings look equal. A function is known by its name."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple | range):
+        return list(map(plain, value))
+    if isinstance(value, complex):
+        return [plain(value.real), plain(value.imag)]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    if isinstance(value, Path):
+        return str(value)
+    if callable(value):
+        return f"{getattr(value, '__qualname__', type(value).__qualname__)}()"
+    return value
+
+
+def key_of(value: Any) -> str:
+    return hashlib.sha256(json.dumps(plain(value), sort_keys=True).encode()).hexdigest()[:16]
+
+
+def read_journal(path: Path) -> tuple[dict[str, Any] | None, Batches, int]:
+    """The header, the batches, and the bytes in whole lines. A kill may have torn the last."""
+    header, size = None, 0
+    batches: Batches = defaultdict(dict)
+    with path.open("rb") as file:
+        for number, line in enumerate(file, 1):
+            if not line.endswith(b"\n") and (header or line[:11] == b'{"format": '[: len(line)]):
+                break
+            size += len(line)
+            with about(f"{path}, line {number}"):
+                try:
+                    entry = json.loads(line)
+                    if header is None:
+                        header = checked_header(entry)
+                    else:
+                        batches[entry["point"]][as_type("batch", entry["batch"], int)] = Tally(
+                            **{f.name: as_type(f.name, entry[f.name], f.type) for f in fields(Tally)}  # type: ignore[arg-type]
+                        )
+                except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+                    raise ValueError("this is not a line of a sweep's results") from None
+    return header, batches, size
+
+
+def checked_header(entry: dict[str, Any]) -> dict[str, Any]:
+    if entry["format"] != FORMAT:
+        raise KeyError("format")
+    if entry["version"] != FORMAT_VERSION:
+        raise ValueError(
+            f"version is {entry['version']}; this release reads version {FORMAT_VERSION}"
+        )
+    return dict(entry["definition"])
+
+
+def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> Iterable[str]:
+    """A setting that the stored definition lacks came with a later release, and is passed over."""
+    for key, before in stored.items():
+        now = asked.get(key)
+        if key in ("resolved", "stop") and isinstance(before, dict) and now:
+            yield from differences(before, now)
+        elif before != now:
+            yield f"{key} was {json.dumps(before)}, and is now {json.dumps(now)}"
+
+
+class Journal:
+    """Opens the results of `definition` to go on with them, or begins them. One run at a time."""
+
+    def __init__(self, path: Path, definition: Mapping[str, Any]):
+        require_writable(path)
+        self._file = path.open("ab", buffering=0)
+        try:
+            self.batches = self._resume(path, plain(definition))
+        except BaseException:
+            self._file.close()
+            raise
+
+    def _resume(self, path: Path, definition: dict[str, Any]) -> Batches:
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ValueError(f"{path} is in use by another run") from None
+        header, batches, size = read_journal(path)
+        if header is not None and (change := next(iter(differences(header, definition)), None)):
+            raise ValueError(f"{path} has results of other settings: {change}; use another folder")
+        self._file.truncate(size)
+        if header is None:
+            self._write({"format": FORMAT, "version": FORMAT_VERSION, "definition": definition})
+        return batches
+
+    def add(self, point: str, batch: int, tally: Tally) -> None:
+        self.batches[point][batch] = tally
+        self._write({"point": point, "batch": batch, **asdict(tally)})
+
+    def _write(self, entry: Mapping[str, Any]) -> None:
+        line = json.dumps(entry).encode() + b"\n"
+        while line:
+            line = line[self._file.write(line) :]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *fault: object) -> None:
+        self._file.close()

@@ -1,0 +1,57 @@
+"""The results of the paper's Section V and some that it leaves out, as plots and as CSV."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from ...checks import require_known_key
+from ..journal import Journal
+from ..results import all_settings
+from ..runner import StopRule, measure_points
+from ..workers import Workers
+from .curves import CURVE_FIGURES
+from .direct import DIRECT_FIGURES
+
+NAMES = ("nomp", *CURVE_FIGURES, "overhead", "papr")
+QUICK = StopRule(errors=100, max_bits=2.5e5, min_frames=16)
+FULL = StopRule(errors=500, max_bits=8e6, min_frames=100)
+
+
+def checked_names(names: Sequence[str]) -> list[str]:
+    """All of them, if none is given."""
+    for name in names:
+        require_known_key(name, NAMES, "figure")
+    return list(dict.fromkeys(names or NAMES))
+
+
+def reproduce(
+    names: Sequence[str],
+    out: Path,
+    workers: Workers,
+    quick: bool = False,
+    seed: int = 0,
+    progress: Callable[[float], object] = lambda figures: None,
+) -> list[str]:
+    """Writes NAME.png, NAME.pdf and NAME.csv into `out`, and returns the findings as lines.
+
+    Figures share their points, and a stopped run goes on from the journal in that folder.
+    """
+    rule = QUICK if quick else FULL
+    definition = {"stop": asdict(rule), "resolved": all_settings({"seed": seed})}
+    out.mkdir(parents=True, exist_ok=True)
+    findings = []
+    with Journal(out / f"{'quick' if quick else 'full'}.jsonl", definition) as journal:
+        for done, name in enumerate(checked_names(names)):
+            if name in DIRECT_FIGURES:
+                DIRECT_FIGURES[name](out / name, quick, seed)
+            else:
+                figure = CURVE_FIGURES[name]
+                points = [p for c in figure.curves for p in figure.points(c, quick, seed)]
+
+                def report(count: float, done: int = done, total: int = len(points)) -> None:
+                    progress(done + count / total)
+
+                measure_points(points, rule, journal, workers, report)
+                findings += figure.write(out / name, quick, seed, rule, journal.batches)
+            progress(done + 1)
+    return findings

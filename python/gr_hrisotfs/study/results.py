@@ -1,0 +1,60 @@
+"""Measured points as rows, and rows as CSV."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..experiment import TABLES
+from ..files.output import write_text
+from .journal import FORMAT_VERSION, Batches, key_of, plain
+from .runner import Count, Point, StopRule
+from .tally import resolve
+
+Row = dict[str, Any]
+
+
+def all_settings(point: Point) -> dict[str, Any]:
+    """With the defaults filled in. Rays appear as a digest."""
+    experiment, perfect_csi = resolve(point)
+    tables = (getattr(experiment, name) for name in TABLES)
+    settings = {f.name: getattr(table, f.name) for table in tables for f in fields(table)}
+    settings["rays"] = key_of(settings["rays"]) if settings["rays"] else None
+    return plain(settings | {"perfect_csi": perfect_csi})
+
+
+def row_of(point: Point, rule: StopRule, batches: Batches) -> Row | None:
+    """The counts and figures of a point, if it has any frame yet."""
+    count = Count(point, rule, batches)
+    return {**count.tally.figures(), "finished": count.finished} if count.tally.frames else None
+
+
+def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    text = io.StringIO()
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    writer = csv.DictWriter(text, [*names, "format_version"], lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        writer.writerow({k: cell(v) for k, v in row.items()} | {"format_version": FORMAT_VERSION})
+    write_text(path, text.getvalue())
+
+
+def cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    return json.dumps(value) if isinstance(value, list | bool) else value
+
+
+def snr_at(rows: Sequence[Row], ber: float) -> float | None:
+    """Where a curve falls through `ber`, between its last point above and the next."""
+    above = [i for i, row in enumerate(rows) if row["ber"] > ber]
+    if not above or above[-1] + 1 == len(rows):
+        return None
+    pair = rows[above[-1] + 1], rows[above[-1]]
+    levels = [np.log(row["ber"] or min(row["ber_high"], ber)) for row in pair]
+    return float(np.interp(np.log(ber), levels, [row["snr_db"] for row in pair]))

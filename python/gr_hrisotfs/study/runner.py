@@ -1,0 +1,106 @@
+"""Measures points batch by batch, until each has met its rule.
+
+A point's result is the sum of its batches 0, 1, 2, ... up to the first at which the rule holds.
+Later batches, begun to keep workers busy, do not count. So the result is the same for any number
+of workers, in whatever order they finish, and after any interruption.
+"""
+
+import itertools
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent import futures
+from dataclasses import dataclass
+from typing import Any
+
+from ..checks import coerce_fields, require_range
+from .journal import Batches, Journal, key_of
+from .tally import Tally, measure_batch
+from .workers import Workers
+
+LEAST_BAD_FRAMES = 10
+RECOUNT_S = 2.0
+
+Point = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class StopRule:
+    """After `min_frames` draws of the channel, a point stops at `max_bits`; or at `errors` bit
+    errors beside those of its worst frame, in ten or more frames."""
+
+    errors: int = 200
+    max_bits: float = 2e7
+    min_frames: int = 50
+
+    def __post_init__(self) -> None:
+        coerce_fields(self)
+        require_range("errors", self.errors, 1, 2**31)
+        require_range("max_bits", self.max_bits, 1, 1e15)
+        require_range("min_frames", self.min_frames, 1, 10**9)
+
+    def share_done(self, tally: Tally) -> float:
+        by_errors = min(
+            (tally.bit_errors - tally.worst_errors) / self.errors,
+            tally.frames_with_errors / LEAST_BAD_FRAMES,
+        )
+        return min(tally.frames / self.min_frames, max(by_errors, tally.bits / self.max_bits), 1)
+
+
+class Count:
+    """One point's batches that count so far."""
+
+    def __init__(self, point: Point, rule: StopRule, batches: Batches):
+        self.point = point
+        self.key = key_of(point)
+        self.tally = Tally()
+        self.running: set[int] = set()
+        self.share_done = 0.0
+        self._rule = rule
+        self._batches = batches[self.key]
+        self._counted = 0
+        self.catch_up()
+
+    @property
+    def finished(self) -> bool:
+        return self.share_done == 1
+
+    def catch_up(self) -> None:
+        while not self.finished and self._counted in self._batches:
+            self.tally += self._batches[self._counted]
+            self._counted += 1
+            self.share_done = self._rule.share_done(self.tally)
+
+    def next_batch(self) -> int:
+        free = itertools.count(self._counted)
+        return next(n for n in free if n not in self.running and n not in self._batches)
+
+
+def measure_points(
+    points: Sequence[Point],
+    rule: StopRule,
+    journal: Journal,
+    workers: Workers,
+    progress: Callable[[float], object],
+) -> None:
+    """Fills the journal. `progress` takes the number of points done, with fractions."""
+    counts = {key_of(point): Count(point, rule, journal.batches) for point in points}
+    waiting = [count for count in counts.values() if not count.finished]
+    tasks: dict[futures.Future[Tally], tuple[Count, int]] = {}
+    room, recount = 0, 0.0
+    while waiting:
+        if time.monotonic() > recount:
+            room, recount = 2 * max(workers.count(), 1), time.monotonic() + RECOUNT_S
+        while len(tasks) < room:
+            count = min(waiting[:room], key=lambda count: len(count.running))
+            count.running.add(batch := count.next_batch())
+            tasks[workers.executor.submit(measure_batch, count.point, batch)] = count, batch
+        for task in futures.wait(tasks, RECOUNT_S, futures.FIRST_COMPLETED).done:
+            count, batch = tasks.pop(task)
+            count.running.remove(batch)
+            journal.add(count.key, batch, task.result())
+            count.catch_up()
+        waiting = [count for count in waiting if not count.finished]
+        left = sum(1 - count.share_done for count in waiting)
+        progress(len(points) * (1 - left / len(counts)))
+    for task in tasks:
+        task.cancel()

@@ -1,0 +1,167 @@
+"""Any settings against any others: a sweep's definition, its TOML file and its results."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from ..checks import about, as_type, require_choice, require_known_key, require_range
+from ..experiment import TABLE_OF, TABLES, parse_settings
+from ..files.text import read_toml
+from .journal import Batches, Journal, key_of, plain, read_journal
+from .results import Row, all_settings, row_of, write_csv
+from .runner import Point, StopRule, measure_points
+from .workers import workers_at
+
+FORMAT_VERSION = 1
+JOURNAL = "results.jsonl"
+MAX_POINTS = 10_000
+MOST_CURVES = 20
+METRICS = ("ber", "gain_nmse_db", "doppler_nmse_db", "beam_gain_db", "link_snr_db", "iterations")
+KEYS = (*TABLE_OF, "perfect_csi")
+STOP_KEYS = [entry.name for entry in fields(StopRule)]
+
+
+def inclusive_range(name: str, start: Any, stop: Any, step: Any) -> list[float]:
+    start, stop, step = (as_type(f"the range of {name}", x, float) for x in (start, stop, step))
+    steps = (stop - start) / step if step else math.nan
+    require_range(f"the number of steps of {name}", steps, 0, MAX_POINTS)
+    return plain([float(f"{start + i * step:.12g}") for i in range(int(steps + 1e-9) + 1)])
+
+
+def combinations(vary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The first key changes fastest, so that each curve's points lie together."""
+    picks = itertools.product(*reversed(vary.values()))
+    return [dict(zip(vary, reversed(pick), strict=True)) for pick in picks]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Every combination of the values in `vary`, on top of `settings`.
+
+    Both take the keys of Experiment.from_settings, and perfect_csi. The first key of `vary` is the
+    plot's x axis, and each combination of the others is a curve.
+    """
+
+    vary: Mapping[str, Iterable[Any]]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    stop: StopRule = field(default_factory=StopRule)
+
+    def __post_init__(self) -> None:
+        if not self.vary:
+            raise ValueError("nothing is varied; give a setting and its values")
+        lists = {}
+        for key, values in self.vary.items():
+            require_known_key(key, KEYS)
+            if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+                raise ValueError(f"the values of {key} are {values!r}; they must be a list")
+            lists[key] = list(itertools.islice(values, MAX_POINTS + 1))
+            require_range(f"the number of values of {key}", len(lists[key]), 1, MAX_POINTS)
+        require_range("the number of points", math.prod(map(len, lists.values())), 1, MAX_POINTS)
+        object.__setattr__(self, "vary", lists)
+        fixed = {key: value for key, value in self.settings.items() if key not in lists}
+        object.__setattr__(self, "settings", fixed)
+        # The last values are the likeliest to be out of range, and a refusal should come at once.
+        for point in reversed(self.points):
+            all_settings(point)
+        for key, values in lists.items():
+            if len(set(map(key_of, values))) < len(values):
+                raise ValueError(f"the values of {key} hold one twice, or two functions of one name")
+
+    @property
+    def points(self) -> list[Point]:
+        return [{**self.settings, **values} for values in combinations(self.vary)]
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Sweep":
+        with about(path):
+            return cls(*read_sweep_file(path))
+
+    def run(
+        self,
+        out: str | Path,
+        workers: int = 1,
+        dask: str | None = None,
+        metric: str = "ber",
+        progress: Callable[[float], object] = lambda points: None,
+    ) -> list[Row]:
+        """Measure what the folder `out` does not hold yet, and return a row for each point.
+
+        It runs on so many local `workers`, or on the cluster whose scheduler is at `dask`. The
+        folder gets results.jsonl, results.csv, and a plot of `metric`, even after Ctrl-C.
+        """
+        require_choice("metric", metric, METRICS)
+        resolved = [all_settings(point) for point in self.points]
+        definition = {
+            "vary": list(self.vary.items()),
+            "stop": asdict(self.stop),
+            "resolved": resolved[0],
+            "settings": self.settings,
+            "paths": key_of([settings["rays"] for settings in resolved]),
+        }
+        with workers_at(dask, workers) as pool:
+            (out := Path(out)).mkdir(parents=True, exist_ok=True)
+            with Journal(out / JOURNAL, definition) as journal:
+                try:
+                    measure_points(self.points, self.stop, journal, pool, progress)
+                finally:
+                    rows = rows_of(self.vary, self.settings, self.stop, journal.batches)
+                    self._write(out, rows, metric)
+        return rows
+
+    def _write(self, out: Path, rows: list[Row], metric: str) -> None:
+        if not rows:
+            return
+        from . import plots  # slow to load
+
+        varied = {key_of(values): values for values in combinations(self.vary)}
+        full = []
+        for row in rows:
+            values = varied[key_of({key: row[key] for key in self.vary})]
+            settings = all_settings({**self.settings, **values})
+            full.append(row | {key: settings[key] for key in settings if key not in row})
+        write_csv(out / "results.csv", full)
+        x, *others = self.vary
+        figure, grid = plots.new_figure(f"{plots.LABELS[metric]} against {x}")
+        curves = itertools.groupby(rows, lambda row: ", ".join(f"{k} = {row[k]}" for k in others))
+        for i, (label, curve) in enumerate(itertools.islice(curves, MOST_CURVES)):
+            plots.draw_curve(grid[0, 0], list(curve), x, metric, label, plots.style(i, i >= 10))
+        plots.save(figure, out / metric)
+
+
+def rows_of(vary: Mapping[str, Any], settings: Point, stop: StopRule, batches: Batches) -> list[Row]:
+    pairs = ((v, row_of({**settings, **v}, stop, batches)) for v in combinations(vary))
+    return [plain(values) | row for values, row in pairs if row]
+
+
+def load_results(folder: str | Path) -> list[Row]:
+    """The rows that Sweep.run returned, or those of a sweep that is stopped or still runs."""
+    definition, batches, _ = read_journal(Path(folder) / JOURNAL)
+    if definition is None:
+        return []
+    stop = StopRule(**definition["stop"])
+    return rows_of(dict(definition["vary"]), definition["settings"], stop, batches)
+
+
+def read_sweep_file(path: str | Path) -> tuple[dict[str, Any], dict[str, Any], StopRule]:
+    """A scenario file with the tables [vary] and [stop], and perfect_csi at its top."""
+    document, folder = read_toml(path, FORMAT_VERSION), Path(path).parent
+    for name, content in document.items():
+        if isinstance(content, dict):
+            require_known_key(name, [*TABLES, "vary", "stop"], "table")
+    vary, stop = document.pop("vary", {}), document.pop("stop", {})
+    if not isinstance(vary, dict) or not isinstance(stop, dict):
+        raise ValueError("vary and stop must be tables, begun by [vary] and [stop]")
+    for key in stop:
+        require_known_key(key, STOP_KEYS, "key of [stop]")
+    for key, values in vary.items():
+        if isinstance(values, dict):
+            if set(values) != {"from", "to", "step"}:
+                raise ValueError(f"the range of {key} must have the keys from, to and step")
+            vary[key] = inclusive_range(key, values["from"], values["to"], values["step"])
+        elif key in ("paths_file", "rays") and isinstance(values, list):
+            vary[key] = [parse_settings({key: value}, folder)[key] for value in values]
+    mode = {"perfect_csi": document.pop("perfect_csi")} if "perfect_csi" in document else {}
+    return vary, parse_settings(document, folder) | mode, StopRule(**stop)

@@ -1,0 +1,152 @@
+"""What is counted at one point of a sweep, and the figures that follow from the counts."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from ..checks import as_type
+from ..experiment import Experiment
+from .frames import ArrayLink
+
+MOST_BATCH_FRAMES = 8
+BATCH_SAMPLES = 2**19
+TAIL = 0.025
+"""On each side of a 95% interval."""
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over frames. Each frame is a draw of the channel, and counts its blocks' mean."""
+
+    frames: int = 0
+    bits: int = 0
+    bit_errors: int = 0
+    squared_errors: int = 0
+    frames_with_errors: int = 0
+    blocks_failed: int = 0
+    iterations: float = 0
+    gain_nmse: float = 0
+    squared_gain_nmse: float = 0
+    doppler_error: float = 0
+    doppler_power: float = 0
+    beam_gain: float = 0
+    link_snr: float = 0
+    worst_errors: int = 0
+    """Not a sum: the most errors in one frame."""
+
+    def __add__(self, other: "Tally") -> "Tally":
+        *sums, _ = (a + b for a, b in zip(astuple(self), astuple(other), strict=True))
+        return Tally(*sums, max(self.worst_errors, other.worst_errors))  # type: ignore[call-arg]
+
+    def ber_interval(self) -> tuple[float, float]:
+        """Errors come in bad frames, so the frames' scatter sets the width: the gamma interval of
+        Fay and Feuer. With no errors, the upper end is the bound 3 / bits."""
+        from scipy.special import gammaincinv  # slow to load
+
+        if not (errors := self.bit_errors):
+            return 0, -math.log(2 * TAIL) / self.bits
+        variance = max(self.squared_errors - errors**2 / self.frames, errors)
+        extra = max(self.worst_errors - errors / self.frames, 1)
+        low, high = (
+            spread / count * gammaincinv(count**2 / spread, share) / self.bits
+            for count, spread, share in (
+                (errors, variance, TAIL),
+                (errors + extra, variance + extra**2, 1 - TAIL),
+            )
+        )
+        return float(low), min(float(high), 1)
+
+    def figures(self) -> dict[str, Any]:
+        """A figure that cannot be formed is None."""
+        low, high = self.ber_interval()
+        nmse = self.gain_nmse / self.frames
+        scatter = math.sqrt(max(self.squared_gain_nmse / self.frames - nmse**2, 0) / self.frames)
+        width = math.exp(1.96 * scatter / nmse) if nmse else 0
+        return {
+            "frames": self.frames,
+            "bits": self.bits,
+            "bit_errors": self.bit_errors,
+            "frames_with_errors": self.frames_with_errors,
+            "blocks_failed": self.blocks_failed,
+            "ber": self.bit_errors / self.bits,
+            "ber_low": low,
+            "ber_high": high,
+            "gain_nmse_db": ratio_db(nmse, 1),
+            "gain_nmse_db_low": ratio_db(nmse, width),
+            "gain_nmse_db_high": ratio_db(nmse * width, 1),
+            "doppler_nmse_db": ratio_db(self.doppler_error, self.doppler_power),
+            "beam_gain_db": ratio_db(self.beam_gain, self.frames),
+            "link_snr_db": ratio_db(self.link_snr, self.frames),
+            "iterations": self.iterations / self.frames,
+        }
+
+
+def ratio_db(top: float, bottom: float) -> float | None:
+    return 10 * math.log10(top / bottom) if top > 0 and bottom > 0 else None
+
+
+def resolve(point: Mapping[str, Any]) -> tuple[Experiment, bool]:
+    """A point has settings as Experiment.from_settings takes them, and may have perfect_csi."""
+    settings = dict(point)
+    perfect_csi = as_type("perfect_csi", settings.pop("perfect_csi", False), bool)
+    experiment = Experiment.from_settings(**settings)
+    if experiment.waveform.pattern == "none" and not perfect_csi:
+        raise ValueError("pattern none has no pilots: it needs perfect_csi")
+    return experiment, perfect_csi
+
+
+def doppler_sums(found: NDArray[Any], true: NDArray[Any]) -> tuple[float, float]:
+    """The squared error and the squared Doppler, each path weighed by its share of the power.
+
+    A path is matched to the strongest estimate on its tap, or to 0 Hz if there is none.
+    """
+    found, true = np.asarray(found), np.asarray(true)
+    score = (true["delay"][:, None] == found["delay"]) * abs(found["gain"])
+    choice = np.hstack([np.zeros((len(true), 1)), score]).argmax(axis=1)
+    error = np.append(0, found["doppler_hz"])[choice] - true["doppler_hz"]
+    share = abs(true["gain"]) ** 2 / (np.sum(abs(true["gain"]) ** 2) or 1)
+    return float(share @ error**2), float(share @ true["doppler_hz"] ** 2)
+
+
+def measure_batch(point: Mapping[str, Any], batch: int) -> Tally:
+    """A few frames. The result depends on nothing else, so any process can take any batch."""
+    experiment, perfect_csi = resolve(point)
+    waveform, link = experiment.waveform, ArrayLink(experiment)
+    span = waveform.sample_rate, waveform.block_length
+    count = min(MOST_BATCH_FRAMES, math.ceil(BATCH_SAMPLES / waveform.frame_length))
+    total = Tally()
+    for frame in map(link.transmit, range(batch * count, (batch + 1) * count)):
+        truth = frame.truth
+        nmse, doppler = 0.0, np.zeros(2)
+        if perfect_csi:
+            out = link.receiver.decode_perfect_csi(frame.blocks, truth.paths, truth.noise_var)
+        else:
+            out = link.receiver.decode(frame.blocks)
+            pairs = list(zip(out.paths, truth.paths, strict=True))
+            nmse = float(np.mean([_core.channel_nmse(*pair, *span) for pair in pairs]))
+            if not experiment.scenario.lead:
+                doppler = np.sum([doppler_sums(*pair) for pair in pairs], axis=0)
+        errors = int(np.count_nonzero(out.bits != frame.bits))
+        power = np.mean([_core.channel_power(paths, *span) for paths in truth.paths])
+        total += Tally(
+            frames=1,
+            bits=frame.bits.size,
+            bit_errors=errors,
+            squared_errors=errors**2,
+            frames_with_errors=int(errors > 0),
+            blocks_failed=int(np.sum(~out.ok)),
+            iterations=float(out.iterations.mean()),
+            gain_nmse=nmse,
+            squared_gain_nmse=nmse**2,
+            doppler_error=float(doppler[0]),
+            doppler_power=float(doppler[1]),
+            beam_gain=float(truth.beam_gain.mean()),
+            link_snr=float(power / truth.noise_var) if truth.noise_var else 0,
+            worst_errors=errors,
+        )
+    return total

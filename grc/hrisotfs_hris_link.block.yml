@@ -15,8 +15,9 @@ parameters:
 - id: beamformer
   label: Beamformer
   dtype: string
-  default: paper
+  default: best
   options:
+  - best
   - paper
   - random
 - id: calibrate
@@ -39,10 +40,30 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
+  hide: part
+- id: phase_bits
+  label: Phase Bits
+  dtype: int
+  default: '0'
+  hide: part
+- id: surface
+  label: Surface Outputs
+  dtype: enum
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: part
 inputs:
 - label: in
   domain: stream
   dtype: complex
+- id: settings
+  domain: message
+  optional: true
 outputs:
 - label: out
   domain: stream
@@ -51,8 +72,22 @@ outputs:
   domain: stream
   dtype: byte
   hide: ${ truth != "True" }
+- label: paths
+  domain: stream
+  dtype: float
+  vlen: 96
+  hide: ${ surface != "True" }
+- label: phases
+  domain: stream
+  dtype: float
+  vlen: ${ scenario.elements }
+  hide: ${ surface != "True" }
+- id: phases
+  domain: message
+  optional: true
 asserts:
 - ${ scenario.check(waveform) is None }
+- ${ 0 <= phase_bits <= 8 }
 templates:
   imports: import gr_hrisotfs.blocks
   make: |-
@@ -61,23 +96,36 @@ templates:
         scenario=${scenario},
         beamformer=${beamformer},
         calibrate=${calibrate},
-        truth=${truth})
+        truth=${truth},
+        phase_bits=${phase_bits},
+        surface=${surface})
+  callbacks:
+  - set_beamformer(${beamformer})
 documentation: |
   HRIS Sensing, Preamble Estimator, HRIS Beamformer and HRIS Channel Emulator in one block.
 
   Parameters
   Waveform: the id of an OTFS Waveform block.
   Scenario: the id of an HRIS Scenario block.
-  Beamformer: paper adds a beam for each path, weighted by its gain. random is the baseline,
-      drawn once a frame.
+  Beamformer: it may change while the graph runs. best maximises the received power. paper
+      adds a beam for each path, weighted by its gain. random is the baseline, drawn once a
+      frame.
   Calibrate: whether to refit the gains to the pilot before each block.
-  Truth Output: whether to have the second output.
+  Truth Output: whether to have the truth output.
+  Phase Bits: each element has 2 to the power of this many phases; 0 for any phase.
+  Surface Outputs: whether to have the outputs paths and phases.
 
   Inputs
   in: frames of samples, each begun by a frame_start tag.
+  settings: a dictionary, or a pair of name and value, that changes snr_db, speed_kmh,
+      sensing_snr_db or beamformer from the next frame.
 
   Outputs
   out: the base station's samples, with the input's tags.
   truth: zeros that carry a truth tag for each block, with its paths, noise and beam gain. For
       the Link Meter and perfect CSI.
+  paths: one vector for each block: 16 paths of delay, Doppler (Hz), u, v, and the real and
+      imaginary gain. Unused paths are zero.
+  phases: one vector of radians for each block. Element (x, y) is at x * Elements Y + y.
+  phases: a PDU for each block: its sequence number, and its radians as floats.
 file_format: 1

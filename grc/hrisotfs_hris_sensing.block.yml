@@ -16,6 +16,9 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
+- id: settings
+  domain: message
+  optional: true
 outputs:
 - label: chains
   domain: stream
@@ -36,6 +39,8 @@ documentation: |
 
   Inputs
   in: frames of samples, each begun by a frame_start tag.
+  settings: a dictionary, or a pair of name and value, that changes snr_db, speed_kmh or
+      sensing_snr_db from the next frame.
 
   Outputs
   chains: one vector of RF chains for each sample of the preamble and the calibration pilots,

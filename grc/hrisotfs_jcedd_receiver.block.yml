@@ -50,6 +50,15 @@ parameters:
   - 'No'
   - 'Yes'
   hide: part
+- id: estimator
+  label: Estimator
+  dtype: string
+  default: joint
+  options:
+  - joint
+  - separate
+  - ls
+  hide: ${ 'all' if perfect_csi == 'True' else 'part' }
 inputs:
 - label: in
   domain: stream
@@ -66,12 +75,17 @@ outputs:
   domain: stream
   dtype: float
   optional: true
+- label: symbols
+  domain: stream
+  dtype: complex
+  optional: true
 - id: report
   domain: message
   optional: true
 asserts:
 - ${ 1 <= threads <= 64 }
 - ${ 0 <= max_doppler_hz <= waveform.doppler_limit_hz }
+- ${ max_iterations is None or 1 <= max_iterations <= 1000 }
 templates:
   imports: import gr_hrisotfs.blocks
   make: |-
@@ -82,7 +96,8 @@ templates:
         threads=${threads},
         max_iterations=${max_iterations},
         raw_llr=${raw_llr},
-        perfect_csi=${perfect_csi})
+        perfect_csi=${perfect_csi},
+        estimator=${estimator})
 documentation: |
   Estimates the channel and detects the data jointly, at any input scale. It is told neither
   the paths nor the noise level. It holds one frame.
@@ -96,6 +111,8 @@ documentation: |
   Max Iterations: for each attempt at a block. None stands for 20 (ep) or 50 (mp).
   Raw LLRs: whether to leave the LLRs of ep overconfident about errors that come in groups.
   Perfect CSI: the baseline that takes the true channel from a second input.
+  Estimator: joint uses the data too. The baselines use the pilots alone: separate weighs
+      them, and ls is least squares.
 
   Inputs
   in: frames of samples, each begun by a frame_start tag.
@@ -104,6 +121,8 @@ documentation: |
   Outputs
   bits: one bit to a byte. A report tag begins each block.
   llr: one for each bit; positive means 1. It has the same tags.
+  symbols: the data symbols as equalised, with the same tags. Connect llr too, if only to a
+      Null Sink.
   report: a dictionary for each block: sequence, ok, snr_db, noise_var, iterations, and the
       paths' delay, doppler_hz and gain.
 file_format: 1

@@ -22,6 +22,16 @@ parameters:
   option_labels:
   - 'Yes'
   - 'No'
+- id: search
+  label: Find Preambles
+  dtype: enum
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
 inputs:
 - label: chains
   domain: stream
@@ -40,7 +50,8 @@ templates:
     gr_hrisotfs.blocks.PreambleEstimator(
         waveform=${waveform},
         scenario=${scenario},
-        calibrate=${calibrate})
+        calibrate=${calibrate},
+        search=${search})
 documentation: |
   Finds the number of paths and each one's gain, delay, Doppler and direction by NOMP. Of the
   scenario it reads only the surface's size and RF chains.
@@ -49,6 +60,8 @@ documentation: |
   Waveform: the id of an OTFS Waveform block.
   Scenario: the id of an HRIS Scenario block.
   Calibrate: whether to refit the gains to the pilot before each block.
+  Find Preambles: take an unbroken recording of the chains, one sample to a symbol and with no
+      tags, and find each preamble in it.
 
   Inputs
   chains: one vector of RF chains for each sample of the preamble and the calibration pilots,

@@ -33,6 +33,7 @@ parameters:
   label: Paths
   dtype: int
   default: '3'
+  hide: ${ 'none' if profile == 'paper' and not rays else 'all' }
 - id: gain_correlation
   label: Gain Correlation
   dtype: real
@@ -65,11 +66,42 @@ parameters:
   label: Seed
   dtype: int
   default: '0'
-value: ${ gr_hrisotfs.Scenario(snr_db=snr_db, snr_mode=snr_mode, sensing_snr_db=sensing_snr_db, speed_kmh=speed_kmh, carrier_hz=carrier_hz, paths=paths, gain_correlation=gain_correlation, elements_x=elements_x, elements_y=elements_y, rf_chains=rf_chains, bs_antennas=bs_antennas, bs_position_m=bs_position_m, seed=seed) }
+- id: profile
+  label: Profile
+  dtype: string
+  default: paper
+  options:
+  - paper
+  - tdl-a
+  - tdl-b
+  - tdl-c
+  - tdl-d
+  - tdl-e
+  - cdl-a
+  - cdl-b
+  - cdl-c
+  - cdl-d
+  - cdl-e
+- id: delay_spread_ns
+  label: Delay Spread (ns)
+  dtype: real
+  default: '30'
+  hide: ${ 'all' if profile == 'paper' else 'none' }
+- id: fractional_delays
+  label: Fractional Delays
+  dtype: bool
+  default: 'False'
+  hide: ${ 'part' if profile == 'paper' and not rays else 'all' }
+- id: rays
+  label: Fixed Paths
+  dtype: raw
+  default: ()
+  hide: part
+value: ${ gr_hrisotfs.LiveScenario(snr_db=snr_db, snr_mode=snr_mode, sensing_snr_db=sensing_snr_db, speed_kmh=speed_kmh, carrier_hz=carrier_hz, paths=paths, gain_correlation=gain_correlation, elements_x=elements_x, elements_y=elements_y, rf_chains=rf_chains, bs_antennas=bs_antennas, bs_position_m=bs_position_m, seed=seed, profile=profile, delay_spread_ns=delay_spread_ns, fractional_delays=fractional_delays, rays=rays) }
 templates:
   imports: import gr_hrisotfs
   var_make: |-
-    self.${id} = ${id} = gr_hrisotfs.Scenario(
+    self.${id} = ${id} = gr_hrisotfs.LiveScenario(
         snr_db=${snr_db},
         snr_mode=${snr_mode},
         sensing_snr_db=${sensing_snr_db},
@@ -82,10 +114,21 @@ templates:
         rf_chains=${rf_chains},
         bs_antennas=${bs_antennas},
         bs_position_m=${bs_position_m},
-        seed=${seed})
+        seed=${seed},
+        profile=${profile},
+        delay_spread_ns=${delay_spread_ns},
+        fractional_delays=${fractional_delays},
+        rays=${rays})
+  callbacks:
+  - request('snr_db', ${snr_db})
+  - request('speed_kmh', ${speed_kmh})
+  - request('sensing_snr_db', ${sensing_snr_db})
+  - request('snr_mode', ${snr_mode})
+  - request('gain_correlation', ${gain_correlation})
 documentation: |
   The user, the surface and the base station (BS). Give its id to the other blocks. The
-  defaults are the paper's.
+  defaults are the paper's. The SNRs, the speed, the SNR mode and the gain correlation may be
+  variables of Qt widgets: a change holds from the next frame.
 
   Parameters
   SNR (dB): at the BS, for each sample.
@@ -102,4 +145,10 @@ documentation: |
   BS Antennas: the combiner divides the fixed noise by this.
   BS Position (m): x, y, z. The surface lies at the origin and faces +z.
   Seed: fixes the channels and the noise.
+  Profile: paper draws a few Rayleigh paths. The others are those of 3GPP TR 38.901; at 30 ns
+      they need a Max Delay of 12 to 19.
+  Delay Spread (ns): of a TDL or CDL profile.
+  Fractional Delays: draw delays between the samples. Raise Max Delay to 12 with it.
+  Fixed Paths: the same paths in every frame, such as gr_hrisotfs.read_rays('paths.csv',
+      waveform.sample_rate).
 file_format: 1

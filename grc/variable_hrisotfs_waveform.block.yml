@@ -73,7 +73,11 @@ parameters:
   dtype: bool
   default: 'True'
   hide: part
-value: ${ gr_hrisotfs.Waveform(delay_bins=delay_bins, doppler_bins=doppler_bins, sample_rate=sample_rate, max_delay=max_delay, modulation=modulation, pattern=pattern, pilot_gap_db=pilot_gap_db, doppler_guard=doppler_guard, blocks_per_frame=blocks_per_frame, cp_length=cp_length, preamble_slots=preamble_slots, training_length=training_length, scramble=scramble) }
+- id: sync
+  label: Sync Field
+  dtype: bool
+  default: 'False'
+value: ${ gr_hrisotfs.Waveform(delay_bins=delay_bins, doppler_bins=doppler_bins, sample_rate=sample_rate, max_delay=max_delay, modulation=modulation, pattern=pattern, pilot_gap_db=pilot_gap_db, doppler_guard=doppler_guard, blocks_per_frame=blocks_per_frame, cp_length=cp_length, preamble_slots=preamble_slots, training_length=training_length, scramble=scramble, sync=sync) }
 templates:
   imports: import gr_hrisotfs
   var_make: |-
@@ -90,7 +94,8 @@ templates:
         cp_length=${cp_length},
         preamble_slots=${preamble_slots},
         training_length=${training_length},
-        scramble=${scramble})
+        scramble=${scramble},
+        sync=${sync})
 documentation: |
   What transmitter and receiver agree on. Give its id to the other blocks. The defaults are
   the paper's.
@@ -111,4 +116,6 @@ documentation: |
       Chains.
   Training (samples): longer than Max Delay. None stands for 16, or Max Delay + 1.
   Scramble: whiten the bits. Without it, only random bits can be decoded.
+  Sync Field: put a synchronisation field before each block. The OTFS Transmitter and Receiver
+      need it; raise Max Delay to 12 with it, for the tails of the pulse.
 file_format: 1

@@ -49,7 +49,7 @@ if ! .venv/bin/python -c "import gnuradio.gr" 2>/dev/null; then
 fi
 
 # The Python files are used in place, so only a change to the rest calls for a build.
-stamp=$(find CMakeLists.txt pyproject.toml cmake include lib grc -type f -print0 | sort -z |
+stamp=$(find CMakeLists.txt pyproject.toml cmake include lib grc examples -type f ! -name "*.pyc" -print0 | sort -z |
     xargs -0 cat | sha256sum)
 case "$(cat .venv/built 2>/dev/null)" in "$stamp$extras" | "$stamp[test]") exit 0 ;; esac
 

@@ -44,6 +44,8 @@ struct FrameBuffers {
     std::uint8_t* bits = nullptr;    ///< blocks x bits_per_block()
     float* llr = nullptr;            ///< the same shape; positive means 1
     BlockReport* reports = nullptr;  ///< one for each block
+    /// If given, blocks x data_cells(): the data symbols as equalised, before any decision.
+    Sample* symbols = nullptr;
 };
 
 class Receiver

@@ -52,6 +52,7 @@ public:
     int max_delay() const { return settings_.max_delay; }
 
     int bits_per_symbol() const { return bits_per_symbol_; }
+    int data_cells() const { return data_cells_; }
     int bits_per_block() const { return data_cells_ * bits_per_symbol_; }
     /// The amplitudes on one axis of the constellation, ascending. Level i carries the Gray label
     /// i ^ (i >> 1), high bit first; a symbol's bits are those of I, then those of Q.

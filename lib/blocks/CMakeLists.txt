@@ -14,4 +14,5 @@ add_library(gnuradio-hrisotfs SHARED
     synchronizer.cc)
 target_link_libraries(gnuradio-hrisotfs PUBLIC hrisotfs-core gnuradio::gnuradio-runtime
     PRIVATE gnuradio::gnuradio-digital gnuradio::gnuradio-fec)
-install(TARGETS gnuradio-hrisotfs EXPORT hrisotfs LIBRARY DESTINATION ${LIBRARY_DIR})
+set_target_properties(gnuradio-hrisotfs PROPERTIES EXPORT_NAME blocks)
+install(TARGETS gnuradio-hrisotfs EXPORT hrisotfs-blocks LIBRARY DESTINATION ${LIBRARY_DIR})

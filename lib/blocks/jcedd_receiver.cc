@@ -13,7 +13,7 @@ public:
                    bool perfect_csi)
         : frame_block("jcedd_receiver",
                       perfect_csi ? ports(2, {sizeof(Sample), 1}) : ports(1, {sizeof(Sample)}),
-                      ports(1, {1, sizeof(float)}), waveform),
+                      ports(1, {1, sizeof(float), sizeof(Sample)}), waveform),
           receiver_(waveform, settings), perfect_csi_(perfect_csi),
           reports_(waveform.blocks_per_frame()), known_(waveform.blocks_per_frame())
     {
@@ -58,13 +58,15 @@ private:
             return;
         }
         const std::size_t width = waveform().bits_per_block();
+        const std::size_t cells = waveform().data_cells();
         const ::hrisotfs::FrameBuffers buffers{
             blocks,
             frame.samples.data() + waveform().block_start(0),
             static_cast<std::size_t>(waveform().block_period()),
             queue<std::uint8_t>(0, blocks * width),
             queue<float>(1, blocks * width),
-            reports_.data()};
+            reports_.data(),
+            connected(2) ? queue<Sample>(2, blocks * cells) : nullptr};
         if (perfect_csi_) {
             receiver_.decode_perfect_csi(buffers, known_.data());
         } else {
@@ -74,6 +76,7 @@ private:
             const pmt::pmt_t record = to_record(sequence(frame, block), reports_[block]);
             tag(0, keys::get().report, record, block * width);
             tag(1, keys::get().report, record, block * width);
+            tag(2, keys::get().report, record, block * cells);
             message_port_pub(keys::get().report, record);
         }
     }

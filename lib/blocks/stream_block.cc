@@ -122,9 +122,11 @@ char* stream_block::queue_bytes(int port, std::size_t count)
     return box.bytes.data() + box.filled - count;
 }
 
+bool stream_block::connected(int output) const { return output < detail()->noutputs(); }
+
 void stream_block::tag(int port, const pmt::pmt_t& key, const pmt::pmt_t& value, std::size_t index)
 {
-    if (port < detail()->noutputs()) {
+    if (connected(port)) {
         add_item_tag(port, nitems_written(port) + index, key, value, alias_pmt());
     }
 }

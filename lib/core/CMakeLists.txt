@@ -45,4 +45,5 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
     # These choose among the instructions that each target allows; they add none.
     target_compile_options(hrisotfs-core PRIVATE -mtune=icelake-server -mprefer-vector-width=512)
 endif()
-install(TARGETS hrisotfs-core EXPORT hrisotfs LIBRARY DESTINATION ${LIBRARY_DIR})
+set_target_properties(hrisotfs-core PROPERTIES EXPORT_NAME core)
+install(TARGETS hrisotfs-core EXPORT hrisotfs-core LIBRARY DESTINATION ${LIBRARY_DIR})

@@ -113,6 +113,7 @@ bool BlockDecoder::open(const FrameBuffers& frame, int block)
     const std::ptrdiff_t first_bit = std::ptrdiff_t{block} * waveform_.bits_per_block();
     llr_ = frame.llr + first_bit;
     bits_ = frame.bits + first_bit;
+    symbols_ = frame.symbols != nullptr ? frame.symbols + std::ptrdiff_t{block} * waveform_.data_cells() : nullptr;
     report_ = frame.reports + block;
     y_.load(frame.samples + block * frame.stride);
     scale_ = HWY_DYNAMIC_DISPATCH(normalize)(y_, sent_power_);
@@ -163,11 +164,15 @@ void BlockDecoder::write(const Estimate& estimate)
     if (!estimate.locked) {
         std::fill_n(llr_, waveform_.bits_per_block(), 0.0F);
         std::fill_n(bits_, waveform_.bits_per_block(), 0);
+        std::fill_n(symbols_, symbols_ != nullptr ? waveform_.data_cells() : 0, Sample{});
         report_->noise_var = scale_ * scale_ * sent_power_;
         report_->snr_db = -std::numeric_limits<double>::infinity();
         return;
     }
     detector_->decide(estimate, llr_, bits_);
+    if (symbols_ != nullptr) {
+        detector_->symbols(symbols_);
+    }
     const Channel& channel = estimate.channel;
     for (int delay = 0; delay <= waveform_.max_delay(); ++delay) {
         for (const Component& path : channel.taps[delay]) {

@@ -34,6 +34,7 @@ private:
     Estimate trial_;
     float* llr_ = nullptr;
     std::uint8_t* bits_ = nullptr;
+    Sample* symbols_ = nullptr;
     BlockReport* report_ = nullptr;
 };
 

@@ -183,5 +183,20 @@ void Demapper::decide(const Evidence& evidence, float* llr, std::uint8_t* bits) 
     HWY_DYNAMIC_DISPATCH(decide_grid)(layout_, evidence, llr, bits);
 }
 
+void Demapper::means(const Evidence& evidence, Sample* out) const
+{
+    const Waveform& waveform = layout_.waveform;
+    for (int m = 0; m < waveform.delay_bins(); ++m) {
+        for (int k = 0; k < waveform.doppler_bins(); ++k) {
+            if (waveform.is_data(k, m)) {
+                const float precision = evidence.cell_precision != nullptr
+                                            ? evidence.cell_precision->get(m, k).real()
+                                            : (*evidence.row_precision)[m];
+                *out++ = precision > 0 ? evidence.weighted_mean->get(m, k) / precision : Sample{};
+            }
+        }
+    }
+}
+
 } // namespace hrisotfs
 #endif

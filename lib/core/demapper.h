@@ -26,6 +26,9 @@ public:
     /// bits_per_block() LLRs, and their signs as bits.
     void decide(const Evidence& evidence, float* llr, std::uint8_t* bits) const;
 
+    /// The mean of the message to each data cell, in the order of the bits.
+    void means(const Evidence& evidence, Sample* out) const;
+
     struct Layout {
         Waveform waveform;
         Plane pilots;

@@ -47,6 +47,8 @@ public:
 
     /// The result of the last of those calls.
     virtual void decide(const Estimate& estimate, float* llr, std::uint8_t* bits) const = 0;
+    /// The same for the equalised data symbols.
+    virtual void symbols(Sample* out) const = 0;
 };
 
 std::unique_ptr<Detector> make_mp_detector(const Waveform&, const DetectorSettings&);

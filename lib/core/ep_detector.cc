@@ -83,6 +83,8 @@ public:
         }
     }
 
+    void symbols(Sample* out) const override { demapper_.means(evidence(), out); }
+
 private:
     Evidence evidence() const { return {&weighted_, &precision_, nullptr}; }
 

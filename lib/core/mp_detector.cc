@@ -96,6 +96,8 @@ public:
         demapper_.decide(graph_.evidence(), llr, bits);
     }
 
+    void symbols(Sample* out) const override { demapper_.means(graph_.evidence(), out); }
+
 private:
     /// The graph has one path on every tap; the sparse prior silences those that are not there.
     void start(const Plane& y, Taps& taps, float gain_variance, Estimate& estimate)

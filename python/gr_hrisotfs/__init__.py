@@ -3,11 +3,23 @@
 These names work on arrays and need no flowgraph. The GNU Radio blocks are in gr_hrisotfs.blocks.
 """
 
+from importlib import import_module
+
+try:
+    import_module("._core", __name__)
+except ImportError as fault:
+    raise ImportError(
+        f"gr_hrisotfs is not built for this Python, or it lacks NumPy ({fault}). Use the Python "
+        "that it was installed with; in a checkout, run scripts/setup.sh and use .venv/bin/python"
+    ) from None
+
 from . import hris
 from .channel import Received, draw_paths, emulate
 from .experiment import Experiment
 from .files.rays import read_rays
 from .grid import dd_to_time, time_to_dd
+from .live import LiveScenario
+from .places import example_path
 from .receiver import PATH_DTYPE, Decoded, Receiver, make_paths
 from .scenario import Ray, Scenario
 from .simd import set_simd_target, simd_target, simd_targets
@@ -17,6 +29,7 @@ __all__ = [
     "PATH_DTYPE",
     "Decoded",
     "Experiment",
+    "LiveScenario",
     "Ray",
     "Received",
     "Receiver",
@@ -25,6 +38,7 @@ __all__ = [
     "dd_to_time",
     "draw_paths",
     "emulate",
+    "example_path",
     "hris",
     "make_paths",
     "radio_waveform",

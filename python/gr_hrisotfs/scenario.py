@@ -120,6 +120,9 @@ class Scenario:
         leaks = any(ray.delay % 1 for ray in self.rays) if self.rays else drawn
         return PULSE_REACH if leaks else 0
 
+    def speed_limit_kmh(self, waveform: Waveform) -> float:
+        return math.floor(waveform.doppler_limit_hz * LIGHT_M_PER_S / self.carrier_hz * 36) / 10
+
     def delay_spread(self, waveform: Waveform) -> float:
         """In samples."""
         return self.delay_spread_ns * 1e-9 * waveform.sample_rate
@@ -152,8 +155,7 @@ class Scenario:
         name = "a ray's delay" if self.rays else "max_path_delay"
         require_range(name, longest, 0, waveform.max_delay, "max_delay")
         if not self.rays:
-            limit_kmh = math.floor(limit_hz * LIGHT_M_PER_S / self.carrier_hz * 36) / 10
-            require_range("speed_kmh", self.speed_kmh, 0, limit_kmh, reason)
+            require_range("speed_kmh", self.speed_kmh, 0, self.speed_limit_kmh(waveform), reason)
         if not self.rays and self.profile == "paper":
             require_range("paths", self.paths, 1, longest + 1, "one for each delay")
         require_range(

@@ -30,7 +30,8 @@ std::shared_ptr<stream_block> make_channel_emulator(const Waveform& waveform, in
                                                     int elements_y, std::uint64_t seed,
                                                     channel_function channel);
 
-/// Frames of samples to bits, LLRs and reports. With `perfect_csi` a second input takes the truth.
+/// Frames of samples to bits, LLRs, symbols and reports. With `perfect_csi` a second input takes
+/// the truth.
 std::shared_ptr<stream_block> make_jcedd_receiver(const Waveform& waveform,
                                                   const ::hrisotfs::ReceiverSettings& settings,
                                                   bool perfect_csi);

@@ -53,6 +53,8 @@ protected:
         return reinterpret_cast<T*>(queue_bytes(port, count * sizeof(T)));
     }
 
+    bool connected(int output) const;
+
     /// Tags item number `index` of those queued in this step, if the output is connected.
     void tag(int port, const pmt::pmt_t& key, const pmt::pmt_t& value, std::size_t index);
 

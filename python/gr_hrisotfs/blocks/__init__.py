@@ -1,5 +1,15 @@
 """The GNU Radio blocks. Ports and tags are described in docs/blocks.md."""
 
+try:
+    import gnuradio.gr  # noqa: F401
+except ImportError as fault:
+    raise ImportError(
+        f"this Python cannot import GNU Radio ({fault}). Install GNU Radio 3.10, and use the "
+        "system's Python or a venv made from it with --system-site-packages; `hrisotfs doctor` "
+        "tells more"
+    ) from None
+
+from .files import RecordingSource
 from .link import HrisLink
 from .meter import LinkMeter, Reading
 from .native import (
@@ -9,7 +19,7 @@ from .native import (
     OtfsDemodulator,
     OtfsModulator,
 )
-from .packets import PacketDecoder, PacketEncoder
+from .packets import PacketDecoder, PacketEncoder, payload_capacity
 from .phase_sink import PhaseSink
 from .radio import OtfsReceiver, OtfsTransmitter, PulseShaper, RadioReading, Synchronizer
 from .surface import HrisBeamformer, HrisSensing, PreambleEstimator
@@ -26,6 +36,8 @@ __all__ = [
     "OtfsModulator",
     "PreambleEstimator",
     "Reading",
+    "payload_capacity",
+    "RecordingSource",
     "PacketDecoder",
     "PacketEncoder",
     "PhaseSink",

@@ -3,15 +3,19 @@
 from gnuradio import gr
 
 from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
+from ..live import LiveScenario
 from ..scenario import Scenario
 from ..waveform import Waveform
 from .native import HrisChannelEmulator
 from .python_block import first_error
-from .surface import HrisBeamformer, HrisSensing, PreambleEstimator
+from .surface import HrisBeamformer, HrisSensing, PreambleEstimator, paths_port
 
 
 class HrisLink(gr.hier_block2):
-    """The user's frames to the BS's samples. With `truth`, a second output gives the truth.
+    """The user's frames to the BS's samples.
+
+    With `truth` a further output gives the truth, and with `surface` two more give the estimated
+    paths and the phases.
 
     Feedback by message would be late and differ from run to run, so the control path runs forward:
 
@@ -27,21 +31,41 @@ class HrisLink(gr.hier_block2):
         calibrate: bool = True,
         truth: bool = False,
         phase_bits: int = 0,
+        surface: bool = False,
     ):
-        outputs = [gr.sizeof_gr_complex, gr.sizeof_char][: 2 if truth else 1]
+        live = LiveScenario.of(scenario, waveform)
+        sizes = paths_port(waveform).width * gr.sizeof_float, live.elements * gr.sizeof_float
+        outputs = [gr.sizeof_gr_complex, *[gr.sizeof_char] * bool(truth), *sizes * bool(surface)]
         super().__init__(
             "hris_link",
             gr.io_signature(1, 1, gr.sizeof_gr_complex),
             gr.io_signature.makev(len(outputs), len(outputs), outputs),
         )
+        self.scenario = scenario = live
         self.sensing = HrisSensing(waveform, scenario)
         self.estimator = PreambleEstimator(waveform, scenario, calibrate)
         self.beamformer = HrisBeamformer(waveform, scenario, beamformer, phase_bits)
         self.emulator = HrisChannelEmulator(waveform, scenario)
         self.connect(self, self.sensing, self.estimator, self.beamformer, (self.emulator, 1))
         self.connect(self, self.emulator, self)
-        if truth:
-            self.connect((self.emulator, 1), (self, 1))
+        extra = [(self.emulator, 1)] if truth else []
+        for port, stage in enumerate(extra + [self.estimator, self.beamformer] * bool(surface), 1):
+            self.connect(stage, (self, port))
+        self.message_port_register_hier_in("settings")
+        self.msg_connect(self, "settings", self.sensing, "settings")
+        self.msg_connect(self, "settings", self.beamformer, "settings")
+        self.message_port_register_hier_out("phases")
+        self.msg_connect(self.beamformer, "phases", self, "phases")
+
+    def set_snr_db(self, snr_db: float) -> None:
+        """From the next frame on, like the two that follow."""
+        self.scenario.change(snr_db=snr_db)
+
+    def set_speed_kmh(self, speed_kmh: float) -> None:
+        self.scenario.change(speed_kmh=speed_kmh)
+
+    def set_beamformer(self, beamformer: Method) -> None:
+        self.beamformer.set_method(beamformer)
 
     def error(self) -> str:
         """Why a block inside ended the stream early; empty if none did."""

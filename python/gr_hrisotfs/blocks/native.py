@@ -3,12 +3,12 @@
 Each is a function named like a class, as pybind11's factories are, and returns the block.
 """
 
-from functools import partial
 from typing import Any
 
 from .. import _blocks
 from ..channel import frame_channel
 from ..checks import as_type, require_instance, require_range
+from ..live import LiveScenario
 from ..receiver import ReceiverSettings
 from ..scenario import Scenario
 from ..waveform import Waveform
@@ -41,14 +41,13 @@ def OtfsDemodulator(waveform: Waveform) -> Any:
 
 def HrisChannelEmulator(waveform: Waveform, scenario: Scenario) -> Any:
     """Frames, and one vector of phases for each block, to the BS's samples and the truth."""
-    require_instance("scenario", scenario, Scenario)
-    scenario.check(waveform)
+    live = LiveScenario.of(scenario, waveform)
     return _blocks.channel_emulator(
         waveform.core,
         scenario.elements_x,
         scenario.elements_y,
         scenario.seed,
-        partial(frame_channel, waveform, scenario),
+        lambda frame: frame_channel(waveform, live.at(frame), frame),
     )
 
 
@@ -62,7 +61,7 @@ def JceddReceiver(
     perfect_csi: bool = False,
     estimator: str = ReceiverSettings.estimator,
 ) -> Any:
-    """Frames to bits, LLRs and reports. With `perfect_csi` a second input takes the truth."""
+    """Frames to bits, LLRs, symbols and reports. With `perfect_csi` input 1 takes the truth."""
     settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator)
     return _blocks.jcedd_receiver(
         core_of(waveform), settings.core, as_type("perfect_csi", perfect_csi, bool)

@@ -10,12 +10,26 @@ from numpy.typing import NDArray
 from ..checks import as_type
 from ..hris import PreambleFinder, MAX_PATHS, SURFACE_PATH_DTYPE, Beamformer, PathEstimator, Schedule, Sensor
 from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
+from ..live import LOG, LiveScenario, refusal_logged
 from ..scenario import Scenario
 from ..waveform import Waveform
 from .frame_block import FrameBlock, Port
 
 NOTHING = np.empty(0)
 PHASES = pmt.intern("phases")
+SETTINGS = pmt.intern("settings")
+
+
+def settings_in(message: Any) -> list[tuple[str, Any]]:
+    """From a dictionary, or from one pair as the stock Variable to Message block sends it."""
+    single = pmt.is_pair(message) and pmt.is_symbol(pmt.car(message))
+    try:
+        items = pmt.list1(message) if single else pmt.dict_items(message)
+        pairs = [pmt.nth(i, items) for i in range(pmt.length(items))]
+        return [(str(pmt.car(pair)), pmt.to_python(pmt.cdr(pair))) for pair in pairs]
+    except Exception:  # it would stop the block's thread, and so hang the flowgraph
+        LOG.warning("ignored a message that is neither a dictionary nor a pair of name and value")
+        return []
 
 
 def chains_port(schedule: Schedule) -> Port:
@@ -28,18 +42,35 @@ def paths_port(waveform: Waveform) -> Port:
 
 
 class HrisSensing(FrameBlock):
-    """Frames to one vector of rf_chains for each sample that the surface listens to."""
+    """Frames to one vector of rf_chains for each sample that the surface listens to.
+
+    Port `settings` takes changes to the scenario, which the emulator follows if it was given the
+    same LiveScenario.
+    """
 
     def __init__(self, waveform: Waveform, scenario: Scenario):
+        self.scenario = LiveScenario.of(scenario, waveform)
         self._sensor = Sensor(waveform, scenario)
         samples = Port(np.complex64, 1, waveform.frame_length)
         super().__init__("hris_sensing", samples, chains_port(self._sensor.schedule))
+        self.message_port_register_in(SETTINGS)
+        self.set_msg_handler(SETTINGS, self.on_settings)
+
+    def on_settings(self, message: Any) -> None:
+        for key, value in settings_in(message):
+            if key != "beamformer":
+                self.scenario.request(key, value)
+
+    def _reset(self) -> None:
+        super()._reset()
+        self.scenario.rewind()
 
     def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
         schedule = self._sensor.schedule
         blocks = self._sensor.waveform.core.steered_blocks(len(items))
         if blocks == 0 or (schedule.preamble_slots + blocks - 1) * schedule.slot_length == done:
             return NOTHING
+        self._sensor.scenario = self.scenario.at(frame)
         heard = self._sensor(items[:, 0], frame)
         return heard.reshape(-1, heard.shape[-1])[done:]
 
@@ -89,14 +120,29 @@ class HrisBeamformer(FrameBlock):
     """Paths to one vector of phases for each block, in radians; also as messages, on `phases`."""
 
     def __init__(self, waveform: Waveform, scenario: Scenario, method: Method = DEFAULT_BEAMFORMER, phase_bits: int = 0):
-        self._beamformer = Beamformer(scenario, method, phase_bits)
+        self._make = partial(Beamformer, scenario, phase_bits=phase_bits)
+        self._beamformer = self._next = self._make(method)
         phases = Port(np.float32, scenario.elements, waveform.blocks_per_frame)
         super().__init__("hris_beamformer", paths_port(waveform), phases)
         self._blocks_per_frame = waveform.blocks_per_frame
         self._shape = {"elements_x": scenario.elements_x, "elements_y": scenario.elements_y}
         self.message_port_register_out(PHASES)
+        self.message_port_register_in(SETTINGS)
+        self.set_msg_handler(SETTINGS, self.on_settings)
+
+    def set_method(self, method: Method) -> None:
+        """From the next frame on."""
+        self._next = self._make(method)
+
+    def on_settings(self, message: Any) -> None:
+        for key, value in settings_in(message):
+            if key == "beamformer":
+                with refusal_logged():
+                    self.set_method(value)
 
     def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
+        if done == 0:
+            self._beamformer = self._next
         phases = self._beamformer(items[done:].view(SURFACE_PATH_DTYPE), frame)
         if not pmt.is_null(self.message_subscribers(PHASES)):
             for sequence, row in enumerate(phases, frame * self._blocks_per_frame + done):

@@ -5,10 +5,10 @@ import os
 from collections.abc import Sequence
 from typing import NoReturn
 
-from . import bench, reproduce, rx, simulate, steer, sweep, tx
+from . import bench, doctor, grc, gui, reproduce, rx, simulate, steer, sweep, tx
 from .terminal import say
 
-COMMANDS = simulate, tx, rx, steer, reproduce, sweep, bench
+COMMANDS = simulate, tx, rx, steer, reproduce, sweep, bench, gui, grc, doctor
 EXIT_INCOMPLETE = 1
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parser.parse_args(argv)
         return arguments.run(arguments)
-    except ValueError as fault:
+    except (ValueError, ImportError) as fault:
         return fail(fault, EXIT_BAD_INPUT)
     except OSError as fault:
         cause = f"{fault.filename}: {fault.strerror}" if fault.filename else fault

@@ -4,11 +4,11 @@ import argparse
 import json
 import os
 from dataclasses import asdict
-
-from tqdm import trange
+from typing import Any
 
 from ..checks import require_range
 from ..simd import set_simd_target, simd_target, simd_targets
+from .terminal import progress_bar
 
 HEADER = f"{'':28}    MS/s  x real  CPU ns  CPU/ref rate/ref   p50 ms  p90 ms  p99 ms  errors/bits"
 LINE = (
@@ -18,6 +18,11 @@ LINE = (
 LEGEND = """
 QPSK at 13 dB, one frame of 20 blocks a call, one thread, unless stated.
 x real: the rate over 20 MS/s. CPU ns: for each sample. ref: digital.ofdm_rx in the same round."""
+RADIO_HEADER = f"\n{'OTFS Receiver, QPSK, 18 dB':28}radio MS/s  Mb per CPU s  over ref  packets ok/sent"
+RADIO_LINE = (
+    "{name:28}{radio_msps:10.1f}{payload_mbit_per_cpu_s:14.1f}{payload_over_reference:10.2f}"
+    "  {packets_ok}/{packets}"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,18 +37,29 @@ def run(arguments: argparse.Namespace) -> int:
         set_simd_target(arguments.simd)
     from ..study.speed import Benchmark, cpu_name
 
-    benchmark = Benchmark()
-    for _ in trange(arguments.rounds, unit="round", leave=False, disable=None):
-        benchmark.run_round()
-    rows = benchmark.rows()
     machine = {"cpu": cpu_name(), "cores": os.cpu_count(), "simd": simd_target()}
-    if arguments.json:
-        print(json.dumps({**machine, "rounds": arguments.rounds, "rows": list(map(asdict, rows))}))
-        return 0
-    print("{cpu}, {cores} cores, {simd}".format(**machine), HEADER, sep="\n")
-    for row in rows:
-        latency = "".join(f"{ms:8.2f}" for ms in (row.latency_ms or {}).values())
-        counts = f"  {row.bit_errors}/{row.bits}" if row.bits else ""
-        print(LINE.format(**asdict(row)) + latency + counts)
-    print(LEGEND)
+    benchmark, report = Benchmark(), {}
+    try:
+        with progress_bar(arguments.rounds, "round") as progress:
+            for rounds in range(1, arguments.rounds + 1):
+                benchmark.run_round()
+                report = machine | {
+                    "rounds": rounds,
+                    "rows": list(map(asdict, benchmark.rows())),
+                    "radio": list(map(asdict, benchmark.radio.rows())),
+                }
+                progress(rounds)
+    finally:  # the rounds before Ctrl-C are shown too
+        if report:
+            print(json.dumps(report) if arguments.json else table(report))
     return 0
+
+
+def table(report: dict[str, Any]) -> str:
+    lines = ["{cpu}, {cores} cores, {simd}".format(**report), HEADER]
+    for row in report["rows"]:
+        latency = "".join(f"{ms:8.2f}" for ms in (row["latency_ms"] or {}).values())
+        counts = "  {bit_errors}/{bits}".format(**row) if row["bits"] else ""
+        lines.append(LINE.format(**row) + latency + counts)
+    radio = [RADIO_LINE.format(**row) for row in report["radio"]]
+    return "\n".join([*lines, LEGEND, RADIO_HEADER, *radio])

@@ -6,6 +6,7 @@ import time
 from dataclasses import asdict
 from typing import Any
 
+from ..experiment import Experiment
 from ..simd import set_simd_target, simd_target, simd_targets
 from .settings import FLAGS, add_settings, experiment_from
 from .terminal import progress_bar
@@ -36,16 +37,24 @@ def run(arguments: argparse.Namespace) -> int:
     # GNU Radio is loaded only now, so that help and refusals come at once.
     from ..flowgraphs import LinkFlowgraph
 
-    waveform, scenario = experiment.waveform, experiment.scenario
+    per_frame = experiment.waveform.blocks_per_frame
     graph = LinkFlowgraph(experiment, arguments.frames, arguments.perfect_csi)
     started = time.perf_counter()
-    with progress_bar(arguments.frames, "frame") as progress:
-        reading = graph.measure(lambda so_far: progress(so_far.blocks // waveform.blocks_per_frame))
-    seconds = time.perf_counter() - started
+    try:
+        with progress_bar(arguments.frames, "frame") as progress:
+            graph.measure(lambda so_far: progress(so_far.blocks // per_frame))
+    finally:  # what was counted before Ctrl-C is shown too
+        if (reading := graph.meter.reading()).gain_nmse_db is not None:
+            show(arguments, experiment, reading, time.perf_counter() - started)
+    return 0
 
+
+def show(arguments: argparse.Namespace, experiment: Experiment, reading: Any, seconds: float) -> None:
+    waveform, scenario = experiment.waveform, experiment.scenario
+    frames = reading.blocks // waveform.blocks_per_frame
     result: dict[str, Any] = {
         **asdict(reading),
-        "frames": arguments.frames,
+        "frames": frames,
         "seed": scenario.seed,
         "snr_db": scenario.snr_db,
         "snr_mode": scenario.snr_mode,
@@ -54,11 +63,13 @@ def run(arguments: argparse.Namespace) -> int:
         "pattern": waveform.pattern,
         "pilot_gap_db": waveform.pilot_gap_db,
         "detector": experiment.receiver.detector,
+        "estimator": experiment.receiver.estimator,
+        "profile": scenario.profile,
+        "phase_bits": experiment.surface.phase_bits,
         "perfect_csi": arguments.perfect_csi,
         "beamformer": experiment.surface.beamformer,
         "simd": simd_target(),
         "seconds": seconds,
-        "msps": arguments.frames * waveform.frame_length / seconds / 1e6,
+        "msps": frames * waveform.frame_length / seconds / 1e6,
     }
     print(json.dumps(result) if arguments.json else SUMMARY.format(**result))
-    return 0

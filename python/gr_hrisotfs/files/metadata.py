@@ -10,6 +10,7 @@ from ..waveform import Waveform, radio_waveform
 from .samples import part_type
 
 FORMAT_VERSION = 1
+SIGMF_VERSION = "1.2.0"
 MAX_BYTES = 2**26
 FECS = ("none", "conv")
 WAVEFORM_KEYS = [entry.name for entry in fields(Waveform) if entry.name != "sample_rate"]
@@ -50,24 +51,20 @@ class Metadata:
 
 
 def metadata_text(air: AirFormat, datatype: str, carrier_hz: float | None = None) -> str:
-    import sigmf  # slow to load
-
+    """Written without the sigmf package, which distributions lack; the tests validate it."""
     waveform = asdict(air.waveform)
     ours = FORMAT_VERSION, {key: waveform[key] for key in WAVEFORM_KEYS}, air.fec, air.interleave
-    recording = sigmf.SigMFFile(
-        global_info={
-            "core:datatype": datatype,
-            "core:sample_rate": SAMPLES_PER_SYMBOL * air.waveform.sample_rate,
-            "core:recorder": "gr-hrisotfs",
-            "core:extensions": [
-                {"name": "hrisotfs", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
-            ],
-            **dict(zip(OUR_KEYS, ours, strict=True)),
-        }
-    )
-    recording.add_capture(0, {"core:frequency": carrier_hz} if carrier_hz else {})
-    recording.validate()
-    return recording.dumps() + "\n"
+    extension = {"name": "hrisotfs", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
+    info = {
+        "core:version": SIGMF_VERSION,
+        "core:datatype": datatype,
+        "core:sample_rate": SAMPLES_PER_SYMBOL * air.waveform.sample_rate,
+        "core:recorder": "gr-hrisotfs",
+        "core:extensions": [extension],
+        **dict(zip(OUR_KEYS, ours, strict=True)),
+    }
+    capture = {"core:sample_start": 0, **({"core:frequency": carrier_hz} if carrier_hz else {})}
+    return json.dumps({"global": info, "captures": [capture], "annotations": []}, indent=2) + "\n"
 
 
 def parse_metadata(text: str) -> Metadata:

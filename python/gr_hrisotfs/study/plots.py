@@ -39,7 +39,7 @@ def new_figure(title: str, rows: int = 1, columns: int = 1, **sharing: Any) -> t
 
 
 def style(colour: int, dashed: bool = False) -> dict[str, Any]:
-    line = {"linestyle": "--", "markerfacecolor": "white"} if dashed else {}
+    line = {"linestyle": "--", "markerfacecolor": "none", "markersize": 7} if dashed else {}
     return {"color": f"C{colour % 10}", "marker": MARKERS[colour % 8], "markersize": 4, **line}
 
 

@@ -18,6 +18,7 @@ from ..receiver import Receiver
 from ..seeds import complex_normal
 from ..simd import set_simd_target, simd_target, simd_targets
 from .frames import ArrayLink, Frame, Stopwatch
+from .radio_speed import RadioBenchmark
 from .stock_ofdm import StockOfdm
 
 REFERENCE = "digital.ofdm_rx"
@@ -64,6 +65,7 @@ class Benchmark:
         self._counts: dict[str, np.ndarray] = {}
         self._rounds = 0
         self._stock = StockOfdm(packets=600)
+        self.radio = RadioBenchmark()
         self._experiment = Experiment.from_settings(snr_db=13, beamformer="paper")
         self._link = ArrayLink(self._experiment)
         self._paper_link = ArrayLink(Experiment.from_settings(snr_db=14, detector="mp", beamformer="paper"))
@@ -80,6 +82,7 @@ class Benchmark:
         numbers = range(self._rounds * FRAMES_PER_ROUND, (self._rounds + 1) * FRAMES_PER_ROUND)
         self._rounds += 1
         self._time(REFERENCE, self._stock.samples, self._stock.flowgraph().run)
+        self.radio.run_round(self._stock.payload_bits() / self._watch.cpu[REFERENCE][-1])
 
         frames = [self._link.transmit(number, self._watch) for number in numbers]
         for stage in self._watch.wall:

@@ -35,5 +35,10 @@ class StockOfdm:
         self._source.rewind()
         graph = gr.top_block()
         receiver = digital.ofdm_rx(64, 16, packet_length_tag_key=LENGTH_TAG, bps_payload=2)
-        graph.connect(self._source, receiver, blocks.null_sink(1))
+        self._sink = blocks.vector_sink_b()
+        graph.connect(self._source, receiver, self._sink)
         return graph
+
+    def payload_bits(self) -> int:
+        """What the last flowgraph delivered."""
+        return 8 * len(self._sink.data())

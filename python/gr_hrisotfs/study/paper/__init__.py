@@ -13,8 +13,8 @@ from .curves import CURVE_FIGURES
 from .direct import DIRECT_FIGURES
 
 NAMES = ("nomp", *CURVE_FIGURES, "overhead", "papr")
-QUICK = StopRule(errors=100, max_bits=2.5e5, min_frames=16)
-FULL = StopRule(errors=500, max_bits=8e6, min_frames=100)
+QUICK = StopRule(errors=100, max_bits=5e5, min_frames=32)
+FULL = StopRule(errors=1000, max_bits=8e6, min_frames=96)
 
 
 def checked_names(names: Sequence[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """What each figure of measured curves holds."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ QPSK_STATED = {"the paper: 1e-4 near 16 dB": (16.0, 1e-4)}
 ALL_METRICS = "gain_nmse_db", "doppler_nmse_db", "ber"
 MODULATION_SNRS = {"bpsk": range(0, 17, 2), "qpsk": QPSK_SNRS, "16qam": range(8, 29, 2)}
 ESTIMATOR_NAMES = {"joint": "JCEDD", "separate": "SCEDD", "ls": "LS"}
-FIXED_NOISE = {"snr_mode": "fixed", "blocks_per_frame": 2}
+FIXED_SNR_DB = 8
 
 
 def both(
@@ -38,8 +39,13 @@ def joined(groups: Sequence[Sequence[Curve]]) -> list[Curve]:
     return [curve for group in groups for curve in group]
 
 
-def size_settings(method: str) -> dict[str, Any]:
-    return {**FIXED_NOISE, "beamformer": method, "snr_db": 8}
+def fixed_noise(method: str) -> dict[str, Any]:
+    return {"snr_mode": "fixed", "blocks_per_frame": 2, "beamformer": method, "snr_db": FIXED_SNR_DB}
+
+
+def square_surface(side: float) -> dict[str, Any]:
+    """snr_db is that of a perfect beam, whose power grows as the square of the elements."""
+    return {"elements_y": side, "snr_db": round(FIXED_SNR_DB + 40 * math.log10(side / 64), 3)}
 
 
 CURVE_FIGURES = {
@@ -116,15 +122,15 @@ CURVE_FIGURES = {
     ),
     "surface_size": CurveFigure(
         "Surface size, with fixed noise: QPSK, ep",
-        [Curve("", m, size_settings(m), (4, 8, 16, 32, 64, 128), i) for i, m in enumerate(BEAMFORMERS)],
+        [Curve("", m, fixed_noise(m), (16, 32, 48, 64, 80, 96), i) for i, m in enumerate(BEAMFORMERS)],
         x="elements_x",
-        also_x=["elements_y"],
+        linked=square_surface,
         x_label="Elements on each side",
         metrics=("link_snr_db", "ber"),
     ),
     "sensing_snr": CurveFigure(
         "Sensing SNR, with fixed noise: QPSK, ep, 64 x 64 elements",
-        [Curve("", m, size_settings(m), range(-30, 11, 5), i) for i, m in enumerate(BEAMFORMERS)],
+        [Curve("", m, fixed_noise(m), range(-30, 11, 5), i) for i, m in enumerate(BEAMFORMERS)],
         x="sensing_snr_db",
         metrics=("link_snr_db", "ber"),
     ),

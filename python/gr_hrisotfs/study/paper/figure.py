@@ -1,6 +1,6 @@
 """A figure whose curves are measured through the whole link."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -28,8 +28,8 @@ class CurveFigure:
     curves: Sequence[Curve]
     x: str = "snr_db"
     metrics: Sequence[str] = ("gain_nmse_db", "ber")
-    also_x: Sequence[str] = ()
-    """Settings that take the same value as x."""
+    linked: Callable[[float], Mapping[str, Any]] = lambda x: {}
+    """The settings that change with x."""
     x_label: str | None = None
     stated: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The SNR and BER that the paper's text gives."""
@@ -38,8 +38,7 @@ class CurveFigure:
     def points(self, curve: Curve, quick: bool, seed: int) -> list[Point]:
         """A quick run takes every second value of a long curve."""
         values = curve.across[:: 2 if quick and len(curve.across) > 6 else 1]
-        keys = self.x, *self.also_x
-        return [{**curve.settings, "seed": seed, **dict.fromkeys(keys, x)} for x in values]
+        return [{**curve.settings, "seed": seed, self.x: x, **self.linked(x)} for x in values]
 
     def write(self, stem: Path, quick: bool, seed: int, rule: StopRule, batches: Batches) -> list[str]:
         """Returns, for each panel, where its curves reach `target_ber`."""

@@ -1,0 +1,103 @@
+id: hrisotfs_otfs_receiver
+label: OTFS Receiver
+category: '[HRIS OTFS]'
+flags:
+- python
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: fec
+  label: FEC
+  dtype: string
+  default: none
+  options:
+  - none
+  - conv
+- id: interleave
+  label: Interleave
+  dtype: enum
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: ${ 'part' if fec == 'conv' else 'all' }
+- id: pdus
+  label: Data
+  dtype: enum
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - Bytes
+  - PDUs
+- id: max_doppler_hz
+  label: Max Doppler (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: '1'
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+outputs:
+- label: bytes
+  domain: stream
+  dtype: byte
+  hide: ${ pdus == "True" }
+- id: pdus
+  domain: message
+  optional: true
+- id: sync
+  domain: message
+  optional: true
+- id: report
+  domain: message
+  optional: true
+asserts:
+- ${ waveform.sync }
+- ${ gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
+- ${ 1 <= threads <= 64 }
+- ${ max_doppler_hz is None or 0 <= max_doppler_hz <= waveform.doppler_limit_hz }
+templates:
+  imports: import gr_hrisotfs.blocks
+  make: |-
+    gr_hrisotfs.blocks.OtfsReceiver(
+        waveform=${waveform},
+        fec=${fec},
+        interleave=${interleave},
+        pdus=${pdus},
+        max_doppler_hz=${max_doppler_hz},
+        threads=${threads})
+documentation: |
+  OTFS Synchronizer, JCEDD Receiver and Packet Decoder in one block. Its reading() method
+  gives lock, offsets, SNR and packet counts. The waveform needs its Sync Field.
+
+  Parameters
+  Waveform: the id of an OTFS Waveform block.
+  FEC: conv is gr-fec's convolutional code of rate 1/2. Both ends must agree.
+  Interleave: spread the coded bits over the block. Both ends must agree.
+  Data: with PDUs there is no output of bytes.
+  Max Doppler (Hz): of the paths, apart from the carrier offset. None stands for 1.3 Doppler
+      bins.
+  Threads: 1 to 64. The output is the same for any number.
+
+  Inputs
+  in: two samples a symbol, so run the radio at twice the Sample Rate of the waveform.
+
+  Outputs
+  bytes: the payloads that pass their CRC, each begun by a packet tag. Lost ones are left out.
+  pdus: each PDU, or stream of up to 1 MiB, whose packets all arrived.
+  sync: a dictionary for each frame, and when the signal is lost: locked, position, blocks,
+      carrier_offset_hz, clock_offset_ppm, snr_db.
+  report: the JCEDD Receiver's dictionary for each block.
+file_format: 1

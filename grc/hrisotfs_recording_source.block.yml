@@ -1,0 +1,46 @@
+id: hrisotfs_recording_source
+label: Recording Source
+category: '[HRIS OTFS]'
+flags:
+- python
+parameters:
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+- id: datatype
+  label: Raw Format
+  dtype: enum
+  default: None
+  options:
+  - None
+  - '''cf32'''
+  - '''ci16'''
+  - '''ci8'''
+  - '''cu8'''
+  option_labels:
+  - Automatic
+  - cf32
+  - ci16
+  - ci8
+  - cu8
+  hide: part
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+asserts:
+- ${ len(path) > 0 }
+templates:
+  imports: import gr_hrisotfs.blocks
+  make: gr_hrisotfs.blocks.RecordingSource(path=${path}, datatype=${datatype})
+documentation: |
+  Plays a SigMF recording or archive, or a raw file, once and as fast as it is taken.
+
+  Parameters
+  File: a .sigmf-meta file, a .sigmf archive, or raw samples.
+  Raw Format: of a raw file whose suffix does not tell it.
+
+  Outputs
+  out: the samples; integers are scaled to a full scale of 1.
+file_format: 1

@@ -1,0 +1,64 @@
+id: hrisotfs_surface_view
+label: QT GUI HRIS Surface
+category: '[HRIS OTFS]'
+flags:
+- python
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: scenario
+- id: truth
+  label: True Directions
+  dtype: enum
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: part
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  default: ''
+  hide: part
+inputs:
+- label: paths
+  domain: stream
+  dtype: float
+  vlen: 96
+- label: phases
+  domain: stream
+  dtype: float
+  vlen: ${ scenario.elements }
+asserts:
+- ${ scenario.check(waveform) is None }
+templates:
+  imports: import gr_hrisotfs.gui
+  make: |-
+    gr_hrisotfs.gui.SurfaceView(
+        waveform=${waveform},
+        scenario=${scenario},
+        truth=${truth})
+    ${gui_hint() % ('self.%s.widget' % id)}
+documentation: |
+  The surface's phases, and its beam pattern with the paths' directions. A slow display drops
+  pictures, never samples.
+
+  Parameters
+  Waveform: the id of an OTFS Waveform block.
+  Scenario: the id of an HRIS Scenario block.
+  True Directions: whether to mark the directions that the scenario draws.
+  GUI Hint: the place in the window: row, column, row span, column span.
+
+  Inputs
+  paths: one vector for each block: 16 paths of delay, Doppler (Hz), u, v, and the real and
+      imaginary gain. Unused paths are zero.
+  phases: one vector of radians for each block. Element (x, y) is at x * Elements Y + y.
+file_format: 1

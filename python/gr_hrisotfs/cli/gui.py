@@ -1,0 +1,59 @@
+"""Watch the link live, and change its SNR, speed and beamformer."""
+
+import argparse
+import math
+import os
+import signal
+import time
+from pathlib import Path
+
+from ..checks import require_range
+from ..files.output import require_writable
+from .settings import FLAGS, add_settings, experiment_from
+
+DISPLAYS = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--frames-per-s", type=float, default=20, metavar="N", help="at most (default 20)")
+    add("--seconds", type=float, default=math.inf, metavar="T", help="then close by itself")
+    add("--screenshot", type=Path, metavar="F.png", help="save a picture on closing")
+    add_settings(parser, *FLAGS)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    experiment = experiment_from(arguments)
+    require_range("frames_per_s", arguments.frames_per_s, 1, 1e5)
+    require_range("seconds", arguments.seconds, 0, math.inf)
+    if arguments.screenshot:
+        require_writable(arguments.screenshot)
+    if not any(map(os.environ.get, DISPLAYS)):
+        raise ValueError("there is no display; with none, set QT_QPA_PLATFORM=offscreen")
+    from ..gui.window import LiveWindow, QtCore, QtWidgets
+
+    application = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["hrisotfs"])
+    window = LiveWindow(experiment, arguments.frames_per_s)
+    deadline = time.monotonic() + arguments.seconds
+    interrupts: list[int] = []
+
+    def watch() -> None:
+        if interrupts or window.error() or time.monotonic() > deadline:
+            window.close()
+
+    # An exception in a Qt slot would abort the process, so Ctrl-C is only noted there.
+    usual = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+    timer = QtCore.QTimer(window, interval=100, timeout=watch)
+    timer.start()
+    window.start()
+    application.exec()
+    signal.signal(signal.SIGINT, usual)
+    if arguments.screenshot and not window.grab().save(str(arguments.screenshot), "PNG"):
+        raise ValueError(f"{arguments.screenshot}: cannot be written")
+    if window.error():
+        raise RuntimeError(window.error())
+    if interrupts:
+        raise KeyboardInterrupt
+    reading = window.history.meter.reading()
+    print(f"{reading.bit_errors:,} errors in {reading.bits:,} bits")
+    return 0

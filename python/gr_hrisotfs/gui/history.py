@@ -1,0 +1,67 @@
+"""BER, SNR and throughput over the last half minute."""
+
+import math
+import time
+from collections import deque
+
+import numpy as np
+
+from ..blocks import LinkMeter
+from ..waveform import Waveform
+from .panel import BLUE, GREEN, ORANGE, Panel
+
+INTERVAL_S = 0.4
+SPAN_S = 30
+
+
+class HistoryView(Panel):
+    """Takes the JCEDD Receiver's bits, of a BitSource with this `seed`. `meter` counts them all.
+
+    An interval with no errors is drawn at one error, as a triangle. The throughput counts right
+    bits for each second on the clock.
+    """
+
+    def __init__(self, waveform: Waveform, seed: int = 0):
+        self.meter = LinkMeter(waveform, seed)
+        self._bits_per_block = waveform.bits_per_block
+        super().__init__("history_view", [[self.meter]])
+        self._began = time.monotonic()
+        self._last = 0.0, self.meter.totals()
+        self.points: deque[tuple[float, ...]] = deque(maxlen=int(SPAN_S / INTERVAL_S))
+        """Each is: seconds, BER, its bound if it is zero, SNR in dB, Mb/s."""
+        names = "BER", "SNR (dB)", "Mb/s"
+        ber, snr, rate = (
+            self.add_plot("", "Time (s)" if row == 2 else "", name, row=row, col=0)
+            for row, name in enumerate(names)
+        )
+        for plot in ber, snr, rate:
+            plot.setTitle(None)
+            plot.showGrid(y=True, alpha=0.2)
+            plot.getAxis("left").setWidth(55)
+            plot.setXLink(rate if plot is not rate else None)
+        ber.setLogMode(y=True)
+        ber.setYRange(-7, 0)
+        ber.getAxis("left").setTicks([[(n, f"1e{n}") for n in (-1, -3, -5, -7)]])
+        snr.setLimits(minYRange=4)
+        rate.setLimits(yMin=0, minYRange=2)
+        self._curves = (
+            ber.plot(pen=BLUE, symbol="o", symbolSize=4, symbolPen=BLUE),
+            ber.plot(pen=None, symbol="t", symbolSize=6, symbolPen=BLUE, symbolBrush=None),
+            snr.plot(pen=ORANGE),
+            rate.plot(pen=GREEN),
+        )
+
+    def draw(self) -> None:
+        (then, old), now, new = self._last, time.monotonic() - self._began, self.meter.totals()
+        if now - then < INTERVAL_S or new.blocks == old.blocks:
+            return
+        self._last = now, new
+        if (blocks := new.blocks - old.blocks) < 0:  # a new run
+            return
+        bits, errors = blocks * self._bits_per_block, new.bit_errors - old.bit_errors
+        ber, bound = (errors / bits, math.nan) if errors else (math.nan, 1 / bits)
+        snr_db = 10 * math.log10(max((new.snr - old.snr) / blocks, 0.1))
+        self.points.append((now, ber, bound, snr_db, (bits - errors) / (now - then) / 1e6))
+        seconds, *columns = np.transpose(self.points)
+        for curve, column in zip(self._curves, columns, strict=True):
+            curve.setData(seconds[np.isfinite(column)], column[np.isfinite(column)])

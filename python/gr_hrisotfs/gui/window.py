@@ -1,0 +1,112 @@
+"""The window of `hrisotfs gui`: the link, its four panels and its controls."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from ..blocks import BitSource, HrisLink, JceddReceiver, OtfsModulator
+from ..blocks.python_block import first_error
+from ..experiment import Experiment
+from ..hris import BEAMFORMERS
+from ..scenario import SNR_MODES
+from .constellation import ConstellationView
+from .history import HistoryView
+from .panel import QtCore, QtWidgets
+from .paths import PathView
+from .surface import SurfaceView
+
+SNR_RANGE_DB = -5, 35
+TOP_SPEED_KMH = 600
+
+
+class LiveWindow(QtWidgets.QWidget):
+    """The flowgraph runs from start() until the window is closed."""
+
+    def __init__(self, experiment: Experiment, frames_per_s: float):
+        super().__init__()
+        waveform, scenario = experiment.waveform, experiment.scenario
+        limit_kmh = scenario.speed_limit_kmh(waveform)
+        self._top_kmh = int(min(max(TOP_SPEED_KMH, scenario.speed_kmh), limit_kmh))
+        reach_hz = replace(scenario, speed_kmh=self._top_kmh).max_doppler_hz
+        reach_hz = max(reach_hz, experiment.receiver.max_doppler_hz)
+
+        self.link = HrisLink(waveform, scenario, **asdict(experiment.surface), truth=True, surface=True)
+        modulator = OtfsModulator(waveform)
+        receiver = JceddReceiver(waveform, **asdict(experiment.receiver) | {"max_doppler_hz": reach_hz})
+        self._stages = modulator, self.link, receiver
+        self.constellation = ConstellationView(waveform)
+        self.paths = PathView(waveform)
+        self.surface = SurfaceView(waveform, self.link.scenario)
+        self.history = HistoryView(waveform, scenario.seed)
+
+        # The throttle comes first, so that the buffers stay empty and a change shows at once.
+        throttle = blocks.throttle(gr.sizeof_char, frames_per_s * waveform.bits_per_frame)
+        throttle.set_max_noutput_items(waveform.bits_per_frame)
+        throttle.set_min_output_buffer(0, 2 * waveform.bits_per_frame)
+        self.graph = graph = gr.top_block("hrisotfs_gui")
+        graph.connect(BitSource(scenario.seed), throttle, *self._stages, self.history)
+        graph.connect(self.link, self.constellation)
+        graph.connect((receiver, 1), blocks.null_sink(gr.sizeof_float))
+        graph.connect((receiver, 2), (self.constellation, 1))
+        graph.connect(receiver, self.paths)
+        graph.connect((self.link, 1), (self.paths, 1))
+        graph.connect((self.link, 2), self.surface)
+        graph.connect((self.link, 3), (self.surface, 1))
+        self._lay_out(experiment)
+
+    def _lay_out(self, experiment: Experiment) -> None:
+        self.setWindowTitle("OTFS through a hybrid surface")
+        self.resize(1200, 760)
+        scenario, live = experiment.scenario, self.link.scenario
+        self._controls = QtWidgets.QHBoxLayout()
+        self.snr = self._slider("SNR {} dB", scenario.snr_db, *SNR_RANGE_DB, self.link.set_snr_db)
+        self.speed = self._slider(
+            "Speed {} km/h", scenario.speed_kmh, 0, self._top_kmh, self.link.set_speed_kmh
+        )
+        self.speed.setEnabled(not scenario.rays)
+        self.beamformer = self._chooser(
+            "Beamformer", BEAMFORMERS, experiment.surface.beamformer, self.link.set_beamformer
+        )
+        self._chooser("Noise", SNR_MODES, scenario.snr_mode, lambda m: live.change(snr_mode=m))
+        grid = QtWidgets.QGridLayout(self)
+        grid.addLayout(self._controls, 0, 0, 1, 2)
+        for place, panel in enumerate((self.constellation, self.paths, self.surface, self.history)):
+            grid.addWidget(panel.widget, 1 + place // 2, place % 2)
+        for column, stretch in enumerate((3, 2)):
+            grid.setColumnStretch(column, stretch)
+            grid.setRowStretch(1 + column, 1)
+
+    def _slider(self, text: str, value: float, low: int, high: int, apply: Callable[..., Any]) -> Any:
+        label, slider = QtWidgets.QLabel(text.format(f"{value:g}")), QtWidgets.QSlider()
+        label.setMinimumWidth(110)
+        slider.setOrientation(QtCore.Qt.Horizontal)
+        slider.setRange(min(low, int(value)), max(high, int(value)))
+        slider.setValue(int(value))
+        slider.valueChanged.connect(lambda moved: label.setText(text.format(moved)))
+        slider.valueChanged.connect(lambda moved: apply(moved))
+        self._controls.addWidget(label)
+        self._controls.addWidget(slider, 1)
+        return slider
+
+    def _chooser(self, text: str, names: Sequence[str], name: Any, apply: Callable[..., Any]) -> Any:
+        chooser = QtWidgets.QComboBox()
+        chooser.addItems(names)
+        chooser.setCurrentText(str(name))
+        chooser.currentTextChanged.connect(lambda chosen: apply(chosen))
+        self._controls.addWidget(QtWidgets.QLabel(text))
+        self._controls.addWidget(chooser)
+        return chooser
+
+    def start(self) -> None:
+        self.graph.start()
+        self.show()
+
+    def error(self) -> str:
+        return first_error(*self._stages)
+
+    def closeEvent(self, event: Any) -> None:
+        self.graph.stop()
+        self.graph.wait()
+        event.accept()

@@ -1,0 +1,91 @@
+"""A scenario that can be changed while a flowgraph runs."""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from typing import Any
+
+from .checks import require_instance, require_known_key
+from .scenario import Scenario
+from .waveform import Waveform
+
+CHANGEABLE = ("snr_db", "speed_kmh", "sensing_snr_db", "snr_mode", "gain_correlation")
+REMEMBERED = 4096
+"""Changes; far more than the frames that a flowgraph's buffers hold."""
+LOG = logging.getLogger("gr_hrisotfs")
+LOCK = threading.Lock()
+
+
+@contextmanager
+def refusal_logged() -> Iterator[None]:
+    """An exception would end the program from a Qt slot, and hang it from a message handler."""
+    try:
+        yield
+    except ValueError as fault:
+        LOG.warning("kept the old setting: %s", fault)
+
+
+class LiveScenario(Scenario):
+    """Its own fields stay as they began; `at` gives the settings of a frame.
+
+    The first block to ask for a frame fixes its settings. So the sensing, which runs ahead, and
+    the emulator see the same channel, and a change holds from the next frame that the link begins.
+    """
+
+    _changes: deque[tuple[int, Scenario]]
+    _waveforms: set[Waveform]
+    _newest: int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        first = Scenario(*(getattr(self, field.name) for field in fields(self)))
+        self._changes = deque([(0, first)], REMEMBERED)
+        self._waveforms = set()
+        self._newest = -1
+
+    @classmethod
+    def of(cls, scenario: Scenario, waveform: Waveform) -> "LiveScenario":
+        """`scenario` if it is live, else a live copy. Every change must then suit `waveform`."""
+        require_instance("scenario", scenario, Scenario)
+        if not isinstance(scenario, cls):
+            scenario = cls(*(getattr(scenario, field.name) for field in fields(scenario)))
+        scenario.current.check(waveform)
+        scenario._waveforms.add(waveform)
+        return scenario
+
+    @property
+    def current(self) -> Scenario:
+        """With every change so far."""
+        return self._changes[-1][1]
+
+    def change(self, **settings: Any) -> None:
+        for key in settings:
+            require_known_key(key, CHANGEABLE, "live setting")
+        with LOCK:
+            changed = replace(self.current, **settings)
+            for waveform in self._waveforms:
+                changed.check(waveform)
+            if self._changes[-1][0] > self._newest:
+                self._changes[-1] = self._newest + 1, changed
+            else:
+                self._changes.append((self._newest + 1, changed))
+
+    def request(self, key: str, value: Any) -> None:
+        """As change, but a refusal is only logged."""
+        with refusal_logged():
+            self.change(**{key: value})
+
+    def at(self, frame: int) -> Scenario:
+        with LOCK:
+            self._newest = max(self._newest, frame)
+            earlier = (scenario for first, scenario in reversed(self._changes) if first <= frame)
+            return next(earlier, self._changes[0][1])
+
+    def rewind(self) -> None:
+        """For a new run, whose frames count from 0 again."""
+        with LOCK:
+            self._changes = deque([(0, self.current)], REMEMBERED)
+            self._newest = -1

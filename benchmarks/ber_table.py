@@ -52,7 +52,9 @@ def draw_frames(experiment: ho.Experiment, draws: int) -> Iterator[Frame]:
 
 
 def measure(name: str, draws: int, seed: int) -> None:
-    experiment = ho.Experiment.from_settings(**{"blocks_per_frame": 4, "seed": seed, "beamformer": "paper", **CASES[name]})
+    experiment = ho.Experiment.from_settings(
+        **{"blocks_per_frame": 4, "seed": seed, "beamformer": "paper", **CASES[name]}
+    )
     receiver = ArrayLink(experiment).receiver
     bits = errors = ideal_errors = failed = 0
     seen, predicted = np.zeros((2, LLR_EDGES.size - 1))

@@ -3,7 +3,12 @@
 import numpy as np
 
 from gr_hrisotfs import Experiment
-from gr_hrisotfs.study.surface import beam_gains_db, cramer_rao_bound, path_errors, single_path_errors
+from gr_hrisotfs.study.surface import (
+    beam_gains_db,
+    cramer_rao_bound,
+    path_errors,
+    single_path_errors,
+)
 
 DRAWS = 1000
 FRAMES = 200

@@ -8,16 +8,17 @@ parameters:
   label: Waveform
   dtype: raw
   default: waveform
+  hide: part
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
   default: ''
   hide: part
 inputs:
-- label: frames
+- label: symbols
   domain: stream
   dtype: complex
-- label: symbols
+- label: frames
   domain: stream
   dtype: complex
 templates:
@@ -34,6 +35,6 @@ documentation: |
   GUI Hint: the place in the window: row, column, row span, column span.
 
   Inputs
-  frames: what the JCEDD Receiver takes.
   symbols: from the JCEDD Receiver.
+  frames: what the JCEDD Receiver takes.
 file_format: 1

@@ -8,6 +8,7 @@ parameters:
   label: Scenario
   dtype: raw
   default: scenario
+  hide: part
 - id: path
   label: File
   dtype: file_save

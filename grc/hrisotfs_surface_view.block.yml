@@ -8,10 +8,12 @@ parameters:
   label: Waveform
   dtype: raw
   default: waveform
+  hide: part
 - id: scenario
   label: Scenario
   dtype: raw
   default: scenario
+  hide: part
 - id: truth
   label: True Directions
   dtype: enum

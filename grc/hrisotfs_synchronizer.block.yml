@@ -8,6 +8,7 @@ parameters:
   label: Waveform
   dtype: raw
   default: waveform
+  hide: part
 inputs:
 - label: in
   domain: stream

@@ -6,7 +6,7 @@ scripts/setup.sh --tests
 .venv/bin/ruff check .
 .venv/bin/ruff format --check .
 .venv/bin/mypy
-find include lib tests -name '*.h' -print0 -o -name '*.cc' -print0 |
+find include lib tests examples -name '*.h' -print0 -o -name '*.cc' -print0 |
     xargs -0 clang-format --dry-run --Werror
 # Clang does not know one of GCC's flags. The kernels are the same source for every SIMD target,
 # so one target is enough.

@@ -26,7 +26,7 @@ if command -v dpkg-query >/dev/null; then
         as_root=()
         if ((EUID != 0)); then
             command -v sudo >/dev/null ||
-                { echo "There is no sudo. Have root install those, then run this again." >&2; exit 2; }
+                { echo "There is no sudo. Have root run scripts/setup.sh --packages-only." >&2; exit 2; }
             as_root=(sudo)
         fi
         "${as_root[@]}" apt-get update -qq >&2
@@ -34,7 +34,15 @@ if command -v dpkg-query >/dev/null; then
             apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
     fi
 else
-    echo "This is not Debian. You need your distribution's versions of: ${packages[*]}" >&2
+    cat >&2 <<NOTE
+This is not Debian, so nothing is installed for you. Get these from your distribution:
+  GNU Radio 3.10 with its headers, Highway 1.0 or later, pybind11, CMake 3.25, Ninja, a C++17
+  compiler, and Python 3.11 or later with its headers, venv, NumPy, SciPy, Matplotlib, tqdm and
+  pyqtgraph. Debian's names are: ${packages[*]}
+NOTE
+    for program in cmake ninja c++; do
+        command -v $program >/dev/null || { echo "$program is missing." >&2; exit 2; }
+    done
 fi
 [[ ${1:-} != --packages-only ]] || exit 0
 
@@ -53,7 +61,8 @@ stamp=$(find CMakeLists.txt pyproject.toml cmake include lib grc examples -type 
     xargs -0 cat | sha256sum)
 case "$(cat .venv/built 2>/dev/null)" in "$stamp$extras" | "$stamp[test]") exit 0 ;; esac
 
-echo "Building into .venv; the first time takes a few minutes" >&2
+echo "Building into .venv; the first time takes a few minutes. pip puts scikit-build-core there," \
+    "and whatever else of pyproject.toml's ${extras:+test }dependencies the system lacks." >&2
 # GNU Radio works only with the NumPy that it was built against.
 .venv/bin/python -c "import numpy; print(f'numpy=={numpy.__version__}')" >.venv/constraints.txt
 pip=(.venv/bin/python -m pip install --quiet --disable-pip-version-check -c .venv/constraints.txt)

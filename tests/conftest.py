@@ -1,5 +1,6 @@
 import faulthandler
 import os
+import shlex
 import subprocess
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 import gr_hrisotfs as ho
+from gr_hrisotfs.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -38,6 +40,25 @@ def sanitized(root):
     subprocess.run(["cmake", "-S", root / "tests/core", "-B", build, "-G", "Ninja"], check=True)
     subprocess.run(["cmake", "--build", build, "--parallel", str(os.cpu_count())], check=True)
     return build
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Runs a command in an empty folder. Gives its status, its output and its errors."""
+    monkeypatch.chdir(tmp_path)
+    return lambda line: (main(shlex.split(line)), *capfd.readouterr())
+
+
+@pytest.fixture
+def refusal(cli):
+    """The one line with which a command is refused."""
+
+    def refuse(line):
+        status, out, error = cli(line)
+        assert (status, out, error.count("\n")) == (2, "", 1), error
+        return error
+
+    return refuse
 
 
 @pytest.fixture

@@ -11,21 +11,7 @@ import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.study.frames import ArrayLink
-
-SMALL = {
-    "delay_bins": 32,
-    "doppler_bins": 8,
-    "blocks_per_frame": 3,
-    "elements_x": 16,
-    "elements_y": 16,
-}
-
-
-def run(*chain, max_items=10**7):
-    graph = gr.top_block()
-    graph.connect(*chain)
-    graph.run(max_items)
-    return chain[-1]
+from support import SMALL, run
 
 
 def tagged(samples, starts):

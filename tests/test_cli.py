@@ -1,16 +1,12 @@
 import json
 import os
 import signal
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 import gr_hrisotfs as ho
 from gr_hrisotfs.cli import main
-
-COMMAND = [sys.executable, "-m", "gr_hrisotfs"]
+from support import peak_megabytes
 
 
 def simulate(capsys, flags):
@@ -63,6 +59,11 @@ def test_scenario_files_read_as_editors_save_them(tmp_path, encoding):
         ("", "version = 2", "reads version 1"),
         ("", "cp_length = 2", "cp_length is 2; it must be from 6"),
         ("", "elements_x = 1000", "elements_x is 1000; it must be from 1 to 256"),
+        ("", "delay_bins = 9000", "delay_bins is 9000; it must be from 2 to 8192"),
+        ("--set phase_bits=9", "", "phase_bits is 9"),
+        ("--set snr_db", "", "KEY=VALUE"),
+        ("--profile tdl-a --delay-spread-ns 1000", "", "the longest delay in samples"),
+        ("--profile tdl-a", "max_delay = 6", "max_delay is 6; it must be from 12"),
         ("", "paths = 8", "paths is 8; it must be from 1 to 7"),
         ("", "pattern = 'none'", "no pilots"),
         ("", "[[rays]]\ndelay = 9", "delay is 9.0; it must be from 0 to 6"),
@@ -76,26 +77,17 @@ def test_bad_input_gets_one_line_and_status_2(capsys, tmp_path, flags, text, cau
     assert cause in error
 
 
-def peak_megabytes(frames):
-    process = subprocess.Popen(
-        [*COMMAND, "simulate", f"--frames={frames}"], stdout=subprocess.DEVNULL
-    )
-    peak = 0
-    while process.poll() is None:
-        with Path(f"/proc/{process.pid}/status").open() as status:
-            peak = max([peak, *(int(line.split()[1]) for line in status if "VmHWM" in line)])
-    assert process.returncode == 0
-    return peak / 1024
-
-
 def test_memory_does_not_grow_with_the_run():
-    assert max(peak_megabytes(200), peak_megabytes(1000)) < min(500, 1.1 * peak_megabytes(20))
+    short, *long = (peak_megabytes("simulate", "--frames", n) for n in (20, 200, 1000))
+    assert max(long) < min(500, 1.1 * short)
 
 
 def test_ctrl_c_ends_the_run(monkeypatch, capsys):
-    monkeypatch.setattr("tqdm.tqdm.update", lambda *_: os.kill(os.getpid(), signal.SIGINT))
+    monkeypatch.setattr("tqdm.tqdm.update", lambda _, n: n and os.kill(os.getpid(), signal.SIGINT))
     assert main(["simulate", "--frames", "1000000"]) == 130
-    assert "interrupted" in capsys.readouterr().err
+    out, error = capsys.readouterr()
+    assert "interrupted" in error
+    assert "errors in" in out
 
 
 def test_bench_reports_every_stage(capsys):
@@ -106,3 +98,4 @@ def test_bench_reports_every_stage(capsys):
     assert {"modulator", "beamformer", "ep", "whole link, flowgraph"} <= set(rows)
     assert rows["digital.ofdm_rx"]["cpu_over_reference"] == 1
     assert rows["ep"]["bit_errors"] == rows["ep, 2 threads"]["bit_errors"]
+    assert all(row["packets_ok"] > 0.95 * row["packets"] for row in report["radio"])

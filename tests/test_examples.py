@@ -1,59 +1,137 @@
-import os
 import re
-import shutil
+import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import yaml
 
+from support import python
 
-def python(*arguments, cwd, **variables):
-    done = subprocess.run(
-        [sys.executable, *arguments],
-        cwd=cwd,
-        env=os.environ | variables,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+EXAMPLES = Path(__file__).parents[1] / "examples"
+TEXT = (EXAMPLES / "hello.txt").read_bytes()
 
 
-@pytest.fixture
-def grcc(root, tmp_path):
-    def compile_example(name):
-        example = root / "examples" / f"{name}.grc"
-        variables = {"HOME": str(tmp_path), "GRC_BLOCKS_PATH": str(root / "grc")}
-        python(shutil.which("grcc"), "-o", tmp_path, example, cwd=tmp_path, **variables)
-        return tmp_path / f"{name}.py"
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    """Every example, compiled under an empty HOME."""
+    folder = tmp_path_factory.mktemp("compiled")
+    for path in EXAMPLES.glob("*.grc"):
+        python("-m", "gr_hrisotfs", "grc", path.stem, "--compile", cwd=folder, HOME=folder)
+    return folder
 
-    return compile_example
+
+def test_every_example_compiles(compiled):
+    """That is all for UHD, whose blocks search the network when they are made."""
+    for path in EXAMPLES.glob("*.grc"):
+        compile((compiled / f"{path.stem}.py").read_text(), path.stem, "exec")
+
+
+@pytest.mark.parametrize("name", ["paper_link", "each_stage", "own_beamformer"])
+def test_the_link_examples(compiled, name):
+    out = python(f"{name}.py", cwd=compiled)
+    assert "bits=3200000" in out
+    assert int(re.search(r"bit_errors=(\d+)", out)[1]) < 640
+    assert float(re.search(r"beam_gain_db=([\d.]+)", out)[1]) > 32
 
 
 @pytest.mark.parametrize("name", ["paper_link", "each_stage"])
-def test_grc_example_compiles_and_runs(grcc, tmp_path, name):
-    out = python(grcc(name), cwd=tmp_path)
-    assert "bits=3200000" in out
-    assert int(re.search(r"bit_errors=(\d+)", out)[1]) < 640
+def test_flowgraphs_of_the_first_release_still_run(root, tmp_path, name):
+    old = root / "tests" / "data" / f"{name}.grc"
+    python("-m", "gr_hrisotfs", "grc", old, "--compile", cwd=tmp_path, HOME=tmp_path)
+    assert "bits=3200000" in python(f"{name}.py", cwd=tmp_path)
 
 
-def test_headless_example(root, tmp_path):
-    out = python(root / "examples" / "headless_link.py", cwd=tmp_path)
+@pytest.mark.parametrize("name", ["file_link", "play_recording"])
+def test_the_file_examples(compiled, tmp_path, name):
+    python(compiled / f"{name}.py", cwd=tmp_path)
+    assert (tmp_path / "received.txt").read_bytes() == TEXT
+
+
+LIVE = """
+from PyQt5 import Qt
+import live_view
+
+class Driven(live_view.live_view):
+    def __init__(self):
+        super().__init__()
+        self.timer = Qt.QTimer(interval=50, timeout=self.step)
+        self.timer.start()
+
+    def step(self):
+        if self.history.points and self.history.points[-1][3] < 6:
+            print("followed")
+            self.close()
+        elif self.history.points:
+            self.set_snr(5), self.set_speed(600), self.set_beam("paper")
+
+live_view.main(Driven)
+"""
+
+
+def test_the_live_view_follows_its_sliders_and_ends_with_its_window(compiled):
+    assert "followed" in python(
+        "-c", LIVE, cwd=compiled, HOME=compiled, QT_QPA_PLATFORM="offscreen"
+    )
+
+
+def test_soapy_through_a_loopback_driver(compiled, root, tmp_path, rng):
+    source, driver = root / "tests/soapy/file_cable.cc", tmp_path / "libfile_cable.so"
+    subprocess.run(["g++", "-shared", "-fPIC", source, "-lSoapySDR", "-o", driver], check=True)
+    (tmp_path / "payload.bin").write_bytes(payload := rng.bytes(50_000))
+    # With its root here too, SoapySDR loads no driver but this one.
+    cable = {"SOAPY_SDR_PLUGIN_PATH": tmp_path, "SOAPY_SDR_ROOT": tmp_path, "FILE_CABLE": "cable"}
+    flags = "--driver=file_cable", "--antenna=CABLE"
+    python(compiled / "radio_soapy_tx.py", *flags, cwd=tmp_path, **cable)
+    python(compiled / "radio_soapy_rx.py", *flags, "--seconds=4", cwd=tmp_path, **cable)
+    assert (tmp_path / "received.bin").read_bytes() == payload
+
+
+def test_zeromq_between_two_processes(compiled, tmp_path, rng):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"--address=tcp://127.0.0.1:{probe.getsockname()[1]}"
+    (tmp_path / "sent").write_bytes(payload := rng.bytes(50_000))
+    sender = [sys.executable, compiled / "zeromq_tx.py", address, "--path=sent"]
+    with subprocess.Popen(sender, cwd=tmp_path) as process:
+        python(compiled / "zeromq_rx.py", address, "--seconds=5", cwd=tmp_path)
+    assert process.returncode == 0
+    assert (tmp_path / "received.bin").read_bytes() == payload
+
+
+def test_headless_example(tmp_path):
+    out = python(EXAMPLES / "headless_link.py", cwd=tmp_path)
     errors = list(map(int, re.findall(r"(\d+) errors in 3200000 bits", out)))
     assert errors[0] > errors[1] > errors[2]
 
 
-def test_every_parameter_and_port_has_help(root):
+def test_beam_function_example(tmp_path):
+    gains = re.findall(r"gain ([\d.]+) dB", python(EXAMPLES / "beam_function.py", cwd=tmp_path))
+    assert len(gains) == 6
+    assert float(gains[0]) > float(gains[4]) > 30
+
+
+@pytest.mark.parametrize(
+    ("name", "block", "key", "value", "cause"),
+    [
+        ("paper_link", "waveform", "delay_bins", "9000", "delay_bins is 9000"),
+        ("paper_link", "scenario", "speed_kmh", "5000", "scenario.check(waveform)"),
+        ("paper_link", "receiver", "threads", "0", "1 <= threads"),
+        ("file_link", "waveform", "sync", "False", "waveform.sync"),
+    ],
+)
+def test_a_wrong_setting_is_an_error_before_the_run(tmp_path, name, block, key, value, cause):
+    graph = yaml.safe_load((EXAMPLES / f"{name}.grc").read_text())
+    next(entry for entry in graph["blocks"] if entry["name"] == block)["parameters"][key] = value
+    (tmp_path / "wrong.grc").write_text(yaml.safe_dump(graph, sort_keys=False))
+    line = "-m", "gr_hrisotfs", "grc", "wrong.grc", "--compile"
+    assert cause in python(*line, cwd=tmp_path, status=1, HOME=tmp_path)
+
+
+def test_every_block_is_in_one_category_with_help_for_each_parameter_and_port(root):
     for path in (root / "grc").glob("*.block.yml"):
         block = yaml.safe_load(path.read_text())
+        assert block["category"] == "[HRIS OTFS]"
         for item in block["parameters"] + block.get("inputs", []) + block.get("outputs", []):
             assert f"\n{item.get('label', item.get('id'))}: " in block["documentation"], path.name
-
-
-def test_the_manuals_python_runs(root, tmp_path):
-    pages = [root / "README.md", *(root / "docs").glob("*.md")]
-    snippets = [re.findall(r"```python\n(.*?)```", page.read_text(), re.S) for page in pages]
-    assert any(snippets)
-    for page in filter(None, snippets):
-        python("-c", "\n".join(page), cwd=tmp_path)

@@ -12,7 +12,8 @@ struct SyncReport {
     /// False once the signal is lost. There are then no blocks, and the rest is as it last was.
     bool locked = false;
     int blocks = 0;
-    double position = 0; ///< the input sample at which the first block's synchronisation field began
+    double position =
+        0; ///< the input sample at which the first block's synchronisation field began
     double carrier_offset_hz = 0; ///< with the paths' mean Doppler
     double clock_offset_ppm = 0;  ///< positive if a symbol lasts more than two input samples
     double snr_db = 0;            ///< Es/N0

@@ -21,8 +21,8 @@ void bind_packets(py::module_& m)
     py::class_<packet>(m, "Packet")
         .def(py::init([](std::uint32_t stream, std::uint32_t sequence, std::uint64_t total_bytes,
                          bool first, bool last, const std::string& payload) {
-            return packet{stream, sequence, total_bytes, first, last, false, false,
-                          {payload.begin(), payload.end()}};
+            return packet{stream, sequence, total_bytes, first,
+                          last,   false,    false,       {payload.begin(), payload.end()}};
         }))
         .def_readonly("stream", &packet::stream)
         .def_readonly("sequence", &packet::sequence)

@@ -144,7 +144,8 @@ void bind_channel(py::module_& m)
     py::class_<Emulator>(m, "Emulator")
         .def(py::init<Waveform, int, int, std::uint64_t>())
         .def("run", run_emulator);
-    m.def("channel_nmse", [](const Array<Path>& estimate, const Array<Path>& truth, double sample_rate, int length) {
+    m.def("channel_nmse", [](const Array<Path>& estimate, const Array<Path>& truth,
+                             double sample_rate, int length) {
         return channel_nmse(to_paths(estimate), to_paths(truth), sample_rate, length);
     });
     m.def("channel_power", [](const Array<Path>& paths, double sample_rate, int length) {

@@ -59,14 +59,14 @@ private:
         }
         const std::size_t width = waveform().bits_per_block();
         const std::size_t cells = waveform().data_cells();
-        const ::hrisotfs::FrameBuffers buffers{
-            blocks,
-            frame.samples.data() + waveform().block_start(0),
-            static_cast<std::size_t>(waveform().block_period()),
-            queue<std::uint8_t>(0, blocks * width),
-            queue<float>(1, blocks * width),
-            reports_.data(),
-            connected(2) ? queue<Sample>(2, blocks * cells) : nullptr};
+        const ::hrisotfs::FrameBuffers buffers{blocks,
+                                               frame.samples.data() + waveform().block_start(0),
+                                               static_cast<std::size_t>(waveform().block_period()),
+                                               queue<std::uint8_t>(0, blocks * width),
+                                               queue<float>(1, blocks * width),
+                                               reports_.data(),
+                                               connected(2) ? queue<Sample>(2, blocks * cells)
+                                                            : nullptr};
         if (perfect_csi_) {
             receiver_.decode_perfect_csi(buffers, known_.data());
         } else {

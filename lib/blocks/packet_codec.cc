@@ -62,9 +62,9 @@ public:
         const bool coded = settings.fec == "conv";
         const int length = (coded ? block_bits / 2 - (kConstraint - 1) : block_bits) / 8;
         if (length <= kHeaderBytes + kCrcBytes) {
-            throw std::invalid_argument(
-                "a block of " + std::to_string(block_bits) +
-                " bits has no room for a payload beside a packet's header and CRC; enlarge the grid");
+            throw std::invalid_argument("a block of " + std::to_string(block_bits) +
+                                        " bits has no room for a payload beside a packet's header "
+                                        "and CRC; enlarge the grid");
         }
         bytes.resize(length);
         plain_.resize(8 * bytes.size());
@@ -72,7 +72,8 @@ public:
             const std::vector<int> polynomials{79, 109};
             using namespace gr::fec::code;
             encoder_ = cc_encoder::make(8 * length, kConstraint, 2, polynomials, 0, CC_TERMINATED);
-            decoder_ = cc_decoder::make(8 * length, kConstraint, 2, polynomials, 0, 0, CC_TERMINATED);
+            decoder_ =
+                cc_decoder::make(8 * length, kConstraint, 2, polynomials, 0, 0, CC_TERMINATED);
             coded_.resize(encoder_->get_output_size());
             const std::size_t stride = settings.interleave ? interleaver_stride(coded_.size()) : 1;
             for (std::size_t i = 0; i < coded_.size(); ++i) {
@@ -169,7 +170,8 @@ void packet_codec::encode(const packet& in, std::uint8_t* bits)
     }
     std::fill(state_->bytes.begin(), state_->bytes.end(), 0);
     std::uint8_t* out = state_->bytes.data();
-    const unsigned flags = (in.first ? kFirst : 0U) | (in.last ? kLast : 0U) | (in.idle ? kIdle : 0U) | (in.pdu ? kPdu : 0U);
+    const unsigned flags = (in.first ? kFirst : 0U) | (in.last ? kLast : 0U) |
+                           (in.idle ? kIdle : 0U) | (in.pdu ? kPdu : 0U);
     put(out, kVersion << 4U | flags, 1);
     put(out, in.payload.size(), 3);
     put(out, in.stream, 4);

@@ -90,7 +90,8 @@ private:
         if (packet_.first) {
             message_.clear();
         }
-        gathering_ = (gathering_ || packet_.first) && message_.size() + payload.size() <= kMostPduBytes;
+        gathering_ =
+            (gathering_ || packet_.first) && message_.size() + payload.size() <= kMostPduBytes;
         if (gathering_) {
             message_.insert(message_.end(), payload.begin(), payload.end());
             if (packet_.last) {

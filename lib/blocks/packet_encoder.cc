@@ -17,8 +17,10 @@ class encoder final : public packet_encoder
 {
 public:
     encoder(const Waveform& waveform, const packet_settings& packets, const stream_settings& stream)
-        : packet_encoder("packet_encoder", stream.pdus ? ports(0, {}) : ports(1, {1}), ports(1, {1})),
-          codec_(waveform, packets), settings_(stream), blocks_per_frame_(waveform.blocks_per_frame())
+        : packet_encoder("packet_encoder", stream.pdus ? ports(0, {}) : ports(1, {1}),
+                         ports(1, {1})),
+          codec_(waveform, packets), settings_(stream),
+          blocks_per_frame_(waveform.blocks_per_frame())
     {
         if (stream.total_bytes > std::min(packet::kMostTotalBytes, codec_.capacity() << 32U)) {
             throw std::invalid_argument("the stream is too long: the limits are 2^40 - 1 bytes "
@@ -35,7 +37,8 @@ public:
 private:
     void reset() override
     {
-        packet_ = {settings_.stream, 0, settings_.total_bytes, true, false, false, settings_.pdus, {}};
+        packet_ = {settings_.stream, 0, settings_.total_bytes, true, false, false,
+                   settings_.pdus,   {}};
         block_ = 0;
         sent_ = 0;
     }
@@ -91,7 +94,8 @@ private:
         const std::uint64_t total = settings_.total_bytes;
         std::size_t used = 0;
         for (int blocks = 0; blocks < blocks_per_frame_; ++blocks) {
-            std::size_t count = std::min(offered - used, codec_.capacity() - packet_.payload.size());
+            std::size_t count =
+                std::min(offered - used, codec_.capacity() - packet_.payload.size());
             count = total > 0 ? std::min(count, total - sent_) : count;
             packet_.payload.insert(packet_.payload.end(), bytes + used, bytes + used + count);
             used += count;

@@ -113,7 +113,9 @@ bool BlockDecoder::open(const FrameBuffers& frame, int block)
     const std::ptrdiff_t first_bit = std::ptrdiff_t{block} * waveform_.bits_per_block();
     llr_ = frame.llr + first_bit;
     bits_ = frame.bits + first_bit;
-    symbols_ = frame.symbols != nullptr ? frame.symbols + std::ptrdiff_t{block} * waveform_.data_cells() : nullptr;
+    symbols_ = frame.symbols != nullptr
+                   ? frame.symbols + std::ptrdiff_t{block} * waveform_.data_cells()
+                   : nullptr;
     report_ = frame.reports + block;
     y_.load(frame.samples + block * frame.stride);
     scale_ = HWY_DYNAMIC_DISPATCH(normalize)(y_, sent_power_);

@@ -52,7 +52,8 @@ ChannelEstimator::ChannelEstimator(const Waveform& waveform, float max_doppler, 
     : max_doppler_(max_doppler), per_tap_(per_tap), pilot_columns_(waveform.pilot_columns()),
       block_{0, waveform.delay_bins()}, zone_{0, pilot_columns_ + waveform.max_delay()},
       pilots_(waveform), model_(waveform), error_(make_plane(waveform)), power_(block_.last),
-      interference_(block_.last), weights_(block_.last), samples_(waveform), order_(waveform.max_delay() + 1)
+      interference_(block_.last), weights_(block_.last), samples_(waveform),
+      order_(waveform.max_delay() + 1)
 {
     runs_.push_back({zone_, 0});
     // Within a run, a path should not turn by much more than a tenth of a cycle.

@@ -68,7 +68,8 @@ private:
     void measure(const SoftSamples& symbols, int delay, const Tap& tap, int runs);
     void subtract_in_zone(const Plane& y, const Taps& taps);
     float sweep_pilots(const Plane& y, bool hold_dopplers, Taps& taps);
-    void fit_to_pilots(const Plane& y, bool hold_dopplers, Channel& channel, float least_noise = kLeastPilotNoise);
+    void fit_to_pilots(const Plane& y, bool hold_dopplers, Channel& channel,
+                       float least_noise = kLeastPilotNoise);
     bool add_from_pilots(int rank, float threshold, Taps& taps);
 
     float max_doppler_;

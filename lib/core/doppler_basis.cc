@@ -34,7 +34,8 @@ DopplerBasis::DopplerBasis(const Waveform& waveform, const std::vector<Ray>& ray
     const auto [low, high] = std::minmax_element(
         rays.begin(), rays.end(), [](auto& a, auto& b) { return a.doppler_hz < b.doppler_hz; });
     const double middle_hz = (low->doppler_hz + high->doppler_hz) / 2;
-    const double radius_hz = std::max(high->doppler_hz - middle_hz, 1e-4 * waveform.doppler_bin_hz());
+    const double radius_hz =
+        std::max(high->doppler_hz - middle_hz, 1e-4 * waveform.doppler_bin_hz());
     const double centre_s = waveform.block_length() / (2 * waveform.sample_rate());
     const int outside = waveform.block_start(0) - waveform.reflect_start(0) + waveform.max_delay();
     const double angle = kTwoPi * radius_hz * (centre_s + outside / waveform.sample_rate());
@@ -54,7 +55,8 @@ DopplerBasis::DopplerBasis(const Waveform& waveform, const std::vector<Ray>& ray
             double lagrange = 1;
             for (int other = 0; other < count; ++other) {
                 if (other != q) {
-                    lagrange *= (ray.doppler_hz - nodes_hz_[other]) / (nodes_hz_[q] - nodes_hz_[other]);
+                    lagrange *=
+                        (ray.doppler_hz - nodes_hz_[other]) / (nodes_hz_[q] - nodes_hz_[other]);
                 }
             }
             shares_.push_back(lagrange * turn((ray.doppler_hz - nodes_hz_[q]) * centre_s));

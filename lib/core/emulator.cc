@@ -105,7 +105,8 @@ void Emulator::reflect(const FrameChannel& channel, const float* phases)
                 throw std::invalid_argument("the surface's phases must be finite");
             }
             const Ray& ray = channel.rays[i];
-            gains[i] = ray.gains[block] * std::complex<double>(factors[i]) * turn(ray.doppler_hz * start_s);
+            gains[i] = ray.gains[block] * std::complex<double>(factors[i]) *
+                       turn(ray.doppler_hz * start_s);
             arriving += std::norm(ray.gains[block]);
             reflected += std::norm(gains[i]);
         }

@@ -40,6 +40,31 @@ constexpr float kSmallRefit = 0.3F;     // of the noise power
 constexpr float kOverconfidence = 1.5F; // a rise in the noise estimate that reveals it
 constexpr int kPatience = 3;            // iterations without progress
 
+/// What the iterations on one block have reached. A doubt is the symbols' mean variance.
+struct Progress {
+    static constexpr float kUnknown = 1e9F;
+
+    std::optional<float> known_noise;
+    bool channel_final;
+    float removed = 0; ///< by the last refit, as a share of the noise
+    float last = kUnknown;
+    float least = kUnknown;
+    int stalled = 0;
+
+    /// Whether nothing is left to cancel, nothing is left to decide, or nothing improves.
+    bool settles(float doubt, float loss, float noise)
+    {
+        stalled = doubt < 0.95F * least ? 0 : stalled + 1;
+        least = std::min(least, doubt);
+        const bool channel_good = known_noise ? noise < 1.1F * *known_noise
+                                              : last < kFitsChannel && removed < 2 * kSmallRefit;
+        last = doubt;
+        return (channel_good && loss < kHarmlessLoss) ||
+               (channel_final && doubt < kAllSure && (!known_noise || channel_good)) ||
+               stalled == kPatience;
+    }
+};
+
 class EpDetector final : public Detector
 {
 public:
@@ -90,63 +115,53 @@ private:
 
     void iterate(const Plane& y, std::optional<float> known_noise, Estimate& estimate)
     {
-        const bool joint = !known_noise;
         Channel& channel = estimate.channel;
         estimate.iterations = 0;
         estimate.uncertainty = 1;
         estimate.locked = false;
         estimator_.adopt(channel.taps);
         estimator_.subtract_pilots(y);
-        const float spacing = squared_spacing(waveform_);
-        float least = 1;
-        int stalled = 0;
-        float removed = 0;
-        bool channel_final = !joint || kind_ != Estimator::kJoint;
+        Progress progress{known_noise, known_noise || kind_ != Estimator::kJoint};
         while (!estimator_.model().delays().empty()) {
             const bool first = estimate.iterations++ == 0;
             const Plane& prior = first ? pilots_ : prior_;
             const float loss =
                 equalize(prior, first ? estimator_.pilots().variance : cautious_, channel);
-            const float before = estimate.uncertainty;
-            const float now = demapper_.denoise(evidence(), work_, posterior_);
-            estimate.uncertainty = now;
-
-            stalled = now < 0.95F * least ? 0 : stalled + 1;
-            least = std::min(least, now);
-            // Nothing is left to cancel, nothing is left to decide, or nothing improves.
-            const bool channel_good =
-                joint ? (before < kFitsChannel * spacing && removed < 2 * kSmallRefit)
-                      : channel.noise < 1.1F * *known_noise;
-            const bool all_sure = now < kAllSure * spacing;
-            const bool settled = (channel_good && loss < kHarmlessLoss) ||
-                                 (channel_final && all_sure && (joint || channel_good)) ||
-                                 stalled == kPatience;
-            if (settled || estimate.iterations >= max_iterations_) {
+            estimate.uncertainty = demapper_.denoise(evidence(), work_, posterior_);
+            const float doubt = estimate.uncertainty / squared_spacing(waveform_);
+            if (progress.settles(doubt, loss, channel.noise) ||
+                estimate.iterations >= max_iterations_) {
                 estimate.locked = pilots_agree();
                 return;
             }
             const float share = mean_share();
-            update_prior(prior, share, first || all_sure ? 1.0F : kDamping);
-            const float old_noise = channel.noise;
-            if (!channel_final) {
-                removed = estimator_.refine(y, symbols_, channel);
-            }
-            estimator_.subtract(y, symbols_);
-            // While most are in doubt, too little noise makes sure symbols that show too much,
-            // and so on.
-            const float step = share > kUnsure ? 0.5F : 1.0F;
-            if (!joint) {
-                channel.noise = *known_noise + (1 - step) * (old_noise - *known_noise);
-            } else {
-                const float noise = estimator_.noise_in_error(symbols_, channel.noise);
-                channel.noise = old_noise + step * (noise - old_noise);
-                if (channel.noise > kOverconfidence * old_noise) {
-                    least = 1; // progress is not measured against a certainty that was false
-                }
-                channel_final =
-                    channel_final || (share < kSettlesChannel && removed < kSmallRefit &&
-                                      channel.noise > old_noise / 2);
-            }
+            update_prior(prior, share, first || doubt < kAllSure ? 1.0F : kDamping);
+            update_channel(y, share, progress, channel);
+        }
+    }
+
+    void update_channel(const Plane& y, float mean_share, Progress& progress, Channel& channel)
+    {
+        const float old_noise = channel.noise;
+        if (!progress.channel_final) {
+            progress.removed = estimator_.refine(y, symbols_, channel);
+        }
+        estimator_.subtract(y, symbols_);
+        // While most are in doubt, too little noise makes sure symbols that show too much, and so
+        // on.
+        const float step = mean_share > kUnsure ? 0.5F : 1.0F;
+        if (const std::optional<float> known = progress.known_noise) {
+            channel.noise = *known + (1 - step) * (old_noise - *known);
+            return;
+        }
+        const float noise = estimator_.noise_in_error(symbols_, channel.noise);
+        channel.noise = old_noise + step * (noise - old_noise);
+        if (channel.noise > kOverconfidence * old_noise) {
+            progress.least = Progress::kUnknown; // a certainty that was false is no yardstick
+        }
+        if (mean_share < kSettlesChannel && progress.removed < kSmallRefit &&
+            channel.noise > old_noise / 2) {
+            progress.channel_final = true;
         }
     }
 

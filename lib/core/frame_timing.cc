@@ -55,7 +55,8 @@ void FrameTiming::add_aligned(const std::vector<Mark>& marks, double clock)
     std::fill(sum_.begin(), sum_.end(), Sample{});
     for (std::size_t i = 0; i < marks.size(); ++i) {
         const double expected = (marks[i].block - marks[0].block) * (1 + clock) * block_period_;
-        const auto measured = static_cast<double>(marks[i].field.position - marks[0].field.position);
+        const auto measured =
+            static_cast<double>(marks[i].field.position - marks[0].field.position);
         const Sample step(turn((expected - measured / 2) / period_));
         Sample rotations[kChains];
         Sample stride = 1;
@@ -99,7 +100,8 @@ FrameTiming::Result FrameTiming::operator()(const std::vector<Mark>& marks)
             power[delay] += (std::complex<double>(sum_[m]) * rotation).real();
         }
     }
-    const int middle = (best_window(power, taps_) + taps_ / 2 + period_ / 2) % period_ - period_ / 2;
+    const int middle =
+        (best_window(power, taps_) + taps_ / 2 + period_ / 2) % period_ - period_ / 2;
     const int first_tap = middle - taps_ / 2;
     const double symbols = first_tap + phase - marks[0].block * (1 + clock) * block_period_;
     return {clock, static_cast<double>(marks[0].field.position) + 2 * symbols};

@@ -20,8 +20,8 @@ class MpDetector final : public Detector
 {
 public:
     MpDetector(const Waveform& waveform, const DetectorSettings& settings)
-        : max_iterations_(settings.max_iterations.value_or(kIterations)),
-          kind_(settings.estimator), max_delay_(waveform.max_delay()), graph_(waveform),
+        : max_iterations_(settings.max_iterations.value_or(kIterations)), kind_(settings.estimator),
+          max_delay_(waveform.max_delay()), graph_(waveform),
           estimator_(waveform, settings.max_doppler, 1), demapper_(waveform),
           to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
           to_time_(waveform.doppler_bins(), DopplerTransform::kToTime), grid_(make_plane(waveform)),

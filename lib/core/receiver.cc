@@ -40,7 +40,8 @@ public:
         const DetectorSettings detector{
             static_cast<float>(settings.max_doppler_hz / waveform.doppler_bin_hz()),
             settings.max_iterations, settings.raw_llr,
- static_cast<Estimator>(require_choice("estimator", settings.estimator, {"joint", "separate", "ls"}))};
+            static_cast<Estimator>(
+                require_choice("estimator", settings.estimator, {"joint", "separate", "ls"}))};
         for (int worker = 0; worker < settings.threads; ++worker) {
             decoders_.emplace_back(waveform, mp ? make_mp_detector(waveform, detector)
                                                 : make_ep_detector(waveform, detector));

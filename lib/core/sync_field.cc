@@ -66,7 +66,8 @@ Field FieldFinder::measure(const SampleStore& store, std::int64_t position, doub
     Wide two_apart;
     for (int phase = 0; phase < Field::kPhases; ++phase) {
         Sample* y = symbols_.data() + phase * length;
-        const double start = static_cast<double>(position + period - 1) + 2.0 * phase / Field::kPhases;
+        const double start =
+            static_cast<double>(position + period - 1) + 2.0 * phase / Field::kPhases;
         filter_(store, {start, 0, carrier, dc}, static_cast<int>(length), y);
         for (int n = 0; n < period; ++n) {
             const Wide a = y[n];
@@ -160,7 +161,8 @@ double FieldFinder::likeness(int symbol) const
     if (!(energy > 1e-12 * to.energy)) {
         return 0;
     }
-    return (std::norm(to.period - from.period) - std::norm(to.half - from.half)) / (energy * energy);
+    return (std::norm(to.period - from.period) - 2 * std::norm(to.half - from.half)) /
+           (energy * energy);
 }
 
 std::optional<Field> FieldFinder::search(const SampleStore& store, std::int64_t& position)
@@ -190,7 +192,8 @@ std::optional<Field> FieldFinder::search(const SampleStore& store, std::int64_t&
             continue;
         }
         const Wide turned = sums_[peak + kPeriods * period_].period - sums_[peak].period;
-        Field field = acquire(store, start + std::int64_t{2} * peak, std::arg(turned) / (kTwoPi * period_));
+        Field field =
+            acquire(store, start + std::int64_t{2} * peak, std::arg(turned) / (kTwoPi * period_));
         if (field.found()) {
             return field;
         }

@@ -59,7 +59,8 @@ public:
     explicit State(const Waveform& waveform)
         : waveform_(waveform), finder_(waveform), timing_(waveform),
           step_(std::int64_t{2} * waveform.block_period()),
-          preamble_(std::int64_t{2} * waveform.frame_length() - step_ * waveform.blocks_per_frame()),
+          preamble_(std::int64_t{2} * waveform.frame_length() -
+                    step_ * waveform.blocks_per_frame()),
           most_blocks_(std::min(waveform.blocks_per_frame(), FrameTiming::kMostBlocks)),
           margin_(2 * finder_.reach_back() + slack(FrameTiming::kMostBlocks)),
           store_(static_cast<int>(margin_))
@@ -131,7 +132,8 @@ private:
     {
         if (last_ && guesses_ < 2) {
             const bool new_frame = (run_.blocks == 0) == (guesses_ == 0);
-            const std::int64_t due = last_->centred_position() + step_ + (new_frame ? preamble_ : 0);
+            const std::int64_t due =
+                last_->centred_position() + step_ + (new_frame ? preamble_ : 0);
             if (store_.end() < due + finder_.extent()) {
                 return false;
             }
@@ -142,7 +144,8 @@ private:
             return true;
         }
         const bool ended = end_ && cursor_ >= *end_;
-        if (last_ && (ended || cursor_ > last_->position + (kMostMissed + 1) * step_ + preamble_ + margin_)) {
+        if (last_ && (ended || cursor_ > last_->position + (kMostMissed + 1) * step_ + preamble_ +
+                                             margin_)) {
             lose();
             return true;
         }
@@ -217,10 +220,14 @@ private:
             }
             const auto [clock, position] = timing_(run_.marks);
             const double lead = 2 * (1 + clock) * (waveform_.sync_length() + waveform_.cp_length());
-            latest_ = {true,        run_.blocks,          position + waveform_.max_delay(),
+            latest_ = {true,
+                       run_.blocks,
+                       position + waveform_.max_delay(),
                        earlier_.value() * waveform_.sample_rate(),
-                       clock * 1e6, 10 * std::log10(snr)};
-            ready_.push_back({latest_, beginning(run_),
+                       clock * 1e6,
+                       10 * std::log10(snr)};
+            ready_.push_back({latest_,
+                              beginning(run_),
                               {position + lead, clock, earlier_.value(), median_dc(run_.marks)}});
         }
         run_ = {};
@@ -232,7 +239,8 @@ private:
         MatchedFilter::Request request = placed.first_block;
         const int blocks = placed.report.blocks;
         const double symbols = (blocks - 1.0) * waveform_.block_period() + waveform_.block_length();
-        const double end = request.start + 2 * (1 + request.clock) * symbols + MatchedFilter::kReach;
+        const double end =
+            request.start + 2 * (1 + request.clock) * symbols + MatchedFilter::kReach;
         if (blocks > 0 && end > static_cast<double>(store_.end())) {
             return false;
         }

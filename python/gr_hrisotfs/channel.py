@@ -43,8 +43,11 @@ def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths
         spread = abs(first)
     elif scenario.profile != "paper":
         delay, cosine, first, u, v = draw_rays(scenario.profile, rng)
-        delay, doppler_hz = delay * scenario.delay_spread(waveform), cosine * scenario.max_doppler_hz
-        spread = abs(first)
+        delay, doppler_hz = (
+            delay * scenario.delay_spread(waveform),
+            cosine * scenario.max_doppler_hz,
+        )
+        spread = np.abs(first)
     else:
         count = scenario.paths
         longest = int(scenario.longest_delay(waveform))
@@ -64,7 +67,9 @@ def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths
         for block in range(1, len(gains)):
             gains[block] = kept * gains[block - 1] + news[block]
     pulses = delay_taps(delay + scenario.lead, waveform.max_delay + 1)
-    return FramePaths(delay if scenario.lead else delay.astype(int), doppler_hz, gains, u, v, pulses)
+    return FramePaths(
+        delay if scenario.lead else delay.astype(int), doppler_hz, gains, u, v, pulses
+    )
 
 
 def frame_channel(waveform: Waveform, scenario: Scenario, frame: int) -> Any:

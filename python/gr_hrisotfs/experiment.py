@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from .checks import about, as_type, coerce_fields, require_known_key, require_range
+from .files.rays import read_rays
+from .files.text import read_toml
 from .hris.beamformer import DEFAULT_BEAMFORMER, Method, check_beamformer
 from .pulse import PULSE_REACH
 from .receiver import ReceiverSettings
 from .scenario import Ray, Scenario
-from .files.rays import read_rays
-from .files.text import read_toml
 from .waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform, radio_waveform
 
 FORMAT_VERSION = 1

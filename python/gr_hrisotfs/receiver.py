@@ -105,7 +105,9 @@ class Receiver:
         estimator: str = ReceiverSettings.estimator,
     ):
         self.waveform = waveform
-        self.settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator)
+        self.settings = ReceiverSettings(
+            detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator
+        )
         self._core = _core.Receiver(waveform.core, self.settings.core)
 
     def decode(self, samples: ArrayLike) -> Decoded:

@@ -2,13 +2,16 @@
 // with broken blocks, and counts the receiver's allocations.
 #include <hrisotfs/emulator.h>
 #include <hrisotfs/modem.h>
+#include <hrisotfs/pulse.h>
 #include <hrisotfs/random.h>
 #include <hrisotfs/receiver.h>
 #include <hrisotfs/simd.h>
+#include <hrisotfs/synchronizer.h>
 
 #include <atomic>
 #include <cmath>
 #include <iostream>
+#include <random>
 
 extern "C" int __sanitizer_install_malloc_and_free_hooks(void (*)(const volatile void*, size_t),
                                                          void (*)(const volatile void*));
@@ -66,7 +69,7 @@ void check_link(const WaveformSettings& settings, const std::string& detector)
     std::vector<std::uint8_t> decided(bits.size());
     std::vector<float> llr(bits.size());
     std::vector<BlockReport> reports(kBlocks);
-    const std::size_t stride = waveform.block_start(1) - waveform.block_start(0);
+    const std::size_t stride = waveform.block_period();
     const FrameBuffers frame{kBlocks,    &samples[waveform.block_start(0)],
                              stride,     decided.data(),
                              llr.data(), reports.data()};
@@ -81,6 +84,52 @@ void check_link(const WaveformSettings& settings, const std::string& detector)
         const auto* sent = &bits[block * width];
         expect(reports[block].ok && std::equal(sent, sent + width, &decided[block * width]),
                name + " has errors");
+    }
+}
+
+/// Frames with holes, spikes and missing stretches in them, cut into pieces of any size.
+void check_synchronizer(WaveformSettings settings)
+{
+    settings.sync = true;
+    const Waveform waveform(settings);
+    std::vector<std::uint8_t> bits(kBlocks * waveform.bits_per_block());
+    test_bits(7, 3, bits.size(), bits.data());
+    const std::vector<Sample> symbols = transmit(waveform, bits);
+    std::vector<Sample> frame(2 * symbols.size());
+    for (int tap = 0; tap <= 4 * kPulseSpan; ++tap) {
+        const auto weight = static_cast<float>(root_raised_cosine(tap / 2.0 - kPulseSpan));
+        for (std::size_t n = 0; 2 * n + tap < frame.size(); ++n) {
+            frame[2 * n + tap] += weight * symbols[n];
+        }
+    }
+    std::mt19937 random(1);
+    for (int round = 0; round < 6; ++round) {
+        std::vector<Sample> stream;
+        for (int copy = 0; copy < 4; ++copy) {
+            stream.insert(stream.end(), frame.begin(), frame.end());
+        }
+        for (int fault = 0; fault < 3 * round; ++fault) {
+            const std::size_t count = 1 + random() % (frame.size() / 8);
+            const auto from = stream.begin() + random() % (stream.size() - count);
+            if (fault % 3 == 0) {
+                stream.erase(from, from + count);
+            } else {
+                std::fill_n(from, fault % 3 == 1 ? count : 1, fault % 3 == 1 ? NAN : 1e29F);
+            }
+        }
+        Synchronizer synchronizer(waveform);
+        int blocks = 0;
+        for (std::size_t done = 0; done < stream.size();) {
+            const std::size_t count = std::min<std::size_t>(random() % 3000, stream.size() - done);
+            synchronizer.push(stream.data() + done, count);
+            if ((done += count) == stream.size()) {
+                synchronizer.finish();
+            }
+            for (SyncReport report; synchronizer.next(report);) {
+                blocks += report.blocks;
+            }
+        }
+        expect(round > 0 ? blocks > 0 : blocks == 4 * kBlocks, "the synchroniser misses blocks");
     }
 }
 
@@ -113,6 +162,8 @@ int main()
         }
         check_link(grid(300, 32, 6, "64qam", "minimal-guarded"), "ep");
         check_link(grid(130, 16, 63, "qpsk", "proposed"), "ep");
+        check_synchronizer(grid(16, 4, 2, "bpsk", "proposed"));
+        check_synchronizer(grid(130, 9, 63, "qpsk", "proposed"));
     }
     expect(allocations > 0, "allocations are not counted");
     std::cout << failures << " failures\n";

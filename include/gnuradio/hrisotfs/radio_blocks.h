@@ -28,9 +28,8 @@ struct stream_settings {
 class packet_encoder : public stream_block
 {
 public:
-    static std::shared_ptr<packet_encoder> make(const Waveform& waveform,
-                                                const packet_settings& packets,
-                                                const stream_settings& stream);
+    static std::shared_ptr<packet_encoder>
+    make(const Waveform& waveform, const packet_settings& packets, const stream_settings& stream);
     /// Those that were malformed or too long, or came while the queue was full.
     virtual std::uint64_t pdus_dropped() const = 0;
 
@@ -52,9 +51,8 @@ using packet_function = std::function<void(const packet&)>;
 class packet_decoder : public stream_block
 {
 public:
-    static std::shared_ptr<packet_decoder> make(const Waveform& waveform,
-                                                const packet_settings& packets,
-                                                packet_function deliver = {});
+    static std::shared_ptr<packet_decoder>
+    make(const Waveform& waveform, const packet_settings& packets, packet_function deliver = {});
     virtual packet_totals totals() const = 0;
 
 protected:

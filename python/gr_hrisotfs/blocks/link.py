@@ -6,12 +6,13 @@ from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
 from ..live import LiveScenario
 from ..scenario import Scenario
 from ..waveform import Waveform
+from .lifetime import Composite
 from .native import HrisChannelEmulator
 from .python_block import first_error
 from .surface import HrisBeamformer, HrisSensing, PreambleEstimator, paths_port
 
 
-class HrisLink(gr.hier_block2):
+class HrisLink(Composite):
     """The user's frames to the BS's samples.
 
     With `truth` a further output gives the truth, and with `surface` two more give the estimated
@@ -36,11 +37,7 @@ class HrisLink(gr.hier_block2):
         live = LiveScenario.of(scenario, waveform)
         sizes = paths_port(waveform).width * gr.sizeof_float, live.elements * gr.sizeof_float
         outputs = [gr.sizeof_gr_complex, *[gr.sizeof_char] * bool(truth), *sizes * bool(surface)]
-        super().__init__(
-            "hris_link",
-            gr.io_signature(1, 1, gr.sizeof_gr_complex),
-            gr.io_signature.makev(len(outputs), len(outputs), outputs),
-        )
+        super().__init__("hris_link", [gr.sizeof_gr_complex], outputs)
         self.scenario = scenario = live
         self.sensing = HrisSensing(waveform, scenario)
         self.estimator = PreambleEstimator(waveform, scenario, calibrate)
@@ -51,11 +48,9 @@ class HrisLink(gr.hier_block2):
         extra = [(self.emulator, 1)] if truth else []
         for port, stage in enumerate(extra + [self.estimator, self.beamformer] * bool(surface), 1):
             self.connect(stage, (self, port))
-        self.message_port_register_hier_in("settings")
-        self.msg_connect(self, "settings", self.sensing, "settings")
-        self.msg_connect(self, "settings", self.beamformer, "settings")
-        self.message_port_register_hier_out("phases")
-        self.msg_connect(self.beamformer, "phases", self, "phases")
+        self.expose_input("settings", self.sensing)
+        self.sensing.set_beamformer = self.beamformer.set_method
+        self.expose_output("phases", self.beamformer)
 
     def set_snr_db(self, snr_db: float) -> None:
         """From the next frame on, like the two that follow."""

@@ -62,7 +62,9 @@ def JceddReceiver(
     estimator: str = ReceiverSettings.estimator,
 ) -> Any:
     """Frames to bits, LLRs, symbols and reports. With `perfect_csi` input 1 takes the truth."""
-    settings = ReceiverSettings(detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator)
+    settings = ReceiverSettings(
+        detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator
+    )
     return _blocks.jcedd_receiver(
         core_of(waveform), settings.core, as_type("perfect_csi", perfect_csi, bool)
     )

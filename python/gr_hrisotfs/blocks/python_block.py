@@ -1,12 +1,13 @@
 """What makes a block that is written in Python safe to run."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 from gnuradio import gr
 from numpy.typing import NDArray
 
 from .. import _blocks
+from .lifetime import PYTHON_BLOCKS, release_unused
 
 WORK_DONE = -1
 
@@ -18,10 +19,6 @@ def first_error(*blocks: Any) -> str:
 class PythonBlock(gr.basic_block):
     """Ports are (NumPy type, vector length). No tag passes through by itself."""
 
-    # A flowgraph owns only a block's C++ half, and crashes if the Python half is collected.
-    # So connected blocks are kept here, until a new block finds that no flowgraph holds them.
-    _connected: ClassVar[set["PythonBlock"]] = set()
-
     def __init__(
         self, name: str, inputs: Sequence[tuple[Any, int]], outputs: Sequence[tuple[Any, int]]
     ):
@@ -30,12 +27,10 @@ class PythonBlock(gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._error = ""
         self._idle_owners = _blocks.owners(self.gateway)
-        self._connected.difference_update(
-            [b for b in self._connected if _blocks.owners(b.gateway) <= b._idle_owners]
-        )
+        release_unused()
 
     def to_basic_block(self) -> Any:
-        self._connected.add(self)
+        PYTHON_BLOCKS[self] = self._idle_owners
         return super().to_basic_block()
 
     def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:

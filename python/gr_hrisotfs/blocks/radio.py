@@ -12,6 +12,7 @@ from ..checks import as_type, require_instance, require_range
 from ..grid import dd_to_time
 from ..pulse import SAMPLES_PER_SYMBOL, shaping_taps
 from ..waveform import Waveform
+from .lifetime import Composite
 from .native import JceddReceiver, OtfsModulator, core_of
 from .packets import PacketDecoder, PacketEncoder
 from .python_block import first_error
@@ -28,7 +29,7 @@ def PulseShaper(waveform: Waveform, amplitude: float = AMPLITUDE) -> Any:
     """Frames to two samples a symbol, with the data's RMS at `amplitude`."""
     require_instance("waveform", waveform, Waveform)
     require_range("amplitude", amplitude := as_type("amplitude", amplitude, float), 1e-6, 1e6)
-    scale = amplitude / max(1, np.max(abs(dd_to_time(waveform.pilots))) / PILOT_PEAK)
+    scale = amplitude / max(1, float(np.abs(dd_to_time(waveform.pilots)).max()) / PILOT_PEAK)
     shaper = filter.interp_fir_filter_ccf(SAMPLES_PER_SYMBOL, (scale * shaping_taps()).tolist())
     shaper.set_min_output_buffer(0, 1 << 18)
     return shaper
@@ -52,11 +53,7 @@ def search_range_hz(waveform: Waveform, max_doppler_hz: float | None) -> float:
     return min(2 * max_doppler_hz + waveform.doppler_bin_hz, waveform.doppler_limit_hz)
 
 
-def signature(*sizes: int) -> Any:
-    return gr.io_signature(len(sizes), len(sizes), sum(sizes))
-
-
-class OtfsTransmitter(gr.hier_block2):
+class OtfsTransmitter(Composite):
     """Bytes, or PDUs, to a radio's samples. The arguments are PacketEncoder's and PulseShaper's."""
 
     def __init__(
@@ -70,8 +67,8 @@ class OtfsTransmitter(gr.hier_block2):
         stream: int = 0,
         total_bytes: int = 0,
     ):
-        inputs = signature() if pdus else signature(gr.sizeof_char)
-        super().__init__("otfs_transmitter", inputs, signature(gr.sizeof_gr_complex))
+        inputs = [] if pdus else [gr.sizeof_char]
+        super().__init__("otfs_transmitter", inputs, [gr.sizeof_gr_complex])
         self.encoder = PacketEncoder(
             waveform, fec, interleave, pdus, whole_frames, stream, total_bytes
         )
@@ -80,8 +77,7 @@ class OtfsTransmitter(gr.hier_block2):
         self.modulator = OtfsModulator(waveform)
         self.connect(self.encoder, self.modulator, PulseShaper(waveform, amplitude), self)
         if pdus:
-            self.message_port_register_hier_in("pdus")
-            self.msg_connect(self, "pdus", self.encoder, "pdus")
+            self.expose_input("pdus", self.encoder)
         else:
             self.connect(self, self.encoder)
 
@@ -107,7 +103,7 @@ class RadioReading:
     bytes: int
 
 
-class OtfsReceiver(gr.hier_block2):
+class OtfsReceiver(Composite):
     """A radio's samples to the bytes of valid packets, or with `pdus` to messages alone.
 
     Port `sync` reports lock and offsets, and port `report` each block's channel. `deliver` is
@@ -124,8 +120,8 @@ class OtfsReceiver(gr.hier_block2):
         threads: int = 1,
         deliver: Callable[[Any], object] | None = None,
     ):
-        outputs = signature() if pdus else signature(gr.sizeof_char)
-        super().__init__("otfs_receiver", signature(gr.sizeof_gr_complex), outputs)
+        outputs = [] if pdus else [gr.sizeof_char]
+        super().__init__("otfs_receiver", [gr.sizeof_gr_complex], outputs)
         self.synchronizer = Synchronizer(waveform)
         self.receiver = JceddReceiver(
             waveform, "ep", search_range_hz(waveform, max_doppler_hz), threads
@@ -135,10 +131,9 @@ class OtfsReceiver(gr.hier_block2):
         self.connect((self.receiver, 1), self.decoder)
         if not pdus:
             self.connect(self.decoder, self)
-        ports = {"pdus": self.decoder, "sync": self.synchronizer, "report": self.receiver}
-        for port, block in ports.items():
-            self.message_port_register_hier_out(port)
-            self.msg_connect(block, port, self, port)
+        self.expose_output("pdus", self.decoder)
+        self.expose_output("sync", self.synchronizer)
+        self.expose_output("report", self.receiver)
 
     def error(self) -> str:
         return first_error(self.synchronizer, self.receiver, self.decoder)

@@ -1,5 +1,6 @@
 """The surface's control path as blocks: sensing, estimation and beamforming."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,15 @@ import pmt
 from numpy.typing import NDArray
 
 from ..checks import as_type
-from ..hris import PreambleFinder, MAX_PATHS, SURFACE_PATH_DTYPE, Beamformer, PathEstimator, Schedule, Sensor
+from ..hris import (
+    MAX_PATHS,
+    SURFACE_PATH_DTYPE,
+    Beamformer,
+    PathEstimator,
+    PreambleFinder,
+    Schedule,
+    Sensor,
+)
 from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
 from ..live import LOG, LiveScenario, refusal_logged
 from ..scenario import Scenario
@@ -48,6 +57,9 @@ class HrisSensing(FrameBlock):
     same LiveScenario.
     """
 
+    set_beamformer: Callable[[Method], None] | None = None
+    """Where a message's `beamformer` goes, if anywhere."""
+
     def __init__(self, waveform: Waveform, scenario: Scenario):
         self.scenario = LiveScenario.of(scenario, waveform)
         self._sensor = Sensor(waveform, scenario)
@@ -60,6 +72,9 @@ class HrisSensing(FrameBlock):
         for key, value in settings_in(message):
             if key != "beamformer":
                 self.scenario.request(key, value)
+            elif self.set_beamformer:
+                with refusal_logged():
+                    self.set_beamformer(value)
 
     def _reset(self) -> None:
         super()._reset()
@@ -119,7 +134,13 @@ class PreambleEstimator(FrameBlock):
 class HrisBeamformer(FrameBlock):
     """Paths to one vector of phases for each block, in radians; also as messages, on `phases`."""
 
-    def __init__(self, waveform: Waveform, scenario: Scenario, method: Method = DEFAULT_BEAMFORMER, phase_bits: int = 0):
+    def __init__(
+        self,
+        waveform: Waveform,
+        scenario: Scenario,
+        method: Method = DEFAULT_BEAMFORMER,
+        phase_bits: int = 0,
+    ):
         self._make = partial(Beamformer, scenario, phase_bits=phase_bits)
         self._beamformer = self._next = self._make(method)
         phases = Port(np.float32, scenario.elements, waveform.blocks_per_frame)

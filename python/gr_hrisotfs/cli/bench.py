@@ -18,7 +18,9 @@ LINE = (
 LEGEND = """
 QPSK at 13 dB, one frame of 20 blocks a call, one thread, unless stated.
 x real: the rate over 20 MS/s. CPU ns: for each sample. ref: digital.ofdm_rx in the same round."""
-RADIO_HEADER = f"\n{'OTFS Receiver, QPSK, 18 dB':28}radio MS/s  Mb per CPU s  over ref  packets ok/sent"
+RADIO_HEADER = (
+    f"\n{'OTFS Receiver, QPSK, 18 dB':28}radio MS/s  Mb per CPU s  over ref  packets ok/sent"
+)
 RADIO_LINE = (
     "{name:28}{radio_msps:10.1f}{payload_mbit_per_cpu_s:14.1f}{payload_over_reference:10.2f}"
     "  {packets_ok}/{packets}"

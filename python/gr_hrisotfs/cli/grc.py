@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     name = "grcc" if arguments.compile else "gnuradio-companion"
     if not (program := shutil.which(name)):
         raise ValueError(f"{name} is not on the PATH; install GNU Radio 3.10")
-    files = [local_file(arguments.example, examples).resolve()] if arguments.example else []
+    files = [str(local_file(arguments.example, examples).resolve())] if arguments.example else []
     if not (arguments.compile or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         raise ValueError("there is no display; --compile needs none")
 

@@ -43,8 +43,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     # An exception in a Qt slot would abort the process, so Ctrl-C is only noted there.
     usual = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
-    timer = QtCore.QTimer(window, interval=100, timeout=watch)
-    timer.start()
+    timer = QtCore.QTimer(window)
+    timer.timeout.connect(watch)
+    timer.start(100)
     window.start()
     application.exec()
     signal.signal(signal.SIGINT, usual)

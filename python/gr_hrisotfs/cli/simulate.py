@@ -49,7 +49,9 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def show(arguments: argparse.Namespace, experiment: Experiment, reading: Any, seconds: float) -> None:
+def show(
+    arguments: argparse.Namespace, experiment: Experiment, reading: Any, seconds: float
+) -> None:
     waveform, scenario = experiment.waveform, experiment.scenario
     frames = reading.blocks // waveform.blocks_per_frame
     result: dict[str, Any] = {

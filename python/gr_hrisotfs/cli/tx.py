@@ -13,7 +13,14 @@ from ..files.samples import FORMATS, part_type, to_stored
 from .settings import add_settings, experiment_from, flags_from
 from .terminal import progress_bar, say
 
-STILL = {"speed_kmh": 0, "paths": 1, "elements_x": 1, "elements_y": 1, "preamble_slots": 16, "doppler_guard": 2}
+STILL = {
+    "speed_kmh": 0,
+    "paths": 1,
+    "elements_x": 1,
+    "elements_y": 1,
+    "preamble_slots": 16,
+    "doppler_guard": 2,
+}
 
 
 def add_packet_flags(parser: argparse.ArgumentParser) -> None:

@@ -25,7 +25,9 @@ def require_writable(path: Path) -> None:
 
 
 def require_distinct(output: str | Path, *inputs: str | Path) -> None:
-    if Path(output).is_file() and any(Path(p).exists() and Path(p).samefile(output) for p in inputs):
+    if Path(output).is_file() and any(
+        Path(p).exists() and Path(p).samefile(output) for p in inputs
+    ):
         raise ValueError(f"{output} is both an input and the output")
 
 

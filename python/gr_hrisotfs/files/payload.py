@@ -68,7 +68,10 @@ class Assembler:
         fits = total is None or (end == total if packet.last else end < total)
         if packet.pdu or not fits or packet.first != (offset == 0) or self._fault:
             return
-        if self.stream not in (None, packet.stream) or self._announced not in (None, packet.total_bytes):
+        if self.stream not in (None, packet.stream) or self._announced not in (
+            None,
+            packet.total_bytes,
+        ):
             if len(self.other_streams) < MOST_OTHER_STREAMS:
                 self.other_streams.add(packet.stream)
             return

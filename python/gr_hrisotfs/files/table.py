@@ -81,7 +81,9 @@ def read_numbers(table: Table, columns: list[int]) -> list[list[float]]:
 
     for cell in cells:
         if not NUMBER.fullmatch(cell.text):
-            raise refusal(cell, f"{cell.text[:40]!r} is not a number" if cell.text else "it is empty")
+            raise refusal(
+                cell, f"{cell.text[:40]!r} is not a number" if cell.text else "it is empty"
+            )
     commas, points = ([cell for cell in cells if mark in cell.text] for mark in ",.")
     if commas and points:
         odd, usual = sorted([commas, points], key=len)

@@ -91,7 +91,9 @@ def steer(chains: SampleReader, experiment: Experiment, out: Path, progress: Pro
     stages = [
         source,
         PreambleEstimator(waveform, scenario, experiment.surface.calibrate, search=True),
-        HrisBeamformer(waveform, scenario, experiment.surface.beamformer, experiment.surface.phase_bits),
+        HrisBeamformer(
+            waveform, scenario, experiment.surface.beamformer, experiment.surface.phase_bits
+        ),
         sink,
     ]
     graph = gr.top_block("hrisotfs_steer")

@@ -14,7 +14,7 @@ POINTS = 1500
 
 
 class ConstellationView(Panel):
-    """Input 0 takes the frames that the JCEDD Receiver takes, and input 1 its symbols."""
+    """Input 0 takes the JCEDD Receiver's symbols, and input 1 the frames that it takes."""
 
     def __init__(self, waveform: Waveform):
         demodulator = OtfsDemodulator(waveform)
@@ -31,7 +31,7 @@ class ConstellationView(Panel):
             first_of_frame(waveform.blocks_per_frame),
             lambda _, symbols: symbols[: len(cells)].copy(),
         )
-        super().__init__("constellation_view", [[demodulator, self._before], [self._after]])
+        super().__init__("constellation_view", [[self._after], [demodulator, self._before]])
         self.before = self._add("Before detection", ORANGE)
         self.after = self._add("After detection", BLUE)
 

@@ -43,7 +43,7 @@ class HistoryView(Panel):
         ber.setYRange(-7, 0)
         ber.getAxis("left").setTicks([[(n, f"1e{n}") for n in (-1, -3, -5, -7)]])
         snr.setLimits(minYRange=4)
-        rate.setLimits(yMin=0, minYRange=2)
+        self._rate = rate
         self._curves = (
             ber.plot(pen=BLUE, symbol="o", symbolSize=4, symbolPen=BLUE),
             ber.plot(pen=None, symbol="t", symbolSize=6, symbolPen=BLUE, symbolBrush=None),
@@ -62,6 +62,7 @@ class HistoryView(Panel):
         ber, bound = (errors / bits, math.nan) if errors else (math.nan, 1 / bits)
         snr_db = 10 * math.log10(max((new.snr - old.snr) / blocks, 0.1))
         self.points.append((now, ber, bound, snr_db, (bits - errors) / (now - then) / 1e6))
-        seconds, *columns = np.transpose(self.points)
+        seconds, *columns = np.array(self.points).T
+        self._rate.setYRange(0, 1.2 * columns[-1].max())
         for curve, column in zip(self._curves, columns, strict=True):
             curve.setData(seconds[np.isfinite(column)], column[np.isfinite(column)])

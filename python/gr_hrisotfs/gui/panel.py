@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import pmt
-from gnuradio import gr
 from numpy.typing import NDArray
 
 # pyqtgraph takes whichever Qt is loaded, and GNU Radio's widgets are Qt 5.
 from PyQt5 import QtCore, QtWidgets  # isort: skip
 import pyqtgraph as pg  # isort: skip
 
+from ..blocks.lifetime import Composite
 from ..blocks.python_block import PythonBlock
 
 PERIOD_MS = 100
@@ -44,7 +44,9 @@ class Tap(PythonBlock):
         for tag in self.get_tags_in_window(0, 0, len(items), self._key):
             if (frame := self._frame_of(tag.value)) is not None:
                 self.frames.pop(frame, None)
-                self.frames[frame] = self._keep(tag.value, items[tag.offset - self.nitems_read(0) :])
+                self.frames[frame] = self._keep(
+                    tag.value, items[tag.offset - self.nitems_read(0) :]
+                )
                 self.newest = frame
                 if len(self.frames) > KEPT_FRAMES:
                     self.frames.popitem(last=False)
@@ -63,15 +65,14 @@ def first_of_frame(blocks_per_frame: int) -> Callable[[Any], int | None]:
     return frame_of
 
 
-class Panel(gr.hier_block2):
+class Panel(Composite):
     """Input i goes into the chain of blocks `chains[i]`. `widget` is for a Qt layout."""
 
     def __init__(self, name: str, chains: Sequence[Sequence[Any]]):
         if QtWidgets.QApplication.instance() is None:
             raise ValueError("a panel needs a QApplication; in Companion, generate a QT GUI")
         sizes = [chain[0].input_signature().sizeof_stream_item(0) for chain in chains]
-        inputs = gr.io_signature.makev(len(sizes), len(sizes), sizes)
-        super().__init__(name, inputs, gr.io_signature(0, 0, 0))
+        super().__init__(name, sizes, [])
         for port, chain in enumerate(chains):
             self.connect((self, port), *chain)
         pg.setConfigOptions(background="w", foreground="k")
@@ -102,15 +103,15 @@ class Panel(gr.hier_block2):
         self._timer.start(max(PERIOD_MS, int(8000 * (time.perf_counter() - began))))
 
 
-def add_legend(plot: Any) -> None:
-    plot.addLegend(offset=(-4, 4), brush=(255, 255, 255, 210), labelTextColor="k", verSpacing=-4)
-
-
 def add_markers(plot: Any) -> tuple[Any, Any]:
-    """Rings for the true paths and crosses for the estimated ones."""
-    add_legend(plot)
-    true = pg.ScatterPlotItem(pen=pg.mkPen(GREEN, width=2), brush=None, size=15, name="true")
-    found = pg.ScatterPlotItem(pen=None, brush="r", symbol="x", size=10, name="estimated")
+    """Rings for the true paths and crosses for the estimated ones.
+
+    The key stands in the title, where it cannot pass for a path.
+    """
+    key = f"<font color='{GREEN}'>&#9675; true</font> <font color='red'>&#215; estimated</font>"
+    plot.setTitle(f"{plot.titleLabel.text} &nbsp; {key}")
+    true = pg.ScatterPlotItem(pen=pg.mkPen(GREEN, width=2), brush=None, size=15)
+    found = pg.ScatterPlotItem(pen=None, brush="r", symbol="x", size=10)
     plot.addItem(true)
     plot.addItem(found)
     return true, found

@@ -44,7 +44,7 @@ class SurfaceView(Panel):
         plot = self.add_plot("Surface phases", "Element x", "Element y")
         plot.setAspectLocked()
         self.phases = add_image(plot, pg.colormap.get("CET-C1"), (0, 2 * np.pi))
-        plot = self.add_plot(f"Beam pattern (0 to -{RANGE_DB} dB)", "u", "v")
+        plot = self.add_plot("Beam", "u", "v")
         plot.setAspectLocked()
         plot.setRange(xRange=(-1, 1), yRange=(-1, 1))
         self.pattern = add_image(plot, power_colours(), (-RANGE_DB, 0))
@@ -59,7 +59,9 @@ class SurfaceView(Panel):
         scenario, phases = self._scenario.at(frame), np.nan_to_num(phases)
         grid = phases.reshape(scenario.elements_x, -1) % (2 * np.pi)
         self.phases.setImage(grid, autoLevels=False)
-        self.pattern.setImage(10 * np.log10(beam_pattern(scenario, phases) + 1e-9), autoLevels=False)
+        self.pattern.setImage(
+            10 * np.log10(beam_pattern(scenario, phases) + 1e-9), autoLevels=False
+        )
         self.pattern.setRect(QtCore.QRectF(-1 - 1 / STEPS, -1 - 1 / STEPS, 2, 2))
         paths = self._paths.frames.get(frame, np.empty(0, np.float32)).view(SURFACE_PATH_DTYPE)
         paths = paths[paths["gain"] != 0]

@@ -32,9 +32,13 @@ class LiveWindow(QtWidgets.QWidget):
         reach_hz = replace(scenario, speed_kmh=self._top_kmh).max_doppler_hz
         reach_hz = max(reach_hz, experiment.receiver.max_doppler_hz)
 
-        self.link = HrisLink(waveform, scenario, **asdict(experiment.surface), truth=True, surface=True)
+        self.link = HrisLink(
+            waveform, scenario, **asdict(experiment.surface), truth=True, surface=True
+        )
         modulator = OtfsModulator(waveform)
-        receiver = JceddReceiver(waveform, **asdict(experiment.receiver) | {"max_doppler_hz": reach_hz})
+        receiver = JceddReceiver(
+            waveform, **asdict(experiment.receiver) | {"max_doppler_hz": reach_hz}
+        )
         self._stages = modulator, self.link, receiver
         self.constellation = ConstellationView(waveform)
         self.paths = PathView(waveform)
@@ -47,9 +51,9 @@ class LiveWindow(QtWidgets.QWidget):
         throttle.set_min_output_buffer(0, 2 * waveform.bits_per_frame)
         self.graph = graph = gr.top_block("hrisotfs_gui")
         graph.connect(BitSource(scenario.seed), throttle, *self._stages, self.history)
-        graph.connect(self.link, self.constellation)
+        graph.connect(self.link, (self.constellation, 1))
         graph.connect((receiver, 1), blocks.null_sink(gr.sizeof_float))
-        graph.connect((receiver, 2), (self.constellation, 1))
+        graph.connect((receiver, 2), self.constellation)
         graph.connect(receiver, self.paths)
         graph.connect((self.link, 1), (self.paths, 1))
         graph.connect((self.link, 2), self.surface)
@@ -78,10 +82,12 @@ class LiveWindow(QtWidgets.QWidget):
             grid.setColumnStretch(column, stretch)
             grid.setRowStretch(1 + column, 1)
 
-    def _slider(self, text: str, value: float, low: int, high: int, apply: Callable[..., Any]) -> Any:
+    def _slider(
+        self, text: str, value: float, low: int, high: int, apply: Callable[..., Any]
+    ) -> Any:
         label, slider = QtWidgets.QLabel(text.format(f"{value:g}")), QtWidgets.QSlider()
         label.setMinimumWidth(110)
-        slider.setOrientation(QtCore.Qt.Horizontal)
+        slider.setOrientation(QtCore.Qt.Orientation.Horizontal)
         slider.setRange(min(low, int(value)), max(high, int(value)))
         slider.setValue(int(value))
         slider.valueChanged.connect(lambda moved: label.setText(text.format(moved)))
@@ -90,7 +96,9 @@ class LiveWindow(QtWidgets.QWidget):
         self._controls.addWidget(slider, 1)
         return slider
 
-    def _chooser(self, text: str, names: Sequence[str], name: Any, apply: Callable[..., Any]) -> Any:
+    def _chooser(
+        self, text: str, names: Sequence[str], name: Any, apply: Callable[..., Any]
+    ) -> Any:
         chooser = QtWidgets.QComboBox()
         chooser.addItems(names)
         chooser.setCurrentText(str(name))

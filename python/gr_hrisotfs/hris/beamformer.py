@@ -94,7 +94,7 @@ class Beamformer:
         for run, out in zip(np.split(paths, changes), np.split(phases, changes), strict=True):
             if (used := run["gain"].any(axis=0)).any():
                 u, v = bs_u - run["u"][0, used], bs_v - run["v"][0, used]
-                sizes = abs(run["gain"][:, used])
+                sizes = np.abs(run["gain"][:, used])
                 if self._method == "paper":
                     add_beams(self._scenario, u, v, sizes, out)
                 elif crowded(run["delay"][0, used]).any():
@@ -148,7 +148,9 @@ def ascend(
     weights = np.outer(along_x[start], along_y[start])
     reached = 0.0
     for _ in range(MAX_STEPS):
-        factors = np.einsum("px,px->p", np.einsum("xy,py->px", weights, along_y.conj()), along_x.conj())
+        factors = np.einsum(
+            "px,px->p", np.einsum("xy,py->px", weights, along_y.conj()), along_x.conj()
+        )
         power = float(np.sum(powers * abs(factors) ** 2))
         if power < reached * (1 + WORTH_A_STEP):
             break

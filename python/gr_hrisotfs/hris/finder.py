@@ -31,8 +31,6 @@ class PreambleFinder:
         self._times = schedule.time - schedule.time[0, 0]
         self._span = self._slots * schedule.slot_length
         self._margin = schedule.slot_length + waveform.max_delay
-        terms = self._slots * scenario.rf_chains
-        self._threshold = (1 + DEVIATIONS / np.sqrt(terms)) / schedule.slot_length
 
         self._held = np.zeros((self._margin, scenario.rf_chains), np.complex64)
         self._first = -self._margin
@@ -75,13 +73,19 @@ class PreambleFinder:
         power = np.sum(abs(matched) ** 2, axis=1)
         total = sliding_window_view(power, self._span - length + 1)[:, ::length].sum(axis=1)
         energy = sliding_window_view(np.sum(abs(heard) ** 2, axis=1), self._span).sum(axis=1)
-        passed = np.flatnonzero(total > self._threshold * length * energy)
+        passed = np.flatnonzero(total > self._threshold(heard) * energy)
         if passed.size == 0 or passed[0] >= CHUNK:
             return None
         # The sum is greatest where all slots count, while its share may peak on a silent edge.
         peak = int(passed[0] + total[passed[0] :][: self._span].argmax())
         starts = self._cursor + peak - np.arange(self._max_delay + 1)
         return int(max(starts, key=self._sparseness))
+
+    def _threshold(self, heard: NDArray[Any]) -> float:
+        """Over the mean score of noise. Chains that hear the same data count as one."""
+        covariance = np.einsum("na,nb->ab", heard, heard.conj())
+        chains = np.trace(covariance).real ** 2 / (np.sum(abs(covariance) ** 2) or 1)
+        return 1 + DEVIATIONS / np.sqrt(self._slots * max(chains, 1))
 
     def _sparseness(self, start: int) -> float:
         """Greatest where the slots begin as the chains switch, with every path in the window."""

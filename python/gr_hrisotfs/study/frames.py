@@ -47,7 +47,9 @@ class ArrayLink:
         self._scenario = scenario = experiment.scenario
         self._sensor = Sensor(waveform, scenario)
         self._estimator = PathEstimator(waveform, scenario, experiment.surface.calibrate)
-        self._beamformer = Beamformer(scenario, experiment.surface.beamformer, experiment.surface.phase_bits)
+        self._beamformer = Beamformer(
+            scenario, experiment.surface.beamformer, experiment.surface.phase_bits
+        )
         self.receiver = Receiver(waveform, **asdict(experiment.receiver))
 
     def transmit(self, frame: int, stopwatch: Stopwatch | None = None) -> Frame:

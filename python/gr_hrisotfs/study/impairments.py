@@ -15,6 +15,8 @@ from ..seeds import complex_normal
 
 ECHOES = (1, 0, 0, 0.45j, 0, 0, 0, -0.25 + 0.15j)
 """At two samples a symbol: echoes 1.5 and 3.5 symbols late, 7 and 11 dB down."""
+FADING = [4.0, 6.6, 11.0], [1.0, 0.7, 0.4], 16
+"""The fading model's delays in samples, their amplitudes, and the length of its filter."""
 TAIL = 256
 """Samples of silence that push the signal out of the blocks' filters."""
 
@@ -64,8 +66,9 @@ class Impairments:
         stages = [channels.channel_model(0, self.carrier / SAMPLES_PER_SYMBOL, rate, self.taps)]
         if self.fading_doppler is not None:
             doppler = self.fading_doppler / SAMPLES_PER_SYMBOL
-            paths = [4.0, 6.6, 11.0], [1.0, 0.7, 0.4], 16
-            stages.insert(0, channels.selective_fading_model(8, doppler, False, 0, self.seed, *paths))
+            stages.insert(
+                0, channels.selective_fading_model(8, doppler, False, 0, self.seed, *FADING)
+            )
         signal = through(sent, *stages)
         rms = np.sqrt(np.mean(abs(signal) ** 2, dtype=float))
         # The model's own noise repeats from a small pool, which is wrong for the tail of a BER.

@@ -5,13 +5,13 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_type_hints
 
 import numpy as np
 
-from ..checks import about, as_type
+from ..checks import about, as_type, require_range
 from ..files.output import require_writable
 from .tally import Tally
 
@@ -60,12 +60,19 @@ def read_journal(path: Path) -> tuple[dict[str, Any] | None, Batches, int]:
                     if header is None:
                         header = checked_header(entry)
                     else:
-                        batches[entry["point"]][as_type("batch", entry["batch"], int)] = Tally(
-                            **{f.name: as_type(f.name, entry[f.name], f.type) for f in fields(Tally)}  # type: ignore[arg-type]
+                        batches[entry["point"]][as_type("batch", entry["batch"], int)] = tally_of(
+                            entry
                         )
                 except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
                     raise ValueError("this is not a line of a sweep's results") from None
     return header, batches, size
+
+
+def tally_of(entry: dict[str, Any]) -> Tally:
+    kinds = get_type_hints(Tally).items()
+    tally = Tally(**{name: as_type(name, entry[name], kind) for name, kind in kinds})
+    require_range("bits", tally.bits, max(tally.bit_errors, tally.frames, 1), 2**63)
+    return tally
 
 
 def checked_header(entry: dict[str, Any]) -> dict[str, Any]:

@@ -70,7 +70,7 @@ def draw_curve(
 
 def save(figure: Figure, stem: Path) -> None:
     """As PNG and PDF, with one legend for all panels."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
@@ -79,7 +79,10 @@ def save(figure: Figure, stem: Path) -> None:
         entries["no errors: 95% bound"] = bound
     if entries:
         legend = figure.legend(entries.values(), entries, loc="center right", fontsize=8)
-        width = legend.get_window_extent(FigureCanvasAgg(figure).get_renderer()).width / figure.bbox.width
+        width = (
+            legend.get_window_extent(FigureCanvasAgg(figure).get_renderer()).width
+            / figure.bbox.width
+        )
         figure.get_layout_engine().set(rect=(0, 0, max(0.98 - width, 0.4), 1))
     for kind in "png", "pdf":
         with Output(stem.with_name(f"{stem.name}.{kind}")) as out:

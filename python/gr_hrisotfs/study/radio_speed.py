@@ -1,6 +1,7 @@
 """The speed of the whole OTFS Receiver block, from a radio's samples to checked bytes."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -37,7 +38,7 @@ class RadioRow:
 class RadioBenchmark:
     def __init__(self) -> None:
         self._waveform = radio_waveform()
-        self._sources = {}
+        self._sources: dict[tuple[Impairments, str], tuple[Any, int]] = {}
         for impairments, fec, _ in CASES.values():
             if (impairments, fec) not in self._sources:
                 size = PACKETS * payload_capacity(self._waveform, fec)
@@ -61,7 +62,9 @@ class RadioBenchmark:
             self._rounds[name].append(figures)
 
     def rows(self) -> list[RadioRow]:
-        medians = {name: np.median(rounds, axis=0).tolist() for name, rounds in self._rounds.items()}
+        medians = {
+            name: np.median(rounds, axis=0).tolist() for name, rounds in self._rounds.items()
+        }
         return [
             RadioRow(name, msps, rate, ratio, int(ok), PACKETS)
             for name, (msps, rate, ratio, ok) in medians.items()

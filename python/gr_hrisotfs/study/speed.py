@@ -68,10 +68,14 @@ class Benchmark:
         self.radio = RadioBenchmark()
         self._experiment = Experiment.from_settings(snr_db=13, beamformer="paper")
         self._link = ArrayLink(self._experiment)
-        self._paper_link = ArrayLink(Experiment.from_settings(snr_db=14, detector="mp", beamformer="paper"))
+        self._paper_link = ArrayLink(
+            Experiment.from_settings(snr_db=14, detector="mp", beamformer="paper")
+        )
         # Sixteen times the cells, so a sixteenth of the speed keeps the Doppler in bins.
         self._large_link = ArrayLink(
-            Experiment.from_settings(snr_db=13, delay_bins=1024, doppler_bins=64, speed_kmh=15, beamformer="paper")
+            Experiment.from_settings(
+                snr_db=13, delay_bins=1024, doppler_bins=64, speed_kmh=15, beamformer="paper"
+            )
         )
         settings = self._experiment.receiver
         self._two_threads = Receiver(self._experiment.waveform, "ep", settings.max_doppler_hz, 2)

@@ -33,7 +33,7 @@ def inclusive_range(name: str, start: Any, stop: Any, step: Any) -> list[float]:
 
 def combinations(vary: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The first key changes fastest, so that each curve's points lie together."""
-    picks = itertools.product(*reversed(vary.values()))
+    picks = itertools.product(*reversed(list(vary.values())))
     return [dict(zip(vary, reversed(pick), strict=True)) for pick in picks]
 
 
@@ -68,7 +68,9 @@ class Sweep:
             all_settings(point)
         for key, values in lists.items():
             if len(set(map(key_of, values))) < len(values):
-                raise ValueError(f"the values of {key} hold one twice, or two functions of one name")
+                raise ValueError(
+                    f"the values of {key} hold one twice, or two functions of one name"
+                )
 
     @property
     def points(self) -> list[Point]:
@@ -131,7 +133,9 @@ class Sweep:
         plots.save(figure, out / metric)
 
 
-def rows_of(vary: Mapping[str, Any], settings: Point, stop: StopRule, batches: Batches) -> list[Row]:
+def rows_of(
+    vary: Mapping[str, Any], settings: Point, stop: StopRule, batches: Batches
+) -> list[Row]:
     pairs = ((v, row_of({**settings, **v}, stop, batches)) for v in combinations(vary))
     return [plain(values) | row for values, row in pairs if row]
 

@@ -16,7 +16,7 @@ CONNECT_S = 10
 
 class Workers(NamedTuple):
     executor: futures.Executor
-    count: Callable[[], int]
+    capacity: Callable[[], int]
     """How many tasks can run at once, as of now."""
 
 

@@ -25,7 +25,7 @@ def both(
     dashed: bool = False,
     across: Sequence[float] = QPSK_SNRS,
 ) -> list[Curve]:
-    """For each detector. Defaults are left out, so that figures share the points they have alike."""
+    """For each detector. Defaults are left out, so that figures share their equal points."""
     usual = {"modulation": "qpsk", "pattern": "proposed", "pilot_gap_db": 6, "speed_kmh": 240}
     usual |= {"estimator": "joint", "perfect_csi": False}
     own = {key: value for key, value in settings.items() if usual.get(key) != value}
@@ -40,7 +40,12 @@ def joined(groups: Sequence[Sequence[Curve]]) -> list[Curve]:
 
 
 def fixed_noise(method: str) -> dict[str, Any]:
-    return {"snr_mode": "fixed", "blocks_per_frame": 2, "beamformer": method, "snr_db": FIXED_SNR_DB}
+    return {
+        "snr_mode": "fixed",
+        "blocks_per_frame": 2,
+        "beamformer": method,
+        "snr_db": FIXED_SNR_DB,
+    }
 
 
 def square_surface(side: float) -> dict[str, Any]:
@@ -122,7 +127,10 @@ CURVE_FIGURES = {
     ),
     "surface_size": CurveFigure(
         "Surface size, with fixed noise: QPSK, ep",
-        [Curve("", m, fixed_noise(m), (16, 32, 48, 64, 80, 96), i) for i, m in enumerate(BEAMFORMERS)],
+        [
+            Curve("", m, fixed_noise(m), (16, 32, 48, 64, 80, 96), i)
+            for i, m in enumerate(BEAMFORMERS)
+        ],
         x="elements_x",
         linked=square_surface,
         x_label="Elements on each side",

@@ -34,7 +34,9 @@ def nomp(stem: Path, quick: bool, seed: int) -> None:
         # The mean squares of the Doppler and of each direction cosine, as they are drawn.
         powers = experiment.scenario.max_doppler_hz**2 / 2, 0.25, 0.25
         bounds = cramer_rao_bound(experiment) ** 2 / powers
-        for name, errors, power, bound in zip(PARAMETERS, run.errors.T, powers, bounds, strict=True):
+        for name, errors, power, bound in zip(
+            PARAMETERS, run.errors.T, powers, bounds, strict=True
+        ):
             counts = {"draws": draws, "missed": len(run.missed_snr_db), "false": run.false_paths}
             rows.append(
                 {"curve": name, "sensing_snr_db": snr_db, **mean_db(errors**2, power)}
@@ -111,7 +113,9 @@ def papr(stem: Path, quick: bool, seed: int) -> None:
             settings = {"pattern": pattern, "pilot_gap_db": gap_db, "seed": seed}
             curve.append(
                 {"curve": pattern, "pilot_gap_db": gap_db, "blocks": blocks}
-                | dict(zip(("papr_db", "papr_db_low", "papr_db_high"), levels.tolist(), strict=True))
+                | dict(
+                    zip(("papr_db", "papr_db_low", "papr_db_high"), levels.tolist(), strict=True)
+                )
                 | all_settings(settings)
             )
         plots.draw_curve(axes, curve, "pilot_gap_db", "papr_db", pattern, plots.style(i))

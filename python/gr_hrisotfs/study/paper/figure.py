@@ -40,7 +40,9 @@ class CurveFigure:
         values = curve.across[:: 2 if quick and len(curve.across) > 6 else 1]
         return [{**curve.settings, "seed": seed, self.x: x, **self.linked(x)} for x in values]
 
-    def write(self, stem: Path, quick: bool, seed: int, rule: StopRule, batches: Batches) -> list[str]:
+    def write(
+        self, stem: Path, quick: bool, seed: int, rule: StopRule, batches: Batches
+    ) -> list[str]:
         """Returns, for each panel, where its curves reach `target_ber`."""
         from .. import plots  # slow to load
 

@@ -1,0 +1,74 @@
+"""Mends two faults in how GNU Radio 3.10 owns blocks that Python has made.
+
+A flowgraph owns only a Python block's C++ half, and crashes if the Python half is collected. And a
+hierarchical block with a message port owns itself, so that it and its buffers are never freed.
+Both kinds are kept here, until the making of a new block finds that no flowgraph holds them.
+"""
+
+import weakref
+from contextlib import suppress
+from typing import Any
+
+from gnuradio import gr
+
+from .. import _blocks
+
+PYTHON_BLOCKS: dict[Any, int] = {}
+"""Each connected one, and how many owners its C++ half has outside any flowgraph."""
+
+
+class Composite(gr.hier_block2):
+    """A hierarchical block whose ports are of these sizes, in bytes."""
+
+    def __init__(self, name: str, inputs: list[int], outputs: list[int]):
+        release_unused()
+        signatures = (
+            gr.io_signature.makev(len(sizes), len(sizes), sizes or [0])
+            for sizes in (inputs, outputs)
+        )
+        super().__init__(name, *signatures)
+        self._loops = Loops(self)
+
+    def expose_input(self, port: str, block: Any) -> None:
+        self.message_port_register_hier_in(port)
+        self._loops.connect(self._impl, port, block)
+
+    def expose_output(self, port: str, block: Any) -> None:
+        self.message_port_register_hier_out(port)
+        self._loops.connect(block, port, self._impl)
+
+
+class Loops:
+    """The message connections by which a Composite's C++ half owns itself."""
+
+    def __init__(self, composite: Composite):
+        self._python_half = weakref.ref(composite)
+        self._impl = composite._impl
+        self._edges: list[tuple[Any, str, Any, str]] = []
+        self._idle_owners = 0
+
+    def connect(self, source: Any, port: str, sink: Any) -> None:
+        self._edges.append(edge := (source.to_basic_block(), port, sink.to_basic_block(), port))
+        self._impl.primitive_msg_connect(*edge)
+        self._idle_owners = _blocks.owners(self._impl)
+        LOOPS.add(self)
+
+    def break_if_unused(self) -> None:
+        if self._python_half() is None and _blocks.owners(self._impl) <= self._idle_owners:
+            LOOPS.discard(self)
+            while self._edges:
+                # It removes the edge, and then fails to end a subscription that never was.
+                with suppress(RuntimeError):
+                    self._impl.primitive_msg_disconnect(*self._edges.pop())
+            self._impl.disconnect_all()
+
+
+LOOPS: set[Loops] = set()
+
+
+def release_unused() -> None:
+    for loops in list(LOOPS):
+        loops.break_if_unused()
+    for block, idle_owners in list(PYTHON_BLOCKS.items()):
+        if _blocks.owners(block.gateway) <= idle_owners:
+            PYTHON_BLOCKS.pop(block, None)

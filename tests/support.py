@@ -1,0 +1,68 @@
+"""What several test files do alike."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from gnuradio import gr
+
+COMMAND = [sys.executable, "-m", "gr_hrisotfs"]
+SMALL = {
+    "delay_bins": 32,
+    "doppler_bins": 8,
+    "blocks_per_frame": 3,
+    "elements_x": 16,
+    "elements_y": 16,
+}
+
+
+def run(*chain, max_items=10**7):
+    graph = gr.top_block()
+    graph.connect(*chain)
+    graph.run(max_items)
+    return chain[-1]
+
+
+def python(*arguments, cwd, status=0, **variables):
+    """Returns all that it printed."""
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=cwd,
+        env=os.environ | {name: str(value) for name, value in variables.items()},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    assert done.returncode == status, done.stdout
+    return done.stdout
+
+
+def wait_until(condition, step=lambda: time.sleep(0.01)):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        step()
+
+
+def process_status(name, pid="self"):
+    """A number from /proc, or 0 for a process that has ended."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return sum(int(line.split()[1]) for line in lines if line.startswith(name + ":"))
+
+
+def peak_megabytes(*arguments, pause=None):
+    """Of a hrisotfs command. With `pause`, its output is left unread for so many seconds."""
+    command = [*COMMAND, *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE if pause else subprocess.DEVNULL)
+    peak, began = 0, time.monotonic()
+    if pause:
+        os.set_blocking(process.stdout.fileno(), False)
+    while process.poll() is None:
+        peak = max(peak, process_status("VmHWM", process.pid))
+        if pause and time.monotonic() - began > pause:
+            process.stdout.read()
+        time.sleep(0.002)
+    assert process.returncode == 0
+    return peak / 1024

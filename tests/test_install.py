@@ -1,0 +1,74 @@
+"""Imports, the doctor, and the process's health over many runs."""
+
+import ast
+import gc
+
+import numpy as np
+import pytest
+from gnuradio import blocks as stock
+
+import gr_hrisotfs as ho
+from gr_hrisotfs import blocks
+from gr_hrisotfs.flowgraphs import LinkFlowgraph
+from gr_hrisotfs.study.impairments import through
+from support import SMALL, process_status, python
+
+LAYERS = {"blocks": 1, "flowgraphs": 2, "study": 3, "gui": 3, "cli": 4, "__main__.py": 5}
+
+
+def test_imports_point_one_way(root):
+    package = root / "python" / "gr_hrisotfs"
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package).parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
+                if (target := node.module.split(".")[0]) in LAYERS and target != parts[0]:
+                    assert LAYERS[target] < LAYERS.get(parts[0], 0), path
+            elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith("gnuradio"):
+                assert parts[0] in LAYERS, path
+
+
+@pytest.mark.parametrize("module", ["", ".blocks", ".flowgraphs", ".study", ".gui"])
+def test_a_fresh_interpreter_imports_it_from_any_folder(tmp_path, module):
+    assert python("-c", f"import gr_hrisotfs{module}", cwd=tmp_path) == ""
+
+
+def test_the_doctor_finds_no_fault_here(cli):
+    status, out, _ = cli("doctor")
+    assert status == 0
+    for subject in "Python", "GNU Radio", "NumPy", "Block path", ho.simd_target():
+        assert subject in out
+
+
+@pytest.mark.parametrize(
+    ("cause", "fix"),
+    [("No module named gnuradio", "--system-site-packages"), ("numpy ABI", "pip uninstall numpy")],
+)
+def test_a_python_whose_gnu_radio_fails_is_told_what_to_do(tmp_path, cause, fix):
+    (tmp_path / "gnuradio.py").write_text(f"raise ImportError({cause!r})")
+    place = {"cwd": tmp_path, "PYTHONPATH": tmp_path}
+    assert fix in python("-m", "gr_hrisotfs", "doctor", status=1, **place)
+    assert "Install GNU Radio 3.10" in python("-c", "import gr_hrisotfs.blocks", status=1, **place)
+    assert python("-m", "gr_hrisotfs", "simulate", status=2, **place).count("\n") == 1
+
+
+def test_two_hundred_starts_and_stops_leak_nothing():
+    experiment = ho.Experiment.from_settings(**SMALL, threads=2)
+    waveform = ho.radio_waveform(blocks_per_frame=2)
+    samples = through(np.zeros(3000, np.uint8), blocks.OtfsTransmitter(waveform))
+    sizes = []
+    for cycle in range(220):
+        graph = LinkFlowgraph(experiment, 10**6 if cycle % 2 else 2)
+        receiver = blocks.OtfsReceiver(waveform, threads=2)
+        graph.connect(stock.vector_source_c(samples), receiver, stock.null_sink(1))
+        graph.start()
+        if cycle % 2:
+            graph.stop()
+        graph.wait()
+        assert cycle % 2 or (graph.meter.reading().blocks, receiver.reading().bytes) == (6, 3000)
+        if cycle in (19, 219):
+            gc.collect()
+            sizes.append((process_status("Threads"), process_status("VmRSS")))
+    (threads, kilobytes), (later_threads, later_kilobytes) = sizes
+    assert later_threads <= threads
+    assert later_kilobytes < kilobytes + 20_000

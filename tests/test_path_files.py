@@ -1,0 +1,65 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gr_hrisotfs as ho
+
+CLEAN = "delay_ns,doppler_hz,gain_db,phase_deg,azimuth_deg,elevation_deg\n"
+CLEAN += "100,1500.5,-90,0,30,0\n175.5,-200,-96.0206,90,0,-30\n"
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+SAVED = {
+    "clean": CLEAN.encode(),
+    "bom": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "european": ("sep=;\n" + EUROPEAN).encode(),
+    "quoted": ('"' + EUROPEAN.strip().replace(";", '","').replace("\n", '"\n"') + '"').encode(),
+    "titled": ("Delay, Doppler and gain,,,\n\n" + CLEAN.replace("\n", ",,\n,,,\n")).encode(),
+    "typed": CLEAN.upper()
+    .replace("_NS", " (ns)")
+    .replace(",", " , ")
+    .replace("-", "\u2212")
+    .encode(),
+    "other units": b"id,DelayUs,Doppler kHz,gain_re,gain_im,u,v\n"
+    b"a,0,1.5005,2,0,0.5,0\nb,0.0755,-0.2,0,1,0,-0.5",
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_files_read_alike_however_they_are_saved(tmp_path, form):
+    (path := tmp_path / "paths.csv").write_bytes(SAVED[form])
+    expected = [(0, 1500.5, 0.8**0.5, 0.5, 0), (1.51, -200, 0.2**0.5 * 1j, 0, -0.5)]
+    assert np.allclose(ho.read_rays(path), expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no line is a header"),
+        (CLEAN.split("\n")[0], "the number of paths is 0"),
+        (CLEAN.replace("delay_ns", "delay"), "line 1, column 1: 'delay' is no known name and unit"),
+        (CLEAN.replace("phase_deg", "fase_deg"), "line 1, column 4"),
+        (CLEAN.replace("phase_deg", "delay_s"), "column 4: delay_s repeats column 1"),
+        (CLEAN.replace("elevation_deg", "note"), "must have azimuth_deg and elevation_deg, or u"),
+        (CLEAN.replace("1500.5", "1500,5"), "line 2, column 7 lies beyond"),
+        (CLEAN.replace("1500.5", '"1,500"'), "line 2, column 2 (doppler_hz): 1,500 and"),
+        (CLEAN.replace("-200", ""), "line 3, column 2 (doppler_hz): it is empty"),
+        (CLEAN.replace("-200", "nan"), "line 3, column 2 (doppler_hz): 'nan' is not a number"),
+        (CLEAN.replace("-30", "-130"), "line 3, column 6: elevation_deg is -130"),
+        (CLEAN.replace("175.5", "1e6"), "line 3: a ray's delay"),
+        (EUROPEAN.split("\n")[0] + "\n0;1.500;0;0;0;0", "line 2, column 2 (doppler_hz): 1.500 may"),
+    ],
+)
+def test_what_is_ambiguous_is_refused_with_its_place(refusal, text, cause):
+    Path("paths.csv").write_text(text)
+    assert cause in refusal("simulate --paths-file paths.csv")
+
+
+def test_a_scenario_file_finds_its_paths_beside_it(cli):
+    Path("site").mkdir()
+    Path("site/paths.csv").write_text(CLEAN)
+    Path("site/run.toml").write_text("paths_file = 'paths.csv'\nsnr_db = 20")
+    result = json.loads(cli("simulate --scenario site/run.toml --frames 2 --json")[1])
+    assert result["bit_errors"] == 0
+    assert result["beam_gain_db"] == pytest.approx(10 * np.log10(0.8 * 4096), abs=0.1)

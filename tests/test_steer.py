@@ -1,0 +1,77 @@
+"""A real surface's side: recordings of the RF chains, and phases as files and messages."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks as stock
+
+import gr_hrisotfs as ho
+from gr_hrisotfs.flowgraphs import LinkFlowgraph
+from gr_hrisotfs.seeds import complex_normal
+from support import SMALL
+
+WAVEFORM, SCENARIO = ho.Waveform(), ho.Scenario()
+
+
+def record_chains(rng, frames):
+    """The chains hear the whole of each frame, and switch elements only in the preamble."""
+    schedule = ho.hris.Schedule(WAVEFORM, SCENARIO)
+    slot = np.zeros(WAVEFORM.frame_length, int)
+    slot[schedule.time[:16]] = np.arange(16)[:, None]
+    n, pieces = np.arange(WAVEFORM.frame_length), []
+    for frame in range(frames):
+        sent = WAVEFORM.modulate_frame(rng.integers(0, 2, (20, WAVEFORM.bits_per_block)))
+        paths = ho.draw_paths(WAVEFORM, SCENARIO, frame)
+        turned = paths.gains[0] * np.exp(2j * np.pi * paths.doppler_hz * n[:, None] / 20e6)
+        arriving = turned * sent[n[:, None] - paths.delay]
+        elements = schedule.steering(paths.u, paths.v, slice(16))[:, slot]
+        pieces += [np.zeros((rng.integers(3000), 8)), np.einsum("np,pnc->nc", arriving, elements)]
+    chains = np.concatenate(pieces)
+    return (1e-3 * (chains + 0.5 * complex_normal(rng, *chains.shape))).astype(np.complex64)
+
+
+def test_steer_finds_each_preamble_and_its_beam(cli, rng):
+    record_chains(rng, 6).tofile("chains.sigmf-data")
+    info = {"core:datatype": "cf32_le", "core:num_channels": 8, "core:sample_rate": 20e6}
+    Path("chains.sigmf-meta").write_text(json.dumps({"global": info}))
+    assert cli("steer chains.sigmf-meta phases.npy")[0] == 0
+    assert cli("steer chains.sigmf-meta phases.csv")[0] == 0
+    phases, table = np.load("phases.npy"), np.genfromtxt("phases.csv", delimiter=",", names=True)
+    assert phases.shape == (6 * 20, 4096)
+    assert np.allclose(table["x2y5"], phases[:, 2 * 64 + 5], atol=1e-4)
+    sent = np.ones(WAVEFORM.frame_length)
+    for frame, rows in enumerate(phases.reshape(6, 20, -1)):
+        power = abs(ho.draw_paths(WAVEFORM, SCENARIO, frame).gains[0]) ** 2
+        gain = ho.emulate(WAVEFORM, SCENARIO, sent, rows, frame).beam_gain
+        assert gain.min() > 0.8 * 4096 * power.max() / power.sum()
+
+
+def test_the_finder_gives_the_same_for_any_cutting(rng):
+    chains = record_chains(rng, 2)
+    whole = list(ho.hris.PreambleFinder(WAVEFORM, SCENARIO)(chains))
+    finder = ho.hris.PreambleFinder(WAVEFORM, SCENARIO)
+    cut = [found for piece in np.array_split(chains, 500) for found in finder(piece)]
+    assert [frame for frame, _ in cut] == [0, *[None] * 19, 1, *[None] * 19]
+    assert all(np.array_equal(a, b) for (_, a), (_, b) in zip(whole, cut, strict=True))
+
+
+@pytest.mark.parametrize("level", [0, np.nan, 1, 30])
+def test_noise_and_tones_hold_no_preamble(cli, rng, level):
+    tone = np.exp(0.4j * np.arange(200_000))[:, None]
+    (level * tone + complex_normal(rng, 200_000, 8) * (level != 30)).astype("c8").tofile("a.cf32")
+    assert cli("steer a.cf32 phases.npy")[::2] == (1, "hrisotfs: found no preamble\n")
+    assert not Path("phases.npy").exists()
+
+
+def test_the_phases_come_as_messages():
+    graph = LinkFlowgraph(ho.Experiment.from_settings(**SMALL, phase_bits=2), 2)
+    stream, store = stock.vector_sink_f(256), stock.message_debug()
+    graph.link.connect(graph.link.beamformer, stream)
+    graph.msg_connect(graph.link, "phases", store, "store")
+    graph.measure()
+    about, phases = zip(*(pmt.to_python(store.get_message(i)) for i in range(6)), strict=True)
+    assert about[4] == {"sequence": 4, "elements_x": 16, "elements_y": 16}
+    assert np.array_equal(np.ravel(phases), stream.data())

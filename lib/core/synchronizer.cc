@@ -62,7 +62,7 @@ public:
           preamble_(std::int64_t{2} * waveform.frame_length() -
                     step_ * waveform.blocks_per_frame()),
           most_blocks_(std::min(waveform.blocks_per_frame(), FrameTiming::kMostBlocks)),
-          margin_(2 * finder_.reach_back() + slack(FrameTiming::kMostBlocks)),
+          margin_(std::int64_t{2} * finder_.reach_back() + slack(FrameTiming::kMostBlocks)),
           store_(static_cast<int>(margin_))
     {
     }

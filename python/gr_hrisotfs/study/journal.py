@@ -60,9 +60,8 @@ def read_journal(path: Path) -> tuple[dict[str, Any] | None, Batches, int]:
                     if header is None:
                         header = checked_header(entry)
                     else:
-                        batches[entry["point"]][as_type("batch", entry["batch"], int)] = tally_of(
-                            entry
-                        )
+                        batch = as_type("batch", entry["batch"], int)
+                        batches[entry["point"]][batch] = tally_of(entry)
                 except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
                     raise ValueError("this is not a line of a sweep's results") from None
     return header, batches, size

@@ -31,6 +31,9 @@ outputs:
   dtype: byte
   optional: true
 asserts:
+- ${ scenario.max_doppler_hz <= waveform.doppler_limit_hz }
+- ${ waveform.preamble_slots >= scenario.preamble_slots }
+- ${ waveform.max_delay >= scenario.longest_delay(waveform) + 2 * scenario.lead }
 - ${ scenario.check(waveform) is None }
 templates:
   imports: import gr_hrisotfs.blocks

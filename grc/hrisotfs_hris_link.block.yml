@@ -73,7 +73,7 @@ outputs:
 - label: truth
   domain: stream
   dtype: byte
-  hide: ${ truth != "True" }
+  hide: ${ truth != "True" and surface != "True" }
 - label: paths
   domain: stream
   dtype: float
@@ -88,6 +88,9 @@ outputs:
   domain: message
   optional: true
 asserts:
+- ${ scenario.max_doppler_hz <= waveform.doppler_limit_hz }
+- ${ waveform.preamble_slots >= scenario.preamble_slots }
+- ${ waveform.max_delay >= scenario.longest_delay(waveform) + 2 * scenario.lead }
 - ${ scenario.check(waveform) is None }
 - ${ 0 <= phase_bits <= 8 }
 templates:
@@ -115,7 +118,7 @@ documentation: |
   Calibrate: whether to refit the gains to the pilot before each block.
   Truth Output: whether to have the truth output.
   Phase Bits: each element has 2 to the power of this many phases; 0 for any phase.
-  Surface Outputs: whether to have the outputs paths and phases.
+  Surface Outputs: whether to have the outputs truth, paths and phases.
 
   Inputs
   in: frames of samples, each begun by a frame_start tag.

@@ -27,6 +27,9 @@ outputs:
   dtype: complex
   vlen: ${ scenario.rf_chains }
 asserts:
+- ${ scenario.max_doppler_hz <= waveform.doppler_limit_hz }
+- ${ waveform.preamble_slots >= scenario.preamble_slots }
+- ${ waveform.max_delay >= scenario.longest_delay(waveform) + 2 * scenario.lead }
 - ${ scenario.check(waveform) is None }
 templates:
   imports: import gr_hrisotfs.blocks

@@ -19,7 +19,7 @@ parameters:
 - id: max_doppler_hz
   label: Max Doppler (Hz)
   dtype: real
-  default: '6300'
+  default: scenario.max_doppler_hz
 - id: threads
   label: Threads
   dtype: int
@@ -107,7 +107,9 @@ documentation: |
   Waveform: the id of an OTFS Waveform block.
   Detector: ep is expectation propagation. mp is the paper's message passing, some fifty times
       slower.
-  Max Doppler (Hz): paths are sought within plus and minus this.
+  Max Doppler (Hz): paths are sought within plus and minus this. It is fixed at the start, so
+      with a speed slider give the Doppler of its top. Behind the OTFS Synchronizer, give
+      twice the largest Doppler and one bin more.
   Threads: 1 to 64. The output is the same for any number.
   Max Iterations: for each attempt at a block. None stands for 20 (ep) or 50 (mp).
   Raw LLRs: whether to leave the LLRs of ep overconfident about errors that come in groups.

@@ -45,6 +45,9 @@ outputs:
   dtype: float
   vlen: 96
 asserts:
+- ${ scenario.max_doppler_hz <= waveform.doppler_limit_hz }
+- ${ waveform.preamble_slots >= scenario.preamble_slots }
+- ${ waveform.max_delay >= scenario.longest_delay(waveform) + 2 * scenario.lead }
 - ${ scenario.check(waveform) is None }
 templates:
   imports: import gr_hrisotfs.blocks
@@ -63,7 +66,7 @@ documentation: |
   Scenario: the id of an HRIS Scenario block.
   Calibrate: whether to refit the gains to the pilot before each block.
   Find Preambles: take an unbroken recording of the chains, one sample to a symbol and with no
-      tags, and find each preamble in it.
+      tags, and find each preamble in it. Not for the output of HRIS Sensing.
 
   Inputs
   chains: one vector of RF chains for each sample of the preamble and the calibration pilots,

@@ -40,6 +40,9 @@ inputs:
   dtype: float
   vlen: ${ scenario.elements }
 asserts:
+- ${ scenario.max_doppler_hz <= waveform.doppler_limit_hz }
+- ${ waveform.preamble_slots >= scenario.preamble_slots }
+- ${ waveform.max_delay >= scenario.longest_delay(waveform) + 2 * scenario.lead }
 - ${ scenario.check(waveform) is None }
 templates:
   imports: import gr_hrisotfs.gui

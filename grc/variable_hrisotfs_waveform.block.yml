@@ -84,7 +84,6 @@ templates:
     self.${id} = ${id} = gr_hrisotfs.Waveform(
         delay_bins=${delay_bins},
         doppler_bins=${doppler_bins},
-        sample_rate=${sample_rate},
         max_delay=${max_delay},
         modulation=${modulation},
         pattern=${pattern},
@@ -95,7 +94,8 @@ templates:
         preamble_slots=${preamble_slots},
         training_length=${training_length},
         scramble=${scramble},
-        sync=${sync})
+        sync=${sync},
+        **{'sample_rate': ${sample_rate}})
 documentation: |
   What transmitter and receiver agree on. Give its id to the other blocks. The defaults are
   the paper's.

@@ -146,6 +146,32 @@ def test_a_fault_in_a_block_ends_the_run_and_reaches_the_caller():
     assert "one bit to a byte" in modulator.error()
 
 
+def test_a_recording_plays_from_its_start_in_each_run(root):
+    source = blocks.RecordingSource(root / "examples" / "hello.sigmf-meta")
+    first, second = (run(source, stock.head(8, 10), stock.vector_sink_c()).data() for _ in range(2))
+    stored = np.fromfile(root / "examples" / "hello.sigmf-data", np.int8, 20) / 128
+    assert first == second == stored.view(complex).tolist()
+
+
+def test_the_links_surface_outputs_and_the_phase_sink(tmp_path):
+    experiment = ho.Experiment.from_settings(**SMALL)
+    wf, scenario = experiment.waveform, experiment.scenario
+    graph, link = gr.top_block(), blocks.HrisLink(wf, scenario, surface=True)
+    paths = stock.vector_sink_f(96)
+    graph.connect(blocks.BitSource(bits=wf.bits_per_frame), blocks.OtfsModulator(wf), link)
+    sinks = (
+        stock.null_sink(8),
+        stock.null_sink(1),
+        paths,
+        blocks.PhaseSink(scenario, tmp_path / "a.npy"),
+    )
+    for port, sink in enumerate(sinks):
+        graph.connect((link, port), sink)
+    graph.run()
+    rows = np.float32(paths.data()).reshape(3, -1).view(ho.hris.SURFACE_PATH_DTYPE)
+    assert np.array_equal(np.load(tmp_path / "a.npy"), ho.hris.Beamformer(scenario)(rows))
+
+
 def test_python_blocks_live_as_long_as_their_flowgraph():
     experiment = ho.Experiment.from_settings(**SMALL, snr_db=30)
     wf, scenario = experiment.waveform, experiment.scenario

@@ -116,7 +116,7 @@ def test_beam_function_example(tmp_path):
     ("name", "block", "key", "value", "cause"),
     [
         ("paper_link", "waveform", "delay_bins", "9000", "delay_bins is 9000"),
-        ("paper_link", "scenario", "speed_kmh", "5000", "scenario.check(waveform)"),
+        ("paper_link", "scenario", "speed_kmh", "5000", "waveform.doppler_limit_hz"),
         ("paper_link", "receiver", "threads", "0", "1 <= threads"),
         ("file_link", "waveform", "sync", "False", "waveform.sync"),
     ],

@@ -9,7 +9,9 @@ import gr_hrisotfs as ho
 CLEAN = "delay_ns,doppler_hz,gain_db,phase_deg,azimuth_deg,elevation_deg\n"
 CLEAN += "100,1500.5,-90,0,30,0\n175.5,-200,-96.0206,90,0,-30\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+NOTED = CLEAN.replace("elevation_deg", "elevation_deg,note")
 SAVED = {
+    "commented": ("# " + NOTED + "# wall, then roof\n#0,1,2,3,4,5\n").encode(),
     "clean": CLEAN.encode(),
     "bom": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
@@ -44,6 +46,9 @@ def test_files_read_alike_however_they_are_saved(tmp_path, form):
         (CLEAN.replace("elevation_deg", "note"), "must have azimuth_deg and elevation_deg, or u"),
         (CLEAN.replace("1500.5", "1500,5"), "line 2, column 7 lies beyond"),
         (CLEAN.replace("1500.5", '"1,500"'), "line 2, column 2 (doppler_hz): 1,500 and"),
+        (NOTED + '0,1,2,3,4,5,"wall\n0,1,2,3,4,5,roof', "line 4, column 7: a quote is not closed"),
+        (NOTED + "50,1,200,-6,20,-30,2", "line 4, column 7 (note): a number among notes"),
+        ("0,1,2,3,4,5,wall\n" + NOTED, "line 1 has numbers above the header"),
         (CLEAN.replace("-200", ""), "line 3, column 2 (doppler_hz): it is empty"),
         (CLEAN.replace("-200", "nan"), "line 3, column 2 (doppler_hz): 'nan' is not a number"),
         (CLEAN.replace("-30", "-130"), "line 3, column 6: elevation_deg is -130"),

@@ -86,6 +86,34 @@ def test_a_block_whose_field_is_gone_is_placed_between_its_neighbours(rng, lost)
     )
 
 
+@pytest.mark.parametrize("snr_db", [7, 40])
+def test_it_never_stays_locked_a_period_of_the_field_off(rng, snr_db):
+    payload = rng.integers(0, 256, 12 * blocks.payload_capacity(WAVEFORM, "conv"), np.uint8)
+    sent = through(payload, blocks.OtfsTransmitter(WAVEFORM, "conv", whole_frames=False))
+    heard = Impairments(snr_db, 0.02, 50)(sent)
+    first, fifth = (2 * WAVEFORM.core.reflect_start(block) for block in (0, 4))
+    cuts = [(0, first + n) for n in range(0, 260, 6)]
+    cuts += [(fifth + 2000, fifth + 2000 + n) for n in range(20, 140, 6)]
+    cuts += [(fifth - 5000, fifth + n) for n in range(0, 260, 12)]
+    for start, stop in cuts:
+        receiver = blocks.OtfsReceiver(WAVEFORM, "conv")
+        through(np.delete(heard, np.s_[start:stop]), receiver, kind=np.uint8)
+        assert receiver.reading().packets_ok >= 10, (start, stop)
+
+
+def test_data_does_not_pass_for_a_field(rng):
+    for seed in range(60):
+        found, _ = reports(Impairments(18, taps=ECHOES, seed=seed)(shaped(WAVEFORM, rng, 2)[1]))
+        assert [report["blocks"] for report in found] == [2]
+
+
+def test_another_transmitters_clock_is_found_at_once(rng):
+    samples = shaped(WAVEFORM, rng, 60)[1]
+    bursts = [Impairments(20, 0, ppm, delay=3000)(samples) for ppm in (100, -100)]
+    clocks = [report["clock_offset_ppm"] for report in reports(np.concatenate(bursts))[0]]
+    assert clocks == pytest.approx([100] * 3 + [-100] * 3, abs=1)
+
+
 @pytest.mark.parametrize(
     "grid",
     [

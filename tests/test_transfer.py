@@ -4,6 +4,7 @@ import json
 import shutil
 import signal
 import subprocess
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -161,6 +162,16 @@ def test_archives(send, receive, compression):
     assert receive(line=str(packed))["complete"]
 
 
+@pytest.mark.parametrize("mode", ["", "gz"])
+def test_a_cut_off_archive_gives_what_it_holds(send, receive, mode):
+    send(payload=PAYLOAD[:30_000])
+    with tarfile.open(name := Path(f"cut.sigmf.{mode}".rstrip(".")), f"w:{mode}") as archive:
+        archive.add("air.sigmf-meta")
+        archive.add("air.sigmf-data")
+    name.write_bytes(name.read_bytes()[: name.stat().st_size * 2 // 3])
+    assert receive(line=str(name))["packets_ok"] >= 40
+
+
 def test_raw_files_and_foreign_metadata_take_flags(send, receive):
     samples = send("--fec conv --modulation 16qam --set delay_bins=128", PAYLOAD[:3000])
     flags = "--fec conv --modulation 16qam --set delay_bins=128"
@@ -178,7 +189,7 @@ def test_a_recording_of_format_version_1_opens(cli, root):
 
 def test_pipes():
     sent = subprocess.run([*COMMAND, "tx", "-", "-"], input=PAYLOAD.tobytes(), capture_output=True)
-    rx = [*COMMAND, "rx", "-", "-", "--format", "cf32"]
+    rx = [*COMMAND, "rx", "-", "/dev/stdout", "--format", "cf32"]
     whole = subprocess.run(rx, input=sent.stdout, capture_output=True)
     assert (whole.returncode, whole.stdout) == (0, PAYLOAD.tobytes())
     cut = subprocess.run(rx, input=sent.stdout[:5_000_000], capture_output=True)
@@ -230,6 +241,7 @@ def test_memory_is_flat_over_a_long_recording_and_behind_a_slow_reader(cli):
         ("tx absent air.sigmf-meta", None, "No such file"),
         ("tx old absent/air.sigmf-meta", None, "cannot be written"),
         ("tx old /dev/full --format cf32", None, "No space left"),
+        ("tx old air.ci16 --format cf32", None, "is named as ci16"),
         ("tx old air.wav", None, "must end in .sigmf-meta"),
         ("tx old air.sigmf-meta --snr-db 3", None, "needs --scenario"),
         ("tx old air.sigmf-meta --set sync=false", None, "needs the synchronisation field"),

@@ -10,6 +10,7 @@ namespace
 {
 
 constexpr double kMemory = 0.85;
+constexpr double kFaint = 1e-3;    // a sharpness that two fields outweigh
 constexpr double kDriftStep = 0.3; // symbols over a run, from one clock offset to the next
 
 } // namespace
@@ -24,6 +25,14 @@ FrameTiming::FrameTiming(const Waveform& waveform)
     }
     const double drift = kLargestClock * kMostBlocks * block_period_;
     sharpness_.resize(2 * static_cast<std::size_t>(drift / kDriftStep) + 5);
+}
+
+void FrameTiming::forget()
+{
+    const double top = *std::max_element(sharpness_.begin(), sharpness_.end());
+    for (double& sharpness : sharpness_) {
+        sharpness *= top > kFaint ? kFaint / top : 1;
+    }
 }
 
 double FrameTiming::clock_of(double index) const

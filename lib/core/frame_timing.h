@@ -33,6 +33,9 @@ public:
     /// Earlier runs count towards the clock offset too, each less than the next.
     Result operator()(const std::vector<Mark>& marks);
 
+    /// After a gap the transmitter may be another: the past then only serves a run of one block.
+    void forget();
+
 private:
     void transform(const std::vector<Mark>& marks);
     void add_aligned(const std::vector<Mark>& marks, double clock);

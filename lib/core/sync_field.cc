@@ -16,6 +16,9 @@ constexpr int kPeriods = Waveform::kSyncRepeats - 1;
 constexpr double kLargestCarrier = 0.035;
 // Noise passes this about once in 100,000 symbols; a field does from an SNR of -2 dB.
 constexpr double kLeastLikeness = 0.12;
+// A field that is a period off shows an SNR under this, however clean the signal.
+constexpr double kUnambiguousSnr = 10;
+constexpr double kHysteresis = 0.08;
 
 } // namespace
 
@@ -43,7 +46,8 @@ int best_window(const std::vector<double>& power, int taps)
 
 FieldFinder::FieldFinder(const Waveform& waveform)
     : period_(static_cast<int>(waveform.sync_sequence().size())),
-      extent_(2 * (waveform.sync_length() + waveform.cp_length() + waveform.block_length())),
+      extent_(2 * std::max(waveform.sync_length() + waveform.cp_length() + waveform.block_length(),
+                           6 * period_)),
       symbols_(kChunk + 6 * period_), sums_(kChunk + 5 * period_ + 1)
 {
     for (int n = 0; n < 2 * period_; ++n) {
@@ -51,9 +55,30 @@ FieldFinder::FieldFinder(const Waveform& waveform)
     }
 }
 
-Field FieldFinder::measure(const SampleStore& store, std::int64_t position, double carrier)
+Field FieldFinder::follow(const SampleStore& store, std::int64_t position, double carrier)
 {
-    return measure(store, position, carrier, store.mean(position, extent_));
+    Field field = measure(store, position, carrier, store.mean(position, extent_));
+    if (field.found() && field.snr < kUnambiguousSnr) {
+        return choose_period(store, std::move(field), kHysteresis);
+    }
+    return field;
+}
+
+/// A period too early or too late, most of a field still fits. So this tries both, and moves if
+/// one is better by `margin`.
+Field FieldFinder::choose_period(const SampleStore& store, Field field, double margin)
+{
+    const std::int64_t centre = field.centred_position();
+    const double carrier = field.carrier;
+    double least = field.quality + margin;
+    for (const std::int64_t shift : {0, -period_, period_}) {
+        Field other = measure(store, centre + 2 * shift, carrier, field.dc);
+        if (shift == 0 || other.quality > least) {
+            least = other.quality + (shift == 0 ? margin : 0);
+            field = std::move(other);
+        }
+    }
+    return field;
 }
 
 Field FieldFinder::measure(const SampleStore& store, std::int64_t position, double carrier,
@@ -130,26 +155,22 @@ Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, doub
 {
     const Sample dc = store.mean(position, std::min(extent_, 2 * kChunk));
     Field best;
-    const auto consider = [&](std::int64_t where, double guess) {
-        if (Field field = measure(store, where, guess, dc); field.quality > best.quality) {
-            best = std::move(field);
-        }
-    };
     for (int multiple = -period_; multiple <= period_; ++multiple) {
         const double guess = carrier + static_cast<double>(multiple) / period_;
         if (std::abs(guess) < kLargestCarrier) {
-            consider(position, guess);
+            if (Field field = measure(store, position, guess, dc); field.quality > best.quality) {
+                best = std::move(field);
+            }
         }
     }
     if (best.quality < 0.2) {
         return {};
     }
-    const Field rough = std::move(best);
-    best = {};
-    for (const std::int64_t shift : {-period_, 0, period_}) {
-        consider(rough.centred_position() + 2 * shift, rough.carrier);
+    best = choose_period(store, std::move(best), 0);
+    if (best.found()) {
+        best.dc = store.mean(best.position, extent_);
     }
-    return best.found() ? measure(store, best.position, best.carrier) : best;
+    return best;
 }
 
 double FieldFinder::likeness(int symbol) const

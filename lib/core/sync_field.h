@@ -27,6 +27,8 @@ struct Field {
     std::vector<float> profile;
 
     bool found() const { return quality > 0.3; }
+    /// One block of data in twenty holds a stretch that passes for a field, though not for this.
+    bool certain() const { return quality > 0.55; }
     std::int64_t centred_position() const { return position + std::int64_t{2} * centre; }
 };
 
@@ -41,13 +43,14 @@ public:
 
     /// Samples from a field's beginning to the end of its block.
     int extent() const { return extent_; }
-    /// How many samples measure() and search() read before their position.
+    /// How many samples follow() and search() read before their position.
     int reach_back() const { return 6 * period_ + MatchedFilter::kReach; }
     /// How many samples search() reads from its position on.
     int search_reach() const { return 2 * kChunk + 16 * period_ + extent_; }
 
-    /// Reads extent() samples from `position` on. `carrier` must be right within 0.2 / P.
-    Field measure(const SampleStore& store, std::int64_t position, double carrier);
+    /// The field that is due at `position`; it reads extent() samples from there on. `carrier` must
+    /// be right within 0.2 / P.
+    Field follow(const SampleStore& store, std::int64_t position, double carrier);
 
     /// Looks through some samples from `position` on, and moves it past them.
     std::optional<Field> search(const SampleStore& store, std::int64_t& position);
@@ -63,6 +66,7 @@ private:
 
     Field measure(const SampleStore& store, std::int64_t position, double carrier, Sample dc);
     Field acquire(const SampleStore& store, std::int64_t position, double carrier);
+    Field choose_period(const SampleStore& store, Field field, double margin);
     double likeness(int symbol) const;
 
     int period_;

@@ -11,6 +11,7 @@
 #include <algorithm>
 #include <deque>
 #include <stdexcept>
+#include <utility>
 
 namespace hrisotfs
 {
@@ -138,7 +139,7 @@ private:
                 return false;
             }
             ++guesses_;
-            if (Field field = finder_.measure(store_, due, recent_.value()); field.found()) {
+            if (Field field = finder_.follow(store_, due, recent_.value()); field.found()) {
                 accept(std::move(field));
             }
             return true;
@@ -160,12 +161,15 @@ private:
 
     void accept(Field field)
     {
+        cursor_ = std::max(cursor_ + 2, field.position + std::int64_t{2} * waveform_.sync_length());
         if (last_ && !follows(field)) {
+            if (!field.certain() && !tentative()) {
+                return;
+            }
             lose();
         }
         recent_ = recent_.faded(kCarrierMemory);
         recent_.add(field);
-        cursor_ = std::max(cursor_ + 2, field.position + std::int64_t{2} * waveform_.sync_length());
         guesses_ = 0;
         last_ = field;
         run_.marks.push_back({run_.blocks++, std::move(field)});
@@ -199,14 +203,25 @@ private:
         return false;
     }
 
+    /// Whether the lock rests on one doubtful field.
+    bool tentative() const
+    {
+        return !latest_.locked && run_.marks.size() == 1 && !run_.marks[0].field.certain();
+    }
+
     void lose()
     {
+        if (tentative()) {
+            run_ = {};
+        }
         close();
+        timing_.forget();
         last_.reset();
         recent_ = earlier_ = {};
-        latest_.locked = false;
-        latest_.blocks = 0;
-        ready_.push_back({latest_, cursor_, {}});
+        if (std::exchange(latest_.locked, false)) {
+            latest_.blocks = 0;
+            ready_.push_back({latest_, cursor_, {}});
+        }
     }
 
     void close()

@@ -36,14 +36,14 @@ class LiveScenario(Scenario):
     """
 
     _changes: deque[tuple[int, Scenario]]
-    _waveforms: set[Waveform]
+    _waveforms: list[Waveform]
     _newest: int
 
     def __post_init__(self) -> None:
         super().__post_init__()
         first = Scenario(*(getattr(self, field.name) for field in fields(self)))
         self._changes = deque([(0, first)], REMEMBERED)
-        self._waveforms = set()
+        self._waveforms = []
         self._newest = -1
 
     @classmethod
@@ -53,7 +53,8 @@ class LiveScenario(Scenario):
         if not isinstance(scenario, cls):
             scenario = cls(*(getattr(scenario, field.name) for field in fields(scenario)))
         scenario.current.check(waveform)
-        scenario._waveforms.add(waveform)
+        if waveform not in scenario._waveforms:
+            scenario._waveforms.append(waveform)
         return scenario
 
     @property
@@ -73,10 +74,13 @@ class LiveScenario(Scenario):
             else:
                 self._changes.append((self._newest + 1, changed))
 
+    def set(self, key: str, value: Any) -> None:
+        self.change(**{key: value})
+
     def request(self, key: str, value: Any) -> None:
-        """As change, but a refusal is only logged."""
+        """As set, but a refusal is only logged."""
         with refusal_logged():
-            self.change(**{key: value})
+            self.set(key, value)
 
     def at(self, frame: int) -> Scenario:
         with LOCK:

@@ -9,7 +9,6 @@ except ImportError as fault:
         "tells more"
     ) from None
 
-from .files import RecordingSource
 from .link import HrisLink
 from .meter import LinkMeter, Reading
 from .native import (
@@ -22,6 +21,7 @@ from .native import (
 from .packets import PacketDecoder, PacketEncoder, payload_capacity
 from .phase_sink import PhaseSink
 from .radio import OtfsReceiver, OtfsTransmitter, PulseShaper, RadioReading, Synchronizer
+from .recording_source import RecordingSource
 from .surface import HrisBeamformer, HrisSensing, PreambleEstimator
 
 __all__ = [

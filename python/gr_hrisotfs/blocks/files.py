@@ -2,16 +2,10 @@
 read inside archives, and let a flowgraph stop while a pipe is silent."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
-from functools import partial
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from ..files.recording import open_recording
-from ..files.samples import SampleReader
 from .python_block import WORK_DONE, PythonBlock
 
 BUFFER_ITEMS = 1 << 18
@@ -38,25 +32,6 @@ class Source(FileBlock):
         count = self._read(outputs[0])
         self.items += count or 0
         return WORK_DONE if count is None else count
-
-
-class RecordingSource(PythonBlock):
-    """Plays a SigMF recording or archive, or a raw file of this `datatype`, once for each run."""
-
-    def __init__(self, path: str | Path, datatype: str | None = None):
-        self._open = partial(open_recording, str(path), datatype or None, 1)
-        self._files = ExitStack()
-        self._samples: SampleReader | None = self._files.enter_context(self._open()).samples
-        super().__init__("recording_source", [], [(np.complex64, 1)])
-        self.set_min_output_buffer(0, BUFFER_ITEMS)
-
-    def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
-        self._samples = self._samples or self._files.enter_context(self._open()).samples
-        if (count := self._samples.read(outputs[0])) is not None:
-            return count
-        self._files.close()
-        self._samples = None
-        return WORK_DONE
 
 
 class Sink(FileBlock):

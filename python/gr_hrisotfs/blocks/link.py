@@ -15,8 +15,8 @@ from .surface import HrisBeamformer, HrisSensing, PreambleEstimator, paths_port
 class HrisLink(Composite):
     """The user's frames to the BS's samples.
 
-    With `truth` a further output gives the truth, and with `surface` two more give the estimated
-    paths and the phases.
+    With `truth`, output 1 gives the truth. With `surface` it does too, and outputs 2 and 3 give
+    the estimated paths and the phases.
 
     Feedback by message would be late and differ from run to run, so the control path runs forward:
 
@@ -36,7 +36,9 @@ class HrisLink(Composite):
     ):
         live = LiveScenario.of(scenario, waveform)
         sizes = paths_port(waveform).width * gr.sizeof_float, live.elements * gr.sizeof_float
-        outputs = [gr.sizeof_gr_complex, *[gr.sizeof_char] * bool(truth), *sizes * bool(surface)]
+        outputs = [gr.sizeof_gr_complex, gr.sizeof_char, *sizes][
+            : 4 if surface else 2 if truth else 1
+        ]
         super().__init__("hris_link", [gr.sizeof_gr_complex], outputs)
         self.scenario = scenario = live
         self.sensing = HrisSensing(waveform, scenario)
@@ -45,11 +47,11 @@ class HrisLink(Composite):
         self.emulator = HrisChannelEmulator(waveform, scenario)
         self.connect(self, self.sensing, self.estimator, self.beamformer, (self.emulator, 1))
         self.connect(self, self.emulator, self)
-        extra = [(self.emulator, 1)] if truth else []
-        for port, stage in enumerate(extra + [self.estimator, self.beamformer] * bool(surface), 1):
+        extra = (self.emulator, 1), self.estimator, self.beamformer
+        for port, stage in enumerate(extra[: len(outputs) - 1], 1):
             self.connect(stage, (self, port))
         self.expose_input("settings", self.sensing)
-        self.sensing.set_beamformer = self.beamformer.set_method
+        self.sensing.setters |= self.beamformer.setters
         self.expose_output("phases", self.beamformer)
 
     def set_snr_db(self, snr_db: float) -> None:

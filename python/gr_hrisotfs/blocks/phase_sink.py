@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import require_instance
+from ..files.output import require_writable
 from ..files.phases import PhaseWriter
 from ..scenario import Scenario
 from .python_block import PythonBlock
@@ -20,10 +21,13 @@ class PhaseSink(PythonBlock):
 
     def __init__(self, scenario: Scenario, path: str | Path):
         require_instance("scenario", scenario, Scenario)
-        self.writer = PhaseWriter(Path(path), scenario.elements_x, scenario.elements_y)
+        self._path = Path(path)
+        self._writer = PhaseWriter(self._path, scenario.elements_x, scenario.elements_y)
+        require_writable(self._path)
         super().__init__("phase_sink", [(np.float32, scenario.elements)], [])
 
     def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
-        self.writer.append(inputs[0].reshape(len(inputs[0]), -1))
+        with self._path.open("r+b" if self._writer.rows else "wb") as file:
+            self._writer.append(file, inputs[0])
         self.consume(0, len(inputs[0]))
         return 0

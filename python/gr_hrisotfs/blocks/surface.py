@@ -1,6 +1,5 @@
 """The surface's control path as blocks: sensing, estimation and beamforming."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -19,26 +18,14 @@ from ..hris import (
     Sensor,
 )
 from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
-from ..live import LOG, LiveScenario, refusal_logged
+from ..live import CHANGEABLE, LiveScenario
 from ..scenario import Scenario
 from ..waveform import Waveform
-from .frame_block import FrameBlock, Port
+from .frame_block import FRAME_START, FrameBlock, Port
+from .settable_block import SettableBlock
 
 NOTHING = np.empty(0)
 PHASES = pmt.intern("phases")
-SETTINGS = pmt.intern("settings")
-
-
-def settings_in(message: Any) -> list[tuple[str, Any]]:
-    """From a dictionary, or from one pair as the stock Variable to Message block sends it."""
-    single = pmt.is_pair(message) and pmt.is_symbol(pmt.car(message))
-    try:
-        items = pmt.list1(message) if single else pmt.dict_items(message)
-        pairs = [pmt.nth(i, items) for i in range(pmt.length(items))]
-        return [(str(pmt.car(pair)), pmt.to_python(pmt.cdr(pair))) for pair in pairs]
-    except Exception:  # it would stop the block's thread, and so hang the flowgraph
-        LOG.warning("ignored a message that is neither a dictionary nor a pair of name and value")
-        return []
 
 
 def chains_port(schedule: Schedule) -> Port:
@@ -50,31 +37,19 @@ def paths_port(waveform: Waveform) -> Port:
     return Port(np.float32, floats, waveform.blocks_per_frame)
 
 
-class HrisSensing(FrameBlock):
+class HrisSensing(SettableBlock):
     """Frames to one vector of rf_chains for each sample that the surface listens to.
 
     Port `settings` takes changes to the scenario, which the emulator follows if it was given the
     same LiveScenario.
     """
 
-    set_beamformer: Callable[[Method], None] | None = None
-    """Where a message's `beamformer` goes, if anywhere."""
-
     def __init__(self, waveform: Waveform, scenario: Scenario):
         self.scenario = LiveScenario.of(scenario, waveform)
         self._sensor = Sensor(waveform, scenario)
         samples = Port(np.complex64, 1, waveform.frame_length)
         super().__init__("hris_sensing", samples, chains_port(self._sensor.schedule))
-        self.message_port_register_in(SETTINGS)
-        self.set_msg_handler(SETTINGS, self.on_settings)
-
-    def on_settings(self, message: Any) -> None:
-        for key, value in settings_in(message):
-            if key != "beamformer":
-                self.scenario.request(key, value)
-            elif self.set_beamformer:
-                with refusal_logged():
-                    self.set_beamformer(value)
+        self.setters = {key: partial(self.scenario.set, key) for key in CHANGEABLE}
 
     def _reset(self) -> None:
         super()._reset()
@@ -115,6 +90,8 @@ class PreambleEstimator(FrameBlock):
         if self._finder is None:
             super()._take(items)
             return
+        if self.get_tags_in_window(0, 0, len(items), FRAME_START):
+            raise ValueError("search is for a bare recording; this input has frame_start tags")
         for frame, slots in self._finder(items.reshape(len(items), self._frame.shape[1])):
             if frame is not None:
                 self._begin(frame)
@@ -131,7 +108,7 @@ class PreambleEstimator(FrameBlock):
         return self._estimator.track(self._paths, slots[preamble_slots:])[done:].view(np.float32)
 
 
-class HrisBeamformer(FrameBlock):
+class HrisBeamformer(SettableBlock):
     """Paths to one vector of phases for each block, in radians; also as messages, on `phases`."""
 
     def __init__(
@@ -148,18 +125,11 @@ class HrisBeamformer(FrameBlock):
         self._blocks_per_frame = waveform.blocks_per_frame
         self._shape = {"elements_x": scenario.elements_x, "elements_y": scenario.elements_y}
         self.message_port_register_out(PHASES)
-        self.message_port_register_in(SETTINGS)
-        self.set_msg_handler(SETTINGS, self.on_settings)
+        self.setters = {"beamformer": self.set_method}
 
     def set_method(self, method: Method) -> None:
         """From the next frame on."""
         self._next = self._make(method)
-
-    def on_settings(self, message: Any) -> None:
-        for key, value in settings_in(message):
-            if key == "beamformer":
-                with refusal_logged():
-                    self.set_method(value)
 
     def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
         if done == 0:

@@ -3,12 +3,12 @@
 import argparse
 import os
 from collections.abc import Sequence
+from importlib import import_module
 from typing import NoReturn
 
-from . import bench, doctor, grc, gui, reproduce, rx, simulate, steer, sweep, tx
 from .terminal import say
 
-COMMANDS = simulate, tx, rx, steer, reproduce, sweep, bench, gui, grc, doctor
+COMMANDS = ("simulate", "tx", "rx", "steer", "reproduce", "sweep", "bench", "gui", "grc", "doctor")
 EXIT_INCOMPLETE = 1
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
@@ -19,17 +19,21 @@ class Parser(argparse.ArgumentParser):
         raise ValueError(message)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+def make_parser() -> Parser:
     parser = Parser(prog="hrisotfs", description="OTFS through a hybrid reconfigurable surface.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in COMMANDS:
-        name = module.__name__.rpartition(".")[2]
+    for name in COMMANDS:
+        module = import_module(f".{name}", __name__)
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     try:
-        arguments = parser.parse_args(argv)
+        arguments = make_parser().parse_args(argv)
         return arguments.run(arguments)
     except (ValueError, ImportError) as fault:
         return fail(fault, EXIT_BAD_INPUT)

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def local_file(name: str, examples: dict[str, Path]) -> Path:
     """An example is opened as a copy, since Companion saves and generates beside its file."""
     for path in Path(name), Path(f"{name}.grc"):
-        if path.is_file():
+        if path.suffix == ".grc" and path.is_file():
             return path
     require_known_key(stem := name.removesuffix(".grc"), examples, "example or file")
     say(f"copying the example to {stem}.grc")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..study.paper import NAMES, checked_names, reproduce
 from ..study.workers import workers_at
-from .sweep import add_worker_flags
+from .settings import add_worker_flags
 from .terminal import progress_bar
 
 

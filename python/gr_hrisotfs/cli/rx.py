@@ -9,14 +9,13 @@ from typing import Any
 from ..checks import require_range
 from ..experiment import TABLE_OF
 from ..files.metadata import AirFormat, Metadata
-from ..files.output import STANDARD, Output, require_distinct
+from ..files.output import Output, require_distinct
 from ..files.payload import MAX_LOST_BYTES, Assembler
 from ..files.recording import open_recording
 from ..files.samples import FORMATS
 from ..pulse import SAMPLES_PER_SYMBOL
-from .settings import add_flags, flags_from
-from .terminal import progress_bar, say
-from .tx import add_packet_flags
+from .settings import add_flags, add_packet_flags, flags_from
+from .terminal import keep_unfinished, progress_bar, say
 
 MOST_GAPS_SHOWN = 20
 SIGNAL = (
@@ -85,9 +84,8 @@ def run(arguments: argparse.Namespace) -> int:
             except KeyboardInterrupt:
                 interrupted = True
             file.finish()
-            if interrupted and file.lost and out.is_file and out.path.exists():
-                out.keep(partial := out.path.with_name(out.path.name + ".partial"))
-                say(f"{out.path} is as it was; what came so far is in {partial}")
+            if interrupted and file.lost:
+                keep_unfinished(out)
             elif file.packets_ok:
                 out.keep()
 
@@ -106,7 +104,7 @@ def run(arguments: argparse.Namespace) -> int:
     }
     del result["locked"]
     shown = json.dumps(result) if arguments.json else summary(result)
-    print(shown, file=sys.stderr if arguments.payload == STANDARD else sys.stdout)
+    print(shown, file=sys.stderr if out.is_standard else sys.stdout)
     if file.over_limit:
         say("more is lost than --max-lost-bytes lets be filled, so the file stops short")
     if file.other_streams:

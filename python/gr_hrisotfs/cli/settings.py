@@ -1,11 +1,13 @@
 """The flags that stand for the settings of a scenario file."""
 
 import argparse
+import os
 import tomllib
 from typing import Any
 
 from ..checks import require_known_key
 from ..experiment import TABLE_OF, Experiment
+from ..files.metadata import FECS
 from ..hris import BEAMFORMERS
 from ..profiles import PROFILES
 from ..receiver import DETECTORS, ESTIMATORS
@@ -48,6 +50,24 @@ def add_settings(
 ) -> None:
     parser.add_argument("--scenario", metavar="F.toml", help=purpose)
     add_flags(parser, *names)
+
+
+def add_packet_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--fec", choices=FECS, help="default none; conv has rate 1/2")
+    parser.add_argument(
+        "--no-interleave",
+        dest="interleave",
+        action="store_const",
+        const=False,
+        help="leave the coded bits in their order",
+    )
+
+
+def add_worker_flags(parser: argparse.ArgumentParser) -> None:
+    place = parser.add_mutually_exclusive_group()
+    cores = min(len(os.sched_getaffinity(0)), 256)
+    place.add_argument("--workers", type=int, default=cores, metavar="N", help="default: all cores")
+    place.add_argument("--dask", metavar="ADDRESS", help="run on this Dask scheduler's cluster")
 
 
 def parse_value(text: str) -> Any:

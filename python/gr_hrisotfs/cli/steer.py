@@ -1,12 +1,15 @@
 """Find the preambles in a recording of a surface's RF chains, and save its phases."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
+from ..files.output import Output
+from ..files.phases import PhaseWriter
 from ..files.recording import open_recording
 from ..files.samples import FORMATS
 from .settings import add_settings, experiment_from
-from .terminal import progress_bar
+from .terminal import keep_unfinished, progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     experiment = experiment_from(arguments)
+    writer = PhaseWriter(
+        arguments.out, experiment.scenario.elements_x, experiment.scenario.elements_y
+    )
     chains, rate = experiment.scenario.rf_chains, experiment.waveform.sample_rate
     with open_recording(arguments.recording, arguments.format, chains) as recording:
         if recording.metadata.sample_rate not in (None, rate):
@@ -28,8 +34,15 @@ def run(arguments: argparse.Namespace) -> int:
             )
         from ..flowgraphs.transfer import steer
 
-        with progress_bar(recording.samples.total, "S") as progress:
-            rows = steer(recording.samples, experiment, arguments.out, progress)
+        with Output(arguments.out) as out, progress_bar(recording.samples.total, "S") as progress:
+            try:
+                steer(recording.samples, experiment, partial(writer.append, out.file), progress)
+            except KeyboardInterrupt:
+                if writer.rows:
+                    keep_unfinished(out)
+                raise
+            if rows := writer.rows:
+                out.keep()
     if not rows:
         raise RuntimeError("found no preamble")
     print(f"phases for {rows:,} blocks are in {arguments.out}")

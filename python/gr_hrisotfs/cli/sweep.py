@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,17 +10,17 @@ from ..checks import about
 from ..experiment import read_settings
 from ..study.runner import StopRule
 from ..study.sweep import METRICS, STOP_KEYS, Sweep, inclusive_range, read_sweep_file
-from .settings import FLAGS, add_settings, flags_from, parse_value, split_assignment
-from .terminal import progress_bar
+from .settings import (
+    FLAGS,
+    add_settings,
+    add_worker_flags,
+    flags_from,
+    parse_value,
+    split_assignment,
+)
+from .terminal import progress_bar, say
 
 COLUMNS = "ber", "ber_low", "ber_high", "bit_errors", "bits", "frames"
-
-
-def add_worker_flags(parser: argparse.ArgumentParser) -> None:
-    place = parser.add_mutually_exclusive_group()
-    cores = min(len(os.sched_getaffinity(0)), 256)
-    place.add_argument("--workers", type=int, default=cores, metavar="N", help="default: all cores")
-    place.add_argument("--dask", metavar="ADDRESS", help="run on this Dask scheduler's cluster")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -80,6 +79,12 @@ def run(arguments: argparse.Namespace) -> int:
         rows = sweep.run(
             arguments.out, arguments.workers, arguments.dask, arguments.metric, progress
         )
+    for key, values in sweep.vary.items():
+        counts = {str([v for name, v in row.items() if name != key]) for row in rows}
+        if len(list(values)) > 1 and len(counts) * len(list(values)) == len(rows):
+            say(f"{key} made no difference with these settings")
+    if all(row[arguments.metric] is None for row in rows):
+        say(f"{arguments.metric} is not defined with perfect CSI, or for these channels")
     if arguments.json:
         print(json.dumps(rows))
         return 0

@@ -6,10 +6,21 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
+from ..files.output import Output
+
 
 def say(message: object) -> None:
     """On one line."""
     print("hrisotfs:", *str(message).splitlines(), file=sys.stderr)
+
+
+def keep_unfinished(out: Output) -> None:
+    """What a run had at Ctrl-C must not replace an earlier file."""
+    if out.is_file and out.path.exists():
+        out.keep(partial := out.path.with_name(out.path.name + ".partial"))
+        say(f"{out.path} is as it was; what came so far is in {partial}")
+    else:
+        out.keep()
 
 
 @contextmanager

@@ -5,12 +5,12 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ..experiment import TABLE_OF
-from ..files.metadata import FECS, AirFormat, metadata_text
+from ..files.metadata import DATA, META, AirFormat, metadata_text
 from ..files.output import STANDARD, Output, require_distinct
 from ..files.payload import Payload
-from ..files.recording import DATA, FORMAT_OF_SUFFIX, META, open_stream
+from ..files.recording import ARCHIVES, FORMAT_OF_SUFFIX, open_stream
 from ..files.samples import FORMATS, part_type, to_stored
-from .settings import add_settings, experiment_from, flags_from
+from .settings import add_packet_flags, add_settings, experiment_from, flags_from
 from .terminal import progress_bar, say
 
 STILL = {
@@ -21,17 +21,6 @@ STILL = {
     "preamble_slots": 16,
     "doppler_guard": 2,
 }
-
-
-def add_packet_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--fec", choices=FECS, help="default none; conv has rate 1/2")
-    parser.add_argument(
-        "--no-interleave",
-        dest="interleave",
-        action="store_const",
-        const=False,
-        help="leave the coded bits in their order",
-    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,6 +38,10 @@ def output_names(arguments: argparse.Namespace) -> tuple[Path | None, Path, str]
     if out.suffix in (META, DATA):
         return out.with_suffix(META), out.with_suffix(DATA), arguments.format or "cf32"
     named = FORMAT_OF_SUFFIX.get(out.suffix.lower())
+    if out.name.endswith(ARCHIVES):
+        raise ValueError(f"{out}: tx writes no archives; the name must end in {META}")
+    if named and arguments.format not in (None, named):
+        raise ValueError(f"--format is {arguments.format}, but {out} is named as {named}")
     if not (named or arguments.format or arguments.out == STANDARD):
         raise ValueError(f"{out}: the name must end in {META}; for raw samples, give --format")
     return None, out, arguments.format or named or "cf32"

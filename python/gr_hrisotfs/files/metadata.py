@@ -10,6 +10,7 @@ from ..waveform import Waveform, radio_waveform
 from .samples import part_type
 
 FORMAT_VERSION = 1
+META, DATA = ".sigmf-meta", ".sigmf-data"
 SIGMF_VERSION = "1.2.0"
 MAX_BYTES = 2**26
 FECS = ("none", "conv")

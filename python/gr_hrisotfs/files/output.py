@@ -24,10 +24,17 @@ def require_writable(path: Path) -> None:
     raise OSError(code, f"cannot be written: {os.strerror(code)}", str(path))
 
 
+def is_same(path: str | Path, other: str | Path | int) -> bool:
+    """`other` may be a file descriptor."""
+    try:
+        return os.path.samestat(Path(path).stat(), os.stat(other))  # noqa: PTH116
+    except OSError:
+        return False
+
+
 def require_distinct(output: str | Path, *inputs: str | Path) -> None:
-    if Path(output).is_file() and any(
-        Path(p).exists() and Path(p).samefile(output) for p in inputs
-    ):
+    sources = (0 if str(name) == STANDARD else name for name in inputs)
+    if Path(output).is_file() and any(is_same(output, source) for source in sources):
         raise ValueError(f"{output} is both an input and the output")
 
 
@@ -39,7 +46,10 @@ class Output:
         self.path = Path(path)
         self._scratch: Path | None = None
         self.file: IO[bytes]
-        if str(path) == STANDARD:
+        self.is_standard = str(path) == STANDARD or (
+            is_same(path, 1) and not is_same(path, os.devnull)
+        )
+        if self.is_standard:
             self.file = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
             return
         require_writable(self.path)

@@ -29,16 +29,17 @@ class Table(NamedTuple):
 
 
 def split_rows(text: str, delimiter: str) -> list[list[Cell]]:
-    """Without empty rows, comments, and empty cells at the end of a row."""
+    """Without empty rows, and without empty cells at the end of a row."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = []
+    rows, line = [], 1
     try:
         for row in reader:
             texts = [cell.replace("\u200b", "").strip() for cell in row]
             while texts and not texts[-1]:
                 texts.pop()
-            if texts and not (texts[0].startswith("#") and not "".join(texts[1:])):
-                rows.append([Cell(cell, reader.line_num, i + 1) for i, cell in enumerate(texts)])
+            if texts:
+                rows.append([Cell(cell, line, i + 1) for i, cell in enumerate(texts)])
+            line = reader.line_num + 1
     except csv.Error as fault:
         raise ValueError(f"line {reader.line_num}: {fault}") from None
     return rows
@@ -46,7 +47,7 @@ def split_rows(text: str, delimiter: str) -> list[list[Cell]]:
 
 def find_table(text: str, is_name: Callable[[str], bool]) -> Table | None:
     """The header is the first row with two or more cells that are names of columns. The rows
-    above it are titles."""
+    above it are titles, and a row that begins with # is a comment."""
     for delimiter in DELIMITERS:
         rows = split_rows(text, delimiter)
         counts = [sum(is_name(cell.text) for cell in row) for row in rows]
@@ -54,11 +55,18 @@ def find_table(text: str, is_name: Callable[[str], bool]) -> Table | None:
             continue
         first = counts.index(max(counts))
         header = rows[first]
-        for row in rows[:first]:
-            if len(row) > 2 and all(NUMBER.fullmatch(cell.text) for cell in row):
-                raise ValueError(f"line {row[0].line} has numbers above the header")
         names = [cell.text for cell in header]
-        body = [row for row in rows[first + 1 :] if [cell.text for cell in row] != names]
+        body = [
+            row
+            for row in rows
+            if [cell.text for cell in row] != names and not row[0].text.startswith("#")
+        ]
+        for cell in (cell for row in rows[first + 1 :] for cell in row if "\n" in cell.text):
+            raise ValueError(f"{cell.place}: a quote is not closed on its line")
+        while body and body[0][0].line < header[0].line:
+            title = body.pop(0)
+            if sum(bool(NUMBER.fullmatch(cell.text)) for cell in title) > 3:
+                raise ValueError(f"line {title[0].line} has numbers above the header")
         for row in body:
             if len(row) > len(header):
                 raise ValueError(
@@ -84,6 +92,11 @@ def read_numbers(table: Table, columns: list[int]) -> list[list[float]]:
             raise refusal(
                 cell, f"{cell.text[:40]!r} is not a number" if cell.text else "it is empty"
             )
+    # An unquoted comma in a number pushes the row's last number into a column of notes.
+    beyond = [row[max(columns)] for row in table.rows if len(row) > max(columns)]
+    pushed = [cell for cell in beyond if NUMBER.fullmatch(cell.text)]
+    if table.delimiter == "," and 0 < len(pushed) < len(beyond):
+        raise refusal(pushed[0], "a number among notes; does a number before it hold a comma?")
     commas, points = ([cell for cell in cells if mark in cell.text] for mark in ",.")
     if commas and points:
         odd, usual = sorted([commas, points], key=len)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from ..blocks import (
     OtfsModulator,
     OtfsReceiver,
     PacketEncoder,
-    PhaseSink,
     PreambleEstimator,
     PulseShaper,
     RadioReading,
@@ -83,20 +81,23 @@ class Reception:
         return self._receiver.reading()
 
 
-def steer(chains: SampleReader, experiment: Experiment, out: Path, progress: Progress) -> int:
-    """From a recording of the RF chains to a file of phases. Returns its number of rows."""
+def steer(
+    chains: SampleReader,
+    experiment: Experiment,
+    write: Callable[[NDArray[Any]], object],
+    progress: Progress,
+) -> None:
+    """From a recording of the RF chains to rows of phases."""
     waveform, scenario = experiment.waveform, experiment.scenario
     source = Source(chains.read, np.complex64, scenario.rf_chains)
-    sink = PhaseSink(scenario, out)
     stages = [
         source,
         PreambleEstimator(waveform, scenario, experiment.surface.calibrate, search=True),
         HrisBeamformer(
             waveform, scenario, experiment.surface.beamformer, experiment.surface.phase_bits
         ),
-        sink,
+        Sink(write, np.float32, scenario.elements),
     ]
     graph = gr.top_block("hrisotfs_steer")
     graph.connect(*stages)
     run_to_end(graph, stages, lambda: progress(source.items))
-    return sink.writer.rows

@@ -37,7 +37,7 @@ class HistoryView(Panel):
         for plot in ber, snr, rate:
             plot.setTitle(None)
             plot.showGrid(y=True, alpha=0.2)
-            plot.getAxis("left").setWidth(55)
+            plot.getAxis("left").setWidth(68)
             plot.setXLink(rate if plot is not rate else None)
         ber.setLogMode(y=True)
         ber.setYRange(-7, 0)

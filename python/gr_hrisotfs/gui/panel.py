@@ -77,7 +77,6 @@ class Panel(Composite):
             self.connect((self, port), *chain)
         pg.setConfigOptions(background="w", foreground="k")
         self.widget = pg.GraphicsLayoutWidget()
-        self.widget.setMinimumSize(320, 240)
         self.pictures = 0
         self._timer = QtCore.QTimer(self.widget)
         self._timer.setSingleShot(True)
@@ -89,6 +88,7 @@ class Panel(Composite):
 
     def add_plot(self, title: str, across: str, up: str, **place: int) -> Any:
         plot = self.widget.addPlot(title=title, labels={"bottom": across, "left": up}, **place)
+        self.widget.setMinimumSize(max(400, 300 * len(self.widget.ci.rows[0])), 300)
         for side in "bottom", "left":
             plot.getAxis(side).enableAutoSIPrefix(False)
         return plot

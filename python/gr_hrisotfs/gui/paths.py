@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pmt
+from numpy.typing import NDArray
 
 from ..checks import require_instance
 from ..waveform import Waveform
@@ -11,6 +12,7 @@ from .panel import Panel, QtCore, Tap, add_image, add_markers, first_of_frame, p
 
 RANGE_DB = 40
 STEPS = 128
+MOST_RINGS = 32
 
 
 class PathView(Panel):
@@ -31,8 +33,15 @@ class PathView(Panel):
         plot = self.add_plot("Delay-Doppler map", "Delay (samples)", "Doppler (kHz)")
         self._image = add_image(plot, power_colours(), (-RANGE_DB, 0))
         self.true, self.found = add_markers(plot)
-        edge_khz = min(4, waveform.doppler_bins / 2) * waveform.doppler_bin_hz / 1e3
-        plot.setRange(xRange=(-0.5, waveform.max_delay + 0.5), yRange=(-edge_khz, edge_khz))
+        self._plot = plot
+        self._edge_hz = 0.0
+        self._widen(min(4, waveform.doppler_bins / 2) * waveform.doppler_bin_hz)
+
+    def _widen(self, edge_hz: float) -> None:
+        if edge_hz > self._edge_hz:
+            self._edge_hz = edge_hz
+            delays = -0.5, self._waveform.max_delay + 0.5
+            self._plot.setRange(xRange=delays, yRange=(-edge_hz / 1e3, edge_hz / 1e3))
 
     def draw(self) -> None:
         if (frame := self._taps[0].newest) is None:
@@ -42,18 +51,27 @@ class PathView(Panel):
                 markers.setData([], [])
                 continue
             paths = pmt.to_python(record)
-            markers.setData(paths["delay"].astype(float), paths["doppler_hz"] / 1e3)
+            delay, doppler_hz = paths["delay"], paths["doppler_hz"]
+            axis_hz, level_db = self._map(paths)
             if markers is self.found:
-                self._draw_map(paths)
+                self._image.setImage(level_db, autoLevels=False)
+                step_khz = (axis_hz[1] - axis_hz[0]) / 1e3
+                corner = -0.5, axis_hz[0] / 1e3 - step_khz / 2
+                self._image.setRect(QtCore.QRectF(*corner, len(level_db), step_khz * len(axis_hz)))
+            elif len(delay) > MOST_RINGS:  # of a rich channel, each tap's peak
+                delay = np.flatnonzero(level_db.max(axis=1) > -RANGE_DB)
+                doppler_hz = axis_hz[level_db[delay].argmax(axis=1)]
+            markers.setData(delay.astype(float), doppler_hz / 1e3)
+            self._widen(1.1 * np.max(np.abs(doppler_hz), initial=0))
 
-    def _draw_map(self, paths: dict[str, Any]) -> None:
+    def _map(self, paths: dict[str, Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The Dopplers, and for each tap and Doppler the power below the peak."""
         waveform = self._waveform
-        rows, taps = waveform.doppler_bins, waveform.max_delay + 1
-        slots = np.zeros((taps, rows), complex)
-        turns = np.outer(paths["doppler_hz"], np.arange(rows)) / (waveform.doppler_bin_hz * rows)
+        rows, slot_s = waveform.doppler_bins, waveform.delay_bins / waveform.sample_rate
+        slots = np.zeros((waveform.max_delay + 1, rows), complex)
+        turns = np.outer(paths["doppler_hz"], np.arange(rows) * slot_s)
         np.add.at(slots, paths["delay"], paths["gain"][:, None] * np.exp(2j * np.pi * turns))
-        power = abs(np.fft.fftshift(np.fft.fft(slots, max(STEPS, 8 * rows)), axes=1)) ** 2
-        self._image.setImage(10 * np.log10(power / (power.max() or 1) + 1e-9), autoLevels=False)
-        span_khz = rows * waveform.doppler_bin_hz / 1e3
-        lowest_khz = -span_khz * (0.5 + 0.5 / power.shape[1])
-        self._image.setRect(QtCore.QRectF(-0.5, lowest_khz, taps, span_khz))
+        steps = max(STEPS, 8 * rows)
+        power = abs(np.fft.fftshift(np.fft.fft(slots, steps), axes=1)) ** 2
+        axis_hz = np.fft.fftshift(np.fft.fftfreq(steps, slot_s))
+        return axis_hz, 10 * np.log10(power / (power.max() or 1) + 1e-9)

@@ -65,7 +65,9 @@ class Beamformer:
         if callable(self._method):
             for row, out in zip(paths, phases, strict=True):
                 if (used := row["gain"] != 0).any():
-                    out[:] = self._checked(self._method(row[used], self._scenario))
+                    out[:] = self._checked(
+                        self._method(row[used].view(np.recarray), self._scenario)
+                    )
         elif self._method == "random":
             rng = generator(self._scenario.seed, Purpose.RANDOM_BEAM, frame)
             phases[:] = rng.uniform(-np.pi, np.pi, self._scenario.elements)

@@ -20,6 +20,9 @@ from ..waveform import Waveform
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, crowded
 from .nomp import Nomp
 
+FAINT = 0.1
+"""A path this much weaker than the strongest may be a ghost, with a real path's v and a wrong u. A
+pilot cannot tell the two apart, so it does not raise such a path."""
 LEAST_SPREAD = 0.03
 """A gain may change by about its own size, and at least by this share of the largest."""
 
@@ -64,7 +67,7 @@ class PathEstimator:
         size = abs(paths["gain"]).astype(float)
         spread = np.maximum(size, LEAST_SPREAD * size.max())
         change = spread * ridge_fit(spread[:, None] * basis, error) / turned
-        usable = np.isfinite(change) & ~crowded(paths["delay"])
+        usable = np.isfinite(change) & ~crowded(paths["delay"]) & (size > FAINT * size.max())
         out["gain"][1:, : len(paths)] += np.where(usable, change, 0)
         return out
 

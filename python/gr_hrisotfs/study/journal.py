@@ -1,6 +1,7 @@
 """A sweep's results on disk, as JSON Lines: a header, then one line for each batch as it ends."""
 
 import fcntl
+import functools
 import hashlib
 import json
 from collections import defaultdict
@@ -23,7 +24,8 @@ Batches = dict[str, dict[int, Tally]]
 
 
 def plain(value: Any) -> Any:
-    """As JSON holds it, so that equal settings look equal. A function is known by its name."""
+    """As JSON holds it, so that equal settings look equal. A function is known by its name, and a
+    partial one by its arguments too."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -36,6 +38,8 @@ def plain(value: Any) -> Any:
         return int(value)
     if isinstance(value, Path):
         return str(value)
+    if isinstance(value, functools.partial):
+        return f"{plain(value.func)} with {plain(value.args)} and {plain(value.keywords)}"
     if callable(value):
         return f"{getattr(value, '__qualname__', type(value).__qualname__)}()"
     return value

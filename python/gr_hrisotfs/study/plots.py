@@ -50,6 +50,7 @@ def draw_curve(
     shown = [row for row in rows if row[y] is not None]
     seen = [row for row in shown if y != "ber" or row[y] > 0]
     across = {id(r): r[x] if type(r[x]) in (int, float) else str(r[x]) for r in shown}
+    axes.xaxis.update_units(list(across.values()))  # names keep their order
     values = np.array([row[y] for row in seen])
     bars = None
     if seen and f"{y}_low" in seen[0]:

@@ -89,7 +89,7 @@ def measure_points(
     room, recount = 0, 0.0
     while waiting:
         if time.monotonic() > recount:
-            room, recount = 2 * max(workers.capacity(), 1), time.monotonic() + RECOUNT_S
+            room, recount = 2 * workers.capacity(), time.monotonic() + RECOUNT_S
         while len(tasks) < room:
             count = min(waiting[:room], key=lambda count: len(count.running))
             count.running.add(batch := count.next_batch())

@@ -31,6 +31,10 @@ def inclusive_range(name: str, start: Any, stop: Any, step: Any) -> list[float]:
     return plain([float(f"{start + i * step:.12g}") for i in range(int(steps + 1e-9) + 1)])
 
 
+def absolute(name: Any) -> Any:
+    return str(Path(name).resolve()) if isinstance(name, str | Path) else name
+
+
 def combinations(vary: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The first key changes fastest, so that each curve's points lie together."""
     picks = itertools.product(*reversed(list(vary.values())))
@@ -60,8 +64,13 @@ class Sweep:
             lists[key] = list(itertools.islice(values, MAX_POINTS + 1))
             require_range(f"the number of values of {key}", len(lists[key]), 1, MAX_POINTS)
         require_range("the number of points", math.prod(map(len, lists.values())), 1, MAX_POINTS)
-        object.__setattr__(self, "vary", lists)
         fixed = {key: value for key, value in self.settings.items() if key not in lists}
+        # So that it is the same file for a worker, and for a run from another folder.
+        if "paths_file" in lists:
+            lists["paths_file"] = list(map(absolute, lists["paths_file"]))
+        elif "paths_file" in fixed:
+            fixed["paths_file"] = absolute(fixed["paths_file"])
+        object.__setattr__(self, "vary", lists)
         object.__setattr__(self, "settings", fixed)
         # The last values are the likeliest to be out of range, and a refusal should come at once.
         for point in reversed(self.points):

@@ -97,6 +97,8 @@ def resolve(point: Mapping[str, Any]) -> tuple[Experiment, bool]:
     experiment = Experiment.from_settings(**settings)
     if experiment.waveform.pattern == "none" and not perfect_csi:
         raise ValueError("pattern none has no pilots: it needs perfect_csi")
+    if perfect_csi and experiment.receiver.detector == "mp" and experiment.scenario.lead:
+        raise ValueError("fractional delays put several paths on a tap, which mp cannot be told")
     return experiment, perfect_csi
 
 

@@ -1,5 +1,6 @@
 """Where the batches run: in this process, in local processes, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -61,17 +62,23 @@ def dask_workers(address: str) -> Iterator[Workers]:
         import distributed
     except ImportError:
         raise ValueError("a cluster needs Dask: pip install distributed") from None
+    # It would log each lost connection with a traceback.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
     except OSError:
         raise ValueError(f"no Dask scheduler answers at {address}") from None
     with client:
+
+        def capacity() -> int:
+            try:
+                client.wait_for_workers(1, CONNECT_S)
+            except TimeoutError:
+                raise RuntimeError(f"the Dask scheduler at {address} has no workers") from None
+            return max(sum(client.nthreads().values()), 1)
+
         try:
-            client.wait_for_workers(1, CONNECT_S)
-        except TimeoutError:
-            raise ValueError(f"the Dask scheduler at {address} has no workers") from None
-        try:
-            yield Workers(client.get_executor(pure=False), lambda: sum(client.nthreads().values()))
+            yield Workers(client.get_executor(pure=False), capacity)
         except (futures.CancelledError, distributed.KilledWorker, distributed.comm.CommClosedError):
             raise RuntimeError("the Dask cluster was lost; run this again to go on") from None
 

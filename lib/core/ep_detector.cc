@@ -38,6 +38,7 @@ constexpr float kFitsChannel = 0.025F;  // a variance at which the channel's fit
 constexpr float kSettlesChannel = 0.2F; // a mean share at which a small refit is the last
 constexpr float kSmallRefit = 0.3F;     // of the noise power
 constexpr float kOverconfidence = 1.5F; // a rise in the noise estimate that reveals it
+constexpr float kSteepFall = 0.5F;      // of the noise estimate, in one iteration
 constexpr int kPatience = 3;            // iterations without progress
 
 /// What the iterations on one block have reached. A doubt is the symbols' mean variance.
@@ -49,6 +50,7 @@ struct Progress {
     float removed = 0; ///< by the last refit, as a share of the noise
     float last = kUnknown;
     float least = kUnknown;
+    float last_noise = 0;
     int stalled = 0;
 
     /// Whether nothing is left to cancel, nothing is left to decide, or nothing improves.
@@ -59,7 +61,11 @@ struct Progress {
         const bool channel_good = known_noise ? noise < 1.1F * *known_noise
                                               : last < kFitsChannel && removed < 2 * kSmallRefit;
         last = doubt;
-        return (channel_good && loss < kHarmlessLoss) ||
+        // After a steep fall, the noise estimate is too low, and dense constellations seem too
+        // sure.
+        const bool noise_good = noise > kSteepFall * last_noise || doubt < kAllSure;
+        last_noise = noise;
+        return (channel_good && noise_good && loss < kHarmlessLoss) ||
                (channel_final && doubt < kAllSure && (!known_noise || channel_good)) ||
                stalled == kPatience;
     }

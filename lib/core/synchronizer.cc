@@ -120,7 +120,7 @@ private:
     std::int64_t slack(int blocks) const
     {
         const auto drift = FrameTiming::kLargestClock * static_cast<double>(step_ * blocks);
-        return waveform_.sync_length() / 4 + static_cast<std::int64_t>(drift);
+        return std::max(4 * waveform_.max_delay() / 3, 8) + static_cast<std::int64_t>(drift);
     }
 
     std::int64_t beginning(const Run& run) const

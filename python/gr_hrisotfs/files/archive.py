@@ -55,8 +55,9 @@ def list_members(path: Path, stack: ExitStack) -> Members:
             members[PurePosixPath(item.filename)] = partial(packed.open, item), item.file_size
         return members
     tar = stack.enter_context(tarfile.open(path))  # noqa: SIM115
-    with suppress(*DAMAGE):
-        for entry in filter(tarfile.TarInfo.isfile, tar):
+    # A second handle reads them, since one that has met damage is of no more use.
+    with tarfile.open(path) as index, suppress(*DAMAGE):
+        for entry in filter(tarfile.TarInfo.isfile, index):
             members[PurePosixPath(entry.name)] = partial(tar.fileobject, tar, entry), entry.size
     return members
 

@@ -34,7 +34,10 @@ for snr_db in SNRS_DB:
 print(f"Beam gain with calibration less that without, {FRAMES} frames")
 for correlation in 1, 0.99, 0.9, 0.5:
     on, off = (
-        beam_gains_db(Experiment.from_settings(gain_correlation=correlation, calibrate=c), FRAMES)
+        beam_gains_db(
+            Experiment.from_settings(gain_correlation=correlation, calibrate=c, beamformer="paper"),
+            FRAMES,
+        )
         for c in (True, False)
     )
     error = np.std(on - off) / np.sqrt(FRAMES)

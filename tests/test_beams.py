@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 
 import gr_hrisotfs as ho
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
+from gr_hrisotfs.study.frames import ArrayLink
 from gr_hrisotfs.study.surface import beam_gains_db
 from support import SMALL
 
@@ -62,6 +63,12 @@ def test_a_function_that_gives_no_phases_ends_the_run_with_the_cause():
     experiment = ho.Experiment.from_settings(**SMALL, beamformer=lambda *_: np.ones(256, complex))
     with pytest.raises(RuntimeError, match="it must give real radians"):
         LinkFlowgraph(experiment, 5).measure()
+
+
+def test_calibration_does_not_hand_the_beam_to_a_ghost():
+    """In this frame the preamble falls into a fade, and NOMP finds a faint path that is false."""
+    link = ArrayLink(ho.Experiment.from_settings(profile="tdl-a", blocks_per_frame=4))
+    assert link.transmit(216).truth.beam_gain.min() > 1000
 
 
 def test_no_frame_of_a_rich_channel_is_left_without_a_beam():

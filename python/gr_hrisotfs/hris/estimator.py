@@ -20,9 +20,9 @@ from ..waveform import Waveform
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, crowded
 from .nomp import Nomp
 
-FAINT = 0.1
-"""A path this much weaker than the strongest may be a ghost, with a real path's v and a wrong u. A
-pilot cannot tell the two apart, so it does not raise such a path."""
+MOST_GROWTH = 4
+"""Of a gain's size over the preamble's. A faint path may be a ghost, with a real path's v and a
+wrong u, which a pilot cannot tell from the real one."""
 LEAST_SPREAD = 0.03
 """A gain may change by about its own size, and at least by this share of the largest."""
 
@@ -67,8 +67,10 @@ class PathEstimator:
         size = abs(paths["gain"]).astype(float)
         spread = np.maximum(size, LEAST_SPREAD * size.max())
         change = spread * ridge_fit(spread[:, None] * basis, error) / turned
-        usable = np.isfinite(change) & ~crowded(paths["delay"]) & (size > FAINT * size.max())
-        out["gain"][1:, : len(paths)] += np.where(usable, change, 0)
+        usable = np.isfinite(change) & ~crowded(paths["delay"])
+        gains = paths["gain"] + np.where(usable, change, 0)
+        excess = np.maximum(abs(gains) / (MOST_GROWTH * size + 1e-300), 1)
+        out["gain"][1:, : len(paths)] = gains / excess
         return out
 
 

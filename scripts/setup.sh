@@ -5,13 +5,15 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-packages=(gnuradio gnuradio-dev libhwy-dev pybind11-dev python3-dev python3-venv python3-numpy
-          python3-scipy python3-matplotlib python3-jsonschema python3-pyqtgraph python3-tqdm
-          cmake ninja-build g++)
+packages=(gnuradio gnuradio-dev gir1.2-gtk-3.0 libhwy-dev pybind11-dev cmake make ninja-build g++
+          python3-dev python3-venv python3-numpy python3-scipy python3-matplotlib python3-pyqt5
+          python3-pyqtgraph python3-tqdm)
 extras=""
 case "${1:-}" in
     "" | --packages-only) ;;
-    --tests) packages+=(clang-format clang-tidy libsoapysdr-dev python3-yaml); extras="[test]" ;;
+    --tests)
+        packages+=(clang-format clang-tidy libsoapysdr-dev python3-jsonschema python3-yaml)
+        extras="[test]" ;;
     *) echo "usage: scripts/setup.sh [--packages-only | --tests]" >&2; exit 2 ;;
 esac
 

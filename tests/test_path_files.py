@@ -49,6 +49,7 @@ def test_files_read_alike_however_they_are_saved(tmp_path, form):
         (NOTED + '0,1,2,3,4,5,"wall\n0,1,2,3,4,5,roof', "line 4, column 7: a quote is not closed"),
         (NOTED + "50,1,200,-6,20,-30,2", "line 4, column 7 (note): a number among notes"),
         ("0,1,2,3,4,5,wall\n" + NOTED, "line 1 has numbers above the header"),
+        (CLEAN.replace("175.5", "#N/A"), "line 3, column 1 (delay_ns): '#N/A' is not a number"),
         (CLEAN.replace("-200", ""), "line 3, column 2 (doppler_hz): it is empty"),
         (CLEAN.replace("-200", "nan"), "line 3, column 2 (doppler_hz): 'nan' is not a number"),
         (CLEAN.replace("-30", "-130"), "line 3, column 6: elevation_deg is -130"),

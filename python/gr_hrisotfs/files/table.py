@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 DELIMITERS = ",;\t|"
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+COMMENT = re.compile(r"#($|[\s\d.+-])")
+"""Not a spreadsheet's #N/A or #DIV/0!, which stands for a number."""
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 """As 1,234: a thousand and more, or a little over one."""
 
@@ -47,7 +49,7 @@ def split_rows(text: str, delimiter: str) -> list[list[Cell]]:
 
 def find_table(text: str, is_name: Callable[[str], bool]) -> Table | None:
     """The header is the first row with two or more cells that are names of columns. The rows
-    above it are titles, and a row that begins with # is a comment."""
+    above it are titles, and a row that begins with "# " is a comment."""
     for delimiter in DELIMITERS:
         rows = split_rows(text, delimiter)
         counts = [sum(is_name(cell.text) for cell in row) for row in rows]
@@ -59,7 +61,7 @@ def find_table(text: str, is_name: Callable[[str], bool]) -> Table | None:
         body = [
             row
             for row in rows
-            if [cell.text for cell in row] != names and not row[0].text.startswith("#")
+            if [cell.text for cell in row] != names and not COMMENT.match(row[0].text)
         ]
         for cell in (cell for row in rows[first + 1 :] for cell in row if "\n" in cell.text):
             raise ValueError(f"{cell.place}: a quote is not closed on its line")

@@ -10,6 +10,10 @@ python=$(.venv/bin/python -c "import sys; print(sys._base_executable)")
 scratch=$(mktemp -d)
 prefix=$scratch/prefix
 [[ ${1:-} != --system ]] || prefix=/usr/local
+if [[ -e $prefix/bin/hrisotfs ]]; then
+    echo "gr-hrisotfs is installed in $prefix, and this would remove it." >&2
+    exit 2
+fi
 clean_up() {
     [[ ! -f $scratch/build/install_manifest.txt ]] || xargs -d '\n' rm -f <"$scratch/build/install_manifest.txt"
     rm -rf "$scratch" "$prefix"/lib/python3*/*-packages/gr_hrisotfs

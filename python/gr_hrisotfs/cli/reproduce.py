@@ -12,7 +12,7 @@ from .terminal import progress_bar
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("names", nargs="*", metavar="NAME", help=f"default all of: {', '.join(NAMES)}")
-    add("--quick", action="store_true", help="fewer points and bits: minutes, not an hour")
+    add("--quick", action="store_true", help="fewer points and bits, for a tenth of the time")
     add("--out", type=Path, required=True, metavar="DIR")
     add("--seed", type=int, default=0, metavar="S", help="default 0")
     add_worker_flags(parser)

@@ -141,6 +141,27 @@ Sample SampleStore::mean(std::int64_t position, int count) const
     return HWY_DYNAMIC_DISPATCH(mean_of)(at(position, count), count);
 }
 
+Sample SampleStore::dc(std::int64_t position, int count) const
+{
+    std::vector<Sample> means(7);
+    const int piece = count / static_cast<int>(means.size());
+    for (Sample& value : means) {
+        value = mean(position, piece);
+        position += piece;
+    }
+    return median(std::move(means));
+}
+
+Sample median(std::vector<Sample> values)
+{
+    const auto middle = [&](auto part) {
+        std::sort(values.begin(), values.end(),
+                  [&](Sample a, Sample b) { return part(a) < part(b); });
+        return part(values[values.size() / 2]) / 2 + part(values[(values.size() - 1) / 2]) / 2;
+    };
+    return {middle([](Sample x) { return x.real(); }), middle([](Sample x) { return x.imag(); })};
+}
+
 MatchedFilter::MatchedFilter()
 {
     using HWY_NAMESPACE::kFractions;

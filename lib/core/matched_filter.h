@@ -25,11 +25,16 @@ public:
     const Sample* at(std::int64_t position, std::int64_t count) const;
     /// Of the samples that are not blanks.
     Sample mean(std::int64_t position, int count) const;
+    /// The same, but from the median of a few pieces, which a spike does not move.
+    Sample dc(std::int64_t position, int count) const;
 
 private:
     std::int64_t first_;
     std::vector<Sample> samples_;
 };
+
+/// Of the real parts and of the imaginary parts.
+Sample median(std::vector<Sample> values);
 
 class MatchedFilter
 {

@@ -153,7 +153,7 @@ Field FieldFinder::measure(const SampleStore& store, std::int64_t position, doub
 /// Tries each multiple of 1 / P for the carrier, then a period earlier and later.
 Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, double carrier)
 {
-    const Sample dc = store.mean(position, std::min(extent_, 2 * kChunk));
+    const Sample dc = store.dc(position, std::min(extent_, 2 * kChunk));
     Field best;
     for (int multiple = -period_; multiple <= period_; ++multiple) {
         const double guess = carrier + static_cast<double>(multiple) / period_;
@@ -178,8 +178,7 @@ double FieldFinder::likeness(int symbol) const
     const Sums& from = sums_[symbol];
     const Sums& to = sums_[symbol + kPeriods * period_];
     const double energy = to.energy - from.energy;
-    // What is left of the running sums after a far louder stretch is rounding.
-    if (!(energy > 1e-12 * to.energy)) {
+    if (!(energy > 0)) {
         return 0;
     }
     return (std::norm(to.period - from.period) - 2 * std::norm(to.half - from.half)) /
@@ -189,7 +188,7 @@ double FieldFinder::likeness(int symbol) const
 std::optional<Field> FieldFinder::search(const SampleStore& store, std::int64_t& position)
 {
     const std::int64_t start = position;
-    filter_(store, {static_cast<double>(start), 0, 0, store.mean(start, 2 * kChunk)},
+    filter_(store, {static_cast<double>(start), 0, 0, store.dc(start, 2 * kChunk)},
             static_cast<int>(symbols_.size()), symbols_.data());
     Sums total{};
     for (std::size_t n = 0; n + 1 < sums_.size(); ++n) {
@@ -201,6 +200,11 @@ std::optional<Field> FieldFinder::search(const SampleStore& store, std::int64_t&
         sums_[n + 1] = total;
     }
     for (int symbol = 0; symbol < kChunk; symbol += 4) {
+        // What is left of the running sums after a far louder stretch is rounding: begin anew.
+        if (sums_[symbol + kPeriods * period_].energy < (1 + 1e-10) * sums_[symbol].energy) {
+            position += std::int64_t{2} * symbol;
+            return std::nullopt;
+        }
         if (likeness(symbol) < kLeastLikeness) {
             continue;
         }

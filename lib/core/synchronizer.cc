@@ -37,21 +37,6 @@ struct CarrierMean {
     double value() const { return total / weight; }
 };
 
-/// Of the real parts and of the imaginary parts.
-Sample median_dc(const std::vector<Mark>& marks)
-{
-    const auto median = [&](auto part) {
-        std::vector<float> values;
-        values.reserve(marks.size());
-        for (const Mark& mark : marks) {
-            values.push_back(part(mark.field.dc));
-        }
-        std::sort(values.begin(), values.end());
-        return values[values.size() / 2] / 2 + values[(values.size() - 1) / 2] / 2;
-    };
-    return {median([](Sample x) { return x.real(); }), median([](Sample x) { return x.imag(); })};
-}
-
 } // namespace
 
 class Synchronizer::State
@@ -229,8 +214,10 @@ private:
         if (!run_.marks.empty()) {
             earlier_ = earlier_.faded(kEarlierRun);
             double snr = 0;
+            std::vector<Sample> means;
             for (const Mark& mark : run_.marks) {
                 earlier_.add(mark.field);
+                means.push_back(mark.field.dc);
                 snr += mark.field.snr / static_cast<double>(run_.marks.size());
             }
             const auto [clock, position] = timing_(run_.marks);
@@ -243,7 +230,7 @@ private:
                        10 * std::log10(snr)};
             ready_.push_back({latest_,
                               beginning(run_),
-                              {position + lead, clock, earlier_.value(), median_dc(run_.marks)}});
+                              {position + lead, clock, earlier_.value(), median(means)}});
         }
         run_ = {};
     }

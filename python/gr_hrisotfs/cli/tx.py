@@ -13,7 +13,7 @@ from ..files.samples import FORMATS, part_type, to_stored
 from .settings import add_packet_flags, add_settings, experiment_from, flags_from
 from .terminal import progress_bar, say
 
-STILL = {
+NO_LINK = {
     "speed_kmh": 0,
     "paths": 1,
     "elements_x": 1,
@@ -21,6 +21,7 @@ STILL = {
     "preamble_slots": 16,
     "doppler_guard": 2,
 }
+"""A scenario that limits no choice of the waveform, and the defaults that a scenario would set."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,8 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     for key in flags_from(arguments):
         if not through and TABLE_OF[key] != "waveform":
             raise ValueError(f"{key} is no setting of the waveform; it needs --scenario")
-    # With no link, no speed may limit the choice of the grid.
-    experiment = experiment_from(arguments, sync=True, **({} if through else STILL))
+    experiment = experiment_from(arguments, sync=True, **({} if through else NO_LINK))
     air = AirFormat(experiment.waveform, arguments.fec or "none", arguments.interleave is None)
     meta_path, data_path, name = output_names(arguments)
     part = part_type(name)

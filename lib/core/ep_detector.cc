@@ -166,7 +166,7 @@ private:
             progress.least = Progress::kUnknown; // a certainty that was false is no yardstick
         }
         if (mean_share < kSettlesChannel && progress.removed < kSmallRefit &&
-            channel.noise > old_noise / 2) {
+            channel.noise > kSteepFall * old_noise) {
             progress.channel_final = true;
         }
     }

@@ -61,6 +61,11 @@ def as_type(name: str, value: Any, kind: type) -> Any:
     raise ValueError(f"{name} is {value!r}; it must be {wanted}")
 
 
+def values_of(settings: Any) -> tuple[Any, ...]:
+    """The fields of a dataclass in order. Unlike astuple, it copies none of them."""
+    return tuple(getattr(settings, field.name) for field in dataclasses.fields(settings))
+
+
 def coerce_fields(settings: Any) -> None:
     """Make each scalar field of a frozen dataclass the type that it declares, or refuse it."""
     for field in dataclasses.fields(settings):

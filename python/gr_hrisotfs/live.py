@@ -5,10 +5,10 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
-from .checks import require_instance, require_known_key
+from .checks import require_instance, require_known_key, values_of
 from .scenario import Scenario
 from .waveform import Waveform
 
@@ -41,8 +41,7 @@ class LiveScenario(Scenario):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        first = Scenario(*(getattr(self, field.name) for field in fields(self)))
-        self._changes = deque([(0, first)], REMEMBERED)
+        self._changes = deque([(0, Scenario(*values_of(self)))], REMEMBERED)
         self._waveforms = []
         self._newest = -1
 
@@ -51,7 +50,7 @@ class LiveScenario(Scenario):
         """`scenario` if it is live, else a live copy. Every change must then suit `waveform`."""
         require_instance("scenario", scenario, Scenario)
         if not isinstance(scenario, cls):
-            scenario = cls(*(getattr(scenario, field.name) for field in fields(scenario)))
+            scenario = cls(*values_of(scenario))
         scenario.current.check(waveform)
         if waveform not in scenario._waveforms:
             scenario._waveforms.append(waveform)

@@ -1,6 +1,6 @@
 """What transmitter and receiver agree on: the grid, its pilots and the frame."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from .checks import as_rows, coerce_fields, require_range
+from .checks import as_rows, coerce_fields, require_range, values_of
 from .pulse import PULSE_REACH
 
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam")
@@ -52,7 +52,7 @@ class Waveform:
         _ = self.core
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+        return type(self), values_of(self)
 
     @cached_property
     def core(self) -> Any:

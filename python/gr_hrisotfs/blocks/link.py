@@ -36,9 +36,8 @@ class HrisLink(Composite):
     ):
         live = LiveScenario.of(scenario, waveform)
         sizes = paths_port(waveform).width * gr.sizeof_float, live.elements * gr.sizeof_float
-        outputs = [gr.sizeof_gr_complex, gr.sizeof_char, *sizes][
-            : 4 if surface else 2 if truth else 1
-        ]
+        count = 4 if surface else 2 if truth else 1
+        outputs = [gr.sizeof_gr_complex, gr.sizeof_char, *sizes][:count]
         super().__init__("hris_link", [gr.sizeof_gr_complex], outputs)
         self.scenario = scenario = live
         self.sensing = HrisSensing(waveform, scenario)
@@ -48,7 +47,7 @@ class HrisLink(Composite):
         self.connect(self, self.sensing, self.estimator, self.beamformer, (self.emulator, 1))
         self.connect(self, self.emulator, self)
         extra = (self.emulator, 1), self.estimator, self.beamformer
-        for port, stage in enumerate(extra[: len(outputs) - 1], 1):
+        for port, stage in enumerate(extra[: count - 1], 1):
             self.connect(stage, (self, port))
         self.expose_input("settings", self.sensing)
         self.sensing.setters |= self.beamformer.setters

@@ -29,7 +29,7 @@ def array_source(items: NDArray[Any]) -> Source:
         out[: len(piece)] = piece
         return len(piece) or None
 
-    source = Source(read, items.dtype.type, items[0].size if items.ndim > 1 else 1)
+    source = Source(read, items.dtype.type)
     return source
 
 

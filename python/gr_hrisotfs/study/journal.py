@@ -18,6 +18,7 @@ from .tally import Tally
 
 FORMAT = "hrisotfs-sweep"
 FORMAT_VERSION = 1
+TALLY_TYPES = get_type_hints(Tally)
 
 Batches = dict[str, dict[int, Tally]]
 """By the point's key, then by the batch's number."""
@@ -72,8 +73,7 @@ def read_journal(path: Path) -> tuple[dict[str, Any] | None, Batches, int]:
 
 
 def tally_of(entry: dict[str, Any]) -> Tally:
-    kinds = get_type_hints(Tally).items()
-    tally = Tally(**{name: as_type(name, entry[name], kind) for name, kind in kinds})
+    tally = Tally(**{name: as_type(name, entry[name], kind) for name, kind in TALLY_TYPES.items()})
     require_range("bits", tally.bits, max(tally.bit_errors, tally.frames, 1), 2**63)
     return tally
 

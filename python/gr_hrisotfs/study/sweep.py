@@ -119,19 +119,18 @@ class Sweep:
                     measure_points(self.points, self.stop, journal, pool, progress)
                 finally:
                     rows = rows_of(self.vary, self.settings, self.stop, journal.batches)
-                    self._write(out, rows, metric)
+                    self._write(out, rows, resolved, metric)
         return rows
 
-    def _write(self, out: Path, rows: list[Row], metric: str) -> None:
+    def _write(self, out: Path, rows: list[Row], resolved: list[Row], metric: str) -> None:
         if not rows:
             return
         from . import plots  # slow to load
 
-        varied = {key_of(values): values for values in combinations(self.vary)}
+        by_values = dict(zip(map(key_of, combinations(self.vary)), resolved, strict=True))
         full = []
         for row in rows:
-            values = varied[key_of({key: row[key] for key in self.vary})]
-            settings = all_settings({**self.settings, **values})
+            settings = by_values[key_of({key: row[key] for key in self.vary})]
             full.append(row | {key: settings[key] for key in settings if key not in row})
         write_csv(out / "results.csv", full)
         x, *others = self.vary

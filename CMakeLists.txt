@@ -11,13 +11,17 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra -Wno-psabi)
 
 include(GNUInstallDirs)
+include(cmake/RequireVersion.cmake)
 include(cmake/FindGnuradioPython.cmake)
 
 # In any other order Python::Module is defined twice.
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+require_version(Python ${Python_VERSION} 3.11)
 find_package(pybind11 CONFIG REQUIRED)
+require_version(pybind11 ${pybind11_VERSION} 2.8)
 set(ENABLE_PYTHON OFF CACHE BOOL "" FORCE)
-find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter analog digital fec)
+find_package(Gnuradio REQUIRED COMPONENTS blocks fft filter analog digital fec)
+require_version("GNU Radio" ${Gnuradio_VERSION} 3.10.2)
 
 if(SKBUILD)
     set(PACKAGE_DIR gr_hrisotfs)

@@ -7,7 +7,8 @@
 namespace hrisotfs
 {
 
-/// The targets that this build holds and this CPU runs, best first. The last is "scalar".
+/// The targets that this build holds and this CPU runs, best first. On x86-64 the last is
+/// "scalar"; on arm64 there is only "neon".
 std::vector<std::string> simd_targets();
 
 std::string simd_target();

@@ -6,6 +6,8 @@
 
 #include <atomic>
 #include <cctype>
+#include <cstdint>
+#include <iterator>
 
 namespace hrisotfs
 {
@@ -15,8 +17,12 @@ namespace
 // Read once: after a target is forced, Highway reports only that one.
 const std::vector<std::int64_t>& available()
 {
+#ifdef HWY_COMPILE_ONLY_STATIC
+    static const std::vector<std::int64_t> targets{HWY_STATIC_TARGET};
+#else
     static const auto found = hwy::SupportedAndGeneratedTargets();
     static const std::vector<std::int64_t> targets(found.begin(), found.end());
+#endif
     return targets;
 }
 
@@ -32,7 +38,7 @@ std::string name_of(std::int64_t target)
     for (char& letter : name) {
         letter = static_cast<char>(std::tolower(letter));
     }
-    return name;
+    return name.substr(0, name.find('_')); // neon, not neon_without_aes
 }
 
 std::atomic<int> chosen{0};

@@ -4,7 +4,7 @@ from . import _core
 
 
 def simd_targets() -> list[str]:
-    """Those that this CPU runs, best first. The last is "scalar"."""
+    """Those that this CPU runs, best first. On x86-64 the last is "scalar"."""
     return _core.simd_targets()
 
 

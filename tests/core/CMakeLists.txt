@@ -1,11 +1,15 @@
-# The core alone, with no GNU Radio and no Python, under ASan and UBSan.
+# The core alone, with no GNU Radio and no Python; under ASan and UBSan unless SANITIZE is empty.
 cmake_minimum_required(VERSION 3.25)
 project(hrisotfs-core-tests LANGUAGES CXX)
 
+set(SANITIZE address,undefined CACHE STRING "What -fsanitize takes")
 set(CMAKE_CXX_STANDARD 17)
-add_compile_options(-O1 -g1 -Wno-psabi -fsanitize=address,undefined -fno-sanitize-recover=all)
+add_compile_options(-Wno-psabi)
 add_compile_definitions(_GLIBCXX_ASSERTIONS)
-add_link_options(-fsanitize=address,undefined)
+if(SANITIZE)
+    add_compile_options(-O1 -g1 -fsanitize=${SANITIZE} -fno-sanitize-recover=all)
+    add_link_options(-fsanitize=${SANITIZE})
+endif()
 
 set(LIBRARY_DIR lib)
 add_subdirectory(../../lib/core core)
@@ -14,3 +18,6 @@ target_link_libraries(core_test PRIVATE hrisotfs-core)
 add_executable(message_graph message_graph.cc)
 target_include_directories(message_graph PRIVATE ../../lib/core)
 target_link_libraries(message_graph PRIVATE hrisotfs-core hwy)
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL aarch64)
+    add_library(without_aes MODULE without_aes.cc)
+endif()

@@ -1,5 +1,5 @@
 // Sends frames through modem, emulator and receiver on every SIMD target, on awkward grids and
-// with broken blocks, and counts the receiver's allocations.
+// with broken blocks, and under ASan counts the receiver's allocations.
 #include <hrisotfs/emulator.h>
 #include <hrisotfs/modem.h>
 #include <hrisotfs/pulse.h>
@@ -149,10 +149,16 @@ WaveformSettings grid(int columns, int rows, int max_delay, const char* modulati
 
 } // namespace
 
-int main()
+/// An argument names the SIMD target that must be chosen by default.
+int main(int count, char** arguments)
 {
+#ifdef __SANITIZE_ADDRESS__
     __sanitizer_install_malloc_and_free_hooks([](const volatile void*, size_t) { ++allocations; },
                                               [](const volatile void*) {});
+    simd_targets();
+    expect(allocations > 0, "allocations are not counted");
+#endif
+    expect(count < 2 || simd_target() == arguments[1], "another target should be the default");
     for (const std::string& target : simd_targets()) {
         set_simd_target(target);
         for (const char* detector : {"ep", "mp"}) {
@@ -165,7 +171,6 @@ int main()
         check_synchronizer(grid(16, 4, 2, "bpsk", "proposed"));
         check_synchronizer(grid(130, 9, 63, "qpsk", "proposed"));
     }
-    expect(allocations > 0, "allocations are not counted");
     std::cout << failures << " failures\n";
     return failures == 0 ? 0 : 1;
 }

@@ -1,7 +1,9 @@
-import faulthandler
+import fcntl
 import os
 import shlex
+import signal
 import subprocess
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +17,29 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
-@pytest.fixture(autouse=True)
-def no_hang():
-    """A flowgraph that never ends must fail the run, with every thread's stack."""
-    faulthandler.dump_traceback_later(400, exit=True)
-    yield
-    faulthandler.cancel_dump_traceback_later()
+def pytest_configure():
+    """A script's background jobs ignore SIGINT, and so would every command that a test starts."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def locked(name, mode=fcntl.LOCK_EX):
+    """Among the processes that run this checkout's tests."""
+    (folder := Path(__file__).parents[1] / "build").mkdir(exist_ok=True)
+    with (folder / f"{name}.lock").open("w") as file:
+        fcntl.flock(file, mode)
+        yield
+
+
+@pytest.hookimpl(hookwrapper=True, tryfirst=True)
+def pytest_runtest_protocol(item):
+    """A test marked real_time waits in the doorway until the others have left."""
+    mode = fcntl.LOCK_EX if item.get_closest_marker("real_time") else fcntl.LOCK_SH
+    with ExitStack() as stack:
+        if os.getenv("PYTEST_XDIST_WORKER"):
+            with locked("doorway"):
+                stack.enter_context(locked("cores", mode))
+        yield
 
 
 @pytest.fixture
@@ -37,8 +56,9 @@ def root():
 def sanitized(root):
     """The folder of the programs in tests/core, built with ASan and UBSan."""
     build = root / "build" / "sanitized"
-    subprocess.run(["cmake", "-S", root / "tests/core", "-B", build, "-G", "Ninja"], check=True)
-    subprocess.run(["cmake", "--build", build, "--parallel", str(os.cpu_count())], check=True)
+    with locked("sanitized"):
+        subprocess.run(["cmake", "-S", root / "tests/core", "-B", build, "-G", "Ninja"], check=True)
+        subprocess.run(["cmake", "--build", build, "--parallel", str(os.cpu_count())], check=True)
     return build
 
 

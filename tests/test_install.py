@@ -2,6 +2,10 @@
 
 import ast
 import gc
+import os
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -50,6 +54,32 @@ def test_a_python_whose_gnu_radio_fails_is_told_what_to_do(tmp_path, cause, fix)
     assert fix in python("-m", "gr_hrisotfs", "doctor", status=1, **place)
     assert "Install GNU Radio 3.10" in python("-c", "import gr_hrisotfs.blocks", status=1, **place)
     assert python("-m", "gr_hrisotfs", "simulate", status=2, **place).count("\n") == 1
+
+
+def test_the_doctor_names_a_gnu_radio_that_is_too_old(tmp_path):
+    (tmp_path / "gnuradio.py").write_text("class gr: version = lambda: '3.10.1.1'")
+    out = python("-m", "gr_hrisotfs", "doctor", status=1, cwd=tmp_path, PYTHONPATH=tmp_path)
+    assert "3.10.1.1" in out
+    assert "too old; install GNU Radio 3.10.2" in out
+
+
+def test_cmake_names_a_library_that_is_too_old(root, tmp_path):
+    (tmp_path / "hwy-config.cmake").write_text("set(hwy_VERSION 0.16.0)")
+    line = ["cmake", "-S", root / "tests/core", "-B", tmp_path / "build", f"-Dhwy_DIR={tmp_path}"]
+    assert (
+        "Highway 0.16.0 is too old" in subprocess.run(line, capture_output=True, text=True).stderr
+    )
+
+
+def test_a_background_job_can_run_the_tests_of_ctrl_c(root):
+    test = "tests/test_cli.py::test_ctrl_c_ends_the_run"
+    subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", "--timeout=60", test],
+        cwd=root,
+        env=os.environ | {"PYTEST_XDIST_WORKER": ""},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN),
+        check=True,
+    )
 
 
 def test_two_hundred_starts_and_stops_leak_nothing():

@@ -11,6 +11,7 @@ import pytest
 from gnuradio import blocks as stock
 
 import gr_hrisotfs as ho
+from gr_hrisotfs.blocks import HrisLink
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.gui.surface import beam_pattern
 from gr_hrisotfs.gui.window import LiveWindow, QtWidgets
@@ -29,6 +30,14 @@ def test_a_change_holds_from_the_next_frame_for_every_stage():
     with pytest.raises(ValueError, match="unknown live setting 'elements_x'"):
         live.change(elements_x=3)
     assert live.at(8) == ho.Scenario(snr_db=3, speed_kmh=30)
+
+
+def test_the_scenarios_own_fields_follow_a_change():
+    link = HrisLink(ho.Waveform(), ho.Scenario())
+    link.set_snr_db(3)
+    link.set_speed_kmh(120)
+    assert (link.scenario.snr_db, link.scenario.speed_kmh) == (3, 120)
+    assert link.scenario.max_doppler_hz == ho.Scenario().max_doppler_hz / 2
 
 
 @pytest.mark.parametrize("by_message", [False, True])

@@ -1,8 +1,13 @@
 import csv
 import json
+import multiprocessing
 import os
+import re
 import signal
 import subprocess
+import sys
+import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +95,34 @@ def test_a_dask_cluster_gives_the_same_though_it_loses_a_worker(tmp_path, alone)
 
         assert SWEEP.run(tmp_path / "out", dask=cluster.scheduler_address, progress=strike) == alone
     assert not victims
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_sweep_leaves_the_programs_other_children_alone(tmp_path, workers):
+    child = multiprocessing.get_context("spawn").Process(target=time.sleep, args=[300], daemon=True)
+    sweep = Sweep({"snr_db": [6]}, SMALL, StopRule(1, 1, 1))
+    sweep.run(tmp_path, workers, progress=lambda _: child.pid or child.start())
+    child.join(0.5)
+    assert multiprocessing.active_children() == [child]
+    child.terminate()
+
+
+@pytest.mark.parametrize("lacking", ["scheduler", "worker"])
+def test_a_dask_cluster_that_lacks_the_module_is_named(refusal, lacking):
+    hide = "import sys; sys.modules['gr_hrisotfs'] = None\n"
+    local = "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"
+    with ExitStack() as stack:
+        for part, flag in ("scheduler", "--port=0"), ("worker", "--no-nanny"):
+            code = (
+                hide * (part == lacking) + f"from distributed.cli.dask_{part} import main; main()"
+            )
+            line = [sys.executable, "-c", code, *local, flag, "--scheduler-file=cluster.json"]
+            process = stack.enter_context(subprocess.Popen(line, stderr=subprocess.DEVNULL))
+            stack.callback(process.kill)
+        wait_until(lambda: any("}" in path.read_text() for path in Path().glob("cluster.json")))
+        address = json.loads(Path("cluster.json").read_text())["address"]
+        error = refusal(f"sweep --vary snr_db=6 --out out --dask {address}")
+    assert re.search(f"the Dask {lacking}.* cannot import gr_hrisotfs", error)
 
 
 def test_results_of_format_version_1_open_and_resume(root, tmp_path):

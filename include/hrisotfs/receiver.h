@@ -54,6 +54,9 @@ public:
     explicit Receiver(const Waveform& waveform, const ReceiverSettings& settings = {});
     ~Receiver();
 
+    /// It sets the sizes of FrameBuffers.
+    const Waveform& waveform() const;
+
     /// Takes samples at any scale. One call does not affect the next, and the result is the same
     /// for any number of threads. Calls from several threads take turns.
     void decode(const FrameBuffers& frame);

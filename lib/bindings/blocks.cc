@@ -95,7 +95,16 @@ void bind_synchronizer(py::module_& m)
 PYBIND11_MODULE(_blocks, m)
 {
     py::module_::import("gnuradio.gr");
-    py::module_::import("gr_hrisotfs._core");
+    static const py::handle input_error =
+        py::module_::import("gr_hrisotfs._core").attr("InputError");
+    // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature
+    py::register_local_exception_translator([](std::exception_ptr fault) {
+        try {
+            std::rethrow_exception(fault);
+        } catch (const std::invalid_argument& refusal) {
+            PyErr_SetString(input_error.ptr(), refusal.what());
+        }
+    });
 
     py::class_<stream_block, gr::block, gr::basic_block, std::shared_ptr<stream_block>>(
         m, "StreamBlock")

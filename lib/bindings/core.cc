@@ -1,4 +1,5 @@
 // gr_hrisotfs._core: the DSP classes, with no GNU Radio. Long calls release the GIL.
+// Each array's size comes from the object that reads or writes it, never from another argument.
 #include <hrisotfs/emulator.h>
 #include <hrisotfs/modem.h>
 #include <hrisotfs/pulse.h>
@@ -67,7 +68,9 @@ Array<Sample> modulate(const Waveform& waveform, const Array<std::uint8_t>& bits
 
 Array<Sample> modulate_frame(const Waveform& waveform, const Array<std::uint8_t>& bits)
 {
-    const int blocks = static_cast<int>(bits.size() / waveform.bits_per_block());
+    const auto blocks = static_cast<int>(std::min<py::ssize_t>(
+        bits.size() / waveform.bits_per_block(), waveform.blocks_per_frame()));
+    require_size(bits, py::ssize_t{blocks} * waveform.bits_per_block());
     Array<Sample> out(waveform.segment_start(blocks));
     Sample* samples = out.mutable_data();
     const py::gil_scoped_release release;
@@ -116,10 +119,11 @@ void bind_waveform(py::module_& m)
         .def("modulate_frame", modulate_frame);
 }
 
-py::tuple run_emulator(Emulator& emulator, const Waveform& waveform, std::uint64_t frame,
-                       const FrameChannel& channel, const Array<Sample>& in,
-                       const Array<float>& phases)
+py::tuple emulate(const Waveform& waveform, int elements_x, int elements_y, std::uint64_t seed,
+                  std::uint64_t frame, const FrameChannel& channel, const Array<Sample>& in,
+                  const Array<float>& phases)
 {
+    Emulator emulator(waveform, elements_x, elements_y, seed);
     require_size(phases, py::ssize_t{waveform.steered_blocks(in.size())} * emulator.elements());
     Array<Sample> out(in.size());
     Sample* samples = out.mutable_data();
@@ -141,9 +145,7 @@ void bind_channel(py::module_& m)
         .def_property_readonly("paths", [](const BlockTruth& t) { return to_array(t.paths); })
         .def_readonly("noise_var", &BlockTruth::noise_var)
         .def_readonly("beam_gain", &BlockTruth::beam_gain);
-    py::class_<Emulator>(m, "Emulator")
-        .def(py::init<Waveform, int, int, std::uint64_t>())
-        .def("run", run_emulator);
+    m.def("emulate", emulate);
     m.def("channel_nmse", [](const Array<Path>& estimate, const Array<Path>& truth,
                              double sample_rate, int length) {
         return channel_nmse(to_paths(estimate), to_paths(truth), sample_rate, length);
@@ -158,9 +160,10 @@ void bind_channel(py::module_& m)
     });
 }
 
-py::tuple decode(Receiver& receiver, const Waveform& waveform, const Array<Sample>& samples,
+py::tuple decode(Receiver& receiver, const Array<Sample>& samples,
                  const std::optional<std::vector<KnownChannel>>& known)
 {
+    const Waveform& waveform = receiver.waveform();
     const py::ssize_t blocks =
         known ? static_cast<py::ssize_t>(known->size()) : samples.size() / waveform.block_length();
     require_size(samples, blocks * waveform.block_length());
@@ -207,6 +210,7 @@ void bind_receiver(py::module_& m)
 
 PYBIND11_MODULE(_core, m)
 {
+    py::register_local_exception<std::invalid_argument>(m, "InputError", PyExc_ValueError);
     PYBIND11_NUMPY_DTYPE(Path, delay, doppler_hz, gain);
     m.attr("PATH_DTYPE") = py::dtype::of<Path>();
     bind_waveform(m);

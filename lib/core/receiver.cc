@@ -48,6 +48,8 @@ public:
         }
     }
 
+    const Waveform& waveform() const { return waveform_; }
+
     void decode(const FrameBuffers& frame)
     {
         if (waveform_.pilot_columns() == 0) {
@@ -172,6 +174,8 @@ Receiver::Receiver(const Waveform& waveform, const ReceiverSettings& settings)
 }
 
 Receiver::~Receiver() = default;
+
+const Waveform& Receiver::waveform() const { return state_->waveform(); }
 
 void Receiver::decode(const FrameBuffers& frame) { state_->decode(frame); }
 

@@ -1,6 +1,8 @@
 #include "worker_pool.h"
 
 #include <chrono>
+#include <stdexcept>
+#include <string>
 #include <utility>
 
 namespace hrisotfs
@@ -8,12 +10,22 @@ namespace hrisotfs
 
 WorkerPool::WorkerPool(int workers)
 {
-    for (int worker = 1; worker < workers; ++worker) {
-        threads_.emplace_back(&WorkerPool::serve, this, worker);
+    try {
+        for (int worker = 1; worker < workers; ++worker) {
+            threads_.emplace_back(&WorkerPool::serve, this, worker);
+        }
+    } catch (const std::exception& fault) {
+        // No destructor follows, and a thread that is never joined aborts the process.
+        close();
+        throw std::runtime_error("only " + std::to_string(threads_.size() + 1) + " of " +
+                                 std::to_string(workers) + " threads could start (" + fault.what() +
+                                 "); ask for fewer, or raise the limit on threads or memory");
     }
 }
 
-WorkerPool::~WorkerPool()
+WorkerPool::~WorkerPool() { close(); }
+
+void WorkerPool::close()
 {
     {
         const std::lock_guard lock(mutex_);

@@ -17,6 +17,7 @@ class WorkerPool
 public:
     using Task = std::function<void(int worker, int index)>;
 
+    /// Throws std::runtime_error if a thread cannot start.
     explicit WorkerPool(int workers);
     ~WorkerPool();
     WorkerPool(const WorkerPool&) = delete;
@@ -26,6 +27,7 @@ public:
     void run(int first, int last, const Task& task);
 
 private:
+    void close();
     void serve(int worker);
     void drain(int worker, std::unique_lock<std::mutex>& lock);
     template <typename Condition>

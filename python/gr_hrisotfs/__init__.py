@@ -3,7 +3,11 @@
 These names work on arrays and need no flowgraph. The GNU Radio blocks are in gr_hrisotfs.blocks.
 """
 
+import sys
 from importlib import import_module
+
+if sys.version_info < (3, 11):  # noqa: UP036
+    raise ImportError(f"Python {sys.version.split()[0]} is too old; gr_hrisotfs needs 3.11")
 
 try:
     import_module("._core", __name__)
@@ -15,6 +19,7 @@ except ImportError as fault:
 
 from . import hris
 from .channel import Received, draw_paths, emulate
+from .checks import InputError
 from .experiment import Experiment
 from .files.rays import read_rays
 from .grid import dd_to_time, time_to_dd
@@ -29,6 +34,7 @@ __all__ = [
     "PATH_DTYPE",
     "Decoded",
     "Experiment",
+    "InputError",
     "LiveScenario",
     "Ray",
     "Received",

@@ -1,4 +1,6 @@
 # Bound in lib/bindings/core.cc; the typed interface is the Python layer above it.
 from typing import Any
 
+class InputError(ValueError): ...
+
 def __getattr__(name: str) -> Any: ...

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from .checks import as_rows
+from .checks import InputError, as_rows
 from .profiles import draw_rays
 from .pulse import delay_taps
 from .scenario import Scenario
@@ -103,12 +103,10 @@ def emulate(
     sent = waveform.checked_frame(samples)
     rows = as_rows("phases", phases, scenario.elements, kinds="iuf")
     if len(rows) != (blocks := waveform.core.steered_blocks(sent.size)):
-        raise ValueError(f"phases has {len(rows)} rows; it must have {blocks}, one for each block")
-    emulator = _core.Emulator(
-        waveform.core, scenario.elements_x, scenario.elements_y, scenario.seed
-    )
+        raise InputError(f"phases has {len(rows)} rows; it must have {blocks}, one for each block")
+    surface = scenario.elements_x, scenario.elements_y, scenario.seed
     channel = frame_channel(waveform, scenario, frame)
-    received, truth = emulator.run(waveform.core, frame, channel, sent, rows)
+    received, truth = _core.emulate(waveform.core, *surface, frame, channel, sent, rows)
     return Received(
         received,
         [block.paths.view(np.recarray) for block in truth],

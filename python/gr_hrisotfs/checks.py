@@ -1,4 +1,8 @@
-"""Refusal of impossible settings and arrays, naming the value and its valid range."""
+"""Refusal of impossible settings and arrays, naming the value and its valid range.
+
+Every refusal, from Python or from C++, is an InputError. That is a ValueError, and tells the
+user's mistake from a ValueError that a fault of ours raised.
+"""
 
 import dataclasses
 import difflib
@@ -12,53 +16,57 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._core import InputError as InputError
+
 
 @contextmanager
 def about(subject: object) -> Iterator[None]:
     """Put a file's name, or a place in it, before the cause of a refusal."""
     try:
         yield
-    except ValueError as fault:
-        raise ValueError(f"{subject}: {fault}") from None
+    except InputError as fault:
+        raise InputError(f"{subject}: {fault}") from None
 
 
 def require_range(name: str, value: float, low: float, high: float, reason: str = "") -> None:
     """NaN is outside every range."""
     if not low <= value <= high:
         because = f" ({reason})" if reason else ""
-        raise ValueError(f"{name} is {value}; it must be from {low:.10g} to {high:.10g}{because}")
+        raise InputError(f"{name} is {value}; it must be from {low:.10g} to {high:.10g}{because}")
 
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     if value not in choices:
-        raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(choices)}")
+        raise InputError(f"{name} is {value!r}; it must be one of {', '.join(choices)}")
 
 
 def require_instance(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
-        raise ValueError(f"{name} is {value!r}; it must be a {kind.__name__}")
+        raise InputError(f"{name} is {value!r}; it must be a {kind.__name__}")
 
 
 def require_known_key(key: str, known: Collection[str], kind: str = "key") -> None:
     if key not in known:
         close = difflib.get_close_matches(key.lower(), known, n=1)
         advice = f"did you mean '{close[0]}'?" if close else f"use one of {', '.join(known)}"
-        raise ValueError(f"unknown {kind} {key!r}; {advice}")
+        raise InputError(f"unknown {kind} {key!r}; {advice}")
 
 
 def as_type(name: str, value: Any, kind: type) -> Any:
     """`value` as a plain int, float, str or bool. A whole float passes for an int."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if is_number and abs(value) >= 2**63 and not isinstance(value, float):
-        raise ValueError(f"{name} is too large")
+        raise InputError(f"{name} is too large")
     if kind is float and is_number:
         return float(value)
     if kind is int and is_number and float(value).is_integer():
         return int(value)
+    if isinstance(value, str) and "\0" in value:
+        raise InputError(f"{name} is {value!r}; it must not hold a null character")
     if kind in (str, bool) and isinstance(value, (bool, np.bool_) if kind is bool else str):
         return kind(value)
     wanted = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}[kind]
-    raise ValueError(f"{name} is {value!r}; it must be {wanted}")
+    raise InputError(f"{name} is {value!r}; it must be {wanted}")
 
 
 def values_of(settings: Any) -> tuple[Any, ...]:
@@ -77,7 +85,7 @@ def coerce_fields(settings: Any) -> None:
         if kind in (int, float, str, bool):
             value = as_type(field.name, value, typing.cast(type, kind))
             if kind is int and field.name != "seed" and abs(value) >= 2**31:
-                raise ValueError(f"{field.name} is {value}, which is far too large")
+                raise InputError(f"{field.name} is {value}, which is far too large")
             object.__setattr__(settings, field.name, value)
 
 
@@ -85,9 +93,9 @@ def as_rows(name: str, array: ArrayLike, width: int, kinds: str = "biufc") -> ND
     """`array` as (blocks, width), with at least one block. A single block may be 1-D."""
     rows = np.asarray(array)
     if rows.dtype.kind not in kinds:
-        raise ValueError(f"{name} cannot have dtype {rows.dtype}")
+        raise InputError(f"{name} cannot have dtype {rows.dtype}")
     if rows.ndim not in (1, 2) or rows.shape[-1] != width or rows.size == 0:
-        raise ValueError(
+        raise InputError(
             f"{name} has shape {rows.shape}; it must be (blocks, {width}), with 1 or more blocks"
         )
     return rows.reshape(-1, width)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from .checks import about, as_type, coerce_fields, require_known_key, require_range
+from .checks import InputError, about, as_type, coerce_fields, require_known_key, require_range
 from .files.rays import read_rays
 from .files.text import read_toml
 from .hris.beamformer import DEFAULT_BEAMFORMER, Method, check_beamformer
@@ -66,7 +66,7 @@ class Experiment:
         rate = Waveform(sample_rate=settings.get("sample_rate", Waveform.sample_rate)).sample_rate
         if "paths_file" in settings:
             if settings.get("rays"):
-                raise ValueError("there are rays as well as a paths_file; give one")
+                raise InputError("there are rays as well as a paths_file; give one")
             name = tables["scenario"].pop("paths_file")
             name = name if isinstance(name, Path) else as_type("paths_file", name, str)
             tables["scenario"]["rays"] = read_rays(name, rate)
@@ -112,16 +112,16 @@ def parse_settings(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         for key, value in content.items() if is_table else [(name, content)]:
             require_known_key(key, TABLE_OF)
             if is_table and TABLE_OF[key] != name:
-                raise ValueError(f"{key} is in [{name}]; it belongs in [{TABLE_OF[key]}]")
+                raise InputError(f"{key} is in [{name}]; it belongs in [{TABLE_OF[key]}]")
             if key in settings:
-                raise ValueError(f"{key} is given twice")
+                raise InputError(f"{key} is given twice")
             settings[key] = value
     if "paths_file" in settings:
         settings["paths_file"] = str(folder / as_type("paths_file", settings["paths_file"], str))
     if "rays" in settings:
         rays = settings["rays"]
         if not isinstance(rays, list) or not all(isinstance(ray, dict) for ray in rays):
-            raise ValueError("rays must be a list of tables, each begun by [[scenario.rays]]")
+            raise InputError("rays must be a list of tables, each begun by [[scenario.rays]]")
         settings["rays"] = tuple(map(parse_ray, rays))
     return settings
 

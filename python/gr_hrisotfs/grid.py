@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .checks import as_type
+from .checks import InputError, as_type
 
 
 def dd_to_time(grid: ArrayLike) -> NDArray[Any]:
     """(..., N, M) to (..., M*N), with no cyclic prefix."""
     grid = np.asarray(grid)
     if grid.ndim < 2 or 0 in grid.shape[-2:]:
-        raise ValueError(f"grid has shape {grid.shape}; it must be (..., doppler_bins, delay_bins)")
+        raise InputError(f"grid has shape {grid.shape}; it must be (..., doppler_bins, delay_bins)")
     slots = np.fft.ifft(grid, axis=-2, norm="ortho").astype(np.result_type(grid, np.complex64))
     return slots.reshape(*grid.shape[:-2], grid.shape[-2] * grid.shape[-1])
 
@@ -28,7 +28,7 @@ def time_to_dd(samples: ArrayLike, doppler_bins: int = 16) -> NDArray[Any]:
     bins = as_type("doppler_bins", doppler_bins, int)
     length = samples.shape[-1] if samples.ndim else 0
     if bins < 1 or length == 0 or length % bins:
-        raise ValueError(
+        raise InputError(
             f"samples has shape {samples.shape}; its last axis must be a multiple of "
             f"doppler_bins, which is {bins} and must be 1 or more"
         )

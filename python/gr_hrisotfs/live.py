@@ -29,7 +29,7 @@ def refusal_logged() -> Iterator[None]:
 
 
 class LiveScenario(Scenario):
-    """Its own fields stay as they began; `at` gives the settings of a frame.
+    """Its own fields follow every change; `at` gives the settings of a frame.
 
     The first block to ask for a frame fixes its settings. So the sensing, which runs ahead, and
     the emulator see the same channel, and a change holds from the next frame that the link begins.
@@ -58,7 +58,7 @@ class LiveScenario(Scenario):
 
     @property
     def current(self) -> Scenario:
-        """With every change so far."""
+        """A plain Scenario with every change so far."""
         return self._changes[-1][1]
 
     def change(self, **settings: Any) -> None:
@@ -68,6 +68,8 @@ class LiveScenario(Scenario):
             changed = replace(self.current, **settings)
             for waveform in self._waveforms:
                 changed.check(waveform)
+            for key in settings:
+                object.__setattr__(self, key, getattr(changed, key))
             if self._changes[-1][0] > self._newest:
                 self._changes[-1] = self._newest + 1, changed
             else:

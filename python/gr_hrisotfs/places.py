@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from . import _core
-from .checks import require_known_key
+from .checks import InputError, require_known_key
 
 BLOCKS = Path("share/gnuradio/grc/blocks")
 EXAMPLES = Path("share/gr-hrisotfs/examples")
@@ -13,7 +13,7 @@ def prefix() -> Path:
     for folder in Path(_core.__file__).parents:
         if (folder / EXAMPLES).is_dir() and any((folder / BLOCKS).glob("hrisotfs_*.block.yml")):
             return folder
-    raise ValueError("the GRC blocks and examples are not installed; install gr-hrisotfs again")
+    raise InputError("the GRC blocks and examples are not installed; install gr-hrisotfs again")
 
 
 def example_path(name: str) -> str:

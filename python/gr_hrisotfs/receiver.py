@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from .checks import as_rows, coerce_fields, require_choice
+from .checks import InputError, as_rows, coerce_fields, require_choice, require_instance
 from .waveform import Waveform
 
 DETECTORS = ("mp", "ep")
@@ -24,7 +24,7 @@ def make_paths(delay: ArrayLike, doppler_hz: ArrayLike, gain: ArrayLike) -> np.r
     """A record array of PATH_DTYPE."""
     columns = np.broadcast_arrays(*np.atleast_1d(delay, doppler_hz, gain))
     if columns[0].ndim != 1 or np.any(columns[0] % 1 != 0) or np.any(abs(columns[0]) >= 2**31):
-        raise ValueError(f"delay is {delay!r}; it must be a list of whole numbers of samples")
+        raise InputError(f"delay is {delay!r}; it must be a list of whole numbers of samples")
     return np.rec.fromarrays(columns, dtype=PATH_DTYPE)
 
 
@@ -104,16 +104,36 @@ class Receiver:
         raw_llr: bool = False,
         estimator: str = ReceiverSettings.estimator,
     ):
-        self.waveform = waveform
-        self.settings = ReceiverSettings(
-            detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator
-        )
-        self._core = _core.Receiver(waveform.core, self.settings.core)
+        settings = detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator
+        self._build(waveform, ReceiverSettings(*settings))
+
+    def _build(self, waveform: Waveform, settings: ReceiverSettings) -> None:
+        require_instance("waveform", waveform, Waveform)
+        require_instance("settings", settings, ReceiverSettings)
+        self._core = _core.Receiver(waveform.core, settings.core)
+        self._waveform, self._settings = waveform, settings
+
+    @property
+    def waveform(self) -> Waveform:
+        """Setting it, or `settings`, makes the receiver anew."""
+        return self._waveform
+
+    @waveform.setter
+    def waveform(self, waveform: Waveform) -> None:
+        self._build(waveform, self._settings)
+
+    @property
+    def settings(self) -> ReceiverSettings:
+        return self._settings
+
+    @settings.setter
+    def settings(self, settings: ReceiverSettings) -> None:
+        self._build(self._waveform, settings)
 
     def decode(self, samples: ArrayLike) -> Decoded:
         """`samples` is (blocks, M*N), without CPs, at any scale."""
         rows = as_rows("samples", samples, self.waveform.block_length)
-        return Decoded(*self._core.decode(self.waveform.core, rows, None))
+        return Decoded(*self._core.decode(rows, None))
 
     def decode_perfect_csi(
         self, samples: ArrayLike, paths: Sequence[NDArray[Any]], noise_var: ArrayLike
@@ -121,14 +141,14 @@ class Receiver:
         """The baseline that is told each block's `paths` (see make_paths) and the noise level."""
         rows = as_rows("samples", samples, self.waveform.block_length)
         if len(paths) != len(rows) or np.size(noise_var) not in (1, len(rows)):
-            raise ValueError(
+            raise InputError(
                 f"there are {len(paths)} sets of paths and {np.size(noise_var)} noise levels for "
                 f"{len(rows)} blocks; each block needs its own paths"
             )
         if any(getattr(getattr(p, "dtype", None), "names", ()) != PATH_DTYPE.names for p in paths):
-            raise ValueError(
+            raise InputError(
                 "paths must be record arrays of delay, doppler_hz, gain: see make_paths"
             )
         levels = np.broadcast_to(noise_var, len(rows))
         known = [_core.KnownChannel(*pair) for pair in zip(paths, levels, strict=True)]
-        return Decoded(*self._core.decode(self.waveform.core, rows, known))
+        return Decoded(*self._core.decode(rows, known))

@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .checks import as_type, coerce_fields, require_choice, require_instance, require_range
+from .checks import (
+    InputError,
+    as_type,
+    coerce_fields,
+    require_choice,
+    require_instance,
+    require_range,
+)
 from .profiles import PROFILES, clusters
 from .pulse import PULSE_REACH
 from .waveform import PAPER_MAX_DELAY, Waveform
@@ -85,10 +92,10 @@ class Scenario:
         require_range("bs_antennas", self.bs_antennas, 1, 4096)
         object.__setattr__(self, "bs_position_m", as_position(self.bs_position_m))
         if not isinstance(self.rays, Iterable):
-            raise ValueError(f"rays is {self.rays!r}; it must be a list of rays")
+            raise InputError(f"rays is {self.rays!r}; it must be a list of rays")
         object.__setattr__(self, "rays", tuple(map(as_ray, self.rays)))
         if self.rays and self.profile != "paper":
-            raise ValueError(f"there are fixed paths as well as profile {self.profile}; give one")
+            raise InputError(f"there are fixed paths as well as profile {self.profile}; give one")
         require_range("the number of rays", len(self.rays), 0, MAX_RAYS)
 
     @property
@@ -172,7 +179,7 @@ def as_ray(value: Any) -> Ray:
         delay, doppler_hz, gain, u, v = Ray(*value)
         ray = Ray(float(delay), float(doppler_hz), complex(gain), float(u), float(v))
     except (TypeError, ValueError):
-        raise ValueError(
+        raise InputError(
             f"a ray is {value!r}; it must be (delay, doppler_hz, gain, u, v)"
         ) from None
     require_range("the size of a ray's gain", abs(ray.gain), 1e-15, 1e15)
@@ -183,7 +190,7 @@ def as_ray(value: Any) -> Ray:
 
 def as_position(value: object) -> tuple[float, float, float]:
     if not isinstance(value, tuple | list | np.ndarray) or len(value) != 3:
-        raise ValueError(f"bs_position_m is {value!r}; it must be three numbers: x, y, z")
+        raise InputError(f"bs_position_m is {value!r}; it must be three numbers: x, y, z")
     x, y, z = (as_type("an entry of bs_position_m", entry, float) for entry in value)
     require_range("the x of bs_position_m", x, -1e9, 1e9)
     require_range("the y of bs_position_m", y, -1e9, 1e9)

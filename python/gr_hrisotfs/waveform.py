@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from .checks import as_rows, coerce_fields, require_range, values_of
+from .checks import InputError, as_rows, coerce_fields, require_range, values_of
 from .pulse import PULSE_REACH
 
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam")
@@ -135,7 +135,7 @@ class Waveform:
         frame = np.asarray(samples, np.complex64)
         least = self.core.reflect_start(0)
         if frame.ndim != 1 or not least <= frame.size <= self.frame_length:
-            raise ValueError(
+            raise InputError(
                 f"samples has shape {frame.shape}; it must be 1-D, with {least} to "
                 f"{self.frame_length} samples"
             )
@@ -145,7 +145,7 @@ class Waveform:
         rows = as_rows("bits", bits, self.bits_per_block, kinds="biuf")
         valid = (rows == 0) | (rows == 1)
         if not valid.all():
-            raise ValueError(f"bits holds {rows[~valid][0]}; each must be 0 or 1")
+            raise InputError(f"bits holds {rows[~valid][0]}; each must be 0 or 1")
         return rows.astype(np.uint8, copy=False)
 
 

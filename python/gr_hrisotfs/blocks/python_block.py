@@ -7,6 +7,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .. import _blocks
+from ..live import LOG
 from .lifetime import PYTHON_BLOCKS, release_unused
 
 WORK_DONE = -1
@@ -50,6 +51,7 @@ class PythonBlock(gr.basic_block):
         except Exception as fault:
             # Were it to reach the scheduler, the flowgraph would never end.
             self._error = f"{type(fault).__name__}: {fault}"
+            LOG.debug("a fault in %s", self.alias(), exc_info=True)
             self.report(fault)
             return WORK_DONE
 

@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import blocks, filter, gr
 
 from .. import _blocks
-from ..checks import as_type, require_instance, require_range
+from ..checks import InputError, as_type, require_instance, require_range
 from ..grid import dd_to_time
 from ..pulse import SAMPLES_PER_SYMBOL, shaping_taps
 from ..waveform import Waveform
@@ -73,7 +73,7 @@ class OtfsTransmitter(Composite):
             waveform, fec, interleave, pdus, whole_frames, stream, total_bytes
         )
         if not waveform.sync:
-            raise ValueError("the waveform has no synchronisation field; set its sync")
+            raise InputError("the waveform has no synchronisation field; set its sync")
         self.modulator = OtfsModulator(waveform)
         self.connect(self.encoder, self.modulator, PulseShaper(waveform, amplitude), self)
         if pdus:

@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..checks import as_type
+from ..checks import InputError, as_type
 from ..hris import (
     MAX_PATHS,
     SURFACE_PATH_DTYPE,
@@ -91,7 +91,7 @@ class PreambleEstimator(FrameBlock):
             super()._take(items)
             return
         if self.get_tags_in_window(0, 0, len(items), FRAME_START):
-            raise ValueError("search is for a bare recording; this input has frame_start tags")
+            raise InputError("search is for a bare recording; this input has frame_start tags")
         for frame, slots in self._finder(items.reshape(len(items), self._frame.shape[1])):
             if frame is not None:
                 self._begin(frame)

@@ -1,22 +1,23 @@
 """The hrisotfs command. Results go to standard output, logs and progress to standard error."""
 
 import argparse
+import logging
 import os
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from .terminal import say
+from ..checks import InputError
+from ..live import LOG
+from .faults import EXIT_BAD_INPUT, EXIT_INCOMPLETE, EXIT_INTERRUPTED, explain
 
 COMMANDS = ("simulate", "tx", "rx", "steer", "reproduce", "sweep", "bench", "gui", "grc", "doctor")
-EXIT_INCOMPLETE = 1
-EXIT_BAD_INPUT = 2
-EXIT_INTERRUPTED = 130
+__all__ = ["EXIT_BAD_INPUT", "EXIT_INCOMPLETE", "EXIT_INTERRUPTED", "main"]
 
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise ValueError(message)
+        raise InputError(message)
 
 
 def make_parser() -> Parser:
@@ -26,26 +27,23 @@ def make_parser() -> Parser:
         module = import_module(f".{name}", __name__)
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
+        command.add_argument("--debug", action="store_true", help="show the traceback of any fault")
         command.set_defaults(run=module.run)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+    debug = False
     try:
         arguments = make_parser().parse_args(argv)
+        if debug := arguments.debug:
+            LOG.setLevel(logging.DEBUG)
+            LOG.handlers = [logging.StreamHandler()]
         return arguments.run(arguments)
-    except (ValueError, ImportError) as fault:
-        return fail(fault, EXIT_BAD_INPUT)
-    except OSError as fault:
-        cause = f"{fault.filename}: {fault.strerror}" if fault.filename else fault
-        return fail(cause, EXIT_BAD_INPUT)
-    except RuntimeError as fault:
-        return fail(fault, EXIT_INCOMPLETE)
-    except KeyboardInterrupt:
-        return fail("interrupted", EXIT_INTERRUPTED)
-
-
-def fail(cause: object, status: int) -> int:
-    say(cause)
-    return status
+    except (Exception, KeyboardInterrupt) as fault:
+        return explain(fault, debug)
+    finally:
+        if debug:
+            LOG.setLevel(logging.NOTSET)
+            LOG.handlers = []

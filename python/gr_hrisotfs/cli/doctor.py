@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..checks import InputError
 from ..places import BLOCKS, prefix
 from ..receiver import Receiver
 from ..simd import simd_target
@@ -61,13 +63,19 @@ def attempt(code: str) -> tuple[bool, str]:
     return done.returncode == 0, lines[-1] if lines else f"exit status {done.returncode}"
 
 
+def fix_for_gnu_radio(version: str) -> str:
+    numbers = tuple(map(int, re.findall(r"\d+", version)))
+    if numbers < (3, 10, 2):
+        return "this is too old; install GNU Radio 3.10.2 or a later 3.10"
+    return "" if numbers[:2] == (3, 10) else SYSTEM_PYTHON
+
+
 def check_versions() -> Iterator[Finding]:
     yield Finding("Python", f"{sys.version.split()[0]}, {sys.executable}")
     found, version = attempt(GNU_RADIO)
     clash = not found and "numpy" in version.lower()
     if not clash:
-        fits = found and version.lstrip("v").startswith("3.10.")
-        yield Finding("GNU Radio", version, "" if fits else SYSTEM_PYTHON)
+        yield Finding("GNU Radio", version, fix_for_gnu_radio(version) if found else SYSTEM_PYTHON)
     if clash or (found and not attempt(NUMPY_WITH_GNU_RADIO)[0]):
         fix = "pip uninstall numpy, so that the distribution's is used, as GNU Radio was built for"
         yield Finding("NumPy", f"{np.__version__} does not work with this GNU Radio", fix)
@@ -82,7 +90,7 @@ def check_versions() -> Iterator[Finding]:
 def check_block_path() -> Finding:
     try:
         folder = prefix() / BLOCKS
-    except ValueError:
+    except InputError:
         return Finding("Block path", "no GRC blocks are installed", "install gr-hrisotfs again")
     if not shutil.which("gnuradio-companion"):
         return Finding("Block path", "Companion is not on the PATH", "apt install gnuradio")

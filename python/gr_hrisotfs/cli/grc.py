@@ -6,7 +6,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from ..checks import require_known_key
+from ..checks import InputError, require_known_key
 from ..places import BLOCKS, EXAMPLES, prefix
 from .terminal import say
 
@@ -34,13 +34,13 @@ def run(arguments: argparse.Namespace) -> int:
         print(*examples, sep="\n")
         return 0
     if arguments.compile and not arguments.example:
-        raise ValueError("--compile needs an example or a .grc file")
+        raise InputError("--compile needs an example or a .grc file")
     name = "grcc" if arguments.compile else "gnuradio-companion"
     if not (program := shutil.which(name)):
-        raise ValueError(f"{name} is not on the PATH; install GNU Radio 3.10")
+        raise InputError(f"{name} is not on the PATH; install GNU Radio 3.10")
     files = [str(local_file(arguments.example, examples).resolve())] if arguments.example else []
     if not (arguments.compile or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
-        raise ValueError("there is no display; --compile needs none")
+        raise InputError("there is no display; --compile needs none")
 
     # As a script of this Python, Companion imports this module, and so do the graphs that it runs.
     environment = dict(os.environ)

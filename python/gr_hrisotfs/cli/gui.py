@@ -7,7 +7,7 @@ import signal
 import time
 from pathlib import Path
 
-from ..checks import require_range
+from ..checks import InputError, require_range
 from ..files.output import require_writable
 from .settings import FLAGS, add_settings, experiment_from
 
@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.screenshot:
         require_writable(arguments.screenshot)
     if not any(map(os.environ.get, DISPLAYS)):
-        raise ValueError("there is no display; with none, set QT_QPA_PLATFORM=offscreen")
+        raise InputError("there is no display; with none, set QT_QPA_PLATFORM=offscreen")
     from ..gui.window import LiveWindow, QtCore, QtWidgets
 
     application = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["hrisotfs"])
@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     application.exec()
     signal.signal(signal.SIGINT, usual)
     if arguments.screenshot and not window.grab().save(str(arguments.screenshot), "PNG"):
-        raise ValueError(f"{arguments.screenshot}: cannot be written")
+        raise InputError(f"{arguments.screenshot}: cannot be written")
     if window.error():
         raise RuntimeError(window.error())
     if interrupts:

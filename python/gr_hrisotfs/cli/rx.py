@@ -6,7 +6,7 @@ import sys
 from dataclasses import asdict
 from typing import Any
 
-from ..checks import require_range
+from ..checks import InputError, require_range
 from ..experiment import TABLE_OF
 from ..files.metadata import AirFormat, Metadata
 from ..files.output import Output, require_distinct
@@ -49,7 +49,7 @@ def air_format(arguments: argparse.Namespace, metadata: Metadata) -> AirFormat:
     flags = {key: value for key, value in flags_from(arguments).items() if key != "threads"}
     for key in flags:
         if TABLE_OF[key] != "waveform":
-            raise ValueError(f"{key} is no setting of the waveform; rx is not told the channel")
+            raise InputError(f"{key} is no setting of the waveform; rx is not told the channel")
     flags |= {key: vars(arguments)[key] for key in ("fec", "interleave")}
     stored = dict(metadata.settings)
     for settings, rate in (flags, arguments.radio_rate), (stored, metadata.sample_rate):
@@ -58,7 +58,7 @@ def air_format(arguments: argparse.Namespace, metadata: Metadata) -> AirFormat:
             settings["sample_rate"] = rate / SAMPLES_PER_SYMBOL
     for key, value in flags.items():
         if value is not None and stored.setdefault(key, value) != value:
-            raise ValueError(f"a flag sets {key} to {value}; the metadata says {stored[key]}")
+            raise InputError(f"a flag sets {key} to {value}; the metadata says {stored[key]}")
     return AirFormat.from_settings(**stored)
 
 

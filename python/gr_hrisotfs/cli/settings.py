@@ -5,7 +5,7 @@ import os
 import tomllib
 from typing import Any
 
-from ..checks import require_known_key
+from ..checks import InputError, require_known_key
 from ..experiment import TABLE_OF, Experiment
 from ..files.metadata import FECS
 from ..hris import BEAMFORMERS
@@ -74,14 +74,14 @@ def parse_value(text: str) -> Any:
     """As TOML reads it; a bare word is text."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
+    except (ValueError, RecursionError):
         return text.strip()
 
 
 def split_assignment(text: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not equals:
-        raise ValueError(f"{text!r} must have the form KEY=VALUE")
+        raise InputError(f"{text!r} must have the form KEY=VALUE")
     return key.strip().replace("-", "_"), value
 
 
@@ -90,7 +90,7 @@ def flags_from(arguments: argparse.Namespace) -> dict[str, Any]:
     for key, value in map(split_assignment, arguments.set):
         require_known_key(key, TABLE_OF)
         if key in flags:
-            raise ValueError(f"{key} is given twice")
+            raise InputError(f"{key} is given twice")
         flags[key] = parse_value(value)
     return flags
 

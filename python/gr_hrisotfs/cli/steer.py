@@ -4,6 +4,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+from ..checks import InputError
 from ..files.output import Output
 from ..files.phases import PhaseWriter
 from ..files.recording import open_recording
@@ -28,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     chains, rate = experiment.scenario.rf_chains, experiment.waveform.sample_rate
     with open_recording(arguments.recording, arguments.format, chains) as recording:
         if recording.metadata.sample_rate not in (None, rate):
-            raise ValueError(
+            raise InputError(
                 f"the recording has {recording.metadata.sample_rate:g} samples a second; it must "
                 f"have one for each symbol, and the waveform's sample_rate is {rate:g}"
             )

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..checks import about
+from ..checks import InputError, about
 from ..experiment import read_settings
 from ..study.runner import StopRule
 from ..study.sweep import METRICS, STOP_KEYS, Sweep, inclusive_range, read_sweep_file
@@ -66,7 +66,7 @@ def sweep_from(arguments: argparse.Namespace) -> Sweep:
     given = set(fixed)
     for key, text in map(split_assignment, arguments.vary):
         if key in given:
-            raise ValueError(f"{key} is given twice")
+            raise InputError(f"{key} is given twice")
         given.add(key)
         vary[key] = parse_values(key, text)
     limits = {key: value for key in STOP_KEYS if (value := vars(arguments)[key]) is not None}

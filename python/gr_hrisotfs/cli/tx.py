@@ -4,6 +4,7 @@ import argparse
 from contextlib import ExitStack
 from pathlib import Path
 
+from ..checks import InputError
 from ..experiment import TABLE_OF
 from ..files.metadata import DATA, META, AirFormat, metadata_text
 from ..files.output import STANDARD, Output, require_distinct
@@ -40,11 +41,11 @@ def output_names(arguments: argparse.Namespace) -> tuple[Path | None, Path, str]
         return out.with_suffix(META), out.with_suffix(DATA), arguments.format or "cf32"
     named = FORMAT_OF_SUFFIX.get(out.suffix.lower())
     if out.name.endswith(ARCHIVES):
-        raise ValueError(f"{out}: tx writes no archives; the name must end in {META}")
+        raise InputError(f"{out}: tx writes no archives; the name must end in {META}")
     if named and arguments.format not in (None, named):
-        raise ValueError(f"--format is {arguments.format}, but {out} is named as {named}")
+        raise InputError(f"--format is {arguments.format}, but {out} is named as {named}")
     if not (named or arguments.format or arguments.out == STANDARD):
-        raise ValueError(f"{out}: the name must end in {META}; for raw samples, give --format")
+        raise InputError(f"{out}: the name must end in {META}; for raw samples, give --format")
     return None, out, arguments.format or named or "cf32"
 
 
@@ -52,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     through = arguments.scenario is not None
     for key in flags_from(arguments):
         if not through and TABLE_OF[key] != "waveform":
-            raise ValueError(f"{key} is no setting of the waveform; it needs --scenario")
+            raise InputError(f"{key} is no setting of the waveform; it needs --scenario")
     experiment = experiment_from(arguments, sync=True, **({} if through else NO_LINK))
     air = AirFormat(experiment.waveform, arguments.fec or "none", arguments.interleave is None)
     meta_path, data_path, name = output_names(arguments)

@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from ..checks import InputError
 from .metadata import DATA, MAX_BYTES, META, Metadata, parse_metadata
 from .text import text_of
 
@@ -71,13 +72,16 @@ def open_archive(path: Path) -> Iterator[tuple[Metadata, Any, int]]:
             # macOS adds a "._" twin of each file.
             names = [n for n in members if n.suffix == META and not n.name.startswith("._")]
             if len(names) != 1:
-                raise ValueError(f"the archive holds {len(names)} {META} files; it must hold one")
+                raise InputError(f"the archive holds {len(names)} {META} files; it must hold one")
             metadata = parse_metadata(text_of(members[names[0]][0](), MAX_BYTES))
             data = names[0].parent / (metadata.dataset or names[0].with_suffix(DATA).name)
             if data not in members:
-                raise ValueError(f"the archive lacks {data}")
+                raise InputError(f"the archive lacks {data}")
             file = UpToDamage(members[data][0]())
-        except (*DAMAGE, RuntimeError) as fault:  # zipfile's word for a password or a rare method
+        except InputError:
+            raise
+        # zipfile's words for a password, a rare method or a garbled directory.
+        except (*DAMAGE, RuntimeError, ValueError) as fault:
             cause = str(fault).splitlines()[0].rstrip(":")
-            raise ValueError(f"not a whole SigMF archive: {cause}") from None
+            raise InputError(f"not a whole SigMF archive: {cause}") from None
         yield metadata, file, members[data][1]

@@ -4,7 +4,15 @@ import json
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from ..checks import about, as_type, coerce_fields, require_choice, require_known_key, require_range
+from ..checks import (
+    InputError,
+    about,
+    as_type,
+    coerce_fields,
+    require_choice,
+    require_known_key,
+    require_range,
+)
 from ..pulse import SAMPLES_PER_SYMBOL
 from ..waveform import Waveform, radio_waveform
 from .samples import part_type
@@ -31,7 +39,7 @@ class AirFormat:
         coerce_fields(self)
         require_choice("fec", self.fec, FECS)
         if not self.waveform.sync:
-            raise ValueError("sync is false; a recording needs the synchronisation field")
+            raise InputError("sync is false; a recording needs the synchronisation field")
 
     @classmethod
     def from_settings(cls, fec: Any = "none", interleave: Any = True, **rest: Any) -> "AirFormat":
@@ -71,23 +79,25 @@ def metadata_text(air: AirFormat, datatype: str, carrier_hz: float | None = None
 def parse_metadata(text: str) -> Metadata:
     """Checks what reading the samples depends on, and leaves the rest alone."""
     if not text.strip():
-        raise ValueError("the metadata is empty")
+        raise InputError("the metadata is empty")
     try:
         document = json.loads(text, object_pairs_hook=unique_keys)
-    except (json.JSONDecodeError, RecursionError) as fault:
-        raise ValueError(f"the metadata is not valid JSON: {fault}") from None
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as fault:
+        raise InputError(f"the metadata is not valid JSON: {fault}") from None
     info = document.get("global") if isinstance(document, dict) else None
     if not isinstance(info, dict) or "core:datatype" not in info:
-        raise ValueError('the metadata has no "global" object with a "core:datatype"')
+        raise InputError('the metadata has no "global" object with a "core:datatype"')
     part_type(info["core:datatype"])
     captures = document.get("captures") or [{}]
     if not isinstance(captures, list) or not all(isinstance(entry, dict) for entry in captures):
-        raise ValueError('"captures" must be a list of objects')
+        raise InputError('"captures" must be a list of objects')
     if any(entry.get("core:header_bytes") for entry in captures[1:]):
-        raise ValueError("core:header_bytes is only supported in the first capture")
+        raise InputError("core:header_bytes is only supported in the first capture")
     dataset = info.get("core:dataset")
     if dataset is not None and "/" in as_type("core:dataset", dataset, str):
-        raise ValueError(f"core:dataset is {dataset!r}; it must name a file in the same folder")
+        raise InputError(f"core:dataset is {dataset!r}; it must name a file in the same folder")
     return Metadata(
         info["core:datatype"],
         number(info, "core:sample_rate", float, None, 2, 2e11),
@@ -103,7 +113,7 @@ def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in pairs:
         if table.setdefault(key, value) is not value and table[key] != value:
-            raise ValueError(f"the metadata gives {key} twice")
+            raise InputError(f"the metadata gives {key} twice")
     return table
 
 
@@ -120,14 +130,14 @@ def our_settings(info: dict[str, Any]) -> dict[str, Any]:
         return {}
     version = as_type("hrisotfs:version", ours.get("hrisotfs:version"), int)
     if version != FORMAT_VERSION:
-        raise ValueError(
+        raise InputError(
             f"hrisotfs:version is {version}; this release reads version {FORMAT_VERSION}"
         )
     for key in ours:
         require_known_key(key, OUR_KEYS)
     waveform = ours.get("hrisotfs:waveform", {})
     if not isinstance(waveform, dict):
-        raise ValueError("hrisotfs:waveform must be an object")
+        raise InputError("hrisotfs:waveform must be an object")
     with about("hrisotfs:waveform"):
         for key in waveform:
             require_known_key(key, WAVEFORM_KEYS)

@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 from typing import IO, Self
 
+from ..checks import InputError
+
 STANDARD = "-"
 
 
@@ -35,7 +37,7 @@ def is_same(path: str | Path, other: str | Path | int) -> bool:
 def require_distinct(output: str | Path, *inputs: str | Path) -> None:
     sources = (0 if str(name) == STANDARD else name for name in inputs)
     if Path(output).is_file() and any(is_same(output, source) for source in sources):
-        raise ValueError(f"{output} is both an input and the output")
+        raise InputError(f"{output} is both an input and the output")
 
 
 class Output:

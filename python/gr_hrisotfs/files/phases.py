@@ -6,13 +6,15 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks import InputError
+
 
 class PhaseWriter:
     """Element (x, y) is in column x * elements_y + y. CSV names its columns x0y0, x0y1, ..."""
 
     def __init__(self, name: Path, elements_x: int, elements_y: int):
         if name.suffix.lower() not in (".npy", ".csv"):
-            raise ValueError(f"{name}: the name must end in .npy or .csv")
+            raise InputError(f"{name}: the name must end in .npy or .csv")
         self._as_text = name.suffix.lower() == ".csv"
         self._names = [f"x{x}y{y}" for x in range(elements_x) for y in range(elements_y)]
         self.rows = 0

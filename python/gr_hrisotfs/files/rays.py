@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..checks import about, require_range
+from ..checks import InputError, about, require_range
 from ..profiles import direction
 from ..scenario import MAX_RAYS, Ray, as_ray
 from .table import Cell, find_table, read_numbers
@@ -60,19 +60,19 @@ def choose_columns(header: list[Cell]) -> dict[str, Cell]:
     for cell in header:
         if (name := column_name(cell.text)) in COLUMNS:
             if (earlier := chosen.setdefault(COLUMNS[name][0], cell)) is not cell:
-                raise ValueError(f"{cell.place}: {cell.text} repeats column {earlier.column}")
+                raise InputError(f"{cell.place}: {cell.text} repeats column {earlier.column}")
             continue
         stem = name.partition("_")[0]
         alike = [known for known in COLUMNS if known.startswith(stem + "_")]
         if alike := alike or difflib.get_close_matches(name, COLUMNS, n=1, cutoff=0.75):
-            raise ValueError(
+            raise InputError(
                 f"{cell.place}: {cell.text!r} is no known name and unit; use {' or '.join(alike)}"
             )
     for forms in NEEDS:
         if (set().union(*forms) & set(chosen)) not in forms:
             first_name = {COLUMNS[name][0]: name for name in reversed(COLUMNS)}
             ways = (" and ".join(sorted(first_name[part] for part in form)) for form in forms)
-            raise ValueError(f"line {header[0].line}: the header must have {', or '.join(ways)}")
+            raise InputError(f"line {header[0].line}: the header must have {', or '.join(ways)}")
     return chosen
 
 
@@ -81,7 +81,7 @@ def read_rays(path: str | Path, sample_rate: float = 20e6) -> tuple[Ray, ...]:
     with about(path):
         table = find_table(read_text(path), lambda t: column_name(t).partition("_")[0] in STEMS)
         if table is None:
-            raise ValueError(
+            raise InputError(
                 "no line is a header, such as delay_ns,doppler_hz,gain_db,azimuth_deg,elevation_deg"
             )
         chosen = choose_columns(table.header)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from ..checks import about
+from ..checks import InputError, about
 from .archive import open_archive
 from .metadata import DATA, MAX_BYTES, META, Metadata, parse_metadata
 from .output import STANDARD
@@ -64,9 +64,9 @@ def open_recording(name: str, datatype: str | None, channels: int) -> Iterator[R
                 metadata, file, size = open_raw(path, datatype, channels)
             stack.enter_context(file)
             if datatype and part_type(datatype) != part_type(metadata.datatype):
-                raise ValueError(f"--format is {datatype}; the metadata says {metadata.datatype}")
+                raise InputError(f"--format is {datatype}; the metadata says {metadata.datatype}")
             if metadata.channels != channels:
-                raise ValueError(f"it has {metadata.channels} channels; it must have {channels}")
+                raise InputError(f"it has {metadata.channels} channels; it must have {channels}")
         if metadata.header_bytes:
             file.seek(metadata.header_bytes)
         if size is not None:
@@ -80,7 +80,7 @@ def open_raw(
     file, size = open_stream(path)
     if not (datatype := datatype or FORMAT_OF_SUFFIX.get(path.suffix.lower())):
         file.close()
-        raise ValueError(
+        raise InputError(
             f"unknown format; give a {META} file or a .sigmf archive, or for raw samples "
             f"--format {'|'.join(FORMATS)}"
         )

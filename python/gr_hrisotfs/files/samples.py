@@ -8,6 +8,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks import InputError
+
 FORMATS = ("cf32", "ci16", "ci8", "cu8")
 """The usual ones, as flags take them. With no byte order, little-endian is meant."""
 DATATYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(_le|_be)?")
@@ -17,7 +19,7 @@ PATIENCE_S = 0.1
 def part_type(datatype: object) -> np.dtype[Any]:
     """Of the real part, and of the imaginary part."""
     if not isinstance(datatype, str) or not (found := DATATYPE.fullmatch(datatype)):
-        raise ValueError(
+        raise InputError(
             f"the sample format is {datatype!r}; it must be complex, such as cf32_le, ci16_le, "
             "ci8 or cu8"
         )

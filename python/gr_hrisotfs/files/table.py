@@ -6,6 +6,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ..checks import InputError
+
 DELIMITERS = ",;\t|"
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 COMMENT = re.compile(r"#($|[\s\d.+-])")
@@ -43,7 +45,7 @@ def split_rows(text: str, delimiter: str) -> list[list[Cell]]:
                 rows.append([Cell(cell, line, i + 1) for i, cell in enumerate(texts)])
             line = reader.line_num + 1
     except csv.Error as fault:
-        raise ValueError(f"line {reader.line_num}: {fault}") from None
+        raise InputError(f"line {reader.line_num}: {fault}") from None
     return rows
 
 
@@ -64,14 +66,14 @@ def find_table(text: str, is_name: Callable[[str], bool]) -> Table | None:
             if [cell.text for cell in row] != names and not COMMENT.match(row[0].text)
         ]
         for cell in (cell for row in rows[first + 1 :] for cell in row if "\n" in cell.text):
-            raise ValueError(f"{cell.place}: a quote is not closed on its line")
+            raise InputError(f"{cell.place}: a quote is not closed on its line")
         while body and body[0][0].line < header[0].line:
             title = body.pop(0)
             if sum(bool(NUMBER.fullmatch(cell.text)) for cell in title) > 3:
-                raise ValueError(f"line {title[0].line} has numbers above the header")
+                raise InputError(f"line {title[0].line} has numbers above the header")
         for row in body:
             if len(row) > len(header):
-                raise ValueError(
+                raise InputError(
                     f"{row[len(header)].place} lies beyond the header's last column; "
                     "a decimal comma needs quotes, or semicolons between the columns"
                 )
@@ -86,8 +88,8 @@ def read_numbers(table: Table, columns: list[int]) -> list[list[float]]:
     rows = [[cell._replace(text=cell.text.replace("\u2212", "-")) for cell in row] for row in rows]
     cells = [cell for row in rows for cell in row]
 
-    def refusal(cell: Cell, cause: str) -> ValueError:
-        return ValueError(f"{cell.place} ({table.header[cell.column - 1].text}): {cause}")
+    def refusal(cell: Cell, cause: str) -> InputError:
+        return InputError(f"{cell.place} ({table.header[cell.column - 1].text}): {cause}")
 
     for cell in cells:
         if not NUMBER.fullmatch(cell.text):

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import IO, Any
 
-from ..checks import as_type
+from ..checks import InputError, as_type
 
 MAX_BYTES = 2**20
 
@@ -17,12 +17,13 @@ def read_text(path: str | Path) -> str:
 
 def read_toml(path: str | Path, version: int) -> dict[str, Any]:
     """Without its `version` key, which must be this one if it is there."""
+    text = read_text(path)
     try:
-        document = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as fault:
-        raise ValueError(f"not valid TOML: {fault}") from None
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as fault:
+        raise InputError(f"not valid TOML: {fault}") from None
     if (given := as_type("version", document.pop("version", version), int)) != version:
-        raise ValueError(f"version is {given}; this release reads version {version}")
+        raise InputError(f"version is {given}; this release reads version {version}")
     return document
 
 
@@ -30,11 +31,11 @@ def text_of(file: IO[bytes], max_bytes: int) -> str:
     """UTF-8, or UTF-16 with a byte-order mark, with any line ends."""
     data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
-        raise ValueError(f"the file is larger than the limit of {max_bytes} bytes")
+        raise InputError(f"the file is larger than the limit of {max_bytes} bytes")
     marked = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = data.decode("utf-16" if marked else "utf-8-sig")
     except UnicodeDecodeError as fault:
         line = data.count(b"\n", 0, fault.start) + 1
-        raise ValueError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -15,6 +15,7 @@ import pyqtgraph as pg  # isort: skip
 
 from ..blocks.lifetime import Composite
 from ..blocks.python_block import PythonBlock
+from ..checks import InputError
 
 PERIOD_MS = 100
 KEPT_FRAMES = 32
@@ -70,7 +71,7 @@ class Panel(Composite):
 
     def __init__(self, name: str, chains: Sequence[Sequence[Any]]):
         if QtWidgets.QApplication.instance() is None:
-            raise ValueError("a panel needs a QApplication; in Companion, generate a QT GUI")
+            raise InputError("a panel needs a QApplication; in Companion, generate a QT GUI")
         sizes = [chain[0].input_signature().sizeof_stream_item(0) for chain in chains]
         super().__init__(name, sizes, [])
         for port, chain in enumerate(chains):

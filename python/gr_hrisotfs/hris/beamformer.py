@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import as_type, require_choice, require_instance, require_range
+from ..checks import InputError, as_type, require_choice, require_instance, require_range
 from ..scenario import Scenario
 from ..seeds import Purpose, generator
 from .geometry import SURFACE_PATH_DTYPE, axis_steering, crowded, steering
@@ -60,7 +60,7 @@ class Beamformer:
         Element (x, y) is at x * elements_y + y. With no path, the surface is a plain mirror.
         """
         if np.ndim(paths) != 2 or getattr(paths, "dtype", None) != SURFACE_PATH_DTYPE:
-            raise ValueError("paths must be an array (blocks, paths) of SURFACE_PATH_DTYPE")
+            raise InputError("paths must be an array (blocks, paths) of SURFACE_PATH_DTYPE")
         phases = np.zeros((len(paths), self._scenario.elements), np.float32)
         if callable(self._method):
             for row, out in zip(paths, phases, strict=True):
@@ -82,7 +82,7 @@ class Beamformer:
         phases, scenario = np.asarray(result), self._scenario
         shapes = (scenario.elements,), (scenario.elements_x, scenario.elements_y)
         if phases.shape not in shapes or phases.dtype.kind not in "iuf":
-            raise ValueError(
+            raise InputError(
                 f"the beamformer gave {phases.dtype} of shape {phases.shape}; it must give real "
                 f"radians of shape {shapes[0]} or {shapes[1]}"
             )

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import as_type
+from ..checks import InputError, as_type
 from ..scenario import Scenario
 from ..waveform import Waveform
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, crowded
@@ -41,7 +41,7 @@ class PathEstimator:
         heard = np.asarray(heard)
         slots, *slot_shape = self.from_preamble.shape
         if list(heard.shape[1:]) != slot_shape or not slots <= len(heard) <= len(self.schedule.x):
-            raise ValueError(
+            raise InputError(
                 f"the slots have shape {heard.shape}; it must be ({slots} to "
                 f"{len(self.schedule.x)}, {slot_shape[0]}, {slot_shape[1]})"
             )

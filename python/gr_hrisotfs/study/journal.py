@@ -12,7 +12,7 @@ from typing import Any, Self, get_type_hints
 
 import numpy as np
 
-from ..checks import about, as_type, require_range
+from ..checks import InputError, about, as_type, require_range
 from ..files.output import require_writable
 from .tally import Tally
 
@@ -67,8 +67,10 @@ def read_journal(path: Path) -> tuple[dict[str, Any] | None, Batches, int]:
                     else:
                         batch = as_type("batch", entry["batch"], int)
                         batches[entry["point"]][batch] = tally_of(entry)
-                except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
-                    raise ValueError("this is not a line of a sweep's results") from None
+                except InputError:
+                    raise
+                except (ValueError, KeyError, TypeError):
+                    raise InputError("this is not a line of a sweep's results") from None
     return header, batches, size
 
 
@@ -82,7 +84,7 @@ def checked_header(entry: dict[str, Any]) -> dict[str, Any]:
     if entry["format"] != FORMAT:
         raise KeyError("format")
     if entry["version"] != FORMAT_VERSION:
-        raise ValueError(
+        raise InputError(
             f"version is {entry['version']}; this release reads version {FORMAT_VERSION}"
         )
     return dict(entry["definition"])
@@ -114,10 +116,10 @@ class Journal:
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise ValueError(f"{path} is in use by another run") from None
+            raise InputError(f"{path} is in use by another run") from None
         header, batches, size = read_journal(path)
         if header is not None and (change := next(iter(differences(header, definition)), None)):
-            raise ValueError(f"{path} has results of other settings: {change}; use another folder")
+            raise InputError(f"{path} has results of other settings: {change}; use another folder")
         self._file.truncate(size)
         if header is None:
             self._write({"format": FORMAT, "version": FORMAT_VERSION, "definition": definition})

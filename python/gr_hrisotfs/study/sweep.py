@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from ..checks import about, as_type, require_choice, require_known_key, require_range
+from ..checks import InputError, about, as_type, require_choice, require_known_key, require_range
 from ..experiment import TABLE_OF, TABLES, parse_settings
 from ..files.text import read_toml
 from .journal import Batches, Journal, key_of, plain, read_journal
@@ -55,12 +55,12 @@ class Sweep:
 
     def __post_init__(self) -> None:
         if not self.vary:
-            raise ValueError("nothing is varied; give a setting and its values")
+            raise InputError("nothing is varied; give a setting and its values")
         lists = {}
         for key, values in self.vary.items():
             require_known_key(key, KEYS)
             if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
-                raise ValueError(f"the values of {key} are {values!r}; they must be a list")
+                raise InputError(f"the values of {key} are {values!r}; they must be a list")
             lists[key] = list(itertools.islice(values, MAX_POINTS + 1))
             require_range(f"the number of values of {key}", len(lists[key]), 1, MAX_POINTS)
         require_range("the number of points", math.prod(map(len, lists.values())), 1, MAX_POINTS)
@@ -77,7 +77,7 @@ class Sweep:
             all_settings(point)
         for key, values in lists.items():
             if len(set(map(key_of, values))) < len(values):
-                raise ValueError(
+                raise InputError(
                     f"the values of {key} hold one twice, or two functions of one name"
                 )
 
@@ -165,13 +165,13 @@ def read_sweep_file(path: str | Path) -> tuple[dict[str, Any], dict[str, Any], S
             require_known_key(name, [*TABLES, "vary", "stop"], "table")
     vary, stop = document.pop("vary", {}), document.pop("stop", {})
     if not isinstance(vary, dict) or not isinstance(stop, dict):
-        raise ValueError("vary and stop must be tables, begun by [vary] and [stop]")
+        raise InputError("vary and stop must be tables, begun by [vary] and [stop]")
     for key in stop:
         require_known_key(key, STOP_KEYS, "key of [stop]")
     for key, values in vary.items():
         if isinstance(values, dict):
             if set(values) != {"from", "to", "step"}:
-                raise ValueError(f"the range of {key} must have the keys from, to and step")
+                raise InputError(f"the range of {key} must have the keys from, to and step")
             vary[key] = inclusive_range(key, values["from"], values["to"], values["step"])
         elif key in ("paths_file", "rays") and isinstance(values, list):
             vary[key] = [parse_settings({key: value}, folder)[key] for value in values]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..checks import as_type
+from ..checks import InputError, as_type
 from ..experiment import Experiment
 from .frames import ArrayLink
 
@@ -96,9 +96,9 @@ def resolve(point: Mapping[str, Any]) -> tuple[Experiment, bool]:
     perfect_csi = as_type("perfect_csi", settings.pop("perfect_csi", False), bool)
     experiment = Experiment.from_settings(**settings)
     if experiment.waveform.pattern == "none" and not perfect_csi:
-        raise ValueError("pattern none has no pilots: it needs perfect_csi")
+        raise InputError("pattern none has no pilots: it needs perfect_csi")
     if perfect_csi and experiment.receiver.detector == "mp" and experiment.scenario.lead:
-        raise ValueError("fractional delays put several paths on a tap, which mp cannot be told")
+        raise InputError("fractional delays put several paths on a tap, which mp cannot be told")
     return experiment, perfect_csi
 
 

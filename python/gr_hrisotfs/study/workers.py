@@ -8,9 +8,10 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import AbstractContextManager, contextmanager
-from typing import NamedTuple
+from multiprocessing.context import SpawnContext, SpawnProcess
+from typing import Any, NamedTuple
 
-from ..checks import as_type, require_range
+from ..checks import InputError, as_type, require_range
 
 CONNECT_S = 10
 
@@ -33,13 +34,23 @@ def serve_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+class OwnProcesses(SpawnContext):
+    """Knows the processes that it made, among the program's other children. It spawns them, since
+    a fork would copy locks that other threads hold."""
+
+    def __init__(self) -> None:
+        self.made: list[SpawnProcess] = []
+
+    def Process(self, *arguments: Any, **named: Any) -> SpawnProcess:  # type: ignore[override]
+        self.made.append(process := SpawnProcess(*arguments, **named))
+        return process
+
+
 @contextmanager
 def local_workers(count: int) -> Iterator[Workers]:
     """One worker is a thread, and so takes functions that cannot be pickled."""
     require_range("workers", count := as_type("workers", count, int), 1, 256)
-    others = set(multiprocessing.active_children())
-    # A fork would copy locks that other threads hold.
-    context = multiprocessing.get_context("spawn")
+    context = OwnProcesses()
     pool = (
         futures.ProcessPoolExecutor(count, context, serve_parent)
         if count > 1
@@ -50,9 +61,33 @@ def local_workers(count: int) -> Iterator[Workers]:
     except futures.BrokenExecutor:
         raise RuntimeError("a worker process died; run this again to go on") from None
     finally:
-        for process in set(multiprocessing.active_children()) - others:
+        for process in filter(SpawnProcess.is_alive, context.made):
             process.terminate()
         pool.shutdown(cancel_futures=True)
+
+
+def require_module(client: Any, workers: list[str] | None) -> None:
+    """On these workers, or on the scheduler, which unpickles the tasks too."""
+
+    # Nested, so that it travels whole and not as a name in the very module that it looks for.
+    def import_fault() -> str:
+        try:
+            __import__("gr_hrisotfs.study.tally")
+        except ImportError as fault:
+            return str(fault)
+        return ""
+
+    if workers is None:
+        faults = {"scheduler": client.run_on_scheduler(import_fault)}
+    else:
+        answers = client.run(import_fault, workers=workers, on_error="ignore")
+        faults = {f"worker {address}": fault for address, fault in answers.items()}
+    for place, fault in faults.items():
+        if fault:
+            raise InputError(
+                f"the Dask {place} cannot import gr_hrisotfs ({fault}); install it for the "
+                "scheduler and for every worker"
+            )
 
 
 @contextmanager
@@ -61,24 +96,35 @@ def dask_workers(address: str) -> Iterator[Workers]:
     try:
         import distributed
     except ImportError:
-        raise ValueError("a cluster needs Dask: pip install distributed") from None
+        raise InputError("a cluster needs Dask: pip install distributed") from None
     # It would log each lost connection with a traceback.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
     except OSError:
-        raise ValueError(f"no Dask scheduler answers at {address}") from None
+        raise InputError(f"no Dask scheduler answers at {address}") from None
+    except ValueError as fault:
+        raise InputError(f"{address} is not a Dask scheduler's address: {fault}") from None
     with client:
+        checked: set[str] = set()
 
         def capacity() -> int:
             try:
                 client.wait_for_workers(1, CONNECT_S)
             except TimeoutError:
                 raise RuntimeError(f"the Dask scheduler at {address} has no workers") from None
-            return max(sum(client.nthreads().values()), 1)
+            threads = client.nthreads()
+            if joined := threads.keys() - checked:
+                require_module(client, sorted(joined))
+                checked.update(joined)
+            return max(sum(threads.values()), 1)
 
         try:
+            require_module(client, None)
             yield Workers(client.get_executor(pure=False), capacity)
+        except ImportError:  # of a worker that has only just joined
+            capacity()
+            raise
         except (futures.CancelledError, distributed.KilledWorker, distributed.comm.CommClosedError):
             raise RuntimeError("the Dask cluster was lost; run this again to go on") from None
 

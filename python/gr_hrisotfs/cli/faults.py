@@ -1,0 +1,55 @@
+"""What a command says when it fails, and its exit status."""
+
+import signal
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..checks import InputError
+from .terminal import say
+
+EXIT_INCOMPLETE = 1
+EXIT_BAD_INPUT = 2
+EXIT_INTERRUPTED = 130
+EXIT_TERMINATED = 143
+
+
+class Terminated(KeyboardInterrupt):
+    """By SIGTERM, which `timeout` and service managers send in place of Ctrl-C."""
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[None]:
+    """Within it, both signals raise, so that what has come so far is kept."""
+
+    def interrupt(number: int, frame: object) -> None:
+        raise Terminated if number == signal.SIGTERM else KeyboardInterrupt
+
+    before = {
+        number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def explain(fault: BaseException, debug: bool = False) -> int:
+    """One line for a fault that the user can mend; a traceback too for one of ours."""
+    cause, status = str(fault), EXIT_INCOMPLETE
+    if isinstance(fault, InputError | ImportError):
+        status = EXIT_BAD_INPUT
+    elif isinstance(fault, OSError):
+        cause = f"{fault.filename}: {fault.strerror}" if fault.filename else cause
+        status = EXIT_BAD_INPUT
+    elif isinstance(fault, Terminated):
+        cause, status = "terminated", EXIT_TERMINATED
+    elif isinstance(fault, KeyboardInterrupt):
+        cause, status = "interrupted", EXIT_INTERRUPTED
+    elif type(fault) is not RuntimeError:
+        cause, debug = f"internal error, not caused by the input: {fault!r}", True
+    if debug:
+        traceback.print_exception(fault)
+    say(cause)
+    return status

@@ -46,6 +46,10 @@ parameters:
   label: Threads
   dtype: int
   default: '1'
+- id: radio_rate
+  label: Radio Rate (Hz)
+  dtype: raw
+  default: None
 inputs:
 - label: in
   domain: stream
@@ -69,6 +73,7 @@ asserts:
 - ${ gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
 - ${ 1 <= threads <= 64 }
 - ${ max_doppler_hz is None or 0 <= max_doppler_hz <= waveform.doppler_limit_hz }
+- ${ gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate) > 0 }
 templates:
   imports: import gr_hrisotfs.blocks
   make: |-
@@ -78,7 +83,8 @@ templates:
         interleave=${interleave},
         pdus=${pdus},
         max_doppler_hz=${max_doppler_hz},
-        threads=${threads})
+        threads=${threads},
+        radio_rate=${radio_rate})
 documentation: |
   OTFS Synchronizer, JCEDD Receiver and Packet Decoder in one block. Its reading() method
   gives lock, offsets, SNR and packet counts. The waveform needs its Sync Field.
@@ -91,9 +97,10 @@ documentation: |
   Max Doppler (Hz): of the paths, apart from the carrier offset. None stands for 1.3 Doppler
       bins.
   Threads: 1 to 64. The output is the same for any number.
+  Radio Rate (Hz): 1.4 to 2000 times the Sample Rate of the waveform. None stands for twice.
 
   Inputs
-  in: two samples a symbol, so run the radio at twice the Sample Rate of the waveform.
+  in: samples at the Radio Rate.
 
   Outputs
   bytes: the payloads that pass their CRC, each begun by a packet tag. Lost ones are left out.

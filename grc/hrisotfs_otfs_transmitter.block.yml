@@ -44,11 +44,13 @@ parameters:
 - id: whole_frames
   label: Whole Frames
   dtype: enum
-  default: 'True'
+  default: None
   options:
+  - None
   - 'True'
   - 'False'
   option_labels:
+  - For bytes
   - 'Yes'
   - 'No'
   hide: part
@@ -62,6 +64,20 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'all' if pdus == 'True' else 'part' }
+- id: radio_rate
+  label: Radio Rate (Hz)
+  dtype: raw
+  default: None
+- id: buffer_samples
+  label: Driver Buffer
+  dtype: int
+  default: '0'
+  hide: part
+- id: flush_samples
+  label: Flush
+  dtype: int
+  default: '0'
+  hide: part
 inputs:
 - label: bytes
   domain: stream
@@ -81,6 +97,9 @@ asserts:
 - ${ gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
 - ${ 0 <= stream < 2**32 }
 - ${ total_bytes >= 0 }
+- ${ gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate) > 0 }
+- ${ 0 <= buffer_samples <= 2**18 }
+- ${ flush_samples >= 0 }
 templates:
   imports: import gr_hrisotfs.blocks
   make: |-
@@ -92,10 +111,13 @@ templates:
         amplitude=${amplitude},
         whole_frames=${whole_frames},
         stream=${stream},
-        total_bytes=${total_bytes})
+        total_bytes=${total_bytes},
+        radio_rate=${radio_rate},
+        buffer_samples=${buffer_samples},
+        flush_samples=${flush_samples})
 documentation: |
-  Packet Encoder, OTFS Modulator and OTFS Pulse Shaper in one block. The waveform needs its
-  Sync Field.
+  Packet Encoder, OTFS Modulator, OTFS Pulse Shaper, a resampler and OTFS Radio Feed in one
+  block. The waveform needs its Sync Field.
 
   Parameters
   Waveform: the id of an OTFS Waveform block.
@@ -103,16 +125,21 @@ documentation: |
   Interleave: spread the coded bits over the block. Both ends must agree.
   Data: a stream of bytes, or PDUs of up to 1 MiB.
   Amplitude: the RMS, where 1 is a DAC's full scale. The default leaves 14 dB for the peaks.
-  Whole Frames: fill a burst's last frame with idle packets, so that no receiver waits for its
-      rest.
+  Whole Frames: fill the last frame with idle packets, so that no receiver waits for its rest.
+      PDUs need none, since their bursts end in silence.
   Stream Id: tells this transmission from others; 0 to 4294967295.
   Total Bytes: the stream's length, so that a receiver knows what is missing at its end; 0 if
       unknown.
+  Radio Rate (Hz): 1.4 to 2000 times the Sample Rate of the waveform. None stands for twice.
+  Driver Buffer: in samples, for a driver that sends only whole buffers; 131072 for a HackRF.
+      Bursts are padded to fill them, and a stream begins with that much silence and 0.1 s.
+  Flush: the most samples of silence to send after the end, since drivers discard their queues.
+      4456448 serves every common one; less is sent if the radio's pace shows a shorter queue.
 
   Inputs
   bytes: the payload.
   pdus: the payloads. Beyond 16 MiB in the queue they are dropped and counted.
 
   Outputs
-  out: two samples a symbol, so run the radio at twice the Sample Rate of the waveform.
+  out: samples at the Radio Rate. A PDU's burst has tx_sob, packet_len, tx_eob and its tx_time.
 file_format: 1

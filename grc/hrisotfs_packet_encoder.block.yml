@@ -40,11 +40,13 @@ parameters:
 - id: whole_frames
   label: Whole Frames
   dtype: enum
-  default: 'True'
+  default: None
   options:
+  - None
   - 'True'
   - 'False'
   option_labels:
+  - For bytes
   - 'Yes'
   - 'No'
   hide: part
@@ -94,8 +96,8 @@ documentation: |
   FEC: conv is gr-fec's convolutional code of rate 1/2. Both ends must agree.
   Interleave: spread the coded bits over the block. Both ends must agree.
   Data: a stream of bytes, or PDUs of up to 1 MiB.
-  Whole Frames: fill a burst's last frame with idle packets, so that no receiver waits for its
-      rest.
+  Whole Frames: fill the last frame with idle packets, so that no receiver waits for its rest.
+      PDUs need none, since their bursts end in silence.
   Stream Id: tells this transmission from others; 0 to 4294967295.
   Total Bytes: the stream's length, so that a receiver knows what is missing at its end; 0 if
       unknown.

@@ -58,6 +58,6 @@ for way in wheel git; do
         "${pip[@]}" install "git+file://$repository"
     fi
     try_out "../$way/bin/hrisotfs"
-    "../$way/bin/python" play_recording.py | grep "packets_ok=2"
+    "../$way/bin/python" play_recording.py | grep "the file is whole"
 done
 echo "All three installs work."

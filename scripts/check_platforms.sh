@@ -59,7 +59,7 @@ arm64() {
     inside cmake -S tests/core -B build/arm64 -G Ninja -DSANITIZE= -DCMAKE_BUILD_TYPE=Release \
         -DCMAKE_SYSTEM_NAME=Linux -DCMAKE_SYSTEM_PROCESSOR=aarch64 \
         -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ >/dev/null
-    inside cmake --build build/arm64 >/dev/null
+    inside cmake --build build/arm64 -- --quiet
     # Every CPU that qemu knows has AES. So one run hides it, and no kernel may hold its instructions.
     for preload in "" build/arm64/libwithout_aes.so; do
         inside qemu-aarch64 -cpu cortex-a72 -E "LD_PRELOAD=$preload" build/arm64/core_test neon

@@ -12,7 +12,8 @@ extras=""
 case "${1:-}" in
     "" | --packages-only) ;;
     --tests)
-        packages+=(clang-format clang-tidy libsoapysdr-dev python3-jsonschema python3-yaml)
+        packages+=(clang-format clang-tidy libsoapysdr-dev libhackrf-dev soapysdr0.8-module-hackrf
+                   iproute2 iputils-ping python3-jsonschema python3-yaml)
         extras="[test]" ;;
     *) echo "usage: scripts/setup.sh [--packages-only | --tests]" >&2; exit 2 ;;
 esac
@@ -38,9 +39,9 @@ if command -v dpkg-query >/dev/null; then
 else
     cat >&2 <<NOTE
 This is not Debian, so nothing is installed for you. Get these from your distribution:
-  GNU Radio 3.10 with its headers, Highway 1.0 or later, pybind11, CMake 3.25, Ninja, a C++17
-  compiler, and Python 3.11 or later with its headers, venv, NumPy, SciPy, Matplotlib, tqdm and
-  pyqtgraph. Debian's names are: ${packages[*]}
+  GNU Radio 3.10.2 with its headers, Highway 1.0.3, pybind11 2.8, CMake 3.25, Ninja, GCC 11, and
+  Python 3.11 with its headers, venv, NumPy, SciPy, Matplotlib, tqdm and pyqtgraph; or later ones.
+  Debian's names are: ${packages[*]}
 NOTE
     for program in cmake ninja c++; do
         command -v $program >/dev/null || { echo "$program is missing." >&2; exit 2; }

@@ -12,6 +12,7 @@ from hypothesis import settings
 
 import gr_hrisotfs as ho
 from gr_hrisotfs.cli import main
+from support import python
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -60,6 +61,15 @@ def sanitized(root):
         subprocess.run(["cmake", "-S", root / "tests/core", "-B", build, "-G", "Ninja"], check=True)
         subprocess.run(["cmake", "--build", build, "--parallel", str(os.cpu_count())], check=True)
     return build
+
+
+@pytest.fixture(scope="session")
+def compiled(root, tmp_path_factory):
+    """Every example, compiled under an empty HOME."""
+    folder = tmp_path_factory.mktemp("compiled")
+    for path in (root / "examples").glob("*.grc"):
+        python("-m", "gr_hrisotfs", "grc", path.stem, "--compile", cwd=folder, HOME=folder)
+    return folder
 
 
 @pytest.fixture

@@ -4,9 +4,14 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
+import pmt
+from gnuradio import blocks as stock
 from gnuradio import gr
+
+from gr_hrisotfs import blocks
 
 COMMAND = [sys.executable, "-m", "gr_hrisotfs"]
 SMALL = {
@@ -66,3 +71,30 @@ def peak_megabytes(*arguments, pause=None):
         time.sleep(0.002)
     assert process.returncode == 0
     return peak / 1024
+
+
+@contextmanager
+def running(graph):
+    graph.start()
+    try:
+        yield graph
+    finally:
+        graph.stop()
+        graph.wait()
+
+
+def pdu(payload, **about):
+    meta = pmt.make_dict()
+    for key, value in about.items():
+        meta = pmt.dict_add(meta, pmt.intern(key), value)
+    return pmt.cons(meta, pmt.init_u8vector(len(payload), list(payload)))
+
+
+def received_pdus(source, **settings):
+    receiver, store = blocks.OtfsReceiver(pdus=True, **settings), stock.message_debug()
+    graph = gr.top_block()
+    graph.connect(source, receiver)
+    graph.msg_connect(receiver, "pdus", store, "store")
+    graph.run()
+    messages = map(store.get_message, range(store.num_messages()))
+    return [bytes(pmt.u8vector_elements(pmt.cdr(message))) for message in messages]

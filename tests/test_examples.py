@@ -1,7 +1,6 @@
 import re
-import socket
+import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -11,15 +10,6 @@ from support import python
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 TEXT = (EXAMPLES / "hello.txt").read_bytes()
-
-
-@pytest.fixture(scope="module")
-def compiled(tmp_path_factory):
-    """Every example, compiled under an empty HOME."""
-    folder = tmp_path_factory.mktemp("compiled")
-    for path in EXAMPLES.glob("*.grc"):
-        python("-m", "gr_hrisotfs", "grc", path.stem, "--compile", cwd=folder, HOME=folder)
-    return folder
 
 
 def test_every_example_compiles(compiled):
@@ -45,7 +35,7 @@ def test_flowgraphs_of_the_first_release_still_run(root, tmp_path, name):
 
 @pytest.mark.parametrize("name", ["file_link", "play_recording"])
 def test_the_file_examples(compiled, tmp_path, name):
-    python(compiled / f"{name}.py", cwd=tmp_path)
+    assert "the file is whole" in python(compiled / f"{name}.py", cwd=tmp_path)
     assert (tmp_path / "received.txt").read_bytes() == TEXT
 
 
@@ -76,28 +66,13 @@ def test_the_live_view_follows_its_sliders_and_ends_with_its_window(compiled):
     )
 
 
-def test_soapy_through_a_loopback_driver(compiled, root, tmp_path, rng):
-    source, driver = root / "tests/soapy/file_cable.cc", tmp_path / "libfile_cable.so"
-    subprocess.run(["g++", "-shared", "-fPIC", source, "-lSoapySDR", "-o", driver], check=True)
-    (tmp_path / "payload.bin").write_bytes(payload := rng.bytes(50_000))
-    # With its root here too, SoapySDR loads no driver but this one.
-    cable = {"SOAPY_SDR_PLUGIN_PATH": tmp_path, "SOAPY_SDR_ROOT": tmp_path, "FILE_CABLE": "cable"}
-    flags = "--driver=file_cable", "--antenna=CABLE"
-    python(compiled / "radio_soapy_tx.py", *flags, cwd=tmp_path, **cable)
-    python(compiled / "radio_soapy_rx.py", *flags, "--seconds=4", cwd=tmp_path, **cable)
-    assert (tmp_path / "received.bin").read_bytes() == payload
-
-
-def test_zeromq_between_two_processes(compiled, tmp_path, rng):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = f"--address=tcp://127.0.0.1:{probe.getsockname()[1]}"
-    (tmp_path / "sent").write_bytes(payload := rng.bytes(50_000))
-    sender = [sys.executable, compiled / "zeromq_tx.py", address, "--path=sent"]
-    with subprocess.Popen(sender, cwd=tmp_path) as process:
-        python(compiled / "zeromq_rx.py", address, "--seconds=5", cwd=tmp_path)
-    assert process.returncode == 0
-    assert (tmp_path / "received.bin").read_bytes() == payload
+def test_ping_and_tcp_pass_over_the_ip_example(root, tmp_path):
+    probe = ["unshare", "--net", "ip", "tuntap", "add", "probe", "mode", "tun"]
+    if not shutil.which("ip") or subprocess.run(probe, capture_output=True).returncode:
+        pytest.skip("a network namespace with a TUN device is not allowed here")
+    out = python(root / "benchmarks" / "ip_link.py", cwd=tmp_path, HOME=tmp_path)
+    assert "20 packets transmitted, 20 received" in out
+    assert "1,000,000 bytes whole" in out
 
 
 def test_headless_example(tmp_path):

@@ -14,7 +14,7 @@ import gr_hrisotfs as ho
 from gr_hrisotfs import _blocks, blocks
 from gr_hrisotfs.files.payload import Assembler
 from gr_hrisotfs.study.impairments import through
-from support import run, wait_until
+from support import pdu, run, wait_until
 
 WAVEFORM = ho.radio_waveform(delay_bins=64, doppler_bins=8, blocks_per_frame=4)
 PLAIN, CODED = (_blocks.PacketCodec(WAVEFORM.core, fec, True) for fec in ("none", "conv"))
@@ -131,10 +131,6 @@ def test_gaps_are_counted_and_tagged(rng):
     assert (decoder.totals().ok, decoder.totals().lost, decoder.totals().failed) == (7, 3, 3)
 
 
-def pdu(payload):
-    return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(payload), list(payload)))
-
-
 def test_each_pdu_arrives_without_waiting_for_the_next(rng):
     sender = blocks.OtfsTransmitter(WAVEFORM, "conv", pdus=True)
     receiver, store = blocks.OtfsReceiver(WAVEFORM, "conv", pdus=True), stock.message_debug()
@@ -168,3 +164,23 @@ def test_pdus_that_cannot_be_sent_are_counted():
 def test_a_block_too_small_for_a_packet_is_refused():
     with pytest.raises(ValueError, match="no room for a payload"):
         blocks.PacketEncoder(ho.Waveform(16, 8), "conv")
+
+
+@pytest.mark.parametrize("max_items", [1, 10, 10**7])
+@pytest.mark.parametrize(("size", "word"), [(101, "longer"), (100_000, "longer"), (99, "shorter")])
+def test_a_stream_of_another_length_than_announced_is_always_an_error(rng, size, word, max_items):
+    payload, encoder = list(rng.bytes(size)), blocks.PacketEncoder(WAVEFORM, total_bytes=100)
+    sink = run(stock.vector_source_b(payload), encoder, stock.vector_sink_b(), max_items=max_items)
+    assert f"{word} than the 100 bytes" in encoder.error()
+    packets = map(PLAIN.decode, 2.0 * np.reshape(sink.data(), (-1, WAVEFORM.bits_per_block)) - 1)
+    whole = 100 if size > 100 else 99 // PLAIN.capacity() * PLAIN.capacity()
+    assert list(b"".join(packet.payload for packet in packets)) == payload[:whole]
+
+
+@pytest.mark.parametrize("outputs", [0, 1])
+def test_the_missing_ends_of_an_announced_stream_count_as_lost(rng, outputs):
+    payload = rng.integers(0, 256, 10 * PLAIN.capacity(), np.uint8)
+    bits = through(payload, blocks.PacketEncoder(WAVEFORM, total_bytes=payload.size), kind=np.uint8)
+    llr, decoder = 2 * bits.astype("f4").reshape(12, -1)[2:7] - 1, blocks.PacketDecoder(WAVEFORM)
+    run(stock.vector_source_f(llr.ravel()), decoder, *[stock.null_sink(1)] * outputs)
+    assert (decoder.totals().ok, decoder.totals().lost) == (5, 5)

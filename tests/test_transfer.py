@@ -1,5 +1,6 @@
 """hrisotfs tx and rx."""
 
+import io
 import json
 import shutil
 import signal
@@ -14,8 +15,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gr_hrisotfs.files.metadata import AirFormat, metadata_text, parse_metadata
+from gr_hrisotfs.files.payload import Assembler, Payload
+from gr_hrisotfs.files.recording import open_stream
+from gr_hrisotfs.files.samples import SampleReader
+from gr_hrisotfs.flowgraphs.transfer import Reception, transmit
 from gr_hrisotfs.study.impairments import ECHOES, Impairments
-from support import COMMAND, peak_megabytes, wait_until
+from support import COMMAND, peak_megabytes, python, wait_until
 
 PAYLOAD = np.random.default_rng(5).integers(1, 256, 150_000, np.uint8)
 SNRS_DB = {"qpsk": 18, "16qam": 24}
@@ -289,3 +294,34 @@ def test_metadata_with_any_value_anywhere_is_read_or_refused(data):
 def test_metadata_that_is_cut_off_is_refused(length):
     with pytest.raises(ValueError, match="the metadata is"):
         parse_metadata(metadata_text(AirFormat(), "cf32_le")[: min(length, 780)])
+
+
+def test_a_transfer_from_python(tmp_path):
+    air, copy = AirFormat(fec="conv"), io.BytesIO()
+    (tmp_path / "sent").write_bytes(PAYLOAD[:3000])
+    with (tmp_path / "air").open("w+b") as samples:
+        counts = transmit(Payload(*open_stream(tmp_path / "sent")), air, samples.write, int)
+        samples.seek(0)
+        reception = Reception(SampleReader(samples, "cf32"), air, Assembler(copy, 466, True))
+        reception.run(int)
+    assert counts == (reception.reading().bytes, reception.source.items)
+    assert copy.getvalue() == PAYLOAD[:3000].tobytes()
+
+
+UNCLOSED = """
+from gnuradio import gr
+import gr_hrisotfs as ho
+from gr_hrisotfs import blocks
+
+waveform, graph = ho.radio_waveform(), gr.top_block()
+graph.connect(blocks.FileTransmitter(waveform, "sent"), blocks.FileReceiver(waveform, "got"))
+graph.run()
+"""
+
+
+def test_a_file_receiver_that_nobody_closes_leaves_its_file(tmp_path):
+    (tmp_path / "sent").write_bytes(PAYLOAD)
+    assert python("-c", UNCLOSED, cwd=tmp_path) == ""
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == dict.fromkeys(
+        ["sent", "got"], PAYLOAD.tobytes()
+    )

@@ -19,6 +19,10 @@ struct SyncReport {
     double snr_db = 0;            ///< Es/N0
 };
 
+/// After so many symbols of silence, a Synchronizer has given all blocks of a burst, though its
+/// last frame is short and nothing follows. It is 0 for a waveform without `sync`.
+int closing_silence(const Waveform& waveform);
+
 class Synchronizer
 {
 public:

@@ -2,6 +2,7 @@ pybind11_add_module(_core NO_EXTRAS core.cc)
 target_link_libraries(_core PRIVATE hrisotfs-core)
 
 pybind11_add_module(_blocks NO_EXTRAS blocks.cc)
+target_include_directories(_blocks PRIVATE ../blocks)
 target_link_libraries(_blocks PRIVATE gnuradio-hrisotfs)
 
 install(TARGETS _core _blocks LIBRARY DESTINATION ${PACKAGE_DIR})

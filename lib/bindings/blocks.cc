@@ -1,4 +1,6 @@
 // gr_hrisotfs._blocks: the C++ GNU Radio blocks.
+#include "buffers.h"
+
 #include <gnuradio/hrisotfs/link_blocks.h>
 #include <gnuradio/hrisotfs/radio_blocks.h>
 
@@ -54,10 +56,15 @@ void bind_packets(py::module_& m)
 
     py::class_<packet_settings>(m, "PacketSettings").def(py::init<std::string, bool>());
     py::class_<stream_settings>(m, "StreamSettings")
-        .def(py::init<bool, bool, std::uint32_t, std::uint64_t>());
+        .def(py::init<bool, bool, std::uint32_t, std::uint64_t, std::uint64_t>());
     py::class_<packet_encoder, stream_block, std::shared_ptr<packet_encoder>>(m, "PacketEncoder")
         .def(py::init(&packet_encoder::make))
         .def("pdus_dropped", &packet_encoder::pdus_dropped);
+    py::class_<feed_settings>(m, "FeedSettings")
+        .def(py::init<double, bool, std::uint64_t, std::uint64_t, std::uint64_t>());
+    py::class_<radio_feed, stream_block, std::shared_ptr<radio_feed>>(m, "RadioFeed")
+        .def(py::init(&radio_feed::make))
+        .def("underruns", &radio_feed::underruns);
     py::class_<packet_totals>(m, "PacketTotals")
         .def_readonly("ok", &packet_totals::ok)
         .def_readonly("lost", &packet_totals::lost)
@@ -108,7 +115,15 @@ PYBIND11_MODULE(_blocks, m)
 
     py::class_<stream_block, gr::block, gr::basic_block, std::shared_ptr<stream_block>>(
         m, "StreamBlock")
-        .def("error", &stream_block::error);
+        .def("error", &stream_block::error)
+        .def("end_input", &stream_block::end_input)
+        .def("ended", &stream_block::ended);
+    py::class_<run_watch>(m, "RunWatch")
+        .def(py::init<>())
+        .def("begins", [](run_watch& watch, gr::block& block) {
+            const std::lock_guard starting(start_mutex());
+            return block.detail() && watch.begins(block);
+        });
     m.def("bit_source", make_bit_source);
     m.def("modulator", make_modulator);
     m.def("demodulator", make_demodulator);

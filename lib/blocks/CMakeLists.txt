@@ -1,5 +1,6 @@
 add_library(gnuradio-hrisotfs SHARED
     bit_source.cc
+    buffers.cc
     channel_emulator.cc
     demodulator.cc
     frame_block.cc
@@ -9,6 +10,7 @@ add_library(gnuradio-hrisotfs SHARED
     packet_codec.cc
     packet_decoder.cc
     packet_encoder.cc
+    radio_feed.cc
     records.cc
     stream_block.cc
     synchronizer.cc)

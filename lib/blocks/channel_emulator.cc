@@ -26,6 +26,15 @@ private:
         phases_.clear();
     }
 
+    // The surface's blocks have lost the frames that they were working on. Both branches begin
+    // again with the next frame, which keeps the phases in step with the samples.
+    bool resume() override
+    {
+        drop_frame();
+        phases_.clear();
+        return false;
+    }
+
     bool gather(const frame& frame, const input& side) override
     {
         const std::size_t elements = emulator_.elements();
@@ -44,7 +53,9 @@ private:
 
     void process(const frame& frame) override
     {
+        bool burst_ends = false;
         for (const gr::tag_t& passed : frame.tags) {
+            burst_ends = burst_ends || pmt::eq(passed.key, keys::get().burst_end);
             tag(0, passed.key, passed.value, passed.offset);
         }
         const std::size_t count = frame.samples.size();
@@ -52,6 +63,10 @@ private:
             emulator_.run(frame.number, channel_(frame.number), frame.samples.data(), count,
                           phases_.data(), queue<Sample>(0, count));
         phases_.clear();
+        if (burst_ends) {
+            const int silence = ::hrisotfs::closing_silence(waveform());
+            std::fill_n(queue<Sample>(0, silence), silence, Sample{});
+        }
         // GNU Radio frees a tag only a buffer's length after it. With one item for each block the
         // records would pile up for millions of blocks, so they are spaced out by zeros.
         const std::size_t spacing = kTruthItemsPerFrame / waveform().blocks_per_frame();

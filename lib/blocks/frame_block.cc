@@ -12,13 +12,19 @@ frame_block::frame_block(const std::string& name, const gr::io_signature::sptr& 
 
 void frame_block::reset()
 {
-    state_ = searching;
-    found_any_ = false;
+    drop_frame();
+    saw_input_ = found_any_ = false;
 }
 
 void frame_block::collect(const input& in)
 {
-    const std::uint64_t first = nitems_read(0);
+    if (in.from == origin::lost) {
+        state_ = state_ == filling ? complete : searching;
+        consume(0, in.count);
+        return;
+    }
+    saw_input_ = saw_input_ || in.count > 0;
+    const std::uint64_t first = first_offset(0);
     get_tags_in_window(tags_, 0, 0, in.count);
     std::uint64_t begin = first;
     std::uint64_t end = first + in.count;
@@ -70,7 +76,7 @@ bool frame_block::step(const std::vector<input>& inputs)
         collect(inputs[0]);
     }
     if (state_ != complete) {
-        if (inputs[0].last && !found_any_ && nitems_read(0) > 0) {
+        if (inputs[0].last && !found_any_ && saw_input_) {
             d_logger->warn("the input had no frame_start tag, so no frame was found");
         }
         return !inputs[0].last;

@@ -1,8 +1,8 @@
 // A block that works on whole frames of its first input.
 //
-// A frame begins at a frame_start tag, and ends at its full length, at the next such tag or at
-// the end of the stream. A frame_length tag beside frame_start announces a shorter frame, which
-// then need not wait for the next. Samples outside frames are dropped.
+// A frame begins at a frame_start tag, and ends at its full length, at the next such tag, at a
+// gap or at the end of the stream. A frame_length tag beside frame_start announces a shorter frame,
+// which then need not wait for the next. Samples outside frames are dropped.
 #pragma once
 
 #include "records.h"
@@ -34,14 +34,17 @@ protected:
         return frame.number * waveform_.blocks_per_frame() + block;
     }
     void reset() override;
+    void drop_frame() { state_ = searching; }
 
 private:
     bool step(const std::vector<input>& inputs) final;
     bool wants(int port) const final { return port == (state_ == complete ? 1 : 0); }
+    std::size_t lookahead() const final { return waveform_.frame_length(); }
     void collect(const input& in);
 
     Waveform waveform_;
     enum { searching, filling, complete } state_ = searching;
+    bool saw_input_ = false;
     bool found_any_ = false;
     frame frame_;
     std::size_t length_ = 0;

@@ -1,6 +1,7 @@
 #include "truth_queue.h"
 
 #include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/hrisotfs/link_blocks.h>
 #include <hrisotfs/random.h>
 
@@ -43,6 +44,15 @@ private:
     // frames before the bits. So its last item is left in the buffer.
     int held(int port) const override { return port == 1 ? truth_held_ : 0; }
 
+    // unlock() has taken that item away, so a filler takes its place.
+    bool resume() override
+    {
+        if (detail()->ninputs() > 1) {
+            detail()->input(1)->buffer()->update_write_pointer(1);
+        }
+        return true;
+    }
+
     bool block_complete() const { return report_ && compared_ == expected_.size(); }
     bool awaits_truth() const
     {
@@ -54,15 +64,18 @@ private:
         if (!truth_ended_) {
             get_tags_in_window(tags_, 1, truth_held_, inputs[1].count);
             truth_.add(tags_);
-            truth_held_ = std::min(inputs[1].count, 1);
+            truth_held_ = inputs[1].from == origin::buffer ? std::min(inputs[1].count, 1) : 0;
             consume(1, inputs[1].count - truth_held_);
             truth_ended_ = inputs[1].last;
         }
         const input& in = inputs[0];
         const auto* bits = static_cast<const std::uint8_t*>(in.items);
-        const std::uint64_t first = nitems_read(0);
+        const std::uint64_t first = first_offset(0);
         get_tags_in_window(tags_, 0, 0, in.count, keys::get().report);
         auto next = tags_.begin();
+        if (in.from == origin::lost && !block_complete()) {
+            report_ = nullptr;
+        }
         int used = 0;
         while (!awaits_truth()) {
             if (block_complete()) {

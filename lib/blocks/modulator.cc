@@ -20,8 +20,15 @@ public:
 private:
     void reset() override
     {
-        sequence_ = 0;
+        frame_ = burst_blocks_ = 0;
+        block_ = 0;
+        burst_ = nullptr;
         bits_.clear();
+    }
+
+    std::size_t lookahead() const override
+    {
+        return blocks_in_flight(waveform_.blocks_per_frame()) * waveform_.bits_per_block();
     }
 
     bool step(const std::vector<input>& inputs) override
@@ -29,9 +36,10 @@ private:
         const input& in = inputs[0];
         const auto* bits = static_cast<const std::uint8_t*>(in.items);
         const std::size_t wanted = waveform_.bits_per_block();
+        const int offered = up_to_next_burst(in);
         int used = 0;
-        while (used < in.count) {
-            const auto take = std::min<std::size_t>(in.count - used, wanted - bits_.size());
+        while (used < offered) {
+            const auto take = std::min<std::size_t>(offered - used, wanted - bits_.size());
             bits_.insert(bits_.end(), bits + used, bits + used + take);
             used += static_cast<int>(take);
             if (bits_.size() == wanted && send_block()) {
@@ -39,7 +47,7 @@ private:
             }
         }
         consume(0, used);
-        if (!in.last || used < in.count) {
+        if (!in.last || in.count > 0) {
             return true;
         }
         if (!bits_.empty()) {
@@ -47,6 +55,34 @@ private:
             send_block();
         }
         return false;
+    }
+
+    /// Begins a burst that is tagged on the first item. Returns the items before any later one.
+    int up_to_next_burst(const input& in)
+    {
+        const std::size_t frame =
+            std::size_t{1} * waveform_.blocks_per_frame() * waveform_.bits_per_block();
+        const auto count = static_cast<int>(std::min<std::size_t>(in.count, frame));
+        get_tags_in_window(tags_, 0, 0, count, keys::get().burst);
+        for (const gr::tag_t& tag : tags_) {
+            if (tag.offset > first_offset(0)) {
+                return static_cast<int>(tag.offset - first_offset(0));
+            }
+            begin_burst(tag.value);
+        }
+        return count;
+    }
+
+    void begin_burst(const pmt::pmt_t& record)
+    {
+        bits_.clear();
+        frame_ += std::exchange(block_, 0) > 0 ? 1 : 0;
+        burst_blocks_ =
+            pmt::to_uint64(entry(record, keys::get().length)) / waveform_.bits_per_block();
+        const std::uint64_t frames = burst_blocks_ / waveform_.blocks_per_frame();
+        const auto rest = static_cast<int>(burst_blocks_ % waveform_.blocks_per_frame());
+        burst_ = burst_record(frames * waveform_.frame_length() + waveform_.segment_start(rest),
+                              time_of(record));
     }
 
     /// Returns whether that completed a frame.
@@ -60,23 +96,49 @@ private:
             throw std::invalid_argument("the input holds a byte above 1; it must be one bit to a "
                                         "byte, as Unpack K Bits gives");
         }
-        const int block = static_cast<int>(sequence_ % waveform_.blocks_per_frame());
-        if (block == 0) {
-            // A step ends with its frame, so a frame begins with its step.
-            tag(0, keys::get().frame_start,
-                pmt::from_uint64(sequence_ / waveform_.blocks_per_frame()), 0);
+        if (block_ == 0) {
+            tag_frame();
         }
-        const int length = waveform_.segment_start(block + 1) - waveform_.segment_start(block);
-        modem_.modulate_segment(block, bits_.data(), queue<Sample>(0, length));
+        const int length = waveform_.segment_start(block_ + 1) - waveform_.segment_start(block_);
+        modem_.modulate_segment(block_, bits_.data(), queue<Sample>(0, length));
         bits_.clear();
-        ++sequence_;
-        return block + 1 == waveform_.blocks_per_frame();
+        const bool burst_ends = burst_blocks_ > 0 && --burst_blocks_ == 0;
+        if (burst_ends) {
+            const int silence = ::hrisotfs::closing_silence(waveform_);
+            std::fill_n(queue<Sample>(0, silence), silence, Sample{});
+        }
+        if (++block_ < waveform_.blocks_per_frame() && !burst_ends) {
+            return false;
+        }
+        ++frame_;
+        block_ = 0;
+        return true;
+    }
+
+    // A step ends with its frame, so a frame begins with its step.
+    void tag_frame()
+    {
+        const keys& key = keys::get();
+        tag(0, key.frame_start, pmt::from_uint64(frame_), 0);
+        if (burst_) {
+            tag(0, key.burst, std::exchange(burst_, nullptr), 0);
+        }
+        if (burst_blocks_ > 0 &&
+            burst_blocks_ <= static_cast<std::uint64_t>(waveform_.blocks_per_frame())) {
+            const int length = waveform_.segment_start(static_cast<int>(burst_blocks_));
+            tag(0, key.frame_length, pmt::from_uint64(length), 0);
+            tag(0, key.burst_end, pmt::PMT_T, 0);
+        }
     }
 
     Waveform waveform_;
     ::hrisotfs::Modem modem_;
-    std::uint64_t sequence_ = 0;
+    std::uint64_t frame_ = 0;
+    int block_ = 0;
+    std::uint64_t burst_blocks_ = 0; ///< that are still to come; 0 outside a burst
+    pmt::pmt_t burst_;               ///< its tag, until that has gone out
     std::vector<std::uint8_t> bits_;
+    std::vector<gr::tag_t> tags_;
 };
 
 } // namespace

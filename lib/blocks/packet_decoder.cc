@@ -28,6 +28,7 @@ private:
     {
         llr_.clear();
         stream_.reset();
+        unreported_ = outstanding_ = 0;
         gathering_ = false;
         const std::lock_guard lock(mutex_);
         totals_ = {};
@@ -50,6 +51,10 @@ private:
             left -= count;
         }
         consume(0, inputs[0].count);
+        if (inputs[0].last) {
+            const std::lock_guard lock(mutex_);
+            totals_.lost += outstanding_;
+        }
         return !inputs[0].last;
     }
 
@@ -58,7 +63,10 @@ private:
         const bool valid = codec_.decode(llr, packet_);
         // An idle packet bears the number of the next, and so tells of a loss before a pause.
         const bool ahead = valid && stream_ == packet_.stream && packet_.sequence >= expected_;
-        const std::uint64_t lost = ahead ? packet_.sequence - expected_ : 0;
+        std::uint64_t lost = ahead ? packet_.sequence - expected_ : 0;
+        if (valid && !ahead) { // the end of one stream and the beginning of another
+            lost = outstanding_ + (!packet_.pdu && packet_.total_bytes > 0 ? packet_.sequence : 0);
+        }
         const bool useful = valid && !packet_.idle;
         {
             const std::lock_guard lock(mutex_);
@@ -72,10 +80,18 @@ private:
             stream_ = packet_.stream;
             expected_ = packet_.sequence + (useful ? 1 : 0);
             unreported_ += lost;
+            outstanding_ = packets_to_come();
         }
         if (useful) {
             pass_on();
         }
+    }
+
+    /// Of a stream of bytes that announced its length, after packet_.
+    std::uint64_t packets_to_come() const
+    {
+        const std::uint64_t all = (packet_.total_bytes + codec_.capacity() - 1) / codec_.capacity();
+        return packet_.pdu || all < expected_ ? 0 : all - expected_;
     }
 
     void pass_on()
@@ -112,7 +128,8 @@ private:
     packet packet_;
     std::optional<std::uint32_t> stream_;
     std::uint32_t expected_ = 0;
-    std::uint64_t unreported_ = 0;
+    std::uint64_t unreported_ = 0;  ///< lost since the last packet that was passed on
+    std::uint64_t outstanding_ = 0; ///< lost, should the stream end here
     std::size_t queued_ = 0;
     bool gathering_ = false;
     std::vector<std::uint8_t> message_;

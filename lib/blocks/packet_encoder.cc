@@ -1,8 +1,10 @@
+// Two encoders share the packets' making: one cuts a stream of bytes, one sends PDUs in bursts.
 #include "records.h"
 
 #include <gnuradio/hrisotfs/radio_blocks.h>
 
 #include <atomic>
+#include <cmath>
 #include <deque>
 
 namespace gr::hrisotfs
@@ -13,9 +15,9 @@ namespace
 constexpr std::size_t kMostQueuedBytes = 16 * kMostPduBytes;
 constexpr std::size_t kBytesForQueuing = 256; // what a PDU costs beside its payload
 
-class encoder final : public packet_encoder
+class encoder : public packet_encoder
 {
-public:
+protected:
     encoder(const Waveform& waveform, const packet_settings& packets, const stream_settings& stream)
         : packet_encoder("packet_encoder", stream.pdus ? ports(0, {}) : ports(1, {1}),
                          ports(1, {1})),
@@ -26,21 +28,190 @@ public:
             throw std::invalid_argument("the stream is too long: the limits are 2^40 - 1 bytes "
                                         "and 2^32 packets");
         }
-        if (stream.pdus) {
-            message_port_register_in(keys::get().pdus);
-            set_msg_handler(keys::get().pdus, [this](const pmt::pmt_t& pdu) { take(pdu); });
+        if (stream.repeats == 0 || (stream.repeats > 1 && stream.total_bytes == 0)) {
+            throw std::invalid_argument("repeats must be 1, or more with total_bytes given");
         }
+    }
+
+    void reset() override
+    {
+        packet_ = {settings_.stream, 0, settings_.total_bytes, true, false, false,
+                   settings_.pdus,   {}};
+        blocks_ = 0;
+    }
+
+    /// Sends packet_, unless its payload was `lost`, and makes it the next one.
+    void send(bool last, bool lost = false)
+    {
+        packet_.last = last;
+        if (!lost) {
+            emit(packet_);
+        }
+        packet_.first = last;
+        packet_.payload.clear();
+        ++packet_.sequence;
+    }
+
+    void send_idle()
+    {
+        emit({settings_.stream, packet_.sequence, 0, false, false, true, false, {}});
+    }
+
+    packet_codec codec_;
+    stream_settings settings_;
+    std::size_t blocks_per_frame_;
+    packet packet_;
+    std::uint64_t blocks_ = 0; ///< sent in this run
+
+private:
+    void emit(const packet& out)
+    {
+        codec_.encode(out, queue<std::uint8_t>(0, codec_.bits()));
+        ++blocks_;
+    }
+};
+
+class byte_encoder final : public encoder
+{
+public:
+    byte_encoder(const Waveform& waveform, const packet_settings& packets,
+                 const stream_settings& stream)
+        : encoder(waveform, packets, stream)
+    {
+    }
+
+    std::uint64_t pdus_dropped() const override { return 0; }
+
+private:
+    void reset() override
+    {
+        encoder::reset();
+        taken_ = copies_ = 0;
+        spoilt_ = false;
+    }
+
+    std::size_t lookahead() const override
+    {
+        return blocks_in_flight(blocks_per_frame_) * codec_.capacity();
+    }
+
+    // A wrong length is an error only in a step that sends nothing, so all before it goes out.
+    bool step(const std::vector<input>& inputs) override
+    {
+        const input& in = inputs[0];
+        const bool complete = copies_ == settings_.repeats;
+        if (complete ? in.count > 0 : in.last && in.count == 0 && settings_.total_bytes > 0) {
+            throw std::runtime_error(
+                "the stream is " + std::string(complete ? "longer" : "shorter") + " than the " +
+                std::to_string(settings_.total_bytes) + " bytes that total_bytes announced");
+        }
+        if (in.count > 0) {
+            consume(0, cut(in));
+            return true;
+        }
+        if (in.last && !complete) {
+            end_copy();
+        }
+        return !in.last;
+    }
+
+    /// Returns how many bytes it used. A full packet waits for one more byte, or for the end, to
+    /// know whether it is the last.
+    int cut(const input& in)
+    {
+        const auto* bytes = static_cast<const std::uint8_t*>(in.items);
+        const std::uint64_t total = settings_.total_bytes > 0 ? settings_.total_bytes : UINT64_MAX;
+        const std::size_t offered =
+            std::min<std::uint64_t>({static_cast<std::uint64_t>(in.count), total - taken_,
+                                     blocks_per_frame_ * codec_.capacity()});
+        for (std::size_t used = 0; used < offered;) {
+            if (packet_.payload.size() == codec_.capacity()) {
+                send(false, std::exchange(spoilt_, false));
+            }
+            const std::size_t count =
+                std::min(offered - used, codec_.capacity() - packet_.payload.size());
+            packet_.payload.insert(packet_.payload.end(), bytes + used, bytes + used + count);
+            spoilt_ = spoilt_ || in.from == origin::lost;
+            used += count;
+        }
+        if ((taken_ += offered) == total) {
+            end_copy();
+        }
+        return static_cast<int>(offered);
+    }
+
+    void end_copy()
+    {
+        send(true, spoilt_);
+        if (std::exchange(spoilt_, false)) {
+            send_idle(); // its number tells of the loss
+        }
+        if (++copies_ < settings_.repeats) {
+            packet_.sequence = 0;
+            taken_ = 0;
+        }
+        while (copies_ == settings_.repeats && settings_.whole_frames &&
+               blocks_ % blocks_per_frame_ != 0) {
+            send_idle();
+        }
+    }
+
+    std::uint64_t taken_ = 0; ///< bytes of this copy
+    std::uint64_t copies_ = 0;
+    bool spoilt_ = false; ///< the packet in hand lacks bytes that unlock() dropped upstream
+};
+
+/// As gr-uhd takes it: a tuple of whole seconds and their fraction. Null if it is no time.
+pmt::pmt_t as_tx_time(const pmt::pmt_t& value)
+{
+    const auto is_whole = [](const pmt::pmt_t& x) {
+        return pmt::is_uint64(x) || (pmt::is_integer(x) && pmt::to_long(x) >= 0);
+    };
+    pmt::pmt_t whole = pmt::from_uint64(0);
+    pmt::pmt_t rest = value;
+    if (pmt::is_tuple(value) && pmt::length(value) == 2) {
+        whole = pmt::tuple_ref(value, 0);
+        rest = pmt::tuple_ref(value, 1);
+    } else if (pmt::is_pair(value)) {
+        whole = pmt::car(value);
+        rest = pmt::cdr(value);
+    }
+    if (!is_whole(whole) || !(is_whole(rest) || pmt::is_real(rest))) {
+        return nullptr;
+    }
+    const double seconds =
+        is_whole(rest) ? static_cast<double>(pmt::to_uint64(rest)) : pmt::to_double(rest);
+    if (!(seconds >= 0 && seconds < 1e18)) {
+        return nullptr;
+    }
+    return pmt::make_tuple(
+        pmt::from_uint64(pmt::to_uint64(whole) + static_cast<std::uint64_t>(seconds)),
+        pmt::from_double(seconds - std::floor(seconds)));
+}
+
+class pdu_encoder final : public encoder
+{
+public:
+    pdu_encoder(const Waveform& waveform, const packet_settings& packets,
+                const stream_settings& stream)
+        : encoder(waveform, packets, stream), least_blocks_(waveform.bits_per_symbol() > 2 ? 2 : 1)
+    {
+        message_port_register_in(keys::get().pdus);
+        set_msg_handler(keys::get().pdus, [this](const pmt::pmt_t& pdu) { take(pdu); });
     }
 
     std::uint64_t pdus_dropped() const override { return dropped_; }
 
 private:
+    struct waiting_pdu {
+        std::vector<std::uint8_t> bytes;
+        pmt::pmt_t time; ///< null for as soon as can be
+    };
+
     void reset() override
     {
-        packet_ = {settings_.stream, 0, settings_.total_bytes, true, false, false,
-                   settings_.pdus,   {}};
-        block_ = 0;
-        sent_ = 0;
+        encoder::reset();
+        sent_ = burst_end_ = 0;
     }
 
     // Handlers run on the block's own thread, between steps.
@@ -53,26 +224,33 @@ private:
             fault = "it is longer than 1 MiB";
         } else if (queued_ > kMostQueuedBytes) {
             fault = "16 MiB are waiting to be sent";
+        } else if (const pmt::pmt_t time = time_of(pmt::car(pdu)); time && !as_tx_time(time)) {
+            fault = "its tx_time is neither seconds nor a pair of whole seconds and a fraction";
+        } else {
+            pdus_.push_back(
+                {pmt::u8vector_elements(pmt::cdr(pdu)), time ? as_tx_time(time) : time});
+            queued_ += pdus_.back().bytes.size() + kBytesForQueuing;
+            return;
         }
-        if (fault == nullptr) {
-            pdus_.push_back(pmt::u8vector_elements(pmt::cdr(pdu)));
-            queued_ += pdus_.back().size() + kBytesForQueuing;
-        } else if (const std::uint64_t count = ++dropped_; (count & (count - 1)) == 0) {
+        if (const std::uint64_t count = ++dropped_; (count & (count - 1)) == 0) {
             d_logger->warn("dropped a message, as {}; {} so far", fault, count);
         }
     }
 
-    bool step(const std::vector<input>& inputs) override
+    // One block at a time, so that a PDU that comes meanwhile can take the idle packets' place.
+    bool step(const std::vector<input>& /*inputs*/) override
     {
-        if (!settings_.pdus) {
-            return step_bytes(inputs[0]);
-        }
-        // One block at a time, so that a PDU that comes meanwhile takes an idle packet's place.
-        if (pdus_.empty()) {
-            fill_frame(1);
+        if (blocks_ == burst_end_) {
+            if (pdus_.empty()) {
+                return true;
+            }
+            begin_burst(pdus_.front());
+        } else if (packet_.first && (pdus_.empty() || pdus_.front().time ||
+                                     blocks_ + packets_in(pdus_.front()) > burst_end_)) {
+            send_idle();
             return true;
         }
-        const std::vector<std::uint8_t>& pdu = pdus_.front();
+        const std::vector<std::uint8_t>& pdu = pdus_.front().bytes;
         const std::size_t count = std::min(codec_.capacity(), pdu.size() - sent_);
         packet_.payload.assign(pdu.data() + sent_, pdu.data() + sent_ + count);
         packet_.total_bytes = pdu.size();
@@ -86,68 +264,27 @@ private:
         return true;
     }
 
-    /// A full packet waits for one more byte, or for the end, to know whether it is the last.
-    bool step_bytes(const input& in)
+    std::size_t packets_in(const waiting_pdu& pdu) const
     {
-        const auto* bytes = static_cast<const std::uint8_t*>(in.items);
-        const std::size_t offered = in.count;
-        const std::uint64_t total = settings_.total_bytes;
-        std::size_t used = 0;
-        for (int blocks = 0; blocks < blocks_per_frame_; ++blocks) {
-            std::size_t count =
-                std::min(offered - used, codec_.capacity() - packet_.payload.size());
-            count = total > 0 ? std::min(count, total - sent_) : count;
-            packet_.payload.insert(packet_.payload.end(), bytes + used, bytes + used + count);
-            used += count;
-            sent_ += count;
-            const bool complete = total > 0 && sent_ == total;
-            if (complete || (in.last && used == offered)) {
-                if (total > 0 && (!complete || used < offered)) {
-                    throw std::runtime_error("the stream is not of the " + std::to_string(total) +
-                                             " bytes that total_bytes announced");
-                }
-                send(true);
-                fill_frame(blocks_per_frame_);
-                return false;
-            }
-            if (used == offered) {
-                break;
-            }
-            send(false);
-        }
-        consume(0, static_cast<int>(used));
-        return true;
+        return std::max<std::size_t>((pdu.bytes.size() + codec_.capacity() - 1) / codec_.capacity(),
+                                     1);
     }
 
-    void send(bool last)
+    void begin_burst(const waiting_pdu& pdu)
     {
-        packet_.last = last;
-        emit(packet_);
-        packet_.first = last;
-        packet_.payload.clear();
-        ++packet_.sequence;
+        const std::size_t unit = settings_.whole_frames ? blocks_per_frame_ : 1;
+        const std::size_t blocks =
+            (std::max(packets_in(pdu), least_blocks_) + unit - 1) / unit * unit;
+        burst_end_ = blocks_ + blocks;
+        tag(0, keys::get().burst, burst_record(blocks * codec_.bits(), pdu.time), 0);
     }
 
-    void fill_frame(int most_blocks)
-    {
-        while (settings_.whole_frames && block_ != 0 && most_blocks-- > 0) {
-            emit({settings_.stream, packet_.sequence, 0, false, false, true, false, {}});
-        }
-    }
-
-    void emit(const packet& out)
-    {
-        codec_.encode(out, queue<std::uint8_t>(0, codec_.bits()));
-        block_ = (block_ + 1) % blocks_per_frame_;
-    }
-
-    packet_codec codec_;
-    stream_settings settings_;
-    int blocks_per_frame_;
-    packet packet_;
-    int block_ = 0;
-    std::uint64_t sent_ = 0; ///< bytes of the message
-    std::deque<std::vector<std::uint8_t>> pdus_;
+    /// A receiver finds the clock offset from two fields or more. Without it, 16QAM and 64QAM do
+    /// not bear the drift within a block.
+    std::size_t least_blocks_;
+    std::uint64_t burst_end_ = 0; ///< in blocks_
+    std::size_t sent_ = 0;        ///< bytes of the first PDU
+    std::deque<waiting_pdu> pdus_;
     std::size_t queued_ = 0;
     std::atomic<std::uint64_t> dropped_ = 0;
 };
@@ -158,7 +295,10 @@ std::shared_ptr<packet_encoder> packet_encoder::make(const Waveform& waveform,
                                                      const packet_settings& packets,
                                                      const stream_settings& stream)
 {
-    return gnuradio::make_block_sptr<encoder>(waveform, packets, stream);
+    if (stream.pdus) {
+        return gnuradio::make_block_sptr<pdu_encoder>(waveform, packets, stream);
+    }
+    return gnuradio::make_block_sptr<byte_encoder>(waveform, packets, stream);
 }
 
 } // namespace gr::hrisotfs

@@ -81,6 +81,22 @@ pmt::pmt_t to_record(const packet& received, std::uint64_t lost_before)
     return record;
 }
 
+pmt::pmt_t burst_record(std::uint64_t length, const pmt::pmt_t& time)
+{
+    pmt::pmt_t record = pmt::make_dict();
+    if (time) {
+        put(record, keys::get().tx_time, time);
+    }
+    put(record, keys::get().length, pmt::from_uint64(length));
+    return record;
+}
+
+pmt::pmt_t time_of(const pmt::pmt_t& record)
+{
+    const pmt::pmt_t found = pmt::assq(keys::get().tx_time, record);
+    return pmt::is_pair(found) ? pmt::cdr(found) : nullptr;
+}
+
 pmt::pmt_t entry(const pmt::pmt_t& record, const pmt::pmt_t& key)
 {
     const pmt::pmt_t found = pmt::assq(key, record);

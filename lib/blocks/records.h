@@ -41,6 +41,12 @@ struct keys {
     pmt::pmt_t stream = pmt::intern("stream");
     pmt::pmt_t length = pmt::intern("length");
     pmt::pmt_t lost_before = pmt::intern("lost_before");
+    pmt::pmt_t burst = pmt::intern("burst");
+    pmt::pmt_t burst_end = pmt::intern("burst_end");
+    pmt::pmt_t packet_len = pmt::intern("packet_len");
+    pmt::pmt_t tx_sob = pmt::intern("tx_sob");
+    pmt::pmt_t tx_eob = pmt::intern("tx_eob");
+    pmt::pmt_t tx_time = pmt::intern("tx_time");
 };
 
 /// `sequence` counts blocks: frame number x blocks_per_frame + block.
@@ -48,11 +54,22 @@ pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockReport& repo
 pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockTruth& truth);
 pmt::pmt_t to_record(const ::hrisotfs::SyncReport& report);
 pmt::pmt_t to_record(const packet& received, std::uint64_t lost_before);
+/// `length` is in the items of the stream that bears the tag. `time` may be null.
+pmt::pmt_t burst_record(std::uint64_t length, const pmt::pmt_t& time);
+/// The entry tx_time of a dictionary. Null if it has none, or is no dictionary.
+pmt::pmt_t time_of(const pmt::pmt_t& record);
 
 /// These throw if the record lacks the entry.
 pmt::pmt_t entry(const pmt::pmt_t& record, const pmt::pmt_t& key);
 std::uint64_t sequence_of(const pmt::pmt_t& record);
 std::vector<::hrisotfs::Path> paths_of(const pmt::pmt_t& record);
+
+/// The most blocks that a link takes before it gives one: the emulator holds a frame, and the
+/// synchroniser may need the next, and a few fields beyond that.
+constexpr std::size_t blocks_in_flight(std::size_t blocks_per_frame)
+{
+    return 2 * blocks_per_frame + 8;
+}
 
 /// Ports of these item sizes, of which the first `required` must be connected.
 gr::io_signature::sptr ports(int required, const std::vector<std::size_t>& sizes);

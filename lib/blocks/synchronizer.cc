@@ -34,6 +34,11 @@ private:
         totals_ = {};
     }
 
+    std::size_t lookahead() const override
+    {
+        return 2 * blocks_in_flight(waveform_.blocks_per_frame()) * waveform_.block_period();
+    }
+
     bool step(const std::vector<input>& inputs) override
     {
         const input& in = inputs[0];

@@ -44,8 +44,9 @@ target_link_libraries(hrisotfs-core PRIVATE hwy::hwy Threads::Threads)
 # One target for each vector width. The kernels keep vectors in structs, which SVE and RVV forbid.
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
     # Every such CPU has NEON. Left to choose at run time, Highway would also ask for AES, which
-    # the kernels do not use and a Raspberry Pi 4 lacks.
-    target_compile_definitions(hrisotfs-core PRIVATE HWY_COMPILE_ONLY_STATIC
+    # the kernels do not use and a Raspberry Pi 4 lacks. Highway 1.0 enables AES in the compiler
+    # even so, unless it is told that it cannot detect the CPU.
+    target_compile_definitions(hrisotfs-core PRIVATE HWY_COMPILE_ONLY_STATIC TOOLCHAIN_MISS_SYS_AUXV_H
         "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 else()
     target_compile_definitions(hrisotfs-core PRIVATE

@@ -39,6 +39,8 @@ int best_window(const std::vector<double>& power, int taps);
 class FieldFinder
 {
 public:
+    static constexpr int kChunk = 2048; ///< symbols that one search() looks through
+
     explicit FieldFinder(const Waveform& waveform);
 
     /// Samples from a field's beginning to the end of its block.
@@ -56,8 +58,6 @@ public:
     std::optional<Field> search(const SampleStore& store, std::int64_t& position);
 
 private:
-    static constexpr int kChunk = 2048; ///< symbols
-
     struct Sums {
         std::complex<double> period;
         std::complex<double> half;

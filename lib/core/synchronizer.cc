@@ -3,7 +3,8 @@
 // A run is the blocks of one frame, or those of them that came without a break. The next field is
 // first sought where it is due: one block on, or one block and a preamble. If it is not there, the
 // search goes on from the last field, so that a stream that lost samples is found at once. Blocks
-// whose own field was faded or hit are placed between their neighbours.
+// whose own field was faded or hit are placed between their neighbours. A missed field may also
+// be the end of a burst, so the blocks before it are given at once, and the run stays open.
 #include <hrisotfs/synchronizer.h>
 
 #include "frame_timing.h"
@@ -92,6 +93,7 @@ private:
     struct Run {
         std::vector<Mark> marks;
         int blocks = 0;
+        int given = 0; ///< of those blocks
     };
 
     /// A run whose timing is settled.
@@ -126,6 +128,8 @@ private:
             ++guesses_;
             if (Field field = finder_.follow(store_, due, recent_.value()); field.found()) {
                 accept(std::move(field));
+            } else if (!tentative()) {
+                give();
             }
             return true;
         }
@@ -211,7 +215,13 @@ private:
 
     void close()
     {
-        if (!run_.marks.empty()) {
+        give();
+        run_ = {};
+    }
+
+    void give()
+    {
+        if (!run_.marks.empty() && run_.blocks > run_.given) {
             earlier_ = earlier_.faded(kEarlierRun);
             double snr = 0;
             std::vector<Sample> means;
@@ -220,10 +230,11 @@ private:
                 means.push_back(mark.field.dc);
                 snr += mark.field.snr / static_cast<double>(run_.marks.size());
             }
-            const auto [clock, position] = timing_(run_.marks);
+            const auto [clock, origin] = timing_(run_.marks);
+            const double position = origin + (1 + clock) * static_cast<double>(step_ * run_.given);
             const double lead = 2 * (1 + clock) * (waveform_.sync_length() + waveform_.cp_length());
             latest_ = {true,
-                       run_.blocks,
+                       run_.blocks - std::exchange(run_.given, run_.blocks),
                        position + waveform_.max_delay(),
                        earlier_.value() * waveform_.sample_rate(),
                        clock * 1e6,
@@ -232,7 +243,6 @@ private:
                               beginning(run_),
                               {position + lead, clock, earlier_.value(), median(means)}});
         }
-        run_ = {};
     }
 
     /// Returns false if the last block's last samples have yet to come.
@@ -275,6 +285,17 @@ private:
     std::deque<Placed> ready_;
     std::vector<Sample> frame_;
 };
+
+// The search must reach past the burst's first field, and the tracking past the block that would
+// be next. The rest is for the delay of the filters at both ends.
+int closing_silence(const Waveform& waveform)
+{
+    constexpr int kFilters = 128;
+    const int period = static_cast<int>(waveform.sync_sequence().size());
+    return period == 0
+               ? 0
+               : std::max(FieldFinder::kChunk, waveform.block_period()) + 12 * period + kFilters;
+}
 
 Synchronizer::Synchronizer(const Waveform& waveform)
 {

@@ -19,6 +19,10 @@ from numpy.typing import ArrayLike, NDArray
 from ._core import InputError as InputError
 
 
+class StuckError(RuntimeError):
+    """A driver holds a thread of the flowgraph, so the process cannot end in the usual way."""
+
+
 @contextmanager
 def about(subject: object) -> Iterator[None]:
     """Put a file's name, or a place in it, before the cause of a refusal."""

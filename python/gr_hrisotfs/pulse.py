@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 
 SAMPLES_PER_SYMBOL = 2
+AMPLITUDE = 0.2
+"""OTFS data is nearly Gaussian. With 14 dB of headroom, one sample in 1e11 reaches full scale."""
 PULSE_REACH = 3
 """The taps on each side that a fractional delay leaks into. The rest is 34 dB down, or more."""
 

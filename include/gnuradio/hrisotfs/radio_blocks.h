@@ -18,10 +18,12 @@ constexpr std::size_t kMostPduBytes = 1 << 20;
 
 struct stream_settings {
     bool pdus = false; ///< take PDUs instead of a stream of bytes
-    /// Fill the last frame with idle packets, so that no block downstream waits for its rest.
+    /// Fill the last frame of a stream or a burst with idle packets. A stream needs that, or
+    /// silence after it, for a receiver not to wait for its rest; a burst brings its own silence.
     bool whole_frames = true;
     std::uint32_t stream = 0;
     std::uint64_t total_bytes = 0; ///< of a stream of bytes, if known
+    std::uint64_t repeats = 1;     ///< how often the input holds those bytes
 };
 
 /// Bytes or PDUs to the bits of whole blocks, one packet in each.
@@ -37,9 +39,34 @@ protected:
     using stream_block::stream_block;
 };
 
+/// Counts are in samples.
+struct feed_settings {
+    double rate = 0;     ///< of the radio
+    bool bursts = false; ///< the input is bursts, to be tagged; else one stream
+    /// The driver sends only whole buffers of this size, so bursts are padded to fill them.
+    std::uint64_t buffer = 0;
+    std::uint64_t lead = 0; ///< silence before a stream, in which the driver's queue fills
+    /// The most silence after the end, which pushes the last sample through that queue. Less is
+    /// sent if the radio's pace shows that the queue is shorter.
+    std::uint64_t flush = 0;
+};
+
+/// Shaped samples to what a radio's sink needs.
+class radio_feed : public stream_block
+{
+public:
+    static std::shared_ptr<radio_feed> make(const Waveform& waveform,
+                                            const feed_settings& settings);
+    /// How often a stream with a lead came too slowly to keep one buffer ahead of the radio.
+    virtual std::uint64_t underruns() const = 0;
+
+protected:
+    using stream_block::stream_block;
+};
+
 struct packet_totals {
     std::uint64_t ok = 0;
-    std::uint64_t lost = 0;   ///< gaps in the sequence numbers
+    std::uint64_t lost = 0;   ///< gaps in the sequence numbers, and the ends of a known length
     std::uint64_t failed = 0; ///< blocks that held no valid packet
     std::uint64_t bytes = 0;
 };

@@ -1,5 +1,6 @@
 // What the module's C++ blocks have in common. They buffer inside, so blocks and frames of any
-// size pass through default buffers, and they flush what they hold when their input ends.
+// size pass through default buffers, and they flush what they hold when their input ends. They
+// keep their state over lock() and unlock(), and with it the items that waited at their ports.
 #pragma once
 
 #include <gnuradio/block.h>
@@ -13,10 +14,19 @@ namespace gr::hrisotfs
 class stream_block : public gr::block
 {
 public:
+    ~stream_block() override;
+
     /// Why the block ended its stream early; empty if it did not.
     std::string error() const;
 
+    /// Makes the block flush and end, as if its input had ended. A radio's samples never do.
+    void end_input();
+    /// Whether its stream has ended in this run.
+    bool ended() const;
+
+    bool check_topology(int ninputs, int noutputs) override;
     bool start() override;
+    bool stop() override;
     void forecast(int noutput_items, gr_vector_int& ninput_items_required) final;
     int general_work(int noutput_items, gr_vector_int& ninput_items,
                      gr_vector_const_void_star& input_items,
@@ -26,11 +36,16 @@ protected:
     stream_block(const std::string& name, const gr::io_signature::sptr& inputs,
                  const gr::io_signature::sptr& outputs);
 
+    /// After unlock() an input first offers the items that were kept from its buffer, then a zero
+    /// for each that GNU Radio dropped further upstream. None of those can be held().
+    enum class origin { buffer, kept, lost };
+
     /// The items that one input offers in this call.
     struct input {
         const void* items;
         int count;
         bool last; ///< no more will follow them
+        origin from = origin::buffer;
     };
 
     /// Called when all queued output has left. Consumes input and queues output; returns false at
@@ -43,8 +58,14 @@ protected:
     /// How many items of this input step() has seen and left unconsumed.
     virtual int held(int /*port*/) const { return 0; }
 
+    /// How many items input 0 may have to take before the far end of the link gives anything.
+    virtual std::size_t lookahead() const { return 0; }
+
     /// Returns to the state before the first item, for a flowgraph that is run again.
     virtual void reset() = 0;
+
+    /// Called after unlock(). Returns whether the block wants the input that was kept for it.
+    virtual bool resume() { return true; }
 
     /// Room for `count` more items on an output. It is valid until the next call for that port.
     template <typename T>
@@ -58,20 +79,20 @@ protected:
     /// Tags item number `index` of those queued in this step, if the output is connected.
     void tag(int port, const pmt::pmt_t& key, const pmt::pmt_t& value, std::size_t index);
 
-private:
-    struct outbox {
-        std::vector<char> bytes;
-        std::size_t filled = 0;
-        std::size_t sent = 0;
-    };
-    char* queue_bytes(int port, std::size_t count);
-    bool output_waits() const;
+    // These hide gr::block's own, so that they serve the kept items too.
+    void consume(int port, int count);
+    void get_tags_in_window(std::vector<gr::tag_t>& tags, unsigned port, std::uint64_t begin,
+                            std::uint64_t end, const pmt::pmt_t& key = nullptr);
+    /// The offset that a tag has on the first item of this step's input.
+    std::uint64_t first_offset(int port);
 
-    std::vector<outbox> outboxes_;
-    std::vector<input> inputs_;
-    bool finished_ = false;
-    mutable std::mutex error_mutex_;
-    std::string error_;
+private:
+    struct state;
+    char* queue_bytes(int port, std::size_t count);
+    void take_step();
+    void step_through_kept(bool last);
+
+    std::unique_ptr<state> state_;
 };
 
 } // namespace gr::hrisotfs

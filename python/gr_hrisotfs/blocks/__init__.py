@@ -9,6 +9,7 @@ except ImportError as fault:
         "tells more"
     ) from None
 
+from .file_transfer import FileReceiver, FileTransmitter
 from .link import HrisLink
 from .meter import LinkMeter, Reading
 from .native import (
@@ -20,12 +21,16 @@ from .native import (
 )
 from .packets import PacketDecoder, PacketEncoder, payload_capacity
 from .phase_sink import PhaseSink
-from .radio import OtfsReceiver, OtfsTransmitter, PulseShaper, RadioReading, Synchronizer
+from .radio import OtfsReceiver, RadioReading, Synchronizer
 from .recording_source import RecordingSource
+from .soapy import SoapySink, SoapySource
 from .surface import HrisBeamformer, HrisSensing, PreambleEstimator
+from .transmitter import OtfsTransmitter, PulseShaper, RadioFeed
 
 __all__ = [
     "BitSource",
+    "FileReceiver",
+    "FileTransmitter",
     "HrisBeamformer",
     "HrisChannelEmulator",
     "HrisLink",
@@ -41,9 +46,12 @@ __all__ = [
     "PhaseSink",
     "PreambleEstimator",
     "PulseShaper",
+    "RadioFeed",
     "RadioReading",
     "Reading",
     "RecordingSource",
+    "SoapySink",
+    "SoapySource",
     "Synchronizer",
     "payload_capacity",
 ]

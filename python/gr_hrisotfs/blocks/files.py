@@ -21,14 +21,28 @@ class FileBlock(PythonBlock):
 
 
 class Source(FileBlock):
-    """`read` fills the start of an array, and returns how many items that took; None at the end."""
+    """`read` fills the start of an array, and returns how many items that took; None at the end.
+    `begin` is called before the first read of each run."""
 
-    def __init__(self, read: Callable[[NDArray[Any]], int | None], kind: Any, width: int = 1):
+    def __init__(
+        self,
+        read: Callable[[NDArray[Any]], int | None],
+        kind: Any,
+        width: int = 1,
+        begin: Callable[[], object] = lambda: None,
+    ):
         super().__init__("source", [], [(kind, width)])
         self.set_min_output_buffer(0, BUFFER_ITEMS // width)
-        self._read = read
+        self._read, self._begin = read, begin
+        self._begun = False
+
+    def _reset(self) -> None:
+        self._begun = False
 
     def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
+        if not self._begun:
+            self._begin()
+            self._begun = True
         count = self._read(outputs[0])
         self.items += count or 0
         return WORK_DONE if count is None else count

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from .python_block import PythonBlock
 
 FRAME_START = pmt.intern("frame_start")
+FRAME_LENGTH = pmt.intern("frame_length")
 BUFFERED_FRAMES = 3
 
 TURN = threading.Lock()
@@ -28,7 +29,7 @@ class Port(NamedTuple):
 
 
 class FrameBlock(PythonBlock):
-    """A frame begins at a frame_start tag, and items beyond its length are dropped."""
+    """A frame begins at a frame_start tag. Items beyond its length or frame_length are dropped."""
 
     def __init__(self, name: str, takes: Port, gives: Port):
         super().__init__(name, [takes[:2]], [gives[:2]])
@@ -41,17 +42,15 @@ class FrameBlock(PythonBlock):
         """The frame's output items from number `done` on, given its input `items` so far."""
         raise NotImplementedError
 
-    def start(self) -> bool:
-        if self.nitems_read(0) == 0:
-            self._reset()
-        return True
-
     def _reset(self) -> None:
         self._number = 0
-        self._held = len(self._frame)
-        self._done = 0
-        self._queued = 0
-        self._error = ""
+        self._drop_frame()
+
+    def _resume(self) -> None:
+        self._drop_frame()
+
+    def _drop_frame(self) -> None:
+        self._held = self._length = self._done = self._queued = 0
         self._outbox.clear()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -81,14 +80,16 @@ class FrameBlock(PythonBlock):
                 end = min(end, tag.offset - first)
             else:
                 self._begin(pmt.to_uint64(tag.value))
+                for short in self.get_tags_in_window(0, 0, 1, FRAME_LENGTH):
+                    self._length = min(self._length, pmt.to_uint64(short.value))
         self._add(items[:end])
         self.consume(0, end)
 
     def _begin(self, frame: int) -> None:
-        self._number, self._held, self._done = frame, 0, 0
+        self._number, self._held, self._done, self._length = frame, 0, 0, len(self._frame)
 
     def _add(self, items: NDArray[Any]) -> None:
-        if count := min(len(items), len(self._frame) - self._held):
+        if count := min(len(items), self._length - self._held):
             self._frame[self._held : self._held + count] = items[:count].reshape(count, -1)
             self._held += count
             new = self.convert(self._frame[: self._held], self._number, self._done)

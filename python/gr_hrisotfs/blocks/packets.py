@@ -21,9 +21,10 @@ def payload_capacity(waveform: Waveform, fec: str) -> int:
 class PacketEncoder(_blocks.PacketEncoder):
     """A stream of bytes, or with `pdus` the messages of port `pdus`, to one packet for each block.
 
-    `whole_frames` fills a last frame with idle packets, so that nothing waits for its rest.
-    `stream` tells this transmission from others. If `total_bytes` gives the stream's length, a
-    receiver knows how much is missing at its end.
+    `whole_frames` fills a last frame with idle packets, so that nothing waits for its rest. It is
+    on for bytes, and off for PDUs, whose bursts end in silence instead. `stream` tells this
+    transmission from others. If `total_bytes` gives the stream's length, a receiver knows how much
+    is missing at its end, and the input may hold those bytes `repeats` times.
     """
 
     def __init__(
@@ -32,16 +33,18 @@ class PacketEncoder(_blocks.PacketEncoder):
         fec: str = "none",
         interleave: bool = True,
         pdus: bool = False,
-        whole_frames: bool = True,
+        whole_frames: bool | None = None,
         stream: int = 0,
         total_bytes: int = 0,
+        repeats: int = 1,
     ):
         require_range("stream", stream := as_type("stream", stream, int), 0, 2**32 - 1)
         settings = _blocks.StreamSettings(
             as_type("pdus", pdus, bool),
-            as_type("whole_frames", whole_frames, bool),
+            not pdus if whole_frames is None else as_type("whole_frames", whole_frames, bool),
             stream,
             checked_count("total_bytes", total_bytes),
+            checked_count("repeats", repeats),
         )
         super().__init__(core_of(waveform), packet_settings(fec, interleave), settings)
 

@@ -27,12 +27,27 @@ class PythonBlock(gr.basic_block):
         super().__init__(name, *sides)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._error = ""
+        self._run = _blocks.RunWatch()
         self._idle_owners = _blocks.owners(self.gateway)
         release_unused()
 
     def to_basic_block(self) -> Any:
         PYTHON_BLOCKS[self] = self._idle_owners
         return super().to_basic_block()
+
+    def start(self) -> bool:
+        if self._run.begins(self.gateway):
+            self._error = ""
+            self._reset()
+        else:
+            self._resume()
+        return True
+
+    def _reset(self) -> None:
+        """Before each run. It must not raise, or the flowgraph would never start."""
+
+    def _resume(self) -> None:
+        """After unlock(), which has emptied the buffers. It must not raise either."""
 
     def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
         """As general_work, but it may raise."""

@@ -1,38 +1,27 @@
-"""The two ends of a radio link: data on one side, samples at two a symbol on the other."""
+"""The receiving end of a radio link: a radio's samples on one side, data on the other."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from gnuradio import blocks, filter, gr
+from gnuradio import blocks, gr
 
 from .. import _blocks
-from ..checks import InputError, as_type, require_instance, require_range
-from ..grid import dd_to_time
-from ..pulse import SAMPLES_PER_SYMBOL, shaping_taps
+from ..checks import as_type, require_range
+from ..pulse import AMPLITUDE as AMPLITUDE
+from ..rates import checked_radio_rate
 from ..waveform import Waveform
 from .lifetime import Composite
-from .native import JceddReceiver, OtfsModulator, core_of
-from .packets import PacketDecoder, PacketEncoder
+from .native import JceddReceiver, core_of
+from .packets import PacketDecoder
 from .python_block import first_error
+from .resampling import resamplers
+from .transmitter import PILOT_PEAK as PILOT_PEAK
+from .transmitter import OtfsTransmitter as OtfsTransmitter
+from .transmitter import PulseShaper as PulseShaper
 
-AMPLITUDE = 0.2
-"""OTFS data is nearly Gaussian. With 14 dB of headroom, one sample in 1e11 reaches full scale."""
-PILOT_PEAK = 3
-"""Pilots that peak above this many times the data's RMS make the whole signal quieter."""
 DOPPLER_BINS = 1.3
 """The largest Doppler if none is given: the paper's 240 km/h."""
-
-
-def PulseShaper(waveform: Waveform, amplitude: float = AMPLITUDE) -> Any:
-    """Frames to two samples a symbol, with the data's RMS at `amplitude`."""
-    require_instance("waveform", waveform, Waveform)
-    require_range("amplitude", amplitude := as_type("amplitude", amplitude, float), 1e-6, 1e6)
-    scale = amplitude / max(1, float(np.abs(dd_to_time(waveform.pilots)).max()) / PILOT_PEAK)
-    shaper = filter.interp_fir_filter_ccf(SAMPLES_PER_SYMBOL, (scale * shaping_taps()).tolist())
-    shaper.set_min_output_buffer(0, 1 << 18)
-    return shaper
 
 
 class Synchronizer(_blocks.Synchronizer):
@@ -53,38 +42,6 @@ def search_range_hz(waveform: Waveform, max_doppler_hz: float | None) -> float:
     return min(2 * max_doppler_hz + waveform.doppler_bin_hz, waveform.doppler_limit_hz)
 
 
-class OtfsTransmitter(Composite):
-    """Bytes, or PDUs, to a radio's samples. The arguments are PacketEncoder's and PulseShaper's."""
-
-    def __init__(
-        self,
-        waveform: Waveform,
-        fec: str = "none",
-        interleave: bool = True,
-        pdus: bool = False,
-        amplitude: float = AMPLITUDE,
-        whole_frames: bool = True,
-        stream: int = 0,
-        total_bytes: int = 0,
-    ):
-        inputs = [] if pdus else [gr.sizeof_char]
-        super().__init__("otfs_transmitter", inputs, [gr.sizeof_gr_complex])
-        self.encoder = PacketEncoder(
-            waveform, fec, interleave, pdus, whole_frames, stream, total_bytes
-        )
-        if not waveform.sync:
-            raise InputError("the waveform has no synchronisation field; set its sync")
-        self.modulator = OtfsModulator(waveform)
-        self.connect(self.encoder, self.modulator, PulseShaper(waveform, amplitude), self)
-        if pdus:
-            self.expose_input("pdus", self.encoder)
-        else:
-            self.connect(self, self.encoder)
-
-    def error(self) -> str:
-        return first_error(self.encoder, self.modulator)
-
-
 @dataclass(frozen=True)
 class RadioReading:
     """The offsets and the SNR are means over all blocks, and None before the first."""
@@ -97,7 +54,7 @@ class RadioReading:
     snr_db: float | None
     packets_ok: int
     packets_lost: int
-    """Gaps in the sequence numbers."""
+    """Gaps in the sequence numbers, and the missing ends of a stream of known length."""
     blocks_failed: int
     """Found, but with no valid packet."""
     bytes: int
@@ -107,7 +64,7 @@ class OtfsReceiver(Composite):
     """A radio's samples to the bytes of valid packets, or with `pdus` to messages alone.
 
     Port `sync` reports lock and offsets, and port `report` each block's channel. `deliver` is
-    PacketDecoder's.
+    PacketDecoder's. `radio_rate` is twice the waveform's sample_rate if it is not given.
     """
 
     def __init__(
@@ -119,6 +76,7 @@ class OtfsReceiver(Composite):
         max_doppler_hz: float | None = None,
         threads: int = 1,
         deliver: Callable[[Any], object] | None = None,
+        radio_rate: float | None = None,
     ):
         outputs = [] if pdus else [gr.sizeof_char]
         super().__init__("otfs_receiver", [gr.sizeof_gr_complex], outputs)
@@ -127,7 +85,11 @@ class OtfsReceiver(Composite):
             waveform, "ep", search_range_hz(waveform, max_doppler_hz), threads
         )
         self.decoder = PacketDecoder(waveform, fec, interleave, deliver)
-        self.connect(self, self.synchronizer, self.receiver, blocks.null_sink(gr.sizeof_char))
+        self.symbol_rate = waveform.sample_rate
+        self.radio_rate = checked_radio_rate(radio_rate, self.symbol_rate)
+        resampling = resamplers(self.radio_rate / self.symbol_rate, to_radio=False)
+        self.connect(self, *resampling, self.synchronizer, self.receiver)
+        self.connect(self.receiver, blocks.null_sink(gr.sizeof_char))
         self.connect((self.receiver, 1), self.decoder)
         if not pdus:
             self.connect(self.decoder, self)

@@ -20,15 +20,18 @@ class RecordingSource(PythonBlock):
         self._open = partial(open_recording, str(path), datatype or None, 1)
         self._files = ExitStack()
         self._samples = self._files.enter_context(self._open()).samples
-        self._played = False
+        self._played = self._rewind = False
         super().__init__("recording_source", [], [(np.complex64, 1)])
         self.set_min_output_buffer(0, BUFFER_ITEMS)
 
+    def _reset(self) -> None:
+        self._rewind = self._played
+
     def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
-        if self._played and self.nitems_written(0) == 0:
+        if self._rewind:
             self._files.close()
             self._samples = self._files.enter_context(self._open()).samples
-            self._played = False
+            self._played = self._rewind = False
         count = self._samples.read(outputs[0])
         self._played = self._played or bool(count)
         return WORK_DONE if count is None else count

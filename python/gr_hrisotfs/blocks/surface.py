@@ -86,6 +86,11 @@ class PreambleEstimator(FrameBlock):
         super()._reset()
         self._finder = self._new_finder() if self._search else None
 
+    def _resume(self) -> None:
+        super()._resume()
+        if self._finder is not None:
+            self._finder = self._new_finder(self._finder.frames)
+
     def _take(self, items: NDArray[Any]) -> None:
         if self._finder is None:
             super()._take(items)

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from ..checks import InputError
+from ..checks import InputError, StuckError
 from ..live import LOG
-from .faults import EXIT_BAD_INPUT, EXIT_INCOMPLETE, EXIT_INTERRUPTED, explain
+from .faults import EXIT_BAD_INPUT, EXIT_INCOMPLETE, EXIT_INTERRUPTED, explain, leave
 
 COMMANDS = ("simulate", "tx", "rx", "steer", "reproduce", "sweep", "bench", "gui", "grc", "doctor")
 __all__ = ["EXIT_BAD_INPUT", "EXIT_INCOMPLETE", "EXIT_INTERRUPTED", "main"]
@@ -42,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             LOG.handlers = [logging.StreamHandler()]
         return arguments.run(arguments)
     except (Exception, KeyboardInterrupt) as fault:
-        return explain(fault, debug)
+        status = explain(fault, debug)
+        return leave(status) if isinstance(fault, StuckError) else status
     finally:
         if debug:
             LOG.setLevel(logging.NOTSET)

@@ -1,11 +1,16 @@
 """What a command says when it fails, and its exit status."""
 
+import os
 import signal
+import sys
+import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NoReturn
 
-from ..checks import InputError
+from ..checks import InputError, StuckError
+from ..files.output import remove_scratch_files
 from .terminal import say
 
 EXIT_INCOMPLETE = 1
@@ -25,6 +30,9 @@ def stop_on_signals() -> Iterator[None]:
     def interrupt(number: int, frame: object) -> None:
         raise Terminated if number == signal.SIGTERM else KeyboardInterrupt
 
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
     before = {
         number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)
     }
@@ -47,9 +55,17 @@ def explain(fault: BaseException, debug: bool = False) -> int:
         cause, status = "terminated", EXIT_TERMINATED
     elif isinstance(fault, KeyboardInterrupt):
         cause, status = "interrupted", EXIT_INTERRUPTED
-    elif type(fault) is not RuntimeError:
+    elif type(fault) not in (RuntimeError, StuckError):
         cause, debug = f"internal error, not caused by the input: {fault!r}", True
     if debug:
         traceback.print_exception(fault)
     say(cause)
     return status
+
+
+def leave(status: int) -> NoReturn:
+    """At once, with no wait for the threads of a flowgraph."""
+    remove_scratch_files()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)

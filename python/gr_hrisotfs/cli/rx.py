@@ -1,32 +1,33 @@
-"""Find the frames in a recording, and write the file that they carry."""
+"""Find the frames in a recording or from a radio, and write the file that they carry."""
 
 import argparse
-import json
-import sys
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from ..checks import InputError, require_range
+from ..checks import InputError, as_type, require_range
 from ..experiment import TABLE_OF
 from ..files.metadata import AirFormat, Metadata
-from ..files.output import Output, require_distinct
-from ..files.payload import MAX_LOST_BYTES, Assembler
+from ..files.output import require_distinct
+from ..files.payload import MAX_LOST_BYTES
 from ..files.recording import open_recording
 from ..files.samples import FORMATS
 from ..pulse import SAMPLES_PER_SYMBOL
+from ..rates import checked_radio_rate
+from .radio import SYMBOL_RATE, add_radio_flags, device_in, open_radio, symbol_rate_in, time_limit
+from .reception import receive, receive_live
 from .settings import add_flags, add_packet_flags, flags_from
-from .terminal import keep_unfinished, progress_bar, say
 
-MOST_GAPS_SHOWN = 20
-SIGNAL = (
-    "SNR {snr_db:.1f} dB, carrier {carrier_offset_hz:+,.0f} Hz, clock {clock_offset_ppm:+.1f} ppm, "
-    "locks {locks}"
-)
+if TYPE_CHECKING:
+    from ..blocks import FileReceiver
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("recording", metavar="IN.sigmf-meta", help="or a .sigmf archive, a raw file, or -")
+    add(
+        "recording",
+        metavar="IN.sigmf-meta",
+        help="or a .sigmf archive, a raw file, -, or a radio such as soapy:driver=hackrf",
+    )
     add("payload", metavar="PAYLOAD", help="the file to write, or - for a pipe")
     add("--json", action="store_true", help="print one JSON object")
     add("--max-doppler-hz", type=float, metavar="F", help="default 1.3 Doppler bins")
@@ -39,94 +40,98 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the most zeros to write for lost packets (default 64 MiB)",
     )
     add("--format", choices=FORMATS, help="of raw samples")
-    add("--radio-rate", type=float, metavar="HZ", help="of raw samples (default 40e6)")
+    add_radio_flags(parser)
     add_packet_flags(parser)
     add_flags(parser, "modulation", "pattern", "pilot_gap_db", "threads")
 
 
+def rates_from(arguments: argparse.Namespace, metadata: Metadata) -> dict[str, float]:
+    """The settings sample_rate and samples_per_symbol, as far as anything tells them."""
+    radio_rate = metadata.sample_rate or arguments.radio_rate
+    if arguments.radio_rate not in (None, radio_rate):
+        raise InputError(
+            f"--radio-rate is {arguments.radio_rate:.10g}; the metadata says {radio_rate:.10g}"
+        )
+    stored = metadata.settings.get("samples_per_symbol")
+    if (symbol_rate := symbol_rate_in(arguments)) is None:
+        return {"sample_rate": radio_rate / (stored or SAMPLES_PER_SYMBOL)} if radio_rate else {}
+    require_range(
+        "the symbol rate", symbol_rate := as_type("sample_rate", symbol_rate, float), 1, 1e11
+    )
+    if not radio_rate:
+        return {"sample_rate": symbol_rate}
+    if stored and abs(radio_rate / stored / symbol_rate - 1) > 1e-6:
+        raise InputError(
+            f"the symbol rate is given as {symbol_rate:.10g}; the metadata says "
+            f"{radio_rate / stored:.10g}"
+        )
+    ratio = stored or checked_radio_rate(radio_rate, symbol_rate) / symbol_rate
+    return {"sample_rate": symbol_rate, "samples_per_symbol": ratio}
+
+
 def air_format(arguments: argparse.Namespace, metadata: Metadata) -> AirFormat:
     """From the metadata, else from flags. The two must not disagree."""
-    flags = {key: value for key, value in flags_from(arguments).items() if key != "threads"}
+    flags = {k: v for k, v in flags_from(arguments).items() if k not in ("threads", "sample_rate")}
     for key in flags:
         if TABLE_OF[key] != "waveform":
             raise InputError(f"{key} is no setting of the waveform; rx is not told the channel")
     flags |= {key: vars(arguments)[key] for key in ("fec", "interleave")}
-    stored = dict(metadata.settings)
-    for settings, rate in (flags, arguments.radio_rate), (stored, metadata.sample_rate):
-        if rate is not None:
-            require_range("the radio's rate", rate, 2, 2e11)
-            settings["sample_rate"] = rate / SAMPLES_PER_SYMBOL
+    stored = metadata.settings | rates_from(arguments, metadata)
     for key, value in flags.items():
         if value is not None and stored.setdefault(key, value) != value:
             raise InputError(f"a flag sets {key} to {value}; the metadata says {stored[key]}")
     return AirFormat.from_settings(**stored)
 
 
-def run(arguments: argparse.Namespace) -> int:
-    require_range("max_lost_bytes", arguments.max_lost_bytes, 0, 2**40)
+def make_receiver(arguments: argparse.Namespace, air: AirFormat, rate: float) -> "FileReceiver":
+    from ..blocks import FileReceiver
+
+    return FileReceiver(
+        air.waveform,
+        arguments.payload,
+        air.fec,
+        air.interleave,
+        arguments.max_doppler_hz,
+        flags_from(arguments).get("threads", 1),
+        rate,
+        arguments.max_lost_bytes,
+        arguments.stream,
+    )
+
+
+def from_radio(arguments: argparse.Namespace, device: str) -> None:
+    if arguments.radio_rate is None and symbol_rate_in(arguments) is None:
+        arguments.symbol_rate = SYMBOL_RATE
+    air = air_format(arguments, Metadata("cf32"))
+    source, rate = open_radio(device, False, arguments, air.waveform.sample_rate)
+    from ..flowgraphs.transfer import chain
+
+    receiver = make_receiver(arguments, air, rate)
+    graph = chain("hrisotfs_rx", source, receiver)
+    receive_live(graph, receiver, source, time_limit(arguments), as_json=arguments.json)
+
+
+def from_recording(arguments: argparse.Namespace) -> None:
     with open_recording(arguments.recording, arguments.format, channels=1) as recording:
         air = air_format(arguments, recording.metadata)
         require_distinct(arguments.payload, *recording.files)
-        with Output(arguments.payload) as out:
-            from ..blocks.packets import payload_capacity
-            from ..flowgraphs.transfer import Reception
+        from ..flowgraphs.transfer import read_file, source_of
 
-            capacity = payload_capacity(air.waveform, air.fec)
-            file = Assembler(
-                out.file, capacity, out.is_file, arguments.max_lost_bytes, arguments.stream
-            )
-            threads = flags_from(arguments).get("threads", 1)
-            reception = Reception(recording.samples, air, file, arguments.max_doppler_hz, threads)
-            interrupted = False
-            try:
-                with progress_bar(recording.samples.total, "S") as progress:
-                    reception.run(progress)
-            except KeyboardInterrupt:
-                interrupted = True
-            file.finish()
-            if interrupted and file.lost:
-                keep_unfinished(out)
-            elif file.packets_ok:
-                out.keep()
+        source, receiver = (
+            source_of(recording.samples),
+            make_receiver(arguments, air, air.radio_rate),
+        )
 
-    result = {
-        **asdict(reception.reading()),
-        "packets_ok": file.packets_ok,
-        "packets_lost": sum(map(len, file.lost)),
-        "lost": [[gap[0], gap[-1]] for gap in file.lost],
-        "complete": bool(file.packets_ok and not file.lost),
-        "bytes": file.size,
-        "total_bytes": file.total_bytes,
-        "packet_bytes": capacity,
-        "stream": file.stream,
-        "other_streams": sorted(file.other_streams),
-        "samples": reception.source.items,
-    }
-    del result["locked"]
-    shown = json.dumps(result) if arguments.json else summary(result)
-    print(shown, file=sys.stderr if out.is_standard else sys.stdout)
-    if file.over_limit:
-        say("more is lost than --max-lost-bytes lets be filled, so the file stops short")
-    if file.other_streams:
-        say(f"left out the transmissions {result['other_streams']}; --stream chooses one")
-    if interrupted:
-        raise KeyboardInterrupt
-    if not result["complete"]:
-        raise RuntimeError(what_is_missing(result))
+        def run(tick: Callable[[], object]) -> None:
+            read_file(source, receiver, receiver.file, tick)
+
+        total = recording.samples.total
+        receive(receiver, run, lambda: source.items, total, as_json=arguments.json)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if (device := device_in(arguments.recording, arguments)) is None:
+        from_recording(arguments)
+    else:
+        from_radio(arguments, device)
     return 0
-
-
-def summary(result: dict[str, Any]) -> str:
-    counts = "{packets_ok:,} packets ok, {packets_lost:,} lost, {bytes:,} bytes written"
-    return (counts + ("; " + SIGNAL if result["locks"] else "")).format(**result)
-
-
-def what_is_missing(result: dict[str, Any]) -> str:
-    if not result["packets_ok"]:
-        if result["locks"]:
-            return "found a signal but no packet of a file; check the SNR, modulation and FEC"
-        return "found no signal; check the format, and that there are two samples a symbol"
-    gaps = [f"{a}" if a == b else f"{a}-{b}" for a, b in result["lost"][:MOST_GAPS_SHOWN]]
-    more = " and more (--json lists all)" if len(result["lost"]) > len(gaps) else ""
-    unknown = "; the end was not seen" if result["total_bytes"] is None else ""
-    return f"lost packets, of {result['packet_bytes']} bytes each: {', '.join(gaps)}{more}{unknown}"

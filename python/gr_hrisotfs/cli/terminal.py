@@ -1,12 +1,15 @@
 """What the commands show on standard error."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from tqdm import tqdm
 
 from ..files.output import Output
+
+LOG_INTERVAL_S = 1.0
 
 
 def say(message: object) -> None:
@@ -28,3 +31,21 @@ def progress_bar(total: int | None, unit: str) -> Iterator[Callable[[float], obj
     """Gives a function that takes the count so far. Only a terminal shows the bar."""
     with tqdm(total=total, unit=unit, unit_scale=True, leave=False, disable=None) as bar:
         yield lambda count: bar.update(count - bar.n)
+
+
+@contextmanager
+def status_bar(total: int | None, unit: str, live: bool) -> Iterator[Callable[[float, str], None]]:
+    """As progress_bar, with a status. Where no terminal shows it, a `live` one is logged."""
+    due = time.monotonic() + LOG_INTERVAL_S
+    with tqdm(total=total, unit=unit, unit_scale=True, leave=False, disable=None) as bar:
+
+        def show(count: float, status: str) -> None:
+            nonlocal due
+            if not bar.disable:
+                bar.set_postfix_str(status, refresh=False)
+                bar.update(count - bar.n)
+            elif live and time.monotonic() > due:
+                due = time.monotonic() + LOG_INTERVAL_S
+                say(status)
+
+        yield show

@@ -1,19 +1,28 @@
-"""Turn a file into a recording that a radio can send, at two samples a symbol."""
+"""Send a file with a radio, or turn it into a recording that a radio can send."""
 
 import argparse
+import math
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
-from ..checks import InputError
-from ..experiment import TABLE_OF
+from ..checks import InputError, about, require_range
+from ..experiment import TABLE_OF, Experiment, read_settings
 from ..files.metadata import DATA, META, AirFormat, metadata_text
 from ..files.output import STANDARD, Output, require_distinct
 from ..files.payload import Payload
 from ..files.recording import ARCHIVES, FORMAT_OF_SUFFIX, open_stream
-from ..files.samples import FORMATS, part_type, to_stored
+from ..files.samples import FORMATS, SampleWriter, part_type
+from ..pulse import AMPLITUDE, SAMPLES_PER_SYMBOL
+from ..rates import checked_radio_rate
+from .faults import stop_on_signals
+from .radio import SYMBOL_RATE, add_radio_flags, device_in, open_radio, symbol_rate_in, time_limit
 from .settings import add_packet_flags, add_settings, experiment_from, flags_from
 from .terminal import progress_bar, say
 
+CLIPPING_AMPLITUDE = 0.3
+"""From here on, more than one sample in 200,000 is beyond a DAC's full scale."""
+ENDLESS = 2**62
 NO_LINK = {
     "speed_kmh": 0,
     "paths": 1,
@@ -26,8 +35,22 @@ NO_LINK = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("payload", metavar="PAYLOAD", help="the file to send, or - for a pipe")
-    parser.add_argument("out", metavar=f"OUT{META}", help="or a raw file such as OUT.cf32, or -")
+    add = parser.add_argument
+    add("payload", metavar="PAYLOAD", help="the file to send, or - for a pipe")
+    add(
+        "out",
+        metavar=f"OUT{META}",
+        help="or a raw file such as OUT.cf32, -, or a radio such as soapy:driver=hackrf",
+    )
+    add(
+        "--amplitude",
+        type=float,
+        default=AMPLITUDE,
+        metavar="A",
+        help="RMS (default 0.2 of full scale)",
+    )
+    add("--repeats", type=int, default=1, metavar="N", help="default 1; with a radio, 0 is endless")
+    add_radio_flags(parser)
     add_packet_flags(parser)
     parser.add_argument("--format", choices=FORMATS, help="of the samples (default cf32)")
     names = "modulation", "pattern", "pilot_gap_db", "snr_db", "speed_kmh", "seed", "beamformer"
@@ -49,39 +72,112 @@ def output_names(arguments: argparse.Namespace) -> tuple[Path | None, Path, str]
     return None, out, arguments.format or named or "cf32"
 
 
-def run(arguments: argparse.Namespace) -> int:
-    through = arguments.scenario is not None
-    for key in flags_from(arguments):
-        if not through and TABLE_OF[key] != "waveform":
-            raise InputError(f"{key} is no setting of the waveform; it needs --scenario")
-    experiment = experiment_from(arguments, sync=True, **({} if through else NO_LINK))
-    air = AirFormat(experiment.waveform, arguments.fec or "none", arguments.interleave is None)
-    meta_path, data_path, name = output_names(arguments)
-    part = part_type(name)
+def symbol_rate_setting(arguments: argparse.Namespace, to_radio: bool) -> dict[str, float]:
+    """From a flag, else from the scenario file, else from the radio's rate."""
+    rate = symbol_rate_in(arguments)
+    if rate is None and arguments.scenario is not None:
+        with about(arguments.scenario):
+            rate = read_settings(arguments.scenario).get("sample_rate")
+    if rate is None and arguments.radio_rate:
+        rate = arguments.radio_rate / SAMPLES_PER_SYMBOL
+    if rate is None and to_radio:
+        rate = SYMBOL_RATE
+    return {} if rate is None else {"sample_rate": rate}
 
+
+def at_rate(air: AirFormat, radio_rate: float | None) -> AirFormat:
+    symbol_rate = air.waveform.sample_rate
+    return replace(
+        air, samples_per_symbol=checked_radio_rate(radio_rate, symbol_rate) / symbol_rate
+    )
+
+
+def repeats_within(seconds: float, repeats: int, size: int, air: AirFormat) -> int:
+    """As many of `repeats` as fit whole."""
+    from ..blocks import payload_capacity
+
+    waveform = air.waveform
+    blocks = max(math.ceil(size / payload_capacity(waveform, air.fec)), 1)
+    copy_s = blocks / waveform.blocks_per_frame * waveform.frame_length / waveform.sample_rate
+    if copy_s > seconds:
+        raise InputError(f"--seconds is {seconds:g}; the file takes {copy_s:.3g} s on the air")
+    return int(min(repeats, seconds / copy_s))
+
+
+def to_radio(
+    arguments: argparse.Namespace,
+    device: str,
+    payload: Payload,
+    air: AirFormat,
+    through: Experiment | None,
+) -> None:
+    require_range("amplitude", arguments.amplitude, 1e-6, math.inf if through else 1)
+    if arguments.amplitude > CLIPPING_AMPLITUDE and not through:
+        say(
+            f"above an amplitude of {CLIPPING_AMPLITUDE} the peaks clip, and some drivers wrap them"
+        )
+    repeats, seconds = arguments.repeats or ENDLESS, time_limit(arguments)
+    if payload.size is not None:  # the limit cuts no copy short
+        repeats, seconds = repeats_within(seconds, repeats, payload.size, air), math.inf
+    sink, rate = open_radio(device, True, arguments, air.waveform.sample_rate)
+    from ..flowgraphs.peers import send_file
+    from ..flowgraphs.transfer import chain, file_transmitter
+
+    sender = file_transmitter(payload, at_rate(air, rate), through, arguments.amplitude, repeats)
+    with progress_bar(None, "S") as progress:
+        graph = chain("hrisotfs_tx", sender, sink)
+        send_file(graph, sender, sink, lambda: progress(sink.nitems_read(0)), seconds)
+    say(f"sent {sender.source.items:,} bytes at {rate:.10g} samples a second")
+
+
+def to_recording(
+    arguments: argparse.Namespace, payload: Payload, air: AirFormat, through: Experiment | None
+) -> None:
+    meta_path, data_path, name = output_names(arguments)
+    paths = [data_path, meta_path] if meta_path else [data_path]
+    for path in paths:
+        require_distinct(path, arguments.payload)
     with ExitStack() as stack:
-        file, size = open_stream(arguments.payload)
-        stack.enter_context(file)
-        paths = [data_path, meta_path] if meta_path else [data_path]
-        for path in paths:
-            require_distinct(path, arguments.payload)
         outputs = [stack.enter_context(Output(path)) for path in paths]
         from ..flowgraphs.transfer import transmit
 
-        sent, samples = transmit(
-            Payload(file, size),
-            air,
-            lambda samples: outputs[0].file.write(to_stored(samples, part).data),
-            stack.enter_context(progress_bar(size, "B")),
-            experiment if through else None,
+        writer, amplitude = SampleWriter(outputs[0].file, name), arguments.amplitude
+        progress = stack.enter_context(
+            progress_bar(payload.size and payload.size * arguments.repeats, "B")
         )
+        sent, samples = transmit(
+            payload, air, writer.write, progress, through, amplitude, arguments.repeats
+        )
+        if warning := writer.judge_level(amplitude):
+            say(warning)
         if meta_path:
-            datatype = name + ("_le" if part.itemsize > 1 else "")
-            carrier_hz = experiment.scenario.carrier_hz if through else None
+            datatype = name + ("_le" if part_type(name).itemsize > 1 else "")
+            carrier_hz = through.scenario.carrier_hz if through else None
             outputs[1].file.write(metadata_text(air, datatype, carrier_hz).encode())
         for output in outputs:
             output.file.flush()
         for output in outputs:
             output.keep()
     say(f"{sent:,} bytes became {samples:,} samples")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    device = device_in(arguments.out, arguments)
+    require_range("repeats", arguments.repeats, 1 if device is None else 0, 10**9)
+    linked = arguments.scenario is not None
+    for key in flags_from(arguments):
+        if not linked and TABLE_OF[key] != "waveform":
+            raise InputError(f"{key} is no setting of the waveform; it needs --scenario")
+    fixed = symbol_rate_setting(arguments, device is not None) | ({} if linked else NO_LINK)
+    experiment = experiment_from(arguments, sync=True, **fixed)
+    air = AirFormat(experiment.waveform, arguments.fec or "none", arguments.interleave is None)
+    air, through = at_rate(air, arguments.radio_rate), experiment if linked else None
+    if device is None:
+        output_names(arguments)  # a wrong name is refused before the payload is read
+    file, size = open_stream(arguments.payload)
+    with file, stop_on_signals():
+        if device is None:
+            to_recording(arguments, Payload(file, size), air, through)
+        else:
+            to_radio(arguments, device, Payload(file, size), air, through)
     return 0

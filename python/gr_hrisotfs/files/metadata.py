@@ -14,17 +14,20 @@ from ..checks import (
     require_range,
 )
 from ..pulse import SAMPLES_PER_SYMBOL
+from ..rates import checked_radio_rate
 from ..waveform import Waveform, radio_waveform
 from .samples import part_type
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""It adds hrisotfs:samples_per_symbol. With two samples a symbol, version 1 is written."""
 META, DATA = ".sigmf-meta", ".sigmf-data"
 SIGMF_VERSION = "1.2.0"
 MAX_BYTES = 2**26
 FECS = ("none", "conv")
 WAVEFORM_KEYS = [entry.name for entry in fields(Waveform) if entry.name != "sample_rate"]
-"""The symbol rate is half of core:sample_rate, so a recording can be played at any rate."""
+"""The symbol rate follows from core:sample_rate, so a recording can be played at any rate."""
 OUR_KEYS = [f"hrisotfs:{name}" for name in ("version", "waveform", "fec", "interleave")]
+RATE_KEY = "hrisotfs:samples_per_symbol"
 
 
 @dataclass(frozen=True)
@@ -34,16 +37,28 @@ class AirFormat:
     waveform: Waveform = field(default_factory=radio_waveform)
     fec: str = "none"
     interleave: bool = True
+    samples_per_symbol: float = SAMPLES_PER_SYMBOL
 
     def __post_init__(self) -> None:
         coerce_fields(self)
         require_choice("fec", self.fec, FECS)
         if not self.waveform.sync:
             raise InputError("sync is false; a recording needs the synchronisation field")
+        checked_radio_rate(self.radio_rate, self.waveform.sample_rate)
+
+    @property
+    def radio_rate(self) -> float:
+        return float(f"{self.samples_per_symbol * self.waveform.sample_rate:.14g}")
 
     @classmethod
-    def from_settings(cls, fec: Any = "none", interleave: Any = True, **rest: Any) -> "AirFormat":
-        return cls(radio_waveform(**rest), fec, interleave)
+    def from_settings(
+        cls,
+        fec: Any = "none",
+        interleave: Any = True,
+        samples_per_symbol: Any = SAMPLES_PER_SYMBOL,
+        **rest: Any,
+    ) -> "AirFormat":
+        return cls(radio_waveform(**rest), fec, interleave, samples_per_symbol)
 
 
 @dataclass(frozen=True)
@@ -62,15 +77,17 @@ class Metadata:
 def metadata_text(air: AirFormat, datatype: str, carrier_hz: float | None = None) -> str:
     """Written without the sigmf package, which distributions lack; the tests validate it."""
     waveform = asdict(air.waveform)
-    ours = FORMAT_VERSION, {key: waveform[key] for key in WAVEFORM_KEYS}, air.fec, air.interleave
-    extension = {"name": "hrisotfs", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
+    version = 1 if air.samples_per_symbol == SAMPLES_PER_SYMBOL else FORMAT_VERSION
+    ours = version, {key: waveform[key] for key in WAVEFORM_KEYS}, air.fec, air.interleave
+    extension = {"name": "hrisotfs", "version": f"{version}.0.0", "optional": True}
     info = {
         "core:version": SIGMF_VERSION,
         "core:datatype": datatype,
-        "core:sample_rate": SAMPLES_PER_SYMBOL * air.waveform.sample_rate,
+        "core:sample_rate": air.radio_rate,
         "core:recorder": "gr-hrisotfs",
         "core:extensions": [extension],
         **dict(zip(OUR_KEYS, ours, strict=True)),
+        **({RATE_KEY: air.samples_per_symbol} if version > 1 else {}),
     }
     capture = {"core:sample_start": 0, **({"core:frequency": carrier_hz} if carrier_hz else {})}
     return json.dumps({"global": info, "captures": [capture], "annotations": []}, indent=2) + "\n"
@@ -129,18 +146,19 @@ def our_settings(info: dict[str, Any]) -> dict[str, Any]:
     if not ours:
         return {}
     version = as_type("hrisotfs:version", ours.get("hrisotfs:version"), int)
-    if version != FORMAT_VERSION:
+    for key in ours if version in (1, FORMAT_VERSION) else ():
+        require_known_key(key, [*OUR_KEYS, RATE_KEY])
+    if version != (FORMAT_VERSION if RATE_KEY in ours else 1):
         raise InputError(
-            f"hrisotfs:version is {version}; this release reads version {FORMAT_VERSION}"
+            f"hrisotfs:version is {version}; this release reads version 1 without {RATE_KEY}, "
+            f"and version {FORMAT_VERSION} with it"
         )
-    for key in ours:
-        require_known_key(key, OUR_KEYS)
     waveform = ours.get("hrisotfs:waveform", {})
     if not isinstance(waveform, dict):
         raise InputError("hrisotfs:waveform must be an object")
     with about("hrisotfs:waveform"):
         for key in waveform:
             require_known_key(key, WAVEFORM_KEYS)
-    packets = {key.partition(":")[2]: ours[key] for key in OUR_KEYS[2:] if key in ours}
+    packets = {key.partition(":")[2]: ours[key] for key in [*OUR_KEYS[2:], RATE_KEY] if key in ours}
     AirFormat.from_settings(**waveform, **packets)
     return waveform | packets

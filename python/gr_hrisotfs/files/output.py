@@ -5,12 +5,26 @@ import os
 import secrets
 import shutil
 import sys
+import weakref
 from pathlib import Path
 from typing import IO, Self
 
 from ..checks import InputError
 
 STANDARD = "-"
+CLEAN_UPS: "set[weakref.finalize[..., Output]]" = set()
+"""One for each scratch file. It also runs if its Output is collected, or the program ends."""
+
+
+def remove_scratch_files() -> None:
+    """For a process that must end with no further clean-up."""
+    for clean_up in list(CLEAN_UPS):
+        clean_up()
+
+
+def remove(scratch: Path) -> None:
+    scratch.unlink(missing_ok=True)
+    CLEAN_UPS.difference_update([entry for entry in CLEAN_UPS if not entry.alive])
 
 
 def require_writable(path: Path) -> None:
@@ -64,6 +78,8 @@ class Output:
             self.file = self._scratch.open("xb")
         except OSError as fault:
             raise OSError(fault.errno, f"cannot be written: {fault.strerror}", str(path)) from None
+        self._clean_up = weakref.finalize(self, remove, self._scratch)
+        CLEAN_UPS.add(self._clean_up)
 
     @property
     def is_file(self) -> bool:
@@ -81,8 +97,12 @@ class Output:
         return self
 
     def __exit__(self, *fault: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """What was not kept is gone."""
         if self._scratch:
-            self._scratch.unlink(missing_ok=True)
+            self._clean_up()
         self.file.close()
 
 

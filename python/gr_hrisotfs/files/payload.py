@@ -17,6 +17,7 @@ MOST_OTHER_STREAMS = 16
 class Payload:
     def __init__(self, file: IO[bytes], size: int | None):
         self._file = file
+        self._copies_left = 0
         self.size = size
         self.stream = secrets.randbits(32) if size is None else 0
         """A file's CRC-32, so that repeats of it fill each other's gaps and other files do not."""
@@ -25,8 +26,18 @@ class Payload:
                 self.stream = zlib.crc32(piece, self.stream)
             file.seek(0)
 
+    def begin(self, repeats: int) -> None:
+        """From the first byte, unless it is a pipe; read() then gives so many copies."""
+        self._copies_left = repeats - 1
+        if self.size is not None:
+            self._file.seek(0)
+
     def read(self, out: NDArray[Any]) -> int | None:
-        return read_some(self._file, out.data)
+        count = read_some(self._file, out.data)
+        if count is None and self._copies_left:
+            self.begin(self._copies_left)
+            return read_some(self._file, out.data)
+        return count
 
 
 class Assembler:
@@ -49,6 +60,7 @@ class Assembler:
         self._seekable = seekable
         self._allowance = max_lost_bytes
         self._next = 0
+        self._finished = False
         self._announced: int | None = None
         self._fault: OSError | None = None
         self.stream = stream
@@ -60,6 +72,17 @@ class Assembler:
         self.other_streams: set[int] = set()
         self.over_limit = False
         """Whether `max_lost_bytes` kept zeros, and what follows them, from being written."""
+        self.writing = False
+        """Whether add() is at it just now; a slow reader of a pipe keeps it there."""
+
+    @property
+    def complete(self) -> bool:
+        return self.size == self.total_bytes and self.packets_ok > 0 and not self.lost
+
+    @property
+    def settled(self) -> bool:
+        """Whether no later packet can change the file."""
+        return self.complete or (not self._seekable and self.size == self.total_bytes != 0)
 
     def add(self, packet: Any) -> None:
         offset = packet.sequence * self._capacity
@@ -81,6 +104,7 @@ class Assembler:
             self.over_limit = True
             return
         self.stream, self._announced, self.total_bytes = packet.stream, packet.total_bytes, total
+        self.writing = True
         try:
             if packet.sequence >= self._next:
                 self._append(packet.sequence, packet.payload)
@@ -88,6 +112,8 @@ class Assembler:
                 self._mend(packet.sequence, packet.payload)
         except OSError as fault:
             self._fault = fault
+        finally:
+            self.writing = False
 
     def raise_fault(self) -> None:
         """add() runs on a block's thread, and so keeps a write's fault for this."""
@@ -96,8 +122,9 @@ class Assembler:
 
     def finish(self) -> None:
         """Count the packets after the last that came as lost; one, if their number is unknown."""
-        if not self.packets_ok or self.size == self.total_bytes:
+        if not self.packets_ok or self.size == self.total_bytes or self._finished:
             return
+        self._finished = True
         if self.total_bytes is None:
             self.lost.append(range(self._next, self._next + 1))
             return

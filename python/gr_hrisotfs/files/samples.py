@@ -14,6 +14,10 @@ FORMATS = ("cf32", "ci16", "ci8", "cu8")
 """The usual ones, as flags take them. With no byte order, little-endian is meant."""
 DATATYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 PATIENCE_S = 0.1
+LEVEL_PARTS = 1 << 12
+"""Real and imaginary parts over which a level is judged: a quarter of a default block."""
+HARMLESS_CLIPPING, RUINOUS_CLIPPING = 1e-4, 0.1
+"""Shares of the parts. Of a Gaussian signal, they leave distortion 50 and 16 dB down."""
 
 
 def part_type(datatype: object) -> np.dtype[Any]:
@@ -82,3 +86,45 @@ class SampleReader:
         self._bytes[:rest] = self._bytes[used : used + rest]
         self._held = rest
         return items
+
+
+class SampleWriter:
+    """Stores samples, and judges whether their level suits the format's integers."""
+
+    def __init__(self, file: IO[bytes], datatype: str):
+        self._file = file
+        self._datatype = datatype
+        self._part = part_type(datatype)
+        self._peak = 0.0
+        self._parts = self._faint = self._clipped = 0
+
+    def write(self, samples: NDArray[np.complex64]) -> None:
+        self._file.write(to_stored(samples, self._part).data)
+        if self._part.kind == "f":
+            return
+        sizes = abs(samples.view(np.float32))
+        starts = np.arange(0, max(len(sizes) - LEVEL_PARTS, 0) + 1, LEVEL_PARTS)
+        lengths = np.diff(starts, append=len(sizes))
+        steps = np.add.reduceat(sizes, starts) / lengths * full_scale(self._part)[1]
+        self._faint += int(lengths[(steps < 1) & (lengths >= LEVEL_PARTS)].sum())
+        self._clipped += np.count_nonzero(sizes > 1)
+        self._parts += len(sizes)
+        self._peak = max(self._peak, float(sizes.max()))
+
+    def judge_level(self, amplitude: float) -> str:
+        """A warning, or nothing. Raises InputError if most of the signal is spoilt."""
+        faint, clipped = self._faint / (self._parts or 1), self._clipped / (self._parts or 1)
+        if self._peak * full_scale(self._part)[1] < 4 and self._parts:
+            faint = 1
+        if not faint and clipped < HARMLESS_CLIPPING:
+            return ""
+        fault = (
+            f"{faint:.1%} of the signal is under one bit"
+            if faint
+            else f"{clipped:.2%} of the signal clips"
+        )
+        better = 0.9 * amplitude / self._peak
+        advice = f"{fault} in {self._datatype}; --amplitude {better:.2g} fills its range"
+        if faint > 0.5 or clipped > RUINOUS_CLIPPING:
+            raise InputError(advice)
+        return advice

@@ -1,28 +1,75 @@
 """Runs a flowgraph so that Ctrl-C stops it and its faults reach the caller."""
 
+import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent import futures
 from typing import Any
 
 from ..blocks.files import FileBlock
 from ..blocks.python_block import first_error
+from ..checks import StuckError
+
+TICK_S = 0.1
+
+
+def in_background(call: Callable[[], object]) -> futures.Future[object]:
+    """On a thread that does not hold up the process's end, as a pool's would."""
+    future: futures.Future[object] = futures.Future()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except Exception as fault:
+            future.set_exception(fault)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+def await_driver(future: futures.Future[object], patience_s: float | None, deed: str) -> None:
+    try:
+        future.result(patience_s)
+    except TimeoutError:
+        raise StuckError(f"the driver did not {deed} within {patience_s:g} s") from None
 
 
 def run_to_end(
-    graph: Any, blocks: Sequence[Any], tick: Callable[[], object], max_items: int = 10**7
+    graph: Any,
+    blocks: Sequence[Any],
+    tick: Callable[[], object],
+    max_items: int = 10**7,
+    until: Callable[[], bool] = lambda: False,
+    patience_s: float | None = None,
 ) -> None:
-    """Calls `tick` now and then. Raises the fault of any of `blocks` that ended early."""
-    graph.start(max_items)
+    """Calls `tick` now and then, and stops early once `until` holds. Raises the fault of any of
+    `blocks` that ended early, and StuckError if starting or stopping takes over `patience_s`."""
+    # start() never returns if a block's own start() throws, as a radio's may.
+    await_driver(in_background(lambda: graph.start(max_items)), patience_s, "start")
     # On this thread, wait() would swallow Ctrl-C and leave no room for progress.
-    with futures.ThreadPoolExecutor(1) as pool:
-        try:
-            ended = pool.submit(graph.wait)
-            while not futures.wait([ended], timeout=0.1).done and not first_error(*blocks):
-                tick()
-        finally:
-            graph.stop()
+    ended = in_background(graph.wait)
+    try:
+        while not futures.wait([ended], TICK_S).done and not first_error(*blocks) and not until():
+            tick()
+    finally:
+        graph.stop()
+        await_driver(ended, patience_s, "stop")
     for block in blocks:
         if isinstance(block, FileBlock) and block.fault:
             raise block.fault
     if error := first_error(*blocks):
         raise RuntimeError(error)
+
+
+class Stillness:
+    """How long a count has stood still."""
+
+    def __init__(self, count: Callable[[], object]):
+        self._count = count
+        self._last: object = None
+        self._since = time.monotonic()
+
+    def seconds(self, excused: bool = False) -> float:
+        if (count := self._count()) != self._last or excused:
+            self._last, self._since = count, time.monotonic()
+        return time.monotonic() - self._since

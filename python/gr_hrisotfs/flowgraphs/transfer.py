@@ -9,13 +9,11 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..blocks import (
+    FileTransmitter,
     HrisBeamformer,
     HrisLink,
-    OtfsModulator,
     OtfsReceiver,
-    PacketEncoder,
     PreambleEstimator,
-    PulseShaper,
     RadioReading,
 )
 from ..blocks.files import Sink, Source
@@ -23,10 +21,37 @@ from ..experiment import Experiment
 from ..files.metadata import AirFormat
 from ..files.payload import Assembler, Payload
 from ..files.samples import SampleReader
+from ..pulse import AMPLITUDE
 from .running import run_to_end
 
 Progress = Callable[[int], object]
 """Takes the number of items read so far."""
+
+
+def chain(name: str, *blocks: Any) -> Any:
+    graph = gr.top_block(name)
+    graph.connect(*blocks)
+    return graph
+
+
+def source_of(samples: SampleReader) -> Source:
+    return Source(samples.read, np.complex64)
+
+
+def file_transmitter(
+    payload: Payload,
+    air: AirFormat,
+    through: Experiment | None,
+    amplitude: float,
+    repeats: int,
+    **feed: Any,
+) -> FileTransmitter:
+    """Optionally `through` the HRIS link. `feed` is for RadioFeed."""
+    link = through and HrisLink(air.waveform, through.scenario, **asdict(through.surface))
+    packets = air.fec, air.interleave
+    return FileTransmitter(
+        air.waveform, payload, *packets, amplitude, air.radio_rate, repeats, link=link, **feed
+    )
 
 
 def transmit(
@@ -35,19 +60,30 @@ def transmit(
     write: Callable[[NDArray[Any]], object],
     progress: Progress,
     through: Experiment | None = None,
+    amplitude: float = AMPLITUDE,
+    repeats: int = 1,
 ) -> tuple[int, int]:
-    """Optionally `through` the HRIS link. Returns the numbers of bytes and of samples."""
-    source, sink = Source(payload.read, np.uint8), Sink(write, np.complex64)
-    encoder = PacketEncoder(
-        air.waveform, air.fec, air.interleave, False, False, payload.stream, payload.size or 0
+    """Into a recording. Returns the numbers of bytes and of samples."""
+    sender = file_transmitter(
+        payload, air, through, amplitude, repeats, buffer_samples=0, flush_samples=0
     )
-    stages = [source, encoder, OtfsModulator(air.waveform)]
-    if through:
-        stages.append(HrisLink(air.waveform, through.scenario, **asdict(through.surface)))
-    graph = gr.top_block("hrisotfs_tx")
-    graph.connect(*stages, PulseShaper(air.waveform), sink)
-    run_to_end(graph, [*stages, sink], lambda: progress(source.items))
+    source, sink = sender.source, Sink(write, np.complex64)
+    graph = chain("hrisotfs_tx", sender, sink)
+    run_to_end(graph, [source, sender, sink], lambda: progress(source.items))
     return source.items, sink.items
+
+
+def read_file(
+    source: Source, receiver: OtfsReceiver, assembler: Assembler, tick: Callable[[], object]
+) -> None:
+    """To the end of a recording. The `receiver` delivers to the `assembler`."""
+
+    def watch() -> None:
+        assembler.raise_fault()
+        tick()
+
+    run_to_end(chain("hrisotfs_rx", source, receiver), [source, receiver], watch)
+    assembler.raise_fault()
 
 
 class Reception:
@@ -61,21 +97,15 @@ class Reception:
         max_doppler_hz: float | None = None,
         threads: int = 1,
     ):
-        self.source = Source(samples.read, np.complex64)
+        self.source = source_of(samples)
         self._assembler = assembler
+        packets = air.fec, air.interleave, True
         self._receiver = OtfsReceiver(
-            air.waveform, air.fec, air.interleave, True, max_doppler_hz, threads, assembler.add
+            air.waveform, *packets, max_doppler_hz, threads, assembler.add, air.radio_rate
         )
-        self._graph = gr.top_block("hrisotfs_rx")
-        self._graph.connect(self.source, self._receiver)
 
     def run(self, progress: Progress) -> None:
-        def tick() -> None:
-            self._assembler.raise_fault()
-            progress(self.source.items)
-
-        run_to_end(self._graph, [self.source, self._receiver], tick)
-        self._assembler.raise_fault()
+        read_file(self.source, self._receiver, self._assembler, lambda: progress(self.source.items))
 
     def reading(self) -> RadioReading:
         return self._receiver.reading()
@@ -98,6 +128,4 @@ def steer(
         ),
         Sink(write, np.float32, scenario.elements),
     ]
-    graph = gr.top_block("hrisotfs_steer")
-    graph.connect(*stages)
-    run_to_end(graph, stages, lambda: progress(source.items))
+    run_to_end(chain("hrisotfs_steer", *stages), stages, lambda: progress(source.items))

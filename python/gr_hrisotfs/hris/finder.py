@@ -23,7 +23,7 @@ DEVIATIONS = 10
 
 
 class PreambleFinder:
-    def __init__(self, waveform: Waveform, scenario: Scenario):
+    def __init__(self, waveform: Waveform, scenario: Scenario, first_frame: int = 0):
         schedule = Schedule(waveform, scenario)
         self._training = waveform.training
         self._max_delay = waveform.max_delay
@@ -36,7 +36,8 @@ class PreambleFinder:
         self._first = -self._margin
         self._cursor = 0
         self._pilots: list[int] = []
-        self._frames = 0
+        self.frames = first_frame
+        """The number of the next frame."""
 
     def __call__(self, chains: NDArray[Any]) -> Iterator[tuple[int | None, NDArray[Any]]]:
         """Take the next (samples, rf_chains). Yields (frame number, its preamble's samples), and
@@ -56,8 +57,8 @@ class PreambleFinder:
             else:
                 self._cursor = start + self._span
                 self._pilots = (start + self._times[self._slots :, 0]).tolist()
-                self._frames += 1
-                yield self._frames - 1, self._at(start, self._span)
+                self.frames += 1
+                yield self.frames - 1, self._at(start, self._span)
         kept = min([self._cursor - self._margin, *self._pilots[:1]])
         self._held, self._first = self._held[kept - self._first :], kept
 

@@ -1,0 +1,96 @@
+id: hrisotfs_file_receiver
+label: OTFS File Receiver
+category: '[HRIS OTFS]'
+flags:
+- python
+parameters:
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: waveform
+  hide: part
+- id: path
+  label: File
+  dtype: file_save
+  default: ''
+- id: fec
+  label: FEC
+  dtype: string
+  default: none
+  options:
+  - none
+  - conv
+- id: interleave
+  label: Interleave
+  dtype: enum
+  default: 'True'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  hide: ${ 'part' if fec == 'conv' else 'all' }
+- id: max_doppler_hz
+  label: Max Doppler (Hz)
+  dtype: raw
+  default: None
+  hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: '1'
+- id: radio_rate
+  label: Radio Rate (Hz)
+  dtype: raw
+  default: None
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+outputs:
+- id: sync
+  domain: message
+  optional: true
+- id: report
+  domain: message
+  optional: true
+asserts:
+- ${ waveform.sync }
+- ${ gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
+- ${ 1 <= threads <= 64 }
+- ${ max_doppler_hz is None or 0 <= max_doppler_hz <= waveform.doppler_limit_hz }
+- ${ gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate) > 0 }
+templates:
+  imports: import gr_hrisotfs.blocks
+  make: |-
+    gr_hrisotfs.blocks.FileReceiver(
+        waveform=${waveform},
+        path=${path},
+        fec=${fec},
+        interleave=${interleave},
+        max_doppler_hz=${max_doppler_hz},
+        threads=${threads},
+        radio_rate=${radio_rate})
+documentation: |
+  An OTFS Receiver that puts each packet of a file in its place, with zeros for lost ones. The
+  file gets its name when the program ends; the examples show how to end once it is whole,
+  with a report. The waveform needs its Sync Field.
+
+  Parameters
+  Waveform: the id of an OTFS Waveform block.
+  File: the file to write. An earlier one stays as it is unless a packet comes.
+  FEC: conv is gr-fec's convolutional code of rate 1/2. Both ends must agree.
+  Interleave: spread the coded bits over the block. Both ends must agree.
+  Max Doppler (Hz): of the paths, apart from the carrier offset. None stands for 1.3 Doppler
+      bins.
+  Threads: 1 to 64. The output is the same for any number.
+  Radio Rate (Hz): 1.4 to 2000 times the Sample Rate of the waveform. None stands for twice.
+
+  Inputs
+  in: samples at the Radio Rate.
+
+  Outputs
+  sync: as the OTFS Receiver's.
+  report: the JCEDD Receiver's dictionary for each block.
+file_format: 1

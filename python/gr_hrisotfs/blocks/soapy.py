@@ -1,0 +1,157 @@
+"""gr-soapy's source and sink, with only those settings that the user gave or the signal needs.
+
+The stock Companion blocks set every field, and their zeros do harm: an IQ balance of 0 turns off
+a Lime's I channel, and a bandwidth of 0 is a Pluto's narrowest filter.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..checks import InputError, as_type, coerce_fields, require_choice
+from ..rates import require_same_rate
+from .files import BUFFER_ITEMS
+
+MODULE_NAMES = {"lime": "lms7", "miri": "mirisdr"}
+"""Where Debian's package, and the module's file, are not named as the driver is."""
+
+Ranges = Sequence[tuple[float, float]]
+
+
+def driver_of(device: str) -> str:
+    """Without one, SoapySDR would let every driver search, some of them on the network."""
+    for key, _, value in (entry.partition("=") for entry in device.split(",")):
+        if key.strip() == "driver" and value.strip():
+            return value.strip()
+    raise InputError(f"the radio is {device!r}; it must name its driver, as in driver=hackrf")
+
+
+def missing_driver(driver: str) -> InputError:
+    return InputError(
+        f"SoapySDR has no driver {driver}; check the name, or install {package(driver)}"
+    )
+
+
+def package(driver: str) -> str:
+    return f"soapysdr0.8-module-{MODULE_NAMES.get(driver, driver)}"
+
+
+def spans(ranges: Sequence[Any]) -> Ranges:
+    return [(entry.minimum(), entry.maximum()) for entry in ranges]
+
+
+def require_within(name: str, value: float, ranges: Ranges) -> None:
+    """A driver that tells no range is not held to one."""
+    told = any(high > 0 or low < 0 for low, high in ranges)
+    if not math.isfinite(value) or (told and not any(low <= value <= high for low, high in ranges)):
+        listed = (f"{low:.10g}" + f" to {high:.10g}" * (high > low) for low, high in ranges)
+        raise InputError(f"{name} is {value:.10g}; this radio takes {', '.join(listed)}")
+
+
+def least_from(wanted: float, ranges: Ranges) -> float:
+    """The least value in the ranges that reaches `wanted`, or else the greatest."""
+    enough = [max(low, wanted) for low, high in ranges if high >= wanted]
+    return min(enough) if enough else max((high for _, high in ranges), default=wanted)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What is None, or an empty antenna, stays as the driver has it."""
+
+    frequency: float
+    gain: float | None = None
+    antenna: str = ""
+    bandwidth: float | None = None
+
+    def __post_init__(self) -> None:
+        coerce_fields(self)
+
+
+class Radio:
+    """Channel 0 of one device. `block` goes into the flowgraph."""
+
+    def __init__(self, device: str, sends: bool):
+        from gnuradio import soapy  # a part that GNU Radio may be built without
+
+        driver = driver_of(device := as_type("device", device, str))
+        try:
+            self.block = (soapy.sink if sends else soapy.source)(
+                device, "fc32", 1, "", "", [""], [""]
+            )
+        except (RuntimeError, ValueError) as fault:
+            if "make() no match" in str(fault):
+                raise missing_driver(driver) from None
+            raise InputError(
+                f"cannot open {device} to {'send' if sends else 'receive'} ({fault}); check that "
+                f"it is plugged in, free and permitted, and that {package(driver)} is installed"
+            ) from None
+        if not sends:
+            self.block.set_min_output_buffer(0, BUFFER_ITEMS)
+        self.rates = spans(self.block.get_sample_rate_range(0))
+
+    def tune(self, rate: float, tuning: Tuning, signal_hz: float = 0) -> float:
+        """Returns the rate at which the radio really runs. A filter that is narrower than
+        `signal_hz` is widened, unless the user chose it."""
+        try:
+            self._set(rate, tuning, signal_hz)
+        except InputError:
+            raise
+        except (RuntimeError, ValueError) as fault:
+            raise InputError(f"the radio refused a setting: {fault}") from None
+        return self.block.get_sample_rate(0) or rate
+
+    def _set(self, rate: float, tuning: Tuning, signal_hz: float) -> None:
+        block = self.block
+        require_within("the radio's rate", rate, self.rates)
+        block.set_sample_rate(0, rate)
+        require_within("frequency", tuning.frequency, spans(block.get_frequency_range(0)))
+        block.set_frequency(0, tuning.frequency)
+        if tuning.antenna:
+            require_choice("antenna", tuning.antenna, block.list_antennas(0))
+            block.set_antenna(0, tuning.antenna)
+        widths = spans(block.get_bandwidth_range(0))
+        if tuning.bandwidth is not None:
+            hull = [(min(widths)[0], max(high for _, high in widths))] if widths else []
+            require_within("bandwidth", tuning.bandwidth, hull)
+            block.set_bandwidth(0, least_from(tuning.bandwidth, widths))
+        elif 0 < block.get_bandwidth(0) < signal_hz:
+            block.set_bandwidth(0, least_from(signal_hz, widths))
+        if tuning.gain is not None:
+            require_within("gain", tuning.gain, spans([block.get_gain_range(0)]))
+            if block.has_gain_mode(0) and block.get_gain_mode(0):
+                block.set_gain_mode(0, False)
+            block.set_gain(0, tuning.gain)
+
+
+def tuned_block(radio: Radio, radio_rate: float, tuning: Tuning) -> Any:
+    radio_rate = as_type("radio_rate", radio_rate, float)
+    require_same_rate(radio_rate, radio.tune(radio_rate, tuning))
+    return radio.block
+
+
+def SoapySource(
+    device: str,
+    radio_rate: float,
+    frequency: float,
+    gain: float | None = None,
+    antenna: str = "",
+    bandwidth: float | None = None,
+) -> Any:
+    """`device` is SoapySDR's arguments, such as "driver=hackrf". Returns the stock block."""
+    return tuned_block(
+        Radio(device, False), radio_rate, Tuning(frequency, gain, antenna, bandwidth)
+    )
+
+
+def SoapySink(
+    device: str,
+    radio_rate: float,
+    frequency: float,
+    gain: float | None = None,
+    antenna: str = "",
+    bandwidth: float | None = None,
+) -> Any:
+    """As SoapySource. It heeds no length tag, since gr-soapy then drops bursts: see
+    docs/radios.md."""
+    return tuned_block(Radio(device, True), radio_rate, Tuning(frequency, gain, antenna, bandwidth))

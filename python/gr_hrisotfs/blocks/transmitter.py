@@ -1,0 +1,114 @@
+"""The sending end of a radio link: data on one side, a radio's samples on the other."""
+
+from typing import Any
+
+import numpy as np
+from gnuradio import filter, gr
+
+from .. import _blocks
+from ..checks import as_type, require_instance, require_range
+from ..grid import dd_to_time
+from ..pulse import AMPLITUDE, SAMPLES_PER_SYMBOL, shaping_taps
+from ..rates import checked_radio_rate
+from ..waveform import Waveform
+from .lifetime import Composite
+from .native import OtfsModulator, checked_count, core_of
+from .packets import PacketEncoder
+from .python_block import first_error
+from .resampling import resamplers
+
+PILOT_PEAK = 3
+"""Pilots that peak above this many times the data's RMS make the whole signal quieter."""
+LEAD_S = 0.1
+"""The head start on the radio with which a stream begins, beyond the driver's first buffer."""
+FILTER_TAIL = 256
+"""Symbols of silence that push a stream's end out of the narrowest resampling filter."""
+MOST_BUFFER_SAMPLES = 1 << 18
+
+
+def PulseShaper(waveform: Waveform, amplitude: float = AMPLITUDE) -> Any:
+    """Frames to two samples a symbol, with the data's RMS at `amplitude`."""
+    require_instance("waveform", waveform, Waveform)
+    require_range("amplitude", amplitude := as_type("amplitude", amplitude, float), 1e-6, 1e6)
+    scale = amplitude / max(1, float(np.abs(dd_to_time(waveform.pilots)).max()) / PILOT_PEAK)
+    shaper = filter.interp_fir_filter_ccf(SAMPLES_PER_SYMBOL, (scale * shaping_taps()).tolist())
+    shaper.set_min_output_buffer(0, 1 << 18)
+    return shaper
+
+
+class RadioFeed(_blocks.RadioFeed):
+    """The last block before a radio's sink. With `bursts` it gives each PDU's burst its tags.
+
+    `buffer_samples` is for a driver that sends only whole buffers of that size. Bursts are padded
+    to fill them; a stream begins with a lead of silence, and `underruns()` counts how often it
+    fell behind the radio. `flush_samples` is the most silence to send after the end, so that the
+    driver's queue holds nothing else when it is discarded.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        radio_rate: float | None = None,
+        bursts: bool = False,
+        buffer_samples: int = 0,
+        flush_samples: int = 0,
+    ):
+        core = core_of(waveform)
+        self.rate = checked_radio_rate(radio_rate, waveform.sample_rate)
+        buffer = checked_count("buffer_samples", buffer_samples)
+        require_range("buffer_samples", buffer, 0, MOST_BUFFER_SAMPLES)
+        lead = buffer + round(LEAD_S * self.rate) if buffer else 0
+        flush = checked_count("flush_samples", flush_samples)
+        settings = self.rate, as_type("bursts", bursts, bool), buffer, lead, flush
+        super().__init__(core, _blocks.FeedSettings(*settings))
+
+
+def stages_to_radio(
+    waveform: Waveform, amplitude: float, feed: RadioFeed, bursts: bool
+) -> list[Any]:
+    """From frames to the `feed`, and with it."""
+    stages = resamplers(feed.rate / waveform.sample_rate, to_radio=True)
+    tail = []
+    if stages and not bursts:
+        settings = _blocks.FeedSettings(waveform.sample_rate, False, 0, 0, FILTER_TAIL)
+        tail.append(_blocks.RadioFeed(waveform.core, settings))
+    return [*tail, PulseShaper(waveform, amplitude), *stages, feed]
+
+
+class OtfsTransmitter(Composite):
+    """Bytes, or PDUs, to a radio's samples.
+
+    The arguments are PacketEncoder's, PulseShaper's and RadioFeed's. `radio_rate` is twice the
+    waveform's sample_rate if it is not given.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        fec: str = "none",
+        interleave: bool = True,
+        pdus: bool = False,
+        amplitude: float = AMPLITUDE,
+        whole_frames: bool | None = None,
+        stream: int = 0,
+        total_bytes: int = 0,
+        radio_rate: float | None = None,
+        buffer_samples: int = 0,
+        flush_samples: int = 0,
+    ):
+        inputs = [] if pdus else [gr.sizeof_char]
+        super().__init__("otfs_transmitter", inputs, [gr.sizeof_gr_complex])
+        self.encoder = PacketEncoder(
+            waveform, fec, interleave, pdus, whole_frames, stream, total_bytes
+        )
+        self.modulator = OtfsModulator(waveform)
+        self.feed = RadioFeed(waveform, radio_rate, pdus, buffer_samples, flush_samples)
+        shaping = stages_to_radio(waveform, amplitude, self.feed, pdus)
+        self.connect(self.encoder, self.modulator, *shaping, self)
+        if pdus:
+            self.expose_input("pdus", self.encoder)
+        else:
+            self.connect(self, self.encoder)
+
+    def error(self) -> str:
+        return first_error(self.encoder, self.modulator, self.feed)

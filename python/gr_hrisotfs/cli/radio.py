@@ -1,0 +1,113 @@
+"""The flags that name a radio and its rates, for tx and rx."""
+
+import argparse
+import ctypes
+import math
+from typing import Any
+
+from ..checks import InputError, require_range
+from ..pulse import SAMPLES_PER_SYMBOL
+from ..rates import BANDWIDTH
+from .settings import flags_from
+
+PREFIX = "soapy:"
+SYMBOL_RATE = 1e6
+"""With a radio and no rate given. Nearly every radio makes twice that."""
+RADIO_ONLY = "frequency", "gain", "antenna", "bandwidth", "seconds"
+
+
+def add_radio_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    rate: dict[str, Any] = {"type": float, "metavar": "HZ"}
+    add("--radio-rate", **rate, help="default: twice the symbol rate, or a radio's next above")
+    add("--symbol-rate", **rate, help="default: half the radio's rate; 1e6 with soapy:, else 20e6")
+    add = parser.add_argument_group(f"with {PREFIX}ARGS").add_argument
+    add("--frequency", **rate, help="of the carrier; required")
+    add("--gain", type=float, metavar="DB", help="default: as the driver has it")
+    add("--antenna", metavar="NAME", help="likewise")
+    add("--bandwidth", **rate, help="of the analogue filter; likewise, if the signal fits")
+    add("--seconds", type=float, metavar="T", help="a time limit")
+
+
+def device_in(name: str, arguments: argparse.Namespace) -> str | None:
+    """SoapySDR's arguments if `name` is a radio, after checking the flags that go with one."""
+    for flag in "radio_rate", "symbol_rate", "seconds":
+        if (value := vars(arguments)[flag]) is not None:
+            require_range(f"--{flag.replace('_', '-')}", value, 1e-3, 2e11)
+    if not name.startswith(PREFIX):
+        for flag in RADIO_ONLY:
+            if vars(arguments)[flag] is not None:
+                raise InputError(f"--{flag} needs a radio, such as {PREFIX}driver=hackrf")
+        return None
+    if arguments.frequency is None:
+        raise InputError("a radio needs --frequency")
+    if arguments.format:
+        raise InputError("--format is for files; a radio's driver converts the samples")
+    return name.removeprefix(PREFIX)
+
+
+def time_limit(arguments: argparse.Namespace) -> float:
+    return arguments.seconds or math.inf
+
+
+def symbol_rate_in(arguments: argparse.Namespace) -> Any:
+    """As a flag gives it, or None. The waveform's sample_rate is its other name."""
+    setting = flags_from(arguments).get("sample_rate")
+    if None not in (setting, arguments.symbol_rate) and setting != arguments.symbol_rate:
+        raise InputError(
+            f"--symbol-rate is {arguments.symbol_rate:.10g}, and sample_rate {setting}"
+        )
+    return arguments.symbol_rate if setting is None else setting
+
+
+def open_radio(
+    device: str, sends: bool, arguments: argparse.Namespace, symbol_rate: float
+) -> tuple[Any, float]:
+    """The stock block, tuned, and the rate at which the radio really runs."""
+    from ..blocks.soapy import MODULE_NAMES, Radio, Tuning, driver_of, least_from, missing_driver
+
+    driver = driver_of(device)
+    tuning = Tuning(
+        arguments.frequency, arguments.gain, arguments.antenna or "", arguments.bandwidth
+    )
+    if not load_only(driver, MODULE_NAMES.get(driver, driver)):
+        raise missing_driver(driver)
+    radio = Radio(device, sends)
+    # It would warn of each wait for room in the driver's queue; the commands watch for a stall.
+    radio.block.set_log_level("error")
+    rate = arguments.radio_rate or least_from(SAMPLES_PER_SYMBOL * symbol_rate, radio.rates)
+    return radio.block, radio.tune(rate, tuning, BANDWIDTH * symbol_rate)
+
+
+class Keywords(ctypes.Structure):
+    """SoapySDRKwargs."""
+
+    _fields_ = (
+        ("size", ctypes.c_size_t),
+        ("keys", ctypes.POINTER(ctypes.c_char_p)),
+        ("values", ctypes.POINTER(ctypes.c_char_p)),
+    )
+
+
+def load_only(driver: str, file_hint: str) -> bool:
+    """Loads the driver's module, so that SoapySDR does not load all. Returns whether there is one.
+
+    Only loading a module tells its drivers, so those whose file is named like this one go first.
+    """
+    import gnuradio.soapy.soapy_python as bindings
+
+    library = ctypes.CDLL(bindings.__file__)  # and so the very libSoapySDR that it links to
+    library.SoapySDR_listModules.restype = ctypes.POINTER(ctypes.c_char_p)
+    library.SoapySDR_loadModule.restype = ctypes.c_char_p
+    library.SoapySDR_getLoaderResult.restype = Keywords
+    count = ctypes.c_size_t()
+    paths = library.SoapySDR_listModules(ctypes.byref(count))[: count.value]
+    hint = file_hint.lower().encode()
+    for path in sorted(paths, key=lambda path: hint not in path.rpartition(b"/")[2].lower()):
+        fault = library.SoapySDR_loadModule(path)
+        drivers = library.SoapySDR_getLoaderResult(path)
+        if driver.encode() in drivers.keys[: drivers.size]:
+            return True
+        if b"dlopen" in fault and hint in path.rpartition(b"/")[2].lower():
+            raise InputError(f"the module of driver {driver} does not load: {fault.decode()}")
+    return False

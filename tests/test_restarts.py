@@ -1,0 +1,283 @@
+"""The blocks over lock() and unlock(), in a second run, and beside a reference branch."""
+
+import time
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import analog, digital, gr
+from gnuradio import blocks as stock
+from gnuradio.pdu import tagged_stream_to_pdu
+
+import gr_hrisotfs as ho
+from gr_hrisotfs import blocks
+from gr_hrisotfs.blocks.files import Sink
+from gr_hrisotfs.flowgraphs import LinkFlowgraph
+from gr_hrisotfs.study.impairments import through
+from support import python, run, wait_until
+
+WAVEFORM = ho.radio_waveform(delay_bins=64, doppler_bins=16, blocks_per_frame=4)
+CAPACITY = blocks.payload_capacity(WAVEFORM, "conv")
+SCENARIO = ho.Scenario(snr_db=40, paths=1, elements_x=8, elements_y=8)
+
+
+def connected(*chain):
+    graph = gr.top_block()
+    graph.connect(*chain)
+    return graph
+
+
+def run_with_locks(graph, count, marks):
+    """Locks and unlocks as `count` passes each mark, and then lets the graph end."""
+    graph.start()
+    for mark in marks:
+        wait_until(lambda mark=mark: count() >= mark, lambda: time.sleep(0.001))
+        graph.lock()
+        graph.unlock()
+    graph.wait()
+
+
+def numbered(packets):
+    """Each packet's worth of it holds the packet's number and nothing else."""
+    return (
+        np.repeat(np.arange(packets, dtype=np.uint32), -(-CAPACITY // 4))
+        .view(np.uint8)
+        .reshape(packets, -1)[:, :CAPACITY]
+    )
+
+
+def check_accounts(rows, received, lost):
+    got = np.array(received, np.uint8).reshape(-1, CAPACITY)
+    numbers = got[:, :4].copy().view(np.uint32).ravel().astype(int)
+    assert np.all(np.diff(numbers) > 0)
+    assert np.array_equal(got, rows[numbers])
+    assert len(got) + lost == len(rows)
+
+
+def test_every_block_keeps_its_state_and_what_is_dropped_counts_as_lost(tmp_path):
+    rows, link = numbered(3000), blocks.HrisLink(WAVEFORM, SCENARIO, surface=True)
+    synchronizer, receiver = (
+        blocks.Synchronizer(WAVEFORM),
+        blocks.JceddReceiver(WAVEFORM, threads=2),
+    )
+    modulator, decoder = blocks.OtfsModulator(WAVEFORM), blocks.PacketDecoder(WAVEFORM, "conv")
+    sink, grids = stock.vector_sink_b(), stock.vector_sink_c(WAVEFORM.block_length)
+    graph = connected(
+        stock.vector_source_b(rows.ravel().tolist()),
+        blocks.PacketEncoder(WAVEFORM, "conv", total_bytes=rows.size),
+        modulator,
+        link,
+        blocks.PulseShaper(WAVEFORM),
+        blocks.RadioFeed(WAVEFORM),
+        stock.throttle(8, 4e6),
+        synchronizer,
+        receiver,
+        stock.null_sink(1),
+    )
+    graph.connect((receiver, 1), decoder, sink)
+    graph.connect(synchronizer, blocks.OtfsDemodulator(WAVEFORM), grids)
+    graph.connect((link, 1), stock.null_sink(1))
+    graph.connect((link, 2), stock.null_sink(96 * 4))
+    graph.connect((link, 3), blocks.PhaseSink(SCENARIO, tmp_path / "phases.npy"))
+    run_with_locks(graph, lambda: decoder.totals().ok, [100, 300, 301, 700])
+    totals = decoder.totals()
+    check_accounts(rows, sink.data(), totals.lost)
+    assert totals.bytes == len(sink.data())
+    assert 0 < totals.lost < 1500
+    assert synchronizer.totals().blocks == totals.ok + totals.failed
+    frames = [pmt.to_uint64(tag.value) for tag in grids.tags()]
+    assert frames == sorted(set(frames))
+    assert 1500 < len(np.load(tmp_path / "phases.npy")) <= 3000
+
+
+def slow_sink(got, per_second, kind=np.uint8):
+    def write(items):
+        got.extend(items.tolist())
+        time.sleep(len(items) / per_second)
+
+    sink = Sink(write, kind)
+    sink.set_max_noutput_items(int(per_second / 100))
+    return sink
+
+
+@pytest.mark.parametrize("packets", [150, 1500])
+def test_nothing_is_lost_on_the_way_to_a_slow_reader(packets):
+    """With 150 packets, every other block has ended by the time of the lock."""
+    rows, receiver, got = numbered(packets), blocks.OtfsReceiver(WAVEFORM, "conv", threads=3), []
+    source, sender = (
+        stock.vector_source_b(rows.ravel().tolist()),
+        blocks.OtfsTransmitter(WAVEFORM, "conv"),
+    )
+    graph = connected(source, sender, receiver, slow_sink(got, rows.size / 0.6))
+    run_with_locks(graph, lambda: len(got), [rows.size // 5, rows.size // 2])
+    assert got == rows.ravel().tolist()
+    assert (receiver.reading().packets_ok, receiver.reading().packets_lost) == (packets, 0)
+
+
+@pytest.mark.parametrize("pdus", [False, True])
+def test_the_transmitters_samples_are_as_without_the_lock(pdus):
+    rows, outcomes = numbered(200), []
+    for marks in [], [50_000, 200_000]:
+        sender, got = blocks.OtfsTransmitter(WAVEFORM, "conv", pdus=pdus), []
+        graph = connected(sender, slow_sink(got, 2e6, np.complex64))
+        source = stock.vector_source_b(rows.ravel().tolist())
+        if pdus:
+            cutter = stock.stream_to_tagged_stream(1, 1, rows.size, "length")
+            maker = tagged_stream_to_pdu(gr.types.byte_t, "length")
+            graph.connect(source, cutter, maker)
+            graph.msg_connect(maker, "pdus", sender, "pdus")
+        else:
+            graph.connect(source, sender)
+        run_with_locks(graph, got.__len__, marks)
+        outcomes.append(got)
+    assert len(outcomes[0]) > 400_000
+    assert np.allclose(*outcomes, atol=1e-6)
+
+
+def test_the_meter_outlasts_a_lock_after_the_emulator_has_ended():
+    waveform = ho.Waveform()
+    link, meter = blocks.HrisLink(waveform, SCENARIO, truth=True), blocks.LinkMeter(waveform)
+    throttle = stock.throttle(1, 3 * waveform.bits_per_frame)
+    source = blocks.BitSource(bits=3 * waveform.bits_per_frame)
+    graph = connected(
+        source,
+        blocks.OtfsModulator(waveform),
+        link,
+        blocks.JceddReceiver(waveform),
+        throttle,
+        meter,
+    )
+    graph.connect((link, 1), (meter, 1))
+    run_with_locks(graph, link.emulator.ended, [True])
+    assert (meter.reading().blocks, meter.totals().blocks_with_truth) == (60, 60)
+
+
+@pytest.mark.parametrize("total_known", [False, True])
+@pytest.mark.parametrize("packets", [600, 3000])
+def test_bytes_that_stock_blocks_drop_upstream_count_as_lost(packets, total_known):
+    """With 600 packets, all the rest is in the source's buffer."""
+    rows, receiver, sink = (
+        numbered(packets),
+        blocks.OtfsReceiver(WAVEFORM, "conv"),
+        stock.vector_sink_b(),
+    )
+    throttle = stock.throttle(1, rows.size / 0.6)
+    throttle.set_max_noutput_items(1000)
+    sender = blocks.OtfsTransmitter(WAVEFORM, "conv", total_bytes=rows.size * total_known)
+    graph = connected(
+        stock.vector_source_b(rows.ravel().tolist()), throttle, sender, receiver, sink
+    )
+    run_with_locks(graph, lambda: receiver.reading().packets_ok, [50])
+    assert receiver.reading().packets_lost > 0
+    check_accounts(rows, sink.data(), receiver.reading().packets_lost)
+
+
+@pytest.mark.parametrize("perfect_csi", [False, True])
+def test_the_meter_counts_dropped_frames_as_lost_and_not_as_errors(perfect_csi):
+    experiment = ho.Experiment.from_settings(snr_db=40, paths=1, elements_x=8, elements_y=8)
+    graph = LinkFlowgraph(experiment, 100, perfect_csi)
+    graph.link.set_snr_db(30)
+    run_with_locks(graph, lambda: graph.meter.reading().blocks, [100, 300, 500])
+    reading = graph.meter.reading()
+    assert reading.blocks_lost > 0
+    assert (reading.blocks + reading.blocks_lost, reading.bit_errors) == (2000, 0)
+    assert reading.estimated_snr_db == pytest.approx(30, abs=0.5)
+
+
+def test_a_frame_with_a_hole_is_cut_at_the_hole():
+    waveform = ho.Waveform()
+    meter, source = blocks.LinkMeter(waveform), blocks.BitSource(bits=40 * waveform.bits_per_frame)
+    between = stock.multiply_const_cc(1), stock.throttle(8, 5e6)
+    graph = connected(
+        source, blocks.OtfsModulator(waveform), *between, blocks.JceddReceiver(waveform), meter
+    )
+    run_with_locks(graph, lambda: meter.reading().blocks, [40, 200, 400])
+    reading = meter.reading()
+    assert reading.blocks_lost > 0
+    assert (reading.blocks + reading.blocks_lost, reading.bit_errors) == (800, 0)
+
+
+def test_a_recording_goes_on_where_it_was(tmp_path):
+    np.arange(2_000_000, dtype=np.complex64).tofile(path := tmp_path / "ramp.cf32")
+    got = []
+    graph = connected(blocks.RecordingSource(path), slow_sink(got, 3e6, np.complex64))
+    run_with_locks(graph, got.__len__, [300_000])
+    assert np.all(np.diff(np.real(got)) > 0)
+    assert got[-1] == 1_999_999
+
+
+AGAIN = """
+from gnuradio import blocks as stock
+import gr_hrisotfs as ho
+from gr_hrisotfs import blocks
+from gr_hrisotfs.flowgraphs import LinkFlowgraph
+
+waveform = ho.radio_waveform(sample_rate=1e6)
+graph = LinkFlowgraph(ho.Experiment(), 4)
+text = ho.example_path("hello.txt")
+sender = blocks.FileTransmitter(waveform, text, radio_rate=3e6, flush_samples=0)
+receiver = blocks.OtfsReceiver(waveform, radio_rate=3e6)
+graph.connect(sender, receiver, stock.null_sink(1))
+watched = graph.source, graph.modulator, graph.link.sensing, graph.link.emulator, sender.feed
+for _ in range(3):
+    graph.run()
+    assert (graph.meter.reading().blocks, receiver.reading().packets_ok) == (80, 1)
+    assert [block.max_output_buffer(0) for block in watched] == [-1] * len(watched)
+"""
+
+
+def test_a_second_run_has_the_firsts_buffers_and_prints_nothing(tmp_path):
+    """GNU Radio heeds a block's least buffer size only while it has no greatest."""
+    assert python("-c", AGAIN, cwd=tmp_path) == ""
+
+
+def test_the_decoder_forgets_a_loss_of_the_last_run(rng):
+    payload = rng.integers(0, 256, 3 * CAPACITY, np.uint8)
+    bits = through(payload, blocks.PacketEncoder(WAVEFORM, "conv"), kind=np.uint8)
+    whole = 2 * bits.astype("f4") - 1
+    (holed := whole.copy()).reshape(4, -1)[2] = 0
+    decoder = blocks.PacketDecoder(WAVEFORM, "conv")
+    for llr, lost in (holed, 1), (whole, 0):
+        sink = run(stock.vector_source_f(llr), decoder, stock.vector_sink_b())
+        assert decoder.totals().lost == lost
+        assert {pmt.to_python(tag.value)["lost_before"] for tag in sink.tags()} == {0}
+
+
+SOURCES = {
+    "vector": lambda count: [stock.vector_source_b(np.arange(count) // 3 % 2)],
+    "random": lambda count: [analog.random_uniform_source_b(0, 2, 1), stock.head(1, count)],
+    "glfsr": lambda count: [digital.glfsr_source_b(20), stock.head(1, count)],
+}
+
+
+@pytest.mark.parametrize("throttled", [False, True])
+@pytest.mark.parametrize("grid", [(256, 16), (1024, 32)])
+@pytest.mark.parametrize("source", SOURCES)
+def test_a_reference_branch_needs_no_buffer_set_by_hand(source, grid, throttled):
+    waveform = ho.Waveform(*grid, modulation="16qam")
+    count, scenario = 3 * waveform.bits_per_frame, ho.Scenario(snr_db=40, paths=1, speed_kmh=10)
+    chain, errors, sink = SOURCES[source](count), stock.xor_bb(), stock.vector_sink_b()
+    link = (
+        blocks.OtfsModulator(waveform),
+        blocks.HrisLink(waveform, scenario),
+        blocks.JceddReceiver(waveform, max_doppler_hz=300),
+    )
+    graph = connected(*chain, *[stock.throttle(1, 1e9)] * throttled, *link, errors, sink)
+    graph.connect(chain[-1], (errors, 1))
+    graph.run()
+    assert sink.data() == [0] * count
+
+
+@pytest.mark.parametrize("radio", [False, True])
+def test_a_reference_branch_of_bytes(rng, radio):
+    waveform = ho.radio_waveform(modulation="64qam", blocks_per_frame=32)
+    source, errors = stock.vector_source_b(list(rng.bytes(400_000))), stock.xor_bb()
+    if radio:
+        link = blocks.OtfsTransmitter(waveform), blocks.OtfsReceiver(waveform)
+    else:
+        frames = blocks.OtfsModulator(waveform), blocks.JceddReceiver(waveform)
+        link = stock.unpack_k_bits_bb(8), *frames, stock.pack_k_bits_bb(8)
+    graph = connected(source, *link, errors, sink := stock.vector_sink_b())
+    graph.connect(source, (errors, 1))
+    graph.run()
+    assert sink.data() == [0] * 400_000

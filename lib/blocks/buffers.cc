@@ -134,8 +134,8 @@ tagged_items unread_output(gr::buffer& buffer)
 std::uint64_t dropped_upstream(gr::buffer_reader& reader)
 {
     const gr::block_sptr writer = owner_of(*reader.buffer());
-    if (!writer || is_ours(writer) || writer->detail()->ninputs() == 0 ||
-        !writer->detail()->input(0)) {
+    if (!writer || is_ours(writer) || writer->detail()->done() ||
+        writer->detail()->ninputs() == 0 || !writer->detail()->input(0)) {
         return 0;
     }
     gr::buffer_reader& before = *writer->detail()->input(0);

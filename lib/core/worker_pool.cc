@@ -8,7 +8,8 @@
 namespace hrisotfs
 {
 
-WorkerPool::WorkerPool(int workers)
+// It returns once every thread runs, so that no frame pays for a thread's start.
+WorkerPool::WorkerPool(int workers) : unfinished_(workers - 1)
 {
     try {
         for (int worker = 1; worker < workers; ++worker) {
@@ -21,6 +22,8 @@ WorkerPool::WorkerPool(int workers)
                                  std::to_string(workers) + " threads could start (" + fault.what() +
                                  "); ask for fewer, or raise the limit on threads or memory");
     }
+    std::unique_lock lock(mutex_);
+    changed_.wait(lock, [this] { return unfinished_ <= 0; });
 }
 
 WorkerPool::~WorkerPool() { close(); }
@@ -89,6 +92,8 @@ void WorkerPool::drain(int worker, std::unique_lock<std::mutex>& lock)
 void WorkerPool::serve(int worker)
 {
     std::unique_lock lock(mutex_);
+    --unfinished_;
+    changed_.notify_all();
     while (!closing_) {
         drain(worker, lock);
         await(lock, [this] { return waiting_ > 0 || closing_; });

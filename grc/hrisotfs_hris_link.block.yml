@@ -59,6 +59,19 @@ parameters:
   - 'No'
   - 'Yes'
   hide: part
+- id: track
+  label: Track
+  dtype: enum
+  default: None
+  options:
+  - None
+  - 'True'
+  - 'False'
+  option_labels:
+  - Auto
+  - 'Yes'
+  - 'No'
+  hide: part
 inputs:
 - label: in
   domain: stream
@@ -103,7 +116,8 @@ templates:
         calibrate=${calibrate},
         truth=${truth},
         phase_bits=${phase_bits},
-        surface=${surface})
+        surface=${surface},
+        track=${track})
   callbacks:
   - set_beamformer(${beamformer})
 documentation: |
@@ -119,6 +133,8 @@ documentation: |
   Truth Output: whether to have the truth output.
   Phase Bits: each element has 2 to the power of this many phases; 0 for any phase.
   Surface Outputs: whether to have the outputs truth, paths and phases.
+  Track: whether to use earlier frames, and move the beam from block to block. Auto does so
+      where the scenario's channel lasts.
 
   Inputs
   in: frames of samples, each begun by a frame_start tag.

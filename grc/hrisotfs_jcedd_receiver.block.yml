@@ -19,7 +19,7 @@ parameters:
 - id: max_doppler_hz
   label: Max Doppler (Hz)
   dtype: real
-  default: scenario.max_doppler_hz
+  default: scenario.doppler_search_hz(waveform)
 - id: threads
   label: Threads
   dtype: int

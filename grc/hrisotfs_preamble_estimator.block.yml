@@ -34,6 +34,19 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
+- id: track
+  label: Track
+  dtype: enum
+  default: None
+  options:
+  - None
+  - 'True'
+  - 'False'
+  option_labels:
+  - Auto
+  - 'Yes'
+  - 'No'
+  hide: part
 inputs:
 - label: chains
   domain: stream
@@ -56,10 +69,11 @@ templates:
         waveform=${waveform},
         scenario=${scenario},
         calibrate=${calibrate},
-        search=${search})
+        search=${search},
+        track=${track})
 documentation: |
   Finds the number of paths and each one's gain, delay, Doppler and direction by NOMP. Of the
-  scenario it reads only the surface's size and RF chains.
+  scenario it reads only how the surface is built and listens.
 
   Parameters
   Waveform: the id of an OTFS Waveform block.
@@ -67,6 +81,8 @@ documentation: |
   Calibrate: whether to refit the gains to the pilot before each block.
   Find Preambles: take an unbroken recording of the chains, one sample to a symbol and with no
       tags, and find each preamble in it. Not for the output of HRIS Sensing.
+  Track: whether to use earlier frames, and move the beam from block to block. Auto does so
+      where the scenario's channel lasts.
 
   Inputs
   chains: one vector of RF chains for each sample of the preamble and the calibration pilots,

@@ -59,7 +59,8 @@ documentation: |
   Parameters
   Waveform: the id of an OTFS Waveform block.
   Scenario: the id of an HRIS Scenario block.
-  True Directions: whether to mark the directions that the scenario draws.
+  True Directions: whether to mark the directions that the scenario draws, and to show
+      the user on a map if a drive has positions.
   GUI Hint: the place in the window: row, column, row span, column span.
 
   Inputs

@@ -24,6 +24,7 @@ parameters:
   label: Speed (km/h)
   dtype: real
   default: '240'
+  hide: ${ 'all' if rays or drive else 'none' }
 - id: carrier_hz
   label: Carrier (Hz)
   dtype: real
@@ -33,7 +34,7 @@ parameters:
   label: Paths
   dtype: int
   default: '3'
-  hide: ${ 'none' if profile == 'paper' and not rays else 'all' }
+  hide: ${ 'none' if profile == 'paper' and not rays and not drive else 'all' }
 - id: gain_correlation
   label: Gain Correlation
   dtype: real
@@ -91,13 +92,56 @@ parameters:
   label: Fractional Delays
   dtype: bool
   default: 'False'
-  hide: ${ 'part' if profile == 'paper' and not rays else 'all' }
+  hide: ${ 'part' if profile == 'paper' and not rays and not drive else 'all' }
 - id: rays
   label: Fixed Paths
   dtype: raw
   default: ()
   hide: part
-value: ${ gr_hrisotfs.LiveScenario(snr_db=snr_db, snr_mode=snr_mode, sensing_snr_db=sensing_snr_db, speed_kmh=speed_kmh, carrier_hz=carrier_hz, paths=paths, gain_correlation=gain_correlation, elements_x=elements_x, elements_y=elements_y, rf_chains=rf_chains, bs_antennas=bs_antennas, bs_position_m=bs_position_m, seed=seed, profile=profile, delay_spread_ns=delay_spread_ns, fractional_delays=fractional_delays, rays=rays) }
+- id: frames_per_draw
+  label: Frames per Draw
+  dtype: int
+  default: '1'
+  hide: part
+- id: drive
+  label: Drive
+  dtype: raw
+  default: None
+  hide: part
+- id: activation
+  label: Activation
+  dtype: string
+  default: paper
+  options:
+  - paper
+  - scattered
+  hide: part
+- id: bs_fading
+  label: BS Fading
+  dtype: bool
+  default: 'False'
+  hide: part
+- id: element_spacing
+  label: Element Spacing
+  dtype: real
+  default: '0.5'
+  hide: part
+- id: element_pattern
+  label: Element Pattern
+  dtype: real
+  default: '0'
+  hide: part
+- id: least_amplitude
+  label: Least Amplitude
+  dtype: real
+  default: '1'
+  hide: part
+- id: states
+  label: States
+  dtype: raw
+  default: ()
+  hide: part
+value: ${ gr_hrisotfs.LiveScenario(snr_db=snr_db, snr_mode=snr_mode, sensing_snr_db=sensing_snr_db, speed_kmh=speed_kmh, carrier_hz=carrier_hz, paths=paths, gain_correlation=gain_correlation, elements_x=elements_x, elements_y=elements_y, rf_chains=rf_chains, bs_antennas=bs_antennas, bs_position_m=bs_position_m, seed=seed, profile=profile, delay_spread_ns=delay_spread_ns, fractional_delays=fractional_delays, rays=rays, frames_per_draw=frames_per_draw, drive=drive, activation=activation, bs_fading=bs_fading, element_spacing=element_spacing, element_pattern=element_pattern, least_amplitude=least_amplitude, states=states) }
 templates:
   imports: import gr_hrisotfs
   var_make: |-
@@ -118,7 +162,15 @@ templates:
         profile=${profile},
         delay_spread_ns=${delay_spread_ns},
         fractional_delays=${fractional_delays},
-        rays=${rays})
+        rays=${rays},
+        frames_per_draw=${frames_per_draw},
+        drive=${drive},
+        activation=${activation},
+        bs_fading=${bs_fading},
+        element_spacing=${element_spacing},
+        element_pattern=${element_pattern},
+        least_amplitude=${least_amplitude},
+        states=${states})
   callbacks:
   - request('snr_db', ${snr_db})
   - request('speed_kmh', ${speed_kmh})
@@ -137,7 +189,7 @@ documentation: |
   Sensing SNR (dB): at the surface, for each element and sample.
   Speed (km/h): of the user.
   Carrier (Hz): with the speed, it sets the largest Doppler.
-  Paths: drawn anew for each frame, at distinct delays.
+  Paths: of each draw, at distinct delays.
   Gain Correlation: from block to block. Below 1 the gains fade.
   Elements X: of the surface, 1 to 256.
   Elements Y: of the surface, 1 to 256.
@@ -151,4 +203,14 @@ documentation: |
   Fractional Delays: draw delays between the samples. Raise Max Delay to 12 with it.
   Fixed Paths: the same paths in every frame, such as gr_hrisotfs.read_rays('paths.csv',
       waveform.sample_rate).
+  Frames per Draw: the paths last so many frames, with no jump in phase.
+  Drive: paths that change in time, such as gr_hrisotfs.read_drive('street.csv',
+      waveform.sample_rate, max_delay=waveform.max_delay). It starts over after its end.
+  Activation: the RF chains listen to one row and one column, as in the paper, or to
+      elements scattered all over. Use scattered for CDL and for ray-traced paths.
+  BS Fading: draw the gain from the surface to the BS as Rayleigh; otherwise it is 1.
+  Element Spacing: in wavelengths.
+  Element Pattern: an element's power falls as this power of the cosine off the normal.
+  Least Amplitude: below 1, an element's amplitude depends on its phase, and falls to this.
+  States: all that an element can do, as pairs of gain (dB) and phase (degrees).
 file_format: 1

@@ -100,6 +100,14 @@ def vectors(root):
     return lambda name: np.load(folder / f"{name}.npz")
 
 
+@pytest.fixture
+def traced(root):
+    """Ray tracers' own files, which are kept outside the project too."""
+    if not (folder := root.parent / "shared" / "channels").is_dir():
+        pytest.skip("the outside ray-traced channels are absent")
+    return folder
+
+
 @pytest.fixture(params=ho.simd_targets())
 def simd(request):
     ho.set_simd_target(request.param)

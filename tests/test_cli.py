@@ -40,7 +40,7 @@ def test_scenario_files_read_as_editors_save_them(tmp_path, encoding):
     (path := tmp_path / "s.toml").write_bytes(text.encode(encoding))
     experiment = ho.Experiment.load(path)
     assert experiment.scenario == ho.Scenario(snr_db=9, rays=[ho.Ray(2, 9e3, 0.1)])
-    assert experiment.receiver.max_doppler_hz == 9e3
+    assert experiment.receiver.max_doppler_hz == 3 * experiment.waveform.doppler_bin_hz
 
 
 @pytest.mark.parametrize(

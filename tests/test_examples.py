@@ -66,6 +66,29 @@ def test_the_live_view_follows_its_sliders_and_ends_with_its_window(compiled):
     )
 
 
+DRIVE = """
+from PyQt5 import Qt
+import street_drive
+
+class Watched(street_drive.street_drive):
+    def __init__(self):
+        super().__init__()
+        self.timer = Qt.QTimer(interval=50, timeout=lambda: self.history.points and self.close())
+        self.timer.start()
+
+    def closeEvent(self, event):
+        print("loss", self.history.points[-1][5] < 1)
+        super().closeEvent(event)
+
+street_drive.main(Watched)
+"""
+
+
+def test_the_drive_example_tracks_its_user(compiled):
+    out = python("-c", DRIVE, cwd=compiled, HOME=compiled, QT_QPA_PLATFORM="offscreen")
+    assert "loss True" in out
+
+
 def test_ping_and_tcp_pass_over_the_ip_example(root, tmp_path):
     probe = ["unshare", "--net", "ip", "tuntap", "add", "probe", "mode", "tun"]
     if not shutil.which("ip") or subprocess.run(probe, capture_output=True).returncode:

@@ -133,6 +133,17 @@ def test_the_panels_show_the_link_and_follow_the_controls(application, window):
     until(lambda: window.surface.pattern.image.max() < -15)
 
 
+def test_a_drive_shows_its_user_and_its_beam_loss(application):
+    window = LiveWindow(ho.Experiment.load(ho.example_path("street.toml")), frames_per_s=50)
+    window.start()
+    route, points = window.surface.route, window.history.points
+    wait_until(lambda: points and route.user.getData()[0], application.processEvents)
+    window.close()
+    assert np.allclose(np.array(route.beam.getData())[:, 1], np.ravel(route.user.getData()), atol=2)
+    assert 0 < points[-1][5] < 1
+    assert not window.speed.isEnabled()
+
+
 def test_a_display_that_never_draws_loses_no_block(window):
     wait_until(lambda: window.history.meter.reading().blocks > 1000)
     assert window.history.meter.reading().blocks_lost == 0

@@ -292,6 +292,10 @@ def test_a_signal_ends_rx_and_keeps_what_came(radio, drivers, payload, cli, numb
         (f"tx sent {HACKRF} --frequency 1e9 --radio-rate 5e7", "this radio takes 1000000"),
         (f"tx sent {CABLE} --frequency 1e9 --seconds 0.001", "the file takes 0.00429 s"),
         (f"tx sent {CABLE} --frequency 1e9 --amplitude 2", "amplitude is 2"),
+        (f"tx sent {HACKRF} --frequency 1e9 --amplitude 0.0125", "1.1 steps of the DAC's 8 bits"),
+        (f"tx sent {HACKRF} --frequency 1e9 --scenario /dev/null --beamformer random", "steps"),
+        ("radio_soapy_tx.py --path sent --driver hackrf --amplitude 0.002", "8 bits"),
+        ("radio_soapy_tx.py --path sent --driver hackrf --gain abc", "gain is 'abc'"),
         ("tx sent air.cf32 --gain 3", "--gain needs a radio"),
     ],
 )
@@ -302,6 +306,38 @@ def test_refusals_get_one_line_and_exit_2(radio, payload, line, cause):
     assert (cause in out, out.count("\n")) == (True, 1), out
     assert Path("old").read_text() == "precious"
     assert not list(Path().glob(".*"))
+
+
+@real_time
+@pytest.mark.parametrize(
+    ("line", "warning"),
+    [
+        ("radio_soapy_tx.py --path sent --driver hackrf --amplitude 0.9", "peaks clip"),
+        (f"tx sent {HACKRF} --frequency 1e9 --amplitude 0.05", "--amplitude 0.2 suits it"),
+        (f"tx sent {HACKRF} --frequency 1e9 --bandwidth 1.75e6 --symbol-rate 2e6", "cuts"),
+    ],
+)
+def test_settings_that_harm_the_signal_get_a_warning(radio, payload, line, warning):
+    payload(1)
+    assert warning in radio(line)
+
+
+@pytest.mark.parametrize(
+    ("source", "status"),
+    [("air.cf32", 143), (f"{CABLE} --frequency=1e9", 143), (f"{CABLE} --frequency=1e9", 1)],
+)
+def test_a_reader_that_stalls_does_not_hang_rx(radio, drivers, payload, cli, source, status):
+    payload(200_000)
+    cli("tx sent air.cf32")
+    name, *flags = source.split()
+    line = [*COMMAND, "rx", name, "-", *flags, *["--seconds=2"] * (status == 1)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "pipesize": 4096}
+    with subprocess.Popen(line, env=os.environ | drivers, **pipes) as process:
+        process.stdout.peek()
+        if status == 143:
+            process.terminate()
+        assert process.wait(60) == status
+        assert status == 143 or b"reader took no more" in process.stderr.read()
 
 
 def test_a_missing_hackrf_is_named_with_its_package(radio, drivers):

@@ -14,7 +14,7 @@ from gr_hrisotfs import blocks
 from gr_hrisotfs.blocks.files import Sink
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.study.impairments import through
-from support import python, run, wait_until
+from support import pdu, python, run, running, wait_until
 
 WAVEFORM = ho.radio_waveform(delay_bins=64, doppler_bins=16, blocks_per_frame=4)
 CAPACITY = blocks.payload_capacity(WAVEFORM, "conv")
@@ -170,6 +170,73 @@ def test_bytes_that_stock_blocks_drop_upstream_count_as_lost(packets, total_know
     run_with_locks(graph, lambda: receiver.reading().packets_ok, [50])
     assert receiver.reading().packets_lost > 0
     check_accounts(rows, sink.data(), receiver.reading().packets_lost)
+
+
+@pytest.mark.parametrize("total_known", [False, True])
+def test_a_head_passes_its_full_count_over_a_lock(total_known):
+    size, got = 1500 * CAPACITY, []
+    receiver = blocks.OtfsReceiver(WAVEFORM, "conv")
+    graph = connected(
+        analog.random_uniform_source_b(0, 256, 1),
+        stock.head(1, size),
+        blocks.OtfsTransmitter(WAVEFORM, "conv", total_bytes=size * total_known),
+        receiver,
+        slow_sink(got, size / 0.6),
+    )
+    run_with_locks(graph, lambda: receiver.reading().packets_ok, [1])
+    assert (len(got), receiver.reading().packets_lost) == (size, 0)
+
+
+def test_bursts_fill_whole_buffers_after_a_lock():
+    sender, got = blocks.OtfsTransmitter(WAVEFORM, pdus=True, buffer_samples=131072), []
+    with running(connected(sender, slow_sink(got, 1e6, np.complex64))) as graph:
+        sender.encoder._post(pmt.intern("pdus"), pdu(b"one"))
+        wait_until(lambda: len(got) > 12_000)
+        graph.lock()
+        graph.unlock()
+        wait_until(lambda: len(got) == 131072)
+        sender.encoder._post(pmt.intern("pdus"), pdu(b"two"))
+        wait_until(lambda: len(got) >= 2 * 131072)
+    assert len(got) == 2 * 131072
+
+
+BRANCH = """
+import time
+from gnuradio import blocks as stock, digital, gr
+import gr_hrisotfs as ho
+from gr_hrisotfs import blocks
+
+waveform, graph = ho.Waveform(), gr.top_block()
+source, errors = digital.glfsr_source_b(20), stock.xor_bb()
+link = blocks.OtfsModulator(waveform), blocks.JceddReceiver(waveform)
+graph.connect(source, *link, errors, stock.null_sink(1))
+graph.connect(source, (errors, 1))
+graph.start()
+while not errors.nitems_written(0):
+    time.sleep(0.01)
+graph.lock()
+graph.unlock()
+graph.stop()
+graph.wait()
+"""
+
+
+def test_a_reference_branch_that_a_lock_puts_out_of_step_gets_a_warning(tmp_path):
+    assert "out of step" in python("-c", BRANCH, cwd=tmp_path)
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_each_run_writes_the_file_anew(tmp_path, closed):
+    (sent := tmp_path / "sent").write_bytes(b"1" * 5000)
+    sender = blocks.FileTransmitter(WAVEFORM, sent, flush_samples=0)
+    graph = connected(sender, receiver := blocks.FileReceiver(WAVEFORM, tmp_path / "got"))
+    graph.run()
+    assert not closed or receiver.close()
+    sent.write_bytes(b"2" * 5000)
+    graph.run()
+    assert receiver.close()
+    assert ((tmp_path / "got").read_bytes(), sender.source.items) == (b"2" * 5000, 5000)
+    assert not list(tmp_path.glob(".*"))
 
 
 @pytest.mark.parametrize("perfect_csi", [False, True])

@@ -16,18 +16,17 @@ from support import SMALL
 WAVEFORM, SCENARIO = ho.Waveform(), ho.Scenario()
 
 
-def record_chains(rng, frames):
-    """The chains hear the whole of each frame, and switch elements only in the preamble."""
-    schedule = ho.hris.Schedule(WAVEFORM, SCENARIO)
-    slot = np.zeros(WAVEFORM.frame_length, int)
-    slot[schedule.time[:16]] = np.arange(16)[:, None]
+def record_chains(rng, frames, scenario=SCENARIO, first=0):
+    """The chains hear the whole of each frame, and switch elements only in its slots."""
     n, pieces = np.arange(WAVEFORM.frame_length), []
-    for frame in range(frames):
+    for frame in range(first, first + frames):
+        schedule, slot = ho.hris.Schedule(WAVEFORM, scenario, frame), 0 * n
+        slot[schedule.time] = np.arange(len(schedule.time))[:, None]
         sent = WAVEFORM.modulate_frame(rng.integers(0, 2, (20, WAVEFORM.bits_per_block)))
-        paths = ho.draw_paths(WAVEFORM, SCENARIO, frame)
+        paths = ho.draw_paths(WAVEFORM, scenario, frame)
         turned = paths.gains[0] * np.exp(2j * np.pi * paths.doppler_hz * n[:, None] / 20e6)
         arriving = turned * sent[n[:, None] - paths.delay]
-        elements = schedule.steering(paths.u, paths.v, slice(16))[:, slot]
+        elements = schedule.steering(paths.u, paths.v, slice(None))[:, slot]
         pieces += [np.zeros((rng.integers(3000), 8)), np.einsum("np,pnc->nc", arriving, elements)]
     chains = np.concatenate(pieces)
     return (1e-3 * (chains + 0.5 * complex_normal(rng, *chains.shape))).astype(np.complex64)
@@ -47,6 +46,19 @@ def test_steer_finds_each_preamble_and_its_beam(cli, rng):
         power = abs(ho.draw_paths(WAVEFORM, SCENARIO, frame).gains[0]) ** 2
         gain = ho.emulate(WAVEFORM, SCENARIO, sent, rows, frame).beam_gain
         assert gain.min() > 0.8 * 4096 * power.max() / power.sum()
+
+
+def test_steer_joins_a_scattered_schedule_anywhere_and_saves_states(cli, rng):
+    scenario = ho.Scenario(activation="scattered", frames_per_draw=99, states=[(0, 20), (-1, 200)])
+    record_chains(rng, 3, scenario, first=21).tofile("a.cf32")
+    line = "steer a.cf32 --activation scattered --set states=[[0,20],[-1,200]] --indices"
+    assert cli(f"{line} states.npy")[0] == cli(f"{line} states.csv")[0] == 0
+    states = np.load("states.npy")
+    assert (states.dtype, states.shape) == (np.uint8, (60, 4096))
+    assert np.array_equal(np.loadtxt("states.csv", int, delimiter=",", skiprows=1), states)
+    for frame, rows in enumerate(np.radians([20, 200])[states].reshape(3, 20, -1), 21):
+        link = ho.emulate(WAVEFORM, scenario, np.ones(WAVEFORM.frame_length), rows, frame)
+        assert link.beam_loss_db.max() < 5
 
 
 def test_the_finder_gives_the_same_for_any_cutting(rng):

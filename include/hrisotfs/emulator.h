@@ -12,12 +12,22 @@
 namespace hrisotfs
 {
 
+/// A moving ray during one block. The members are those of Ray.
+struct RayPlace {
+    double doppler_hz = 0;
+    double u = 0;
+    double v = 0;
+    std::vector<double> pulse;
+};
+
 struct Ray {
     double doppler_hz = 0;
     double u = 0;              ///< direction cosine along the surface's x: arrival minus departure
     double v = 0;              ///< the same along y
     std::vector<double> pulse; ///< the share of the ray on each delay tap, from tap 0
     std::vector<std::complex<double>> gains; ///< h_p for each block, at the frame's first sample
+    /// If given, one for each block, in place of the first four members.
+    std::vector<RayPlace> motion = {};
 };
 
 struct FrameChannel {
@@ -26,6 +36,10 @@ struct FrameChannel {
     double snr_db = 0;
     /// If given, the noise power whatever the signal; snr_db is then not used.
     std::optional<double> noise_var;
+    /// If given, for each block the power that the best beam would deliver; for beam_loss_db.
+    std::vector<double> best_power = {};
+    /// If given, what an element makes of a phase: entry i is for 2 pi i / size().
+    std::vector<Sample> element_response = {};
 };
 
 /// For meters and perfect-CSI baselines.
@@ -33,7 +47,8 @@ struct BlockTruth {
     /// Where there are many rays, fewer paths that make the same channel within 1e-4.
     std::vector<Path> paths;
     double noise_var = 0;
-    double beam_gain = 0; ///< received power over its mean under random phases
+    double beam_gain = 0;    ///< received power over its mean under random phases
+    double beam_loss_db = 0; ///< under FrameChannel::best_power
 };
 
 class Emulator

@@ -139,7 +139,8 @@ PYBIND11_MODULE(_blocks, m)
         .def_readonly("iterations", &meter_totals::iterations)
         .def_readonly("snr", &meter_totals::snr)
         .def_readonly("gain_nmse", &meter_totals::gain_nmse)
-        .def_readonly("beam_gain", &meter_totals::beam_gain);
+        .def_readonly("beam_gain", &meter_totals::beam_gain)
+        .def_readonly("beam_loss_db", &meter_totals::beam_loss_db);
     py::class_<link_meter, stream_block, std::shared_ptr<link_meter>>(m, "LinkMeter")
         .def(py::init(&link_meter::make))
         .def("totals", &link_meter::totals);

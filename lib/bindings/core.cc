@@ -135,16 +135,45 @@ py::tuple emulate(const Waveform& waveform, int elements_x, int elements_y, std:
     return py::make_tuple(out, truth);
 }
 
+/// `gains` is (blocks, rays). The others have one row for each block, or one for all.
+std::vector<Ray> make_rays(const Array<double>& doppler_hz, const Array<double>& u,
+                           const Array<double>& v, const Array<double>& pulses,
+                           const Array<std::complex<double>>& gains)
+{
+    std::vector<Ray> rays;
+    for (py::ssize_t i = 0; i < gains.shape(1); ++i) {
+        std::vector<RayPlace> motion;
+        for (py::ssize_t block = 0; block < u.shape(0); ++block) {
+            const double* pulse = pulses.data(block, i, 0);
+            motion.push_back({doppler_hz.at(block, i),
+                              u.at(block, i),
+                              v.at(block, i),
+                              {pulse, pulse + pulses.shape(2)}});
+        }
+        const RayPlace& first = motion.at(0);
+        Ray& ray = rays.emplace_back(Ray{first.doppler_hz, first.u, first.v, first.pulse, {}});
+        for (py::ssize_t block = 0; block < gains.shape(0); ++block) {
+            ray.gains.push_back(gains.at(block, i));
+        }
+        if (motion.size() > 1) {
+            ray.motion = std::move(motion);
+        }
+    }
+    return rays;
+}
+
 void bind_channel(py::module_& m)
 {
-    py::class_<Ray>(m, "Ray").def(
-        py::init<double, double, double, std::vector<double>, std::vector<std::complex<double>>>());
+    const py::class_<Ray> opaque_ray(m, "Ray");
+    m.def("rays", make_rays);
     py::class_<FrameChannel>(m, "FrameChannel")
-        .def(py::init<std::vector<Ray>, double, std::optional<double>>());
+        .def(py::init<std::vector<Ray>, double, std::optional<double>, std::vector<double>,
+                      std::vector<Sample>>());
     py::class_<BlockTruth>(m, "BlockTruth")
         .def_property_readonly("paths", [](const BlockTruth& t) { return to_array(t.paths); })
         .def_readonly("noise_var", &BlockTruth::noise_var)
-        .def_readonly("beam_gain", &BlockTruth::beam_gain);
+        .def_readonly("beam_gain", &BlockTruth::beam_gain)
+        .def_readonly("beam_loss_db", &BlockTruth::beam_loss_db);
     m.def("emulate", emulate);
     m.def("channel_nmse", [](const Array<Path>& estimate, const Array<Path>& truth,
                              double sample_rate, int length) {

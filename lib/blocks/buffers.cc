@@ -32,6 +32,22 @@ bool is_ours(const gr::block_sptr& block)
     return dynamic_cast<const stream_block*>(block.get()) != nullptr;
 }
 
+/// The stock block that writes what `reader` reads, if that has an input itself.
+gr::block_sptr stock_stage_before(gr::buffer_reader& reader)
+{
+    const gr::block_sptr writer = owner_of(*reader.buffer());
+    const bool is_stage =
+        writer && !is_ours(writer) && writer->detail()->ninputs() > 0 && writer->detail()->input(0);
+    return is_stage ? writer : nullptr;
+}
+
+bool comes_from_ours(gr::buffer_reader& reader)
+{
+    const gr::block_sptr stage = stock_stage_before(reader);
+    return stage ? comes_from_ours(*stage->detail()->input(0))
+                 : is_ours(owner_of(*reader.buffer()));
+}
+
 /// The reader that is furthest on, if the buffer's writer is to take back what that has left.
 gr::buffer_reader* leading_reader(gr::buffer& buffer)
 {
@@ -133,9 +149,11 @@ tagged_items unread_output(gr::buffer& buffer)
 
 std::uint64_t dropped_upstream(gr::buffer_reader& reader)
 {
-    const gr::block_sptr writer = owner_of(*reader.buffer());
-    if (!writer || is_ours(writer) || writer->detail()->done() ||
-        writer->detail()->ninputs() == 0 || !writer->detail()->input(0)) {
+    const gr::block_sptr writer = stock_stage_before(reader);
+    // A Head passes its full count whatever its input loses, so the stream begins there. Frames
+    // and test bits of ours must keep their places all the same.
+    if (!writer || writer->detail()->done() ||
+        (writer->name() == "head" && !comes_from_ours(reader))) {
         return 0;
     }
     gr::buffer_reader& before = *writer->detail()->input(0);
@@ -145,6 +163,21 @@ std::uint64_t dropped_upstream(gr::buffer_reader& reader)
         dropped -= leader != nullptr ? leader->items_available() : 0;
     }
     return std::llround(static_cast<double>(dropped) * writer->relative_rate());
+}
+
+bool branch_lags(gr::buffer_reader& reader)
+{
+    gr::buffer& buffer = *reader.buffer();
+    for (std::size_t i = 0; i < buffer.nreaders(); ++i) {
+        const gr::block_sptr block = owner_of(*buffer.reader(i));
+        if (block && !is_ours(block) &&
+            block->detail()->ninputs() + block->detail()->noutputs() > 1 &&
+            buffer.reader(i)->items_available() > reader.items_available()) {
+            return true;
+        }
+    }
+    const gr::block_sptr stage = stock_stage_before(reader);
+    return stage && branch_lags(*stage->detail()->input(0));
 }
 
 void widen_branches(const gr::buffer_reader_sptr& reader, double items,

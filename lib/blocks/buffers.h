@@ -42,6 +42,10 @@ tagged_items unread_output(gr::buffer& buffer);
 /// between other blocks upstream.
 std::uint64_t dropped_upstream(gr::buffer_reader& reader);
 
+/// For check_topology(): whether a stock branch upstream of `reader` is behind it, and is more than
+/// a plain sink. Such a branch loses what the link still holds, and so falls out of step with it.
+bool branch_lags(gr::buffer_reader& reader);
+
 /// A branch stalls its source until the link has answered, and the link answers only after
 /// `items` more. So this replaces each buffer upstream of `reader` that has a branch and is too
 /// small. For start(), under start_mutex(). The old buffers go to `retired`, and must outlive the

@@ -130,6 +130,8 @@ private:
         if (const pmt::pmt_t truth = truth_.find(sequence)) {
             ++totals_.blocks_with_truth;
             totals_.beam_gain += pmt::to_double(entry(truth, key.beam_gain));
+            totals_.beam_loss_db +=
+                pmt::to_double(pmt::dict_ref(truth, key.beam_loss_db, pmt::from_double(0)));
             totals_.gain_nmse +=
                 ::hrisotfs::channel_nmse(paths_of(report_), paths_of(truth),
                                          waveform_.sample_rate(), waveform_.block_length());

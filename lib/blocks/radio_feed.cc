@@ -77,7 +77,7 @@ private:
     {
         backlog_ = backlog(settings_.rate);
         begun_ = dry_ = false;
-        to_copy_ = to_add_ = flushed_ = underruns_ = 0;
+        to_copy_ = to_add_ = in_bursts_ = flushed_ = underruns_ = 0;
         held_ = 0;
     }
 
@@ -149,9 +149,10 @@ private:
         const std::uint64_t symbols = pmt::to_uint64(entry(tags_[0].value, key.length));
         std::uint64_t length = samples_in(symbols + (followed ? gap_symbols_ : closing_symbols_));
         if (!followed && settings_.buffer > 0) {
-            const std::uint64_t over = (nitems_written(0) + length) % settings_.buffer;
+            const std::uint64_t over = (in_bursts_ + length) % settings_.buffer;
             length += (settings_.buffer - over) % settings_.buffer;
         }
+        in_bursts_ += length;
         to_copy_ = samples_in(symbols + kFilterSymbols);
         to_add_ = length - to_copy_;
         begun_ = true;
@@ -236,8 +237,9 @@ private:
     bool begun_ = false;
     bool dry_ = false;
     int held_ = 0;
-    std::uint64_t to_copy_ = 0; ///< of the burst in hand
-    std::uint64_t to_add_ = 0;  ///< silence, after those
+    std::uint64_t to_copy_ = 0;   ///< of the burst in hand
+    std::uint64_t to_add_ = 0;    ///< silence, after those
+    std::uint64_t in_bursts_ = 0; ///< so far; unlock() zeroes GNU Radio's own count
     std::uint64_t flushed_ = 0;
     std::atomic<std::uint64_t> underruns_ = 0;
     std::vector<gr::tag_t> tags_;

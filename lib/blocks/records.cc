@@ -54,6 +54,7 @@ pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockTruth& truth
 {
     pmt::pmt_t record = channel_record(sequence, truth.paths, truth.noise_var);
     put(record, keys::get().beam_gain, pmt::from_double(truth.beam_gain));
+    put(record, keys::get().beam_loss_db, pmt::from_double(truth.beam_loss_db));
     return record;
 }
 

@@ -27,6 +27,7 @@ struct keys {
     pmt::pmt_t noise_var = pmt::intern("noise_var");
     pmt::pmt_t iterations = pmt::intern("iterations");
     pmt::pmt_t beam_gain = pmt::intern("beam_gain");
+    pmt::pmt_t beam_loss_db = pmt::intern("beam_loss_db");
     pmt::pmt_t delay = pmt::intern("delay");
     pmt::pmt_t doppler_hz = pmt::intern("doppler_hz");
     pmt::pmt_t gain = pmt::intern("gain");

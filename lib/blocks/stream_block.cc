@@ -23,6 +23,7 @@ struct stream_block::state {
     // From check_topology() to start(), which alone knows whether it was for an unlock().
     std::vector<kept_input> unread_inputs;
     std::vector<tagged_items> unread_outputs;
+    bool branch_lagged = false;
 
     run_watch run;
     std::vector<gr::buffer_reader_sptr> retired;
@@ -98,12 +99,14 @@ bool stream_block::check_topology(int /*ninputs*/, int /*noutputs*/)
 {
     state_->unread_inputs.clear();
     state_->unread_outputs.clear();
+    state_->branch_lagged = false;
     for (int port = 0; detail() && port < detail()->ninputs(); ++port) {
         kept_input& kept = state_->unread_inputs.emplace_back();
         if (const gr::buffer_reader_sptr reader = detail()->input(port)) {
             kept.items = unread_input(*reader);
             kept.count = reader->items_available();
             kept.lost = dropped_upstream(*reader);
+            state_->branch_lagged |= port == 0 && lookahead() > 0 && branch_lags(*reader);
         }
     }
     for (int port = 0; detail() && port < detail()->noutputs(); ++port) {
@@ -128,6 +131,9 @@ bool stream_block::start()
         const std::lock_guard lock(s.error_mutex);
         s.error.clear();
     } else if (error().empty()) {
+        if (s.branch_lagged) {
+            d_logger->warn("unlock() emptied a branch beside the link; they are now out of step");
+        }
         const bool wanted = resume();
         for (std::size_t port = 0; wanted && port < inputs.size(); ++port) {
             s.kept[port].push_back(std::move(inputs[port]));

@@ -16,9 +16,7 @@ HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
 
-/// a_r^H Omega a_p / N_r for each ray. The steering vector is a product of one along each axis.
-void array_factors(const std::vector<Ray>& rays, const float* phases, int elements_x,
-                   int elements_y, Plane& weights, std::vector<Sample>& factors)
+void set_ideal_weights(const float* phases, int elements_x, int elements_y, Plane& weights)
 {
     for (int x = 0; x < elements_x; ++x) {
         float row[Emulator::kMaxSide] = {};
@@ -28,6 +26,12 @@ void array_factors(const std::vector<Ray>& rays, const float* phases, int elemen
             store(keep(below(y, elements_y), phasor(turns)), weights.at(x, y));
         }
     }
+}
+
+/// a_r^H Omega a_p / N_r for each ray. The steering vector is a product of one along each axis.
+void array_factors(const std::vector<Ray>& rays, int elements_x, int elements_y,
+                   const Plane& weights, std::vector<Sample>& factors)
+{
     factors.clear();
     for (const Ray& ray : rays) {
         Sample along_x[Emulator::kMaxSide];
@@ -65,8 +69,49 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
+HWY_EXPORT(set_ideal_weights);
 HWY_EXPORT(array_factors);
 HWY_EXPORT(energy);
+
+namespace
+{
+
+void set_weights(const std::vector<Sample>& response, const float* phases, int elements_x,
+                 int elements_y, Plane& weights)
+{
+    if (response.empty()) {
+        HWY_DYNAMIC_DISPATCH(set_ideal_weights)(phases, elements_x, elements_y, weights);
+        return;
+    }
+    const auto size = static_cast<double>(response.size());
+    for (int x = 0; x < elements_x; ++x) {
+        for (int y = 0; y < elements_y; ++y) {
+            const double turns = *phases++ / kTwoPi;
+            Sample value = NAN;
+            if (std::isfinite(turns)) {
+                value = response[std::lround((turns - std::floor(turns)) * size) % response.size()];
+            }
+            weights.at(x, y)[0] = value.real();
+            weights.at(x, y)[kGroup] = value.imag();
+        }
+    }
+}
+
+/// Puts the moving ones among `rays` where they are during a block. Returns whether there are any.
+bool place(const std::vector<Ray>& rays, std::size_t block, std::vector<Ray>& placed)
+{
+    bool moved = false;
+    for (std::size_t i = 0; i < rays.size(); ++i) {
+        if (!rays[i].motion.empty()) {
+            const RayPlace& now = rays[i].motion[block];
+            placed[i] = {now.doppler_hz, now.u, now.v, now.pulse, {}};
+            moved = true;
+        }
+    }
+    return moved;
+}
+
+} // namespace
 
 Emulator::Emulator(Waveform waveform, int elements_x, int elements_y, std::uint64_t seed)
     : waveform_(std::move(waveform)), elements_x_(elements_x), elements_y_(elements_y), seed_(seed)
@@ -77,12 +122,24 @@ Emulator::Emulator(Waveform waveform, int elements_x, int elements_y, std::uint6
 
 void Emulator::check(const FrameChannel& channel) const
 {
-    for (const Ray& ray : channel.rays) {
-        require_range("a ray's last tap", static_cast<double>(ray.pulse.size()) - 1, 0,
+    const auto require_pulse = [this](const std::vector<double>& pulse) {
+        require_range("a ray's last tap", static_cast<double>(pulse.size()) - 1, 0,
                       waveform_.max_delay(), "max_delay");
-        require_range("a ray's number of gains", static_cast<double>(ray.gains.size()),
-                      waveform_.blocks_per_frame(), waveform_.blocks_per_frame(),
-                      "one for each block");
+    };
+    const auto require_blocks = [this](const char* name, std::size_t count, bool optional) {
+        if (count > 0 || !optional) {
+            require_range(name, static_cast<double>(count), waveform_.blocks_per_frame(),
+                          waveform_.blocks_per_frame(), "one for each block");
+        }
+    };
+    require_blocks("the number of best powers", channel.best_power.size(), true);
+    for (const Ray& ray : channel.rays) {
+        require_pulse(ray.pulse);
+        require_blocks("a ray's number of gains", ray.gains.size(), false);
+        require_blocks("a ray's number of places", ray.motion.size(), true);
+        for (const RayPlace& now : ray.motion) {
+            require_pulse(now.pulse);
+        }
     }
 }
 
@@ -90,11 +147,15 @@ void Emulator::reflect(const FrameChannel& channel, const float* phases)
 {
     Plane weights(elements_x_, elements_y_);
     std::vector<Sample> factors;
-    const DopplerBasis basis(waveform_, channel.rays);
+    std::vector<Ray> rays = channel.rays;
+    std::optional<DopplerBasis> basis;
     std::vector<std::complex<double>> gains(channel.rays.size());
     for (std::size_t block = 0; block < truth_.size(); ++block, phases += elements()) {
-        const auto kernel = &HWY_DYNAMIC_DISPATCH(array_factors);
-        kernel(channel.rays, phases, elements_x_, elements_y_, weights, factors);
+        if (place(channel.rays, block, rays) || !basis) {
+            basis.emplace(waveform_, rays);
+        }
+        set_weights(channel.element_response, phases, elements_x_, elements_y_, weights);
+        HWY_DYNAMIC_DISPATCH(array_factors)(rays, elements_x_, elements_y_, weights, factors);
         const double start_s =
             waveform_.block_start(static_cast<int>(block)) / waveform_.sample_rate();
         BlockTruth& truth = truth_[block];
@@ -106,12 +167,16 @@ void Emulator::reflect(const FrameChannel& channel, const float* phases)
             }
             const Ray& ray = channel.rays[i];
             gains[i] = ray.gains[block] * std::complex<double>(factors[i]) *
-                       turn(ray.doppler_hz * start_s);
+                       turn(rays[i].doppler_hz * start_s);
             arriving += std::norm(ray.gains[block]);
             reflected += std::norm(gains[i]);
         }
-        basis.make_paths(gains, truth.paths);
+        basis->make_paths(gains, truth.paths);
         truth.beam_gain = arriving > 0 ? elements() * reflected / arriving : 0;
+        const double best = channel.best_power.empty() ? 0 : channel.best_power[block];
+        // A beam that delivers nothing counts as 100 dB down.
+        truth.beam_loss_db =
+            best > reflected ? 10 * std::log10(best / std::max(reflected, 1e-10 * best)) : 0;
     }
 }
 

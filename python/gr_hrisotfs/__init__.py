@@ -20,19 +20,22 @@ except ImportError as fault:
 from . import hris
 from .channel import Received, draw_paths, emulate
 from .checks import InputError
+from .drive import Drive
 from .experiment import Experiment
-from .files.rays import read_rays
+from .files.rays import read_drive, read_rays, sionna_drive
 from .grid import dd_to_time, time_to_dd
 from .live import LiveScenario
 from .places import example_path
 from .receiver import PATH_DTYPE, Decoded, Receiver, make_paths
 from .scenario import Ray, Scenario
+from .scene import Scene
 from .simd import set_simd_target, simd_target, simd_targets
 from .waveform import Waveform, radio_waveform
 
 __all__ = [
     "PATH_DTYPE",
     "Decoded",
+    "Drive",
     "Experiment",
     "InputError",
     "LiveScenario",
@@ -40,6 +43,7 @@ __all__ = [
     "Received",
     "Receiver",
     "Scenario",
+    "Scene",
     "Waveform",
     "dd_to_time",
     "draw_paths",
@@ -48,9 +52,11 @@ __all__ = [
     "hris",
     "make_paths",
     "radio_waveform",
+    "read_drive",
     "read_rays",
     "set_simd_target",
     "simd_target",
     "simd_targets",
+    "sionna_drive",
     "time_to_dd",
 ]

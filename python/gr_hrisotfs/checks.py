@@ -6,6 +6,7 @@ user's mistake from a ValueError that a fault of ours raised.
 
 import dataclasses
 import difflib
+import logging
 import numbers
 import types
 import typing
@@ -17,6 +18,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._core import InputError as InputError
+
+LOG = logging.getLogger("gr_hrisotfs")
+Vector = tuple[float, float, float]
+KEEPS_CASE = {"keeps_case": True}
+"""Metadata for a field of text that is no choice. Choices may be given in any case."""
 
 
 class StuckError(RuntimeError):
@@ -73,6 +79,15 @@ def as_type(name: str, value: Any, kind: type) -> Any:
     raise InputError(f"{name} is {value!r}; it must be {wanted}")
 
 
+def as_vector(name: str, value: object) -> Vector:
+    if not isinstance(value, tuple | list | np.ndarray) or len(value) != 3:
+        raise InputError(f"{name} is {value!r}; it must be three numbers: x, y, z")
+    x, y, z = (as_type(f"an entry of {name}", entry, float) for entry in value)
+    for axis, entry in zip("xyz", (x, y, z), strict=True):
+        require_range(f"the {axis} of {name}", entry, -1e9, 1e9)
+    return x, y, z
+
+
 def values_of(settings: Any) -> tuple[Any, ...]:
     """The fields of a dataclass in order. Unlike astuple, it copies none of them."""
     return tuple(getattr(settings, field.name) for field in dataclasses.fields(settings))
@@ -90,6 +105,8 @@ def coerce_fields(settings: Any) -> None:
             value = as_type(field.name, value, typing.cast(type, kind))
             if kind is int and field.name != "seed" and abs(value) >= 2**31:
                 raise InputError(f"{field.name} is {value}, which is far too large")
+            if kind is str and field.metadata != KEEPS_CASE:
+                value = value.lower()
             object.__setattr__(settings, field.name, value)
 
 

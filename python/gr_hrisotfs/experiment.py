@@ -4,16 +4,20 @@ import cmath
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from .checks import InputError, about, as_type, coerce_fields, require_known_key, require_range
-from .files.rays import read_rays
+from .drive import Drive
+from .files.rays import MOST_DELAY, fixed_rays, read_drive, within_window
 from .files.text import read_toml
+from .files.traces import Placement
 from .hris.beamformer import DEFAULT_BEAMFORMER, Method, check_beamformer
 from .pulse import PULSE_REACH
 from .receiver import ReceiverSettings
 from .scenario import Ray, Scenario
+from .scene import Scene
 from .waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform, radio_waveform
 
 FORMAT_VERSION = 1
@@ -25,10 +29,14 @@ class SurfaceSettings:
     beamformer: Method = DEFAULT_BEAMFORMER
     calibrate: bool = True
     phase_bits: int = 0
+    track: bool | None = None
+    """Use earlier frames. If not given: where the channel lasts from frame to frame."""
 
     def __post_init__(self) -> None:
         coerce_fields(self)
         check_beamformer(self.beamformer, self.phase_bits)
+        if isinstance(self.beamformer, str):
+            object.__setattr__(self, "beamformer", self.beamformer.lower())
 
 
 TABLES = {
@@ -39,7 +47,8 @@ TABLES = {
 }
 TABLE_OF = {entry.name: table for table, kind in TABLES.items() for entry in fields(kind)}
 """No two tables share a key, so a setting's name is enough to place it."""
-TABLE_OF["paths_file"] = "scenario"
+PLACEMENT_KEYS = [entry.name for entry in fields(Placement)]
+TABLE_OF |= dict.fromkeys(["paths_file", "scene", *PLACEMENT_KEYS], "scenario")
 
 
 @dataclass(frozen=True)
@@ -64,13 +73,8 @@ class Experiment:
             require_known_key(key, TABLE_OF)
             tables[TABLE_OF[key]][key] = value
         rate = Waveform(sample_rate=settings.get("sample_rate", Waveform.sample_rate)).sample_rate
-        if "paths_file" in settings:
-            if settings.get("rays"):
-                raise InputError("there are rays as well as a paths_file; give one")
-            name = tables["scenario"].pop("paths_file")
-            name = name if isinstance(name, Path) else as_type("paths_file", name, str)
-            tables["scenario"]["rays"] = read_rays(name, rate)
-        scenario = Scenario(**tables["scenario"])
+        window = tables["waveform"].get("max_delay")
+        scenario = Scenario(**with_given_paths(tables["scenario"], rate, window))
         given = {"preamble_slots": scenario.preamble_slots, **tables["waveform"]}
         given.setdefault("max_delay", fitting_max_delay(scenario, rate, bool(given.get("sync"))))
         grid = Waveform(**{**given, "pattern": "none"})
@@ -80,7 +84,9 @@ class Experiment:
             Waveform(**{"doppler_guard": guard, **given}),
             scenario,
             SurfaceSettings(**tables["surface"]),
-            ReceiverSettings(**{"max_doppler_hz": scenario.max_doppler_hz, **tables["receiver"]}),
+            ReceiverSettings(
+                **{"max_doppler_hz": scenario.doppler_search_hz(grid), **tables["receiver"]}
+            ),
         )
 
     @classmethod
@@ -88,6 +94,54 @@ class Experiment:
         """From a scenario file, with `overrides` as in from_settings."""
         with about(path):
             return cls.from_settings(**{**read_settings(path), **overrides})
+
+
+def with_given_paths(
+    table: Mapping[str, Any], sample_rate: float, max_delay: Any
+) -> dict[str, Any]:
+    """The scenario's settings, with rays or a drive in place of a paths_file or a scene."""
+    table = dict(table)
+    keys = "rays", "drive", "paths_file", "scene"
+    sources = [key for key in keys if is_given(table.get(key))]
+    if len(sources) > 1:
+        raise InputError(f"there are {sources[0]} as well as a {sources[1]}; give one")
+    name, scene = table.pop("paths_file", None), table.pop("scene", None)
+    placement = {key: table.pop(key) for key in PLACEMENT_KEYS if key in table}
+    if placement and name is None:
+        raise InputError(f"{next(iter(placement))} is for a paths_file, and there is none")
+    if name is None and scene is None:
+        return table
+    carrier_hz = Scenario(carrier_hz=table.get("carrier_hz", Scenario.carrier_hz)).carrier_hz
+    if max_delay is not None:
+        require_range("max_delay", max_delay := as_type("max_delay", max_delay, int), 0, MOST_DELAY)
+    if name is None:
+        return table | {"drive": scene_drive(as_scene(scene), sample_rate, carrier_hz, max_delay)}
+    name = name if isinstance(name, Path) else as_type("paths_file", name, str)
+    drive = read_drive(name, sample_rate, carrier_hz, max_delay, **placement)
+    if drive.duration_s:
+        return table | {"drive": drive}
+    return table | {"rays": fixed_rays(drive, sample_rate)}
+
+
+def is_given(source: object) -> bool:
+    return source is not None and not (isinstance(source, list | tuple) and not source)
+
+
+def as_scene(scene: Any) -> Scene:
+    if isinstance(scene, Scene):
+        return scene
+    if not isinstance(scene, Mapping):
+        raise InputError("scene must be a table, begun by [scenario.scene]")
+    for key in scene:
+        require_known_key(key, [entry.name for entry in fields(Scene)], "key of the scene")
+    return Scene(**scene)
+
+
+@lru_cache(maxsize=4)
+def scene_drive(
+    scene: Scene, sample_rate: float, carrier_hz: float, max_delay: int | None
+) -> Drive:
+    return within_window(scene.drive(carrier_hz), sample_rate, max_delay, "the scene")
 
 
 def fitting_max_delay(scenario: Scenario, sample_rate: float, sync: bool) -> int:
@@ -106,7 +160,7 @@ def parse_settings(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A key may stand in its own table or at the top. A paths_file is sought from `folder`."""
     settings: dict[str, Any] = {}
     for name, content in document.items():
-        is_table = isinstance(content, dict)
+        is_table = isinstance(content, dict) and name != "scene"
         if is_table:
             require_known_key(name, TABLES, "table")
         for key, value in content.items() if is_table else [(name, content)]:

@@ -1,6 +1,5 @@
 """A scenario that can be changed while a flowgraph runs."""
 
-import logging
 import threading
 from collections import deque
 from collections.abc import Iterator
@@ -8,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from .checks import LOG as LOG
 from .checks import require_instance, require_known_key, values_of
 from .scenario import Scenario
 from .waveform import Waveform
@@ -15,7 +15,6 @@ from .waveform import Waveform
 CHANGEABLE = ("snr_db", "speed_kmh", "sensing_snr_db", "snr_mode", "gain_correlation")
 REMEMBERED = 4096
 """Changes; far more than the frames that a flowgraph's buffers hold."""
-LOG = logging.getLogger("gr_hrisotfs")
 LOCK = threading.Lock()
 
 

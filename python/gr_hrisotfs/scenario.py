@@ -10,18 +10,22 @@ import numpy as np
 from .checks import (
     InputError,
     as_type,
+    as_vector,
     coerce_fields,
     require_choice,
     require_instance,
     require_range,
 )
+from .drive import MAX_RAYS as MAX_RAYS
+from .drive import Drive
 from .profiles import PROFILES, clusters
 from .pulse import PULSE_REACH
+from .scene import LIGHT_M_PER_S as LIGHT_M_PER_S
 from .waveform import PAPER_MAX_DELAY, Waveform
 
-LIGHT_M_PER_S = 299_792_458.0
 SNR_MODES = ("frame", "fixed")
-MAX_RAYS = 1024
+ACTIVATIONS = ("paper", "scattered")
+MAX_STATES = 256
 
 
 class Ray(NamedTuple):
@@ -72,6 +76,22 @@ class Scenario:
     """Or one of 3GPP TR 38.901, "tdl-a" to "cdl-e", which then gives the paths and their delays."""
     delay_spread_ns: float = 30.0
     """Of such a profile."""
+    frames_per_draw: int = 1
+    """A draw of the paths lasts so many frames, with no jump in phase."""
+    drive: Drive | None = None
+    """If given, the paths follow it in time, and start over after its end."""
+    activation: str = "paper"
+    """What the RF chains listen to: one row and one column, or elements "scattered" all over."""
+    bs_fading: bool = False
+    """Draw the gain from the surface to the BS as Rayleigh, as the paper does; else it is 1."""
+    element_spacing: float = 0.5
+    """In wavelengths."""
+    element_pattern: float = 0.0
+    """q: an element's power falls as cos^q of the angle off the normal, both ways."""
+    least_amplitude: float = 1.0
+    """Below 1, an element's amplitude depends on its phase, and falls to this."""
+    states: tuple[tuple[float, float], ...] = ()
+    """If given, all that an element can do: (gain in dB, phase in degrees) for each state."""
 
     def __post_init__(self) -> None:
         coerce_fields(self)
@@ -97,6 +117,50 @@ class Scenario:
         if self.rays and self.profile != "paper":
             raise InputError(f"there are fixed paths as well as profile {self.profile}; give one")
         require_range("the number of rays", len(self.rays), 0, MAX_RAYS)
+        require_range("frames_per_draw", self.frames_per_draw, 1, 100_000)
+        if self.drive is not None:
+            require_instance("drive", self.drive, Drive)
+            require_range("a drive's instants", len(self.drive.time_s), 2, math.inf)
+            if self.rays or self.profile != "paper" or self.frames_per_draw > 1:
+                raise InputError("a drive leaves no room for rays, a profile or frames_per_draw")
+            require_range("gain_correlation", self.gain_correlation, 1, 1, "with a drive")
+        require_choice("activation", self.activation, ACTIVATIONS)
+        require_range("element_spacing", self.element_spacing, 0.05, 2)
+        require_range("element_pattern", self.element_pattern, 0, 20)
+        require_range("least_amplitude", self.least_amplitude, 0, 1)
+        object.__setattr__(self, "states", as_states(self.states))
+        if self.states and self.least_amplitude < 1:
+            raise InputError("there are states as well as a least_amplitude; give one")
+
+    @property
+    def lasts(self) -> bool:
+        """Whether a frame's channel goes on from the last frame's."""
+        return self.drive is not None or self.frames_per_draw > 1
+
+    @property
+    def void_settings(self) -> tuple[str, ...]:
+        """Those that have no effect, since the paths are given."""
+        drawn = "speed_kmh", "paths", "max_path_delay", "fractional_delays", "delay_spread_ns"
+        return drawn if self.rays or self.drive else ()
+
+    @property
+    def phase_step(self) -> float:
+        """From one element to the next, in units of pi, for a direction cosine of 1."""
+        return 2 * self.element_spacing
+
+    def frames_in_draw(self, waveform: Waveform) -> int:
+        """Or in the drive."""
+        if self.drive is None:
+            return self.frames_per_draw
+        return max(int(self.drive.duration_s * waveform.sample_rate / waveform.frame_length), 1)
+
+    def doppler_search_hz(self, waveform: Waveform) -> float:
+        """How far a receiver should look. Given paths' own Doppler would tell it the truth, so that
+        is raised by a quarter and then to whole bins."""
+        if not self.void_settings:
+            return self.max_doppler_hz
+        bins = max(math.ceil(1.25 * self.max_doppler_hz / waveform.doppler_bin_hz), 1)
+        return min(bins * waveform.doppler_bin_hz, waveform.doppler_limit_hz)
 
     @property
     def elements(self) -> int:
@@ -116,6 +180,8 @@ class Scenario:
 
     @property
     def max_doppler_hz(self) -> float:
+        if self.drive:
+            return self.drive.max_doppler_hz
         if self.rays:
             return max(abs(ray.doppler_hz) for ray in self.rays)
         return self.speed_kmh / 3.6 * self.carrier_hz / LIGHT_M_PER_S
@@ -123,7 +189,7 @@ class Scenario:
     @property
     def lead(self) -> int:
         """If any delay is fractional, all paths come this much later, so that a pulse can begin."""
-        drawn = self.fractional_delays or self.profile != "paper"
+        drawn = self.fractional_delays or self.profile != "paper" or bool(self.drive)
         leaks = any(ray.delay % 1 for ray in self.rays) if self.rays else drawn
         return PULSE_REACH if leaks else 0
 
@@ -136,6 +202,8 @@ class Scenario:
 
     def longest_delay(self, waveform: Waveform) -> float:
         """In samples, without the lead."""
+        if self.drive:
+            return round(self.drive.longest_delay_s * waveform.sample_rate, 9)
         if self.rays:
             return max(ray.delay for ray in self.rays)
         if self.profile != "paper":
@@ -153,6 +221,8 @@ class Scenario:
         reason = "the Doppler must stay within the grid"
         for ray in self.rays:
             require_range("a ray's doppler_hz", ray.doppler_hz, -limit_hz, limit_hz, reason)
+        if self.drive:
+            require_range("a ray's doppler_hz", self.max_doppler_hz, 0, limit_hz, reason)
         longest = self.longest_delay(waveform)
         if self.lead:
             tails = f"it must hold the longest delay, and {self.lead} taps of pulse on each side"
@@ -161,9 +231,9 @@ class Scenario:
             require_range("max_delay", waveform.max_delay, least, 63, tails)
         name = "a ray's delay" if self.rays else "max_path_delay"
         require_range(name, longest, 0, waveform.max_delay, "max_delay")
-        if not self.rays:
+        if not self.void_settings:
             require_range("speed_kmh", self.speed_kmh, 0, self.speed_limit_kmh(waveform), reason)
-        if not self.rays and self.profile == "paper":
+        if not self.void_settings and self.profile == "paper":
             require_range("paths", self.paths, 1, longest + 1, "one for each delay")
         require_range(
             "preamble_slots",
@@ -189,10 +259,26 @@ def as_ray(value: Any) -> Ray:
 
 
 def as_position(value: object) -> tuple[float, float, float]:
-    if not isinstance(value, tuple | list | np.ndarray) or len(value) != 3:
-        raise InputError(f"bs_position_m is {value!r}; it must be three numbers: x, y, z")
-    x, y, z = (as_type("an entry of bs_position_m", entry, float) for entry in value)
-    require_range("the x of bs_position_m", x, -1e9, 1e9)
-    require_range("the y of bs_position_m", y, -1e9, 1e9)
+    x, y, z = as_vector("bs_position_m", value)
     require_range("the z of bs_position_m", z, 1e-3, 1e9, "in front of the surface")
     return x, y, z
+
+
+def as_states(value: Any) -> tuple[tuple[float, float], ...]:
+    try:
+        pairs = [(gain_db, phase_deg) for gain_db, phase_deg in value]
+    except (TypeError, ValueError):
+        raise InputError(f"states is {value!r}; it must list pairs [gain_db, phase_deg]") from None
+    states = tuple(
+        (as_type("a state's gain_db", g, float), as_type("a state's phase_deg", p, float))
+        for g, p in pairs
+    )
+    if states:
+        require_range("the number of states", len(states), 2, MAX_STATES)
+        for gain_db, phase_deg in states:
+            require_range("a state's gain_db", gain_db, -100, 0)
+            require_range("a state's phase_deg", phase_deg, -360, 360)
+        phases = np.sort([phase_deg % 360 for _, phase_deg in states])
+        apart = np.diff(phases, append=phases[0] + 360).min()
+        require_range("the angle between two states", apart, 1, 180, "a phase names its state")
+    return states

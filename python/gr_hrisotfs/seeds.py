@@ -9,6 +9,8 @@ class Purpose(IntEnum):
     PATHS = 0
     SENSING_NOISE = 1
     RANDOM_BEAM = 2
+    FADING = 3
+    BS_GAIN = 4
 
 
 def generator(seed: int, purpose: Purpose, frame: int) -> np.random.Generator:

@@ -47,6 +47,7 @@ struct meter_totals {
     double snr = 0; ///< as a power ratio, like the next two
     double gain_nmse = 0;
     double beam_gain = 0;
+    double beam_loss_db = 0; ///< in dB, unlike those
 };
 
 /// Compares decoded bits with the test sequence, and reports with the truth.

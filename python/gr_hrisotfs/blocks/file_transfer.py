@@ -1,6 +1,7 @@
 """A whole file over a radio link: one end tells its size, so the other knows if all of it came."""
 
 import weakref
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,12 @@ import numpy as np
 from gnuradio import gr
 
 from ..checks import InputError, as_type, require_range
-from ..files.output import Output
+from ..files.output import Output, Pipe
 from ..files.payload import MAX_LOST_BYTES, Assembler, Payload
 from ..files.recording import open_stream
 from ..pulse import AMPLITUDE
 from ..waveform import Waveform
-from .files import Source
+from .files import Sink, Source
 from .lifetime import Composite
 from .native import OtfsModulator
 from .packets import PacketEncoder, payload_capacity
@@ -54,6 +55,7 @@ class FileTransmitter(Composite):
         if repeats > 1 and payload.size is None:
             raise InputError("a pipe cannot be repeated; save it to a file first")
         repeats = repeats if payload.size else 1
+        self.amplitude = amplitude
         self.source = Source(payload.read, np.uint8, begin=lambda: payload.begin(repeats))
         self.feed = RadioFeed(waveform, radio_rate, False, buffer_samples, flush_samples)
         stream = payload.stream, payload.size or 0, repeats
@@ -69,11 +71,58 @@ class FileTransmitter(Composite):
         return first_error(*self._stages, self.feed)
 
 
+class Destination:
+    """The file of the present run. `assemble` takes an open file, and whether that can seek."""
+
+    def __init__(self, path: str | Path, assemble: Callable[[Any, bool], Assembler]):
+        self._path, self._assemble = path, assemble
+        self._fault: OSError | None = None
+        self._open()
+
+    def _open(self) -> None:
+        self.output = out = Output(self._path)
+        self.pipe = None if out.is_file else Pipe(out.file)
+        self.file = self._assemble(self.pipe or out.file, out.is_file)
+        self._used = self._closed = False
+
+    def begin_run(self) -> None:
+        """A block's start must not raise, so a fault waits for close()."""
+        try:
+            if self._used or self._closed:
+                self.close()
+                self._open()
+        except OSError as fault:
+            self._fault = fault
+        self._used = True
+
+    def add(self, packet: Any) -> None:
+        if not self._closed:
+            self.file.add(packet)
+
+    def close(self) -> None:
+        """If no packet came, nothing is written."""
+        if fault := self._fault:
+            self._fault = None
+            raise fault
+        if not self._closed:
+            try:
+                self.file.raise_fault()
+                self.file.finish()
+                if self.file.packets_ok:
+                    self.output.keep()
+            finally:
+                self.discard()
+
+    def discard(self) -> None:
+        self._closed = True
+        self.output.close()
+
+
 class FileReceiver(OtfsReceiver):
     """Puts each packet of a file in its place. `file` tells what has come, and what is lost.
 
     The file gets its name with `close()`, or else when the block is collected or the program ends.
-    Until then an earlier file stays as it was.
+    Until then an earlier file stays as it was. Each run writes the file anew.
     `max_lost_bytes` and `stream` are Assembler's, and the other arguments OtfsReceiver's.
     """
 
@@ -91,30 +140,37 @@ class FileReceiver(OtfsReceiver):
     ):
         require_range("max_lost_bytes", max_lost_bytes, 0, 2**40)
         self.packet_bytes = payload_capacity(waveform, fec)
-        self.output = out = Output(path)
-        self.file = Assembler(out.file, self.packet_bytes, out.is_file, max_lost_bytes, stream)
+        capacity = self.packet_bytes
+        self._destination = destination = Destination(
+            path, lambda file, seeks: Assembler(file, capacity, seeks, max_lost_bytes, stream)
+        )
         # It lives as long as the flowgraph's decoder does, which this object need not.
-        deliver = partial(self.file.add)
+        deliver = partial(destination.add)
         super().__init__(
             waveform, fec, interleave, True, max_doppler_hz, threads, deliver, radio_rate
         )
-        self._close = weakref.finalize(deliver, finish, self.file, out)
+        weakref.finalize(deliver, destination.close)
+        # Only a block learns that a run begins.
+        self.connect(self.decoder, Sink(len, np.uint8, begin=destination.begin_run))
+
+    @property
+    def file(self) -> Assembler:
+        return self._destination.file
+
+    @property
+    def output(self) -> Output:
+        return self._destination.output
+
+    def hurry(self, patience_s: float) -> None:
+        """From now on, give up on a pipe whose reader takes nothing for so long."""
+        if pipe := self._destination.pipe:
+            pipe.patience_s = patience_s
 
     def close(self) -> bool:
         """After the run. Returns whether the file is whole."""
-        self._close()
+        self._destination.close()
         return self.file.complete
 
     def discard(self) -> None:
         """In place of close(): leaves only what `output` has been told to keep."""
-        self._close.detach()
-        self.output.close()
-
-
-def finish(file: Assembler, out: Output) -> None:
-    """If no packet came, nothing is written."""
-    with out:
-        file.raise_fault()
-        file.finish()
-        if file.packets_ok:
-            out.keep()
+        self._destination.discard()

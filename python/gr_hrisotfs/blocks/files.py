@@ -13,7 +13,7 @@ BUFFER_ITEMS = 1 << 18
 
 class FileBlock(PythonBlock):
     items = 0
-    """So far."""
+    """So far, in this run."""
     fault: Exception | None = None
 
     def report(self, fault: Exception) -> None:
@@ -37,7 +37,7 @@ class Source(FileBlock):
         self._begun = False
 
     def _reset(self) -> None:
-        self._begun = False
+        self.items, self._begun = 0, False
 
     def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
         if not self._begun:
@@ -49,9 +49,21 @@ class Source(FileBlock):
 
 
 class Sink(FileBlock):
-    def __init__(self, write: Callable[[NDArray[Any]], object], kind: Any, width: int = 1):
+    """`begin` is called as each run starts, before any block works. It must not raise."""
+
+    def __init__(
+        self,
+        write: Callable[[NDArray[Any]], object],
+        kind: Any,
+        width: int = 1,
+        begin: Callable[[], object] = lambda: None,
+    ):
         super().__init__("sink", [(kind, width)], [])
-        self._write = write
+        self._write, self._begin = write, begin
+
+    def _reset(self) -> None:
+        self.items = 0
+        self._begin()
 
     def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
         self._write(inputs[0])

@@ -33,6 +33,7 @@ class HrisLink(Composite):
         truth: bool = False,
         phase_bits: int = 0,
         surface: bool = False,
+        track: bool | None = None,
     ):
         live = LiveScenario.of(scenario, waveform)
         sizes = paths_port(waveform).width * gr.sizeof_float, live.elements * gr.sizeof_float
@@ -41,7 +42,7 @@ class HrisLink(Composite):
         super().__init__("hris_link", [gr.sizeof_gr_complex], outputs)
         self.scenario = scenario = live
         self.sensing = HrisSensing(waveform, scenario)
-        self.estimator = PreambleEstimator(waveform, scenario, calibrate)
+        self.estimator = PreambleEstimator(waveform, scenario, calibrate, track=track)
         self.beamformer = HrisBeamformer(waveform, scenario, beamformer, phase_bits)
         self.emulator = HrisChannelEmulator(waveform, scenario)
         self.connect(self, self.sensing, self.estimator, self.beamformer, (self.emulator, 1))

@@ -26,6 +26,8 @@ class Reading:
     """The error of the estimated tap gains over each block, Doppler included."""
     beam_gain_db: float | None
     """The received power over its mean under random phases."""
+    beam_loss_db: float | None = None
+    """The mean over blocks, under the best beam for the true rays."""
 
 
 def mean_db(total: float, count: int) -> float | None:
@@ -54,4 +56,5 @@ class LinkMeter(_blocks.LinkMeter):
             mean_db(sums.snr, sums.blocks),
             mean_db(sums.gain_nmse, sums.blocks_with_truth),
             mean_db(sums.beam_gain, sums.blocks_with_truth),
+            sums.beam_loss_db / sums.blocks_with_truth if sums.blocks_with_truth else None,
         )

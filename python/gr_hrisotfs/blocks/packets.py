@@ -10,12 +10,14 @@ from .native import checked_count, core_of
 
 
 def packet_settings(fec: str, interleave: bool) -> Any:
-    return _blocks.PacketSettings(as_type("fec", fec, str), as_type("interleave", interleave, bool))
+    return _blocks.PacketSettings(
+        as_type("fec", fec, str).lower(), as_type("interleave", interleave, bool)
+    )
 
 
 def payload_capacity(waveform: Waveform, fec: str) -> int:
     """The bytes of payload in one block."""
-    return _blocks.PacketCodec(core_of(waveform), fec, True).capacity()
+    return _blocks.PacketCodec(core_of(waveform), as_type("fec", fec, str).lower(), True).capacity()
 
 
 class PacketEncoder(_blocks.PacketEncoder):

@@ -6,10 +6,10 @@ a Lime's I channel, and a bandwidth of 0 is a Pluto's narrowest filter.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from ..checks import InputError, as_type, coerce_fields, require_choice
+from ..checks import KEEPS_CASE, LOG, InputError, as_type, coerce_fields, require_choice
 from ..rates import require_same_rate
 from .files import BUFFER_ITEMS
 
@@ -61,7 +61,7 @@ class Tuning:
 
     frequency: float
     gain: float | None = None
-    antenna: str = ""
+    antenna: str = field(default="", metadata=KEEPS_CASE)
     bandwidth: float | None = None
 
     def __post_init__(self) -> None:
@@ -69,7 +69,8 @@ class Tuning:
 
 
 class Radio:
-    """Channel 0 of one device. `block` goes into the flowgraph."""
+    """Channel 0 of one device. `block` goes into the flowgraph; its alias begins with the driver
+    and a colon, since Python cannot ask it for that."""
 
     def __init__(self, device: str, sends: bool):
         from gnuradio import soapy  # a part that GNU Radio may be built without
@@ -86,6 +87,7 @@ class Radio:
                 f"cannot open {device} to {'send' if sends else 'receive'} ({fault}); check that "
                 f"it is plugged in, free and permitted, and that {package(driver)} is installed"
             ) from None
+        self.block.set_block_alias(f"{driver}:{self.block.unique_id()}")
         if not sends:
             self.block.set_min_output_buffer(0, BUFFER_ITEMS)
         self.rates = spans(self.block.get_sample_rate_range(0))
@@ -114,7 +116,9 @@ class Radio:
         if tuning.bandwidth is not None:
             hull = [(min(widths)[0], max(high for _, high in widths))] if widths else []
             require_within("bandwidth", tuning.bandwidth, hull)
-            block.set_bandwidth(0, least_from(tuning.bandwidth, widths))
+            block.set_bandwidth(0, width := least_from(tuning.bandwidth, widths))
+            if width < signal_hz:
+                LOG.warning("the filter of %.4g Hz cuts the signal of %.4g Hz", width, signal_hz)
         elif 0 < block.get_bandwidth(0) < signal_hz:
             block.set_bandwidth(0, least_from(signal_hz, widths))
         if tuning.gain is not None:

@@ -7,15 +7,15 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..checks import InputError, as_type
+from ..checks import InputError, as_type, require_instance
 from ..hris import (
     MAX_PATHS,
     SURFACE_PATH_DTYPE,
     Beamformer,
-    PathEstimator,
     PreambleFinder,
     Schedule,
     Sensor,
+    Tracker,
 )
 from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
 from ..live import CHANGEABLE, LiveScenario
@@ -69,21 +69,31 @@ class PreambleEstimator(FrameBlock):
     """The RF chains to one vector of paths for each block: view it as SURFACE_PATH_DTYPE.
 
     With `search` it takes an unbroken recording of the chains, with no tags, and finds each
-    preamble itself.
+    preamble itself. `track` is hris.Tracker's. If it is not given, it is on where the scenario's
+    channel lasts, and for a recording of scattered elements.
     """
 
     def __init__(
-        self, waveform: Waveform, scenario: Scenario, calibrate: bool = True, search: bool = False
+        self,
+        waveform: Waveform,
+        scenario: Scenario,
+        calibrate: bool = True,
+        search: bool = False,
+        track: bool | None = None,
     ):
         self._new_finder = partial(PreambleFinder, waveform, scenario)
         self._search = as_type("search", search, bool)
-        self._estimator = PathEstimator(waveform, scenario, calibrate)
-        self._paths = NOTHING
-        chains = chains_port(self._estimator.schedule)
+        require_instance("scenario", scenario, Scenario)
+        if track is None:
+            track = scenario.lasts or (search and scenario.activation == "scattered")
+        self._tracker = Tracker(waveform, scenario, calibrate, track)
+        chains = chains_port(self._tracker.estimator.schedule)
         super().__init__("preamble_estimator", chains, paths_port(waveform))
 
     def _reset(self) -> None:
         super()._reset()
+        self._tracker.forget()
+        self._skipped = 0
         self._finder = self._new_finder() if self._search else None
 
     def _resume(self) -> None:
@@ -104,13 +114,18 @@ class PreambleEstimator(FrameBlock):
         self.consume(0, len(items))
 
     def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
-        preamble_slots, length, chains = self._estimator.from_preamble.shape
+        preamble_slots, length, chains = self._tracker.estimator.from_preamble.shape
         slots = items[: len(items) // length * length].reshape(-1, length, chains)
         if len(slots) < preamble_slots + done:
             return NOTHING
         if done == 0:
-            self._paths = self._estimator.from_preamble(slots[:preamble_slots])
-        return self._estimator.track(self._paths, slots[preamble_slots:])[done:].view(np.float32)
+            # The search counts the frames that it finds, from wherever the recording began.
+            if self._search:
+                self._skipped = (
+                    self._tracker.frame_of(slots[:preamble_slots], frame + self._skipped) - frame
+                )
+            self._tracker.begin(slots[:preamble_slots], frame + self._skipped)
+        return self._tracker.blocks(slots[preamble_slots:])[done:].view(np.float32)
 
 
 class HrisBeamformer(SettableBlock):

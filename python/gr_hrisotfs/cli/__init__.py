@@ -5,17 +5,23 @@ import logging
 import os
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from ..checks import InputError, StuckError
-from ..live import LOG
+from ..checks import LOG, InputError, StuckError
 from .faults import EXIT_BAD_INPUT, EXIT_INCOMPLETE, EXIT_INTERRUPTED, explain, leave
+from .terminal import Warnings
 
 COMMANDS = ("simulate", "tx", "rx", "steer", "reproduce", "sweep", "bench", "gui", "grc", "doctor")
 __all__ = ["EXIT_BAD_INPUT", "EXIT_INCOMPLETE", "EXIT_INTERRUPTED", "main"]
 
 
 class Parser(argparse.ArgumentParser):
+    def add_argument(self, *names: str, **how: Any) -> argparse.Action:
+        """A choice may be in any case."""
+        if "choices" in how:
+            how.setdefault("type", str.lower)
+        return super().add_argument(*names, **how)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(message)
 
@@ -35,6 +41,7 @@ def make_parser() -> Parser:
 def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     debug = False
+    LOG.handlers = [Warnings()]
     try:
         arguments = make_parser().parse_args(argv)
         if debug := arguments.debug:
@@ -45,6 +52,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = explain(fault, debug)
         return leave(status) if isinstance(fault, StuckError) else status
     finally:
-        if debug:
-            LOG.setLevel(logging.NOTSET)
-            LOG.handlers = []
+        LOG.setLevel(logging.NOTSET)
+        LOG.handlers = []

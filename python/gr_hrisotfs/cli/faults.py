@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
@@ -24,10 +24,11 @@ class Terminated(KeyboardInterrupt):
 
 
 @contextmanager
-def stop_on_signals() -> Iterator[None]:
-    """Within it, both signals raise, so that what has come so far is kept."""
+def stop_on_signals(first: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """Within it, both signals call `first` and raise, so that what has come so far is kept."""
 
     def interrupt(number: int, frame: object) -> None:
+        first()
         raise Terminated if number == signal.SIGTERM else KeyboardInterrupt
 
     if threading.current_thread() is not threading.main_thread():

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..checks import InputError, require_range
 from ..files.output import require_writable
+from ..places import example_path
 from .settings import FLAGS, add_settings, experiment_from
 
 DISPLAYS = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
@@ -19,10 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--frames-per-s", type=float, default=20, metavar="N", help="at most (default 20)")
     add("--seconds", type=float, default=math.inf, metavar="T", help="then close by itself")
     add("--screenshot", type=Path, metavar="F.png", help="save a picture on closing")
+    add("--drive", action="store_true", help="play the drive through a street that ships with it")
     add_settings(parser, *FLAGS)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.drive:
+        if arguments.scenario:
+            raise InputError("--drive is a scenario file of its own; leave out one of the two")
+        arguments.scenario = example_path("street.toml")
     experiment = experiment_from(arguments)
     require_range("frames_per_s", arguments.frames_per_s, 1, 1e5)
     require_range("seconds", arguments.seconds, 0, math.inf)

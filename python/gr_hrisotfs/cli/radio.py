@@ -6,14 +6,21 @@ import math
 from typing import Any
 
 from ..checks import InputError, require_range
-from ..pulse import SAMPLES_PER_SYMBOL
+from ..pulse import AMPLITUDE, SAMPLES_PER_SYMBOL
 from ..rates import BANDWIDTH
 from .settings import flags_from
+from .terminal import say
 
 PREFIX = "soapy:"
 SYMBOL_RATE = 1e6
 """With a radio and no rate given. Nearly every radio makes twice that."""
 RADIO_ONLY = "frequency", "gain", "antenna", "bandwidth", "seconds"
+CLIPPING_AMPLITUDE = 0.3
+"""From here on, more than one sample in 200,000 is beyond a DAC's full scale."""
+DAC_BITS = {"hackrf": 8}
+"""By the driver. gr-soapy does not tell them; other radios are taken to have 12."""
+RUINOUS_STEPS, COARSE_STEPS = 2, 8
+"""The RMS of I or Q, in a DAC's steps. Truncation then leaves an SNR of 11 or 23 dB."""
 
 
 def add_radio_flags(parser: argparse.ArgumentParser) -> None:
@@ -58,6 +65,21 @@ def symbol_rate_in(arguments: argparse.Namespace) -> Any:
             f"--symbol-rate is {arguments.symbol_rate:.10g}, and sample_rate {setting}"
         )
     return arguments.symbol_rate if setting is None else setting
+
+
+def judge_level(sink: Any, amplitude: float, gain: float = 1.0) -> None:
+    """Warns of a level that a radio's DAC harms, and refuses one that it ruins. `gain` is that of
+    an emulated link."""
+    bits = DAC_BITS.get(sink.alias().partition(":")[0], 12)
+    steps = amplitude * gain / math.sqrt(2) * 2 ** (bits - 1)
+    advice = f"--amplitude {AMPLITUDE / max(gain, 1e-9):.2g} suits it"
+    coarse = f"the signal's RMS is {steps:.2g} steps of the DAC's {bits} bits; {advice}"
+    if steps < RUINOUS_STEPS:
+        raise InputError(coarse)
+    if steps < COARSE_STEPS:
+        say(coarse)
+    elif amplitude * gain > CLIPPING_AMPLITUDE:
+        say(f"the peaks clip in the DAC, and some drivers wrap them; {advice}")
 
 
 def open_radio(

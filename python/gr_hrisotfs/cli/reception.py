@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from ..blocks import FileReceiver
 
 MOST_GAPS_SHOWN = 20
+LAST_WRITES_S = 1.0
+"""How long a pipe's reader may take nothing after a signal."""
 SIGNAL = (
     "SNR {snr_db:.1f} dB, carrier {carrier_offset_hz:+,.0f} Hz, clock {clock_offset_ppm:+.1f} ppm, "
     "locks {locks}"
@@ -48,7 +50,10 @@ def receive(
     with ExitStack() as stack:
         stack.callback(receiver.discard)
         try:
-            with stop_on_signals(), status_bar(total, "S", live) as show:
+            with (
+                stop_on_signals(lambda: receiver.hurry(LAST_WRITES_S)),
+                status_bar(total, "S", live) as show,
+            ):
                 cause = run(lambda: show(samples(), status_of(receiver)))
         except (KeyboardInterrupt, StuckError) as fault:
             stopped = fault
@@ -75,6 +80,8 @@ def receive(
     del result["locked"]
     shown = json.dumps(result) if as_json else summary(result)
     print(shown, file=sys.stderr if out.is_standard else sys.stdout)
+    if file.stalled:
+        say("the output's reader took no more, so the file stops short")
     if file.over_limit:
         say("more is lost than --max-lost-bytes lets be filled, so the file stops short")
     if file.other_streams:

@@ -8,9 +8,13 @@ import math
 import sys
 from typing import Any, NoReturn
 
+from gnuradio import eng_notation
+
+from ..checks import InputError
 from ..flowgraphs.peers import PATIENCE_S, send_file
 from ..rates import require_same_rate as require_same_rate
 from .faults import explain, leave, stop_on_signals
+from .radio import judge_level
 from .reception import receive_live
 from .terminal import say
 
@@ -21,10 +25,20 @@ def explain_faults(module_name: str) -> None:
         sys.excepthook = lambda kind, fault, traceback: leave(explain(fault))
 
 
+def number_if_given(name: str, text: str) -> float | None:
+    """For a parameter that has no default, which Companion's numeric types do not allow."""
+    try:
+        return float(eng_notation.str_to_num(text)) if text else None
+    except (ValueError, RuntimeError):
+        raise InputError(f"{name} is {text!r}; it must be a number") from None
+
+
 def send(
     graph: Any, transmitter: Any, sink: Any, seconds: float = 0, patience_s: float = PATIENCE_S
 ) -> NoReturn:
     """`transmitter` is a FileTransmitter. With 0 `seconds` there is no time limit."""
+    if hasattr(sink, "set_gain"):  # a radio, not a socket
+        judge_level(sink, transmitter.amplitude)
     with stop_on_signals():
         send_file(graph, transmitter, sink, lambda: None, seconds or math.inf, patience_s)
     say(f"sent {transmitter.source.items:,} bytes")

@@ -5,13 +5,13 @@ import os
 import tomllib
 from typing import Any
 
-from ..checks import InputError, require_known_key
+from ..checks import LOG, InputError, require_known_key
 from ..experiment import TABLE_OF, Experiment
 from ..files.metadata import FECS
 from ..hris import BEAMFORMERS
 from ..profiles import PROFILES
 from ..receiver import DETECTORS, ESTIMATORS
-from ..scenario import SNR_MODES
+from ..scenario import ACTIVATIONS, SNR_MODES
 from ..waveform import MODULATIONS, PATTERNS
 
 FLAGS: dict[str, dict[str, Any]] = {
@@ -28,7 +28,9 @@ FLAGS: dict[str, dict[str, Any]] = {
     "estimator": {"choices": ESTIMATORS, "help": "default joint; the others use the pilots alone"},
     "profile": {"choices": PROFILES, "metavar": "P", "help": "paper (default), tdl-a ... cdl-e"},
     "delay_spread_ns": {"type": float, "metavar": "T", "help": "of TDL and CDL (default 30)"},
-    "paths_file": {"metavar": "F.csv", "help": "your own paths"},
+    "paths_file": {"metavar": "F.csv", "help": "your own paths or drive; also .npz, .json, .txt"},
+    "frames_per_draw": {"type": int, "metavar": "N", "help": "for which paths last (default 1)"},
+    "activation": {"choices": ACTIVATIONS, "help": "the elements that listen (default paper)"},
     "threads": {"type": int, "metavar": "N", "help": "of the receiver (default 1)"},
 }
 
@@ -98,5 +100,10 @@ def flags_from(arguments: argparse.Namespace) -> dict[str, Any]:
 def experiment_from(arguments: argparse.Namespace, **fixed: Any) -> Experiment:
     flags = fixed | flags_from(arguments)
     if arguments.scenario is None:
-        return Experiment.from_settings(**flags)
-    return Experiment.load(arguments.scenario, **flags)
+        experiment = Experiment.from_settings(**flags)
+    else:
+        experiment = Experiment.load(arguments.scenario, **flags)
+    for key in experiment.scenario.void_settings:
+        if key in flags:
+            LOG.warning("%s has no effect, since the paths are given", key)
+    return experiment

@@ -11,19 +11,21 @@ from ..simd import set_simd_target, simd_target, simd_targets
 from .settings import FLAGS, add_settings, experiment_from
 from .terminal import progress_bar
 
+FRAMES = 20
 SUMMARY = """\
-{modulation}, {pattern} pilots, {speed_kmh:g} km/h, SNR {snr_db:g} dB ({snr_mode}), seed {seed}
+{modulation}, {pattern} pilots, {channel}, SNR {snr_db:g} dB ({snr_mode}), seed {seed}
   BER          {ber:.2e}  ({bit_errors:,} errors in {bits:,} bits)
   blocks       {blocks:,}, of which {blocks_failed:,} failed
   receiver     {detector}, {iterations:.1f} iterations a block, sees {estimated_snr_db:.1f} dB SNR
   gain NMSE    {gain_nmse_db:.1f} dB
   beam gain    {beam_gain_db:.1f} dB over random phases ({beamformer})
+  beam loss    {beam_loss_db:.2f} dB under the best beam ({activation} activation)
   speed        {msps:.1f} MS/s ({seconds:.2f} s, {simd})"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--frames", type=int, default=20, metavar="N", help="each has a new channel (default 20)")
+    add("--frames", type=int, metavar="N", help=f"default {FRAMES}, or a drive to its end")
     add_settings(parser, *FLAGS)
     add("--perfect-csi", action="store_true", help="tell the receiver the true channel")
     add("--simd", choices=simd_targets(), help="force a SIMD target")
@@ -38,10 +40,13 @@ def run(arguments: argparse.Namespace) -> int:
     from ..flowgraphs import LinkFlowgraph
 
     per_frame = experiment.waveform.blocks_per_frame
-    graph = LinkFlowgraph(experiment, arguments.frames, arguments.perfect_csi)
+    if (frames := arguments.frames) is None:
+        scenario = experiment.scenario
+        frames = scenario.frames_in_draw(experiment.waveform) if scenario.drive else FRAMES
+    graph = LinkFlowgraph(experiment, frames, arguments.perfect_csi)
     started = time.perf_counter()
     try:
-        with progress_bar(arguments.frames, "frame") as progress:
+        with progress_bar(frames, "frame") as progress:
             graph.measure(lambda so_far: progress(so_far.blocks // per_frame))
     finally:  # what was counted before Ctrl-C is shown too
         if (reading := graph.meter.reading()).gain_nmse_db is not None:
@@ -54,19 +59,21 @@ def show(
 ) -> None:
     waveform, scenario = experiment.waveform, experiment.scenario
     frames = reading.blocks // waveform.blocks_per_frame
+    given = bool(scenario.void_settings)
     result: dict[str, Any] = {
         **asdict(reading),
         "frames": frames,
         "seed": scenario.seed,
         "snr_db": scenario.snr_db,
         "snr_mode": scenario.snr_mode,
-        "speed_kmh": scenario.speed_kmh,
+        "speed_kmh": None if given else scenario.speed_kmh,
         "modulation": waveform.modulation,
         "pattern": waveform.pattern,
         "pilot_gap_db": waveform.pilot_gap_db,
         "detector": experiment.receiver.detector,
         "estimator": experiment.receiver.estimator,
-        "profile": scenario.profile,
+        "profile": None if given else scenario.profile,
+        "activation": scenario.activation,
         "phase_bits": experiment.surface.phase_bits,
         "perfect_csi": arguments.perfect_csi,
         "beamformer": experiment.surface.beamformer,
@@ -74,4 +81,7 @@ def show(
         "seconds": seconds,
         "msps": frames * waveform.frame_length / seconds / 1e6,
     }
-    print(json.dumps(result) if arguments.json else SUMMARY.format(**result))
+    channel = (
+        "a drive" if scenario.drive else "fixed paths" if given else f"{scenario.speed_kmh:g} km/h"
+    )
+    print(json.dumps(result) if arguments.json else SUMMARY.format(**result, channel=channel))

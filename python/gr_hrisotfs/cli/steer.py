@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from ..checks import InputError
+from ..elements import state_indices
 from ..files.output import Output
 from ..files.phases import PhaseWriter
 from ..files.recording import open_recording
@@ -18,14 +19,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("recording", metavar="IN.sigmf-meta", help="a channel for each chain, one sample a symbol")
     add("out", metavar="PHASES", type=Path, help="a .npy or .csv file, with a row for each block")
     add("--format", choices=FORMATS, help="of raw samples")
-    add_settings(parser, "beamformer", purpose="the waveform, the surface and the BS's position")
+    add("--indices", action="store_true", help="save each element's state, not its phase")
+    names = "beamformer", "activation", "phase_bits"
+    add_settings(parser, *names, purpose="the waveform, the surface and the BS's position")
 
 
 def run(arguments: argparse.Namespace) -> int:
     experiment = experiment_from(arguments)
-    writer = PhaseWriter(
-        arguments.out, experiment.scenario.elements_x, experiment.scenario.elements_y
-    )
+    scenario, bits = experiment.scenario, experiment.surface.phase_bits
+    if arguments.indices and not (scenario.states or bits):
+        raise InputError("--indices needs a surface with states or phase_bits")
+    indices = partial(state_indices, scenario, phase_bits=bits) if arguments.indices else None
+    writer = PhaseWriter(arguments.out, scenario.elements_x, scenario.elements_y, indices)
     chains, rate = experiment.scenario.rf_chains, experiment.waveform.sample_rate
     with open_recording(arguments.recording, arguments.format, chains) as recording:
         if recording.metadata.sample_rate not in (None, rate):

@@ -1,5 +1,6 @@
 """What the commands show on standard error."""
 
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -15,6 +16,19 @@ LOG_INTERVAL_S = 1.0
 def say(message: object) -> None:
     """On one line."""
     print("hrisotfs:", *str(message).splitlines(), file=sys.stderr)
+
+
+class Warnings(logging.Handler):
+    """Says each of the module's warnings once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            say(message)
 
 
 def keep_unfinished(out: Output) -> None:

@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..checks import InputError, about, require_range
 from ..experiment import TABLE_OF, Experiment, read_settings
 from ..files.metadata import DATA, META, AirFormat, metadata_text
@@ -15,13 +17,21 @@ from ..files.recording import ARCHIVES, FORMAT_OF_SUFFIX, open_stream
 from ..files.samples import FORMATS, SampleWriter, part_type
 from ..pulse import AMPLITUDE, SAMPLES_PER_SYMBOL
 from ..rates import checked_radio_rate
+from ..study.frames import ArrayLink
 from .faults import stop_on_signals
-from .radio import SYMBOL_RATE, add_radio_flags, device_in, open_radio, symbol_rate_in, time_limit
+from .radio import (
+    SYMBOL_RATE,
+    add_radio_flags,
+    device_in,
+    judge_level,
+    open_radio,
+    symbol_rate_in,
+    time_limit,
+)
 from .settings import add_packet_flags, add_settings, experiment_from, flags_from
 from .terminal import progress_bar, say
 
-CLIPPING_AMPLITUDE = 0.3
-"""From here on, more than one sample in 200,000 is beyond a DAC's full scale."""
+LEVEL_FRAMES = 5
 ENDLESS = 2**62
 NO_LINK = {
     "speed_kmh": 0,
@@ -104,6 +114,12 @@ def repeats_within(seconds: float, repeats: int, size: int, air: AirFormat) -> i
     return int(min(repeats, seconds / copy_s))
 
 
+def link_gain(through: Experiment) -> float:
+    """In amplitude, with its noise: the median over its first frames."""
+    link = ArrayLink(through)
+    return float(np.median([link.transmit(frame).blocks.std() for frame in range(LEVEL_FRAMES)]))
+
+
 def to_radio(
     arguments: argparse.Namespace,
     device: str,
@@ -112,14 +128,11 @@ def to_radio(
     through: Experiment | None,
 ) -> None:
     require_range("amplitude", arguments.amplitude, 1e-6, math.inf if through else 1)
-    if arguments.amplitude > CLIPPING_AMPLITUDE and not through:
-        say(
-            f"above an amplitude of {CLIPPING_AMPLITUDE} the peaks clip, and some drivers wrap them"
-        )
     repeats, seconds = arguments.repeats or ENDLESS, time_limit(arguments)
     if payload.size is not None:  # the limit cuts no copy short
         repeats, seconds = repeats_within(seconds, repeats, payload.size, air), math.inf
     sink, rate = open_radio(device, True, arguments, air.waveform.sample_rate)
+    judge_level(sink, arguments.amplitude, link_gain(through) if through else 1)
     from ..flowgraphs.peers import send_file
     from ..flowgraphs.transfer import chain, file_transmitter
 

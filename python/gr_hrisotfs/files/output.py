@@ -1,10 +1,13 @@
 """Writes a file so that a run that fails leaves an earlier one as it was."""
 
 import errno
+import math
 import os
 import secrets
+import select
 import shutil
 import sys
+import time
 import weakref
 from pathlib import Path
 from typing import IO, Self
@@ -104,6 +107,29 @@ class Output:
         if self._scratch:
             self._clean_up()
         self.file.close()
+
+
+class Pipe:
+    """Writes to an Output that is no file. It waits for a slow reader for `patience_s`."""
+
+    def __init__(self, file: IO[bytes]):
+        self._descriptor = file.fileno()
+        self.patience_s = math.inf
+
+    def write(self, data: bytes) -> int:
+        """Raises TimeoutError once the reader has taken nothing for that long."""
+        rest, since = memoryview(data), time.monotonic()
+        while rest:
+            # Where select finds room, a write of PIPE_BUF bytes does not block.
+            if select.select([], [self._descriptor], [], 0.1)[1]:
+                rest = rest[os.write(self._descriptor, rest[: select.PIPE_BUF]) :]
+                since = time.monotonic()
+            elif time.monotonic() - since > self.patience_s:
+                raise TimeoutError
+        return len(data)
+
+    def flush(self) -> None:
+        """Nothing is held back."""
 
 
 def write_text(path: Path, text: str) -> None:

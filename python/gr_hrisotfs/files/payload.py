@@ -3,6 +3,7 @@
 import bisect
 import secrets
 import zlib
+from contextlib import suppress
 from typing import IO, Any
 
 from numpy.typing import NDArray
@@ -72,6 +73,8 @@ class Assembler:
         self.other_streams: set[int] = set()
         self.over_limit = False
         """Whether `max_lost_bytes` kept zeros, and what follows them, from being written."""
+        self.stalled = False
+        """Whether a write timed out, after which nothing more is written."""
         self.writing = False
         """Whether add() is at it just now; a slow reader of a pipe keeps it there."""
 
@@ -82,14 +85,15 @@ class Assembler:
     @property
     def settled(self) -> bool:
         """Whether no later packet can change the file."""
-        return self.complete or (not self._seekable and self.size == self.total_bytes != 0)
+        ended = not self._seekable and self.size == self.total_bytes != 0
+        return self.complete or ended or self.stalled
 
     def add(self, packet: Any) -> None:
         offset = packet.sequence * self._capacity
         end = offset + len(packet.payload)
         total = packet.total_bytes or self.total_bytes or (end if packet.last else None)
         fits = total is None or (end == total if packet.last else end < total)
-        if packet.pdu or not fits or packet.first != (offset == 0) or self._fault:
+        if packet.pdu or not fits or packet.first != (offset == 0) or self._fault or self.stalled:
             return
         if self.stream not in (None, packet.stream) or self._announced not in (
             None,
@@ -110,6 +114,8 @@ class Assembler:
                 self._append(packet.sequence, packet.payload)
             elif self._seekable:
                 self._mend(packet.sequence, packet.payload)
+        except TimeoutError:
+            self.stalled = True
         except OSError as fault:
             self._fault = fault
         finally:
@@ -131,8 +137,9 @@ class Assembler:
         self.lost.append(range(self._next, -(-self.total_bytes // self._capacity)))
         if self.total_bytes - self.size > self._allowance:
             self.over_limit = True
-        else:
-            self._fill(self.total_bytes)
+        elif not self.stalled:
+            with suppress(TimeoutError):
+                self._fill(self.total_bytes)
 
     def _fill(self, end: int) -> None:
         self._allowance -= end - self.size

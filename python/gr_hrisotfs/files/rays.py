@@ -1,113 +1,126 @@
-"""A user's own paths, from a CSV file with one in each row."""
+"""A user's own paths, from any of the files that we read: fixed rays, or a drive."""
 
-import difflib
-import re
-import unicodedata
+import math
+from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..checks import InputError, about, require_range
-from ..profiles import direction
-from ..scenario import MAX_RAYS, Ray, as_ray
-from .table import Cell, find_table, read_numbers
-from .text import read_text
+from ..checks import InputError, about
+from ..drive import Drive
+from ..pulse import PULSE_REACH
+from ..scenario import Ray, Scenario, as_ray
+from ..waveform import PAPER_MAX_DELAY
+from .path_table import table_trace
+from .text import text_of
+from .tracers import BLOCK_SEPARATOR, blocks_trace, qd_trace, read_npz, sionna_trace
+from .traces import Placement, Trace, drive_of, report_dropped
 
-COLUMNS = {
-    "delay_s": ("delay", 1.0),
-    "delay_us": ("delay", 1e-6),
-    "delay_ns": ("delay", 1e-9),
-    "delay_samples": ("delay", 1.0),
-    "doppler_hz": ("doppler", 1.0),
-    "doppler_khz": ("doppler", 1e3),
-    "gain_db": ("gain", 1.0),
-    "power_db": ("gain", 1.0),
-    "power_dbm": ("gain", 1.0),
-    "gain_re": ("real", 1.0),
-    "gain_im": ("imaginary", 1.0),
-    "phase_deg": ("phase", 1.0),
-    "phase_rad": ("phase", 180 / np.pi),
-    "azimuth_deg": ("azimuth", 1.0),
-    "azimuth_rad": ("azimuth", 180 / np.pi),
-    "elevation_deg": ("elevation", 1.0),
-    "elevation_rad": ("elevation", 180 / np.pi),
-    "u": ("u", 1.0),
-    "v": ("v", 1.0),
-}
-"""Each name's quantity, and the factor to its first unit."""
-NEEDS = (
-    [{"delay"}],
-    [{"doppler"}],
-    [{"gain"}, {"gain", "phase"}, {"real", "imaginary"}],
-    [{"azimuth", "elevation"}, {"u", "v"}],
-)
-"""A file must have exactly one set from each list."""
-LIMITS = {"gain": 300, "phase": 720, "azimuth": 360, "elevation": 90, "u": 1, "v": 1}
-STEMS = {name.partition("_")[0] for name in COLUMNS}
+MAX_BYTES = 2**28
+MOST_DELAY = 63
+"""The widest window that a waveform can have, in samples."""
+NEGLIGIBLE = 1e-3
+"""The share of a drive's power that may be dropped, for a narrower window and a faster receiver."""
 
 
-def column_name(text: str) -> str:
-    """ "Delay (µs)", "delayUs" and "DELAY-US" are all delay_us."""
-    plain = unicodedata.normalize("NFKC", text).lower().replace("μ", "u").replace("°", "deg")
-    words = re.findall(r"[^\W_]+", plain)
-    known = (name for name in COLUMNS if name.replace("_", "") == "".join(words))
-    return next(known, "_".join(words))
+def needs_facing(placement: Placement) -> None:
+    if placement.surface_facing is None:
+        raise InputError("its angles are the tracer's own; give surface_facing, such as [0, -1, 0]")
 
 
-def choose_columns(header: list[Cell]) -> dict[str, Cell]:
-    """By quantity. A column that is like none of ours, such as a note, is passed over."""
-    chosen: dict[str, Cell] = {}
-    for cell in header:
-        if (name := column_name(cell.text)) in COLUMNS:
-            if (earlier := chosen.setdefault(COLUMNS[name][0], cell)) is not cell:
-                raise InputError(f"{cell.place}: {cell.text} repeats column {earlier.column}")
-            continue
-        stem = name.partition("_")[0]
-        alike = [known for known in COLUMNS if known.startswith(stem + "_")]
-        if alike := alike or difflib.get_close_matches(name, COLUMNS, n=1, cutoff=0.75):
-            raise InputError(
-                f"{cell.place}: {cell.text!r} is no known name and unit; use {' or '.join(alike)}"
-            )
-    for forms in NEEDS:
-        if (set().union(*forms) & set(chosen)) not in forms:
-            first_name = {COLUMNS[name][0]: name for name in reversed(COLUMNS)}
-            ways = (" and ".join(sorted(first_name[part] for part in form)) for form in forms)
-            raise InputError(f"line {header[0].line}: the header must have {', or '.join(ways)}")
-    return chosen
-
-
-def read_rays(path: str | Path, sample_rate: float = 20e6) -> tuple[Ray, ...]:
-    """The first path's delay becomes 0, and the powers are scaled to a sum of 1."""
-    with about(path):
-        table = find_table(read_text(path), lambda t: column_name(t).partition("_")[0] in STEMS)
-        if table is None:
-            raise InputError(
-                "no line is a header, such as delay_ns,doppler_hz,gain_db,azimuth_deg,elevation_deg"
-            )
-        chosen = choose_columns(table.header)
-        require_range("the number of paths", len(table.rows), 1, MAX_RAYS)
-        numbers = np.array(read_numbers(table, [cell.column for cell in chosen.values()]))
-        values = {}
-        for (quantity, title), column in zip(chosen.items(), numbers.T, strict=True):
-            factor = COLUMNS[column_name(title.text)][1]
-            limit = LIMITS.get(quantity, 1e30) / factor * (1.0001 if factor > 1 else 1)
-            for row, value in zip(table.rows, column, strict=True):
-                with about(row[title.column - 1].place):
-                    require_range(title.text, value, -limit, limit)
-            values[quantity] = column * factor
-
-        in_samples = column_name(chosen["delay"].text) == "delay_samples"
-        delay = (values["delay"] - values["delay"].min()) * (1 if in_samples else sample_rate)
-        if "gain" in values:
-            gain = 10 ** (values["gain"] / 20) * np.exp(1j * np.radians(values.get("phase", 0)))
+def read_trace(path: Path, placement: Placement, sample_rate: float) -> Trace:
+    if path.suffix.lower() == ".npz":
+        trace = read_npz(path)
+    else:
+        with path.open("rb") as file:
+            text = text_of(file, MAX_BYTES, code_page=True)
+        if path.suffix.lower() == ".json":
+            trace = qd_trace(text, placement)
+        elif BLOCK_SEPARATOR.search(text, 0, 2**20):
+            trace = blocks_trace(text, placement)
         else:
-            gain = values["real"] + 1j * values["imaginary"]
-        gain /= np.linalg.norm(gain) or 1
-        if "u" not in values:
-            values["u"], values["v"] = direction(values["azimuth"], values["elevation"])
-        rays = map(Ray, delay.round(9), values["doppler"], gain, values["u"], values["v"])
-        checked = []
-        for row, ray in zip(table.rows, rays, strict=True):
-            with about(f"line {row[0].line}"):
-                checked.append(as_ray(ray))
-        return tuple(checked)
+            return table_trace(text, placement, sample_rate)
+    needs_facing(placement)
+    return trace
+
+
+def within_window(drive: Drive, sample_rate: float, max_delay: int | None, name: object) -> Drive:
+    """Without the paths beyond a waveform's `max_delay`. If that is not given, fixed paths get the
+    widest window, and a drive the paper's, or as much more as holds nearly all its power."""
+    delay = np.round(drive.excess_delay_s * sample_rate, 9)
+    moves = len(drive.time_s) > 1
+    widest = MOST_DELAY if max_delay is None else max_delay
+    leaks = moves or np.any(delay[delay <= widest] % 1)
+    longest = max(widest - 2 * PULSE_REACH * leaks, 0)
+    if moves and max_delay is None:
+        order = np.argsort(delay)
+        held = np.cumsum(drive.power[order]) / drive.power.sum()
+        needed = math.ceil(delay[order][np.searchsorted(held, 1 - NEGLIGIBLE)])
+        longest = min(longest, max(needed, PAPER_MAX_DELAY))
+    report_dropped(name, f"later than {longest} samples", drive.power, delay > longest)
+    return drive.only(delay <= longest)
+
+
+def fixed_rays(drive: Drive, sample_rate: float) -> tuple[Ray, ...]:
+    """Of a drive with one instant."""
+    rays = drive.rays.copy()
+    rays["delay_s"] = np.round(drive.excess_delay_s * sample_rate, 9)
+    rays["gain"] /= np.linalg.norm(rays["gain"].copy())
+    return tuple(map(as_ray, rays.tolist()))
+
+
+@lru_cache(maxsize=4)
+def read_once(
+    path: Path,
+    stamp: object,
+    sample_rate: float,
+    carrier_hz: float,
+    max_delay: int | None,
+    placement: Placement,
+) -> Drive:
+    """A sweep asks for each point and batch. The `stamp` tells when the file has changed."""
+    drive = drive_of(read_trace(path, placement, sample_rate), placement, carrier_hz, path)
+    return within_window(drive, sample_rate, max_delay, path)
+
+
+def read_drive(
+    path: str | Path,
+    sample_rate: float = 20e6,
+    carrier_hz: float = Scenario.carrier_hz,
+    max_delay: int | None = None,
+    **placement: Any,
+) -> Drive:
+    """From CSV, Sionna's .npz, NIST's Q-D .json or blocks of columns; see docs/drives.md.
+
+    `placement` has the fields of Placement. What is dropped, from behind the surface or beyond
+    `max_delay`, is logged with its share of the power.
+    """
+    status = Path(path).stat()
+    stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    with about(path):
+        return read_once(
+            Path(path), stamp, sample_rate, carrier_hz, max_delay, Placement(**placement)
+        )
+
+
+def read_rays(path: str | Path, sample_rate: float = 20e6, **more: Any) -> tuple[Ray, ...]:
+    """As read_drive, for one instant. The first path's delay becomes 0, and the powers are scaled
+    to a sum of 1."""
+    if len((drive := read_drive(path, sample_rate, **more)).time_s) > 1:
+        raise InputError(f"{path}: it is a drive; use read_drive, or choose an instant")
+    return fixed_rays(drive, sample_rate)
+
+
+def sionna_drive(
+    arrays: Mapping[str, Any],
+    sample_rate: float = 20e6,
+    carrier_hz: float = Scenario.carrier_hz,
+    max_delay: int | None = None,
+    **placement: Any,
+) -> Drive:
+    """As read_drive, from the arrays that an .npz file would hold."""
+    needs_facing(where := Placement(**placement))
+    drive = drive_of(sionna_trace(arrays), where, carrier_hz, "Sionna's paths")
+    return within_window(drive, sample_rate, max_delay, "Sionna's paths")

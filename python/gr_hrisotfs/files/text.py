@@ -27,8 +27,12 @@ def read_toml(path: str | Path, version: int) -> dict[str, Any]:
     return document
 
 
-def text_of(file: IO[bytes], max_bytes: int) -> str:
-    """UTF-8, or UTF-16 with a byte-order mark, with any line ends."""
+def text_of(file: IO[bytes], max_bytes: int, code_page: bool = False) -> str:
+    """UTF-8, or UTF-16 with a byte-order mark, with any line ends.
+
+    With `code_page`, anything else is taken for Windows' Western one. That is for files whose
+    meaning lies in ASCII, and in the signs for micro and degree, which Windows' code pages share.
+    """
     data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
         raise InputError(f"the file is larger than the limit of {max_bytes} bytes")
@@ -36,6 +40,8 @@ def text_of(file: IO[bytes], max_bytes: int) -> str:
     try:
         text = data.decode("utf-16" if marked else "utf-8-sig")
     except UnicodeDecodeError as fault:
-        line = data.count(b"\n", 0, fault.start) + 1
-        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+        if marked or not code_page:
+            line = data.count(b"\n", 0, fault.start) + 1
+            raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+        text = data.decode("cp1252", "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -72,6 +72,7 @@ def receive_file(
             cause = f"the time limit of {seconds:g} s ran out"
         if cause:
             receiver.synchronizer.end_input()  # it still holds a frame
+            receiver.hurry(patience_s)
         return receiver.decoder.ended() or (file.settled and still_s >= linger_s)
 
     blocks = [source, receiver] if hasattr(source, "error") else [receiver]

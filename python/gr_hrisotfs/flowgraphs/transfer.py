@@ -122,7 +122,9 @@ def steer(
     source = Source(chains.read, np.complex64, scenario.rf_chains)
     stages = [
         source,
-        PreambleEstimator(waveform, scenario, experiment.surface.calibrate, search=True),
+        PreambleEstimator(
+            waveform, scenario, experiment.surface.calibrate, True, experiment.surface.track
+        ),
         HrisBeamformer(
             waveform, scenario, experiment.surface.beamformer, experiment.surface.phase_bits
         ),

@@ -1,4 +1,4 @@
-"""BER, SNR and throughput over the last half minute."""
+"""BER, SNR, throughput and beam loss over the last half minute."""
 
 import math
 import time
@@ -18,37 +18,44 @@ class HistoryView(Panel):
     """Takes the JCEDD Receiver's bits, of a BitSource with this `seed`. `meter` counts them all.
 
     An interval with no errors is drawn at one error, as a triangle. The throughput counts right
-    bits for each second on the clock.
+    bits for each second on the clock. With `truth`, input 1 takes the link's truth, for the beam
+    loss.
     """
 
-    def __init__(self, waveform: Waveform, seed: int = 0):
+    def __init__(self, waveform: Waveform, seed: int = 0, truth: bool = False):
         self.meter = LinkMeter(waveform, seed)
         self._bits_per_block = waveform.bits_per_block
-        super().__init__("history_view", [[self.meter]])
+        super().__init__("history_view", [[(self.meter, port)] for port in range(1 + truth)])
         self._began = time.monotonic()
         self._last = 0.0, self.meter.totals()
         self.points: deque[tuple[float, ...]] = deque(maxlen=int(SPAN_S / INTERVAL_S))
-        """Each is: seconds, BER, its bound if it is zero, SNR in dB, Mb/s."""
-        names = "BER", "SNR (dB)", "Mb/s"
-        ber, snr, rate = (
-            self.add_plot("", "Time (s)" if row == 2 else "", name, row=row, col=0)
+        """Each is: seconds, BER, its bound if it is zero, SNR in dB, Mb/s, and with `truth`
+        the beam loss in dB."""
+        names = ["BER", "SNR (dB)", "Mb/s", "Loss (dB)"][: 3 + truth]
+        ber, snr, rate, *loss = plots = [
+            self.add_plot("", "Time (s)" if name == names[-1] else "", name, row=row, col=0)
             for row, name in enumerate(names)
-        )
-        for plot in ber, snr, rate:
+        ]
+        for plot in plots:
             plot.setTitle(None)
+            plot.showAxis("bottom", plot is plots[-1])
             plot.showGrid(y=True, alpha=0.2)
             plot.getAxis("left").setWidth(68)
             plot.setXLink(rate if plot is not rate else None)
+        self.widget.setMinimumHeight(100 * len(plots))
         ber.setLogMode(y=True)
         ber.setYRange(-7, 0)
         ber.getAxis("left").setTicks([[(n, f"1e{n}") for n in (-1, -3, -5, -7)]])
         snr.setLimits(minYRange=4)
+        for plot in loss:
+            plot.setLimits(yMin=-0.1, minYRange=1)
         self._rate = rate
         self._curves = (
             ber.plot(pen=BLUE, symbol="o", symbolSize=4, symbolPen=BLUE),
             ber.plot(pen=None, symbol="t", symbolSize=6, symbolPen=BLUE, symbolBrush=None),
             snr.plot(pen=ORANGE),
             rate.plot(pen=GREEN),
+            *(plot.plot(pen="r") for plot in loss),
         )
 
     def draw(self) -> None:
@@ -61,8 +68,11 @@ class HistoryView(Panel):
         bits, errors = blocks * self._bits_per_block, new.bit_errors - old.bit_errors
         ber, bound = (errors / bits, math.nan) if errors else (math.nan, 1 / bits)
         snr_db = 10 * math.log10(max((new.snr - old.snr) / blocks, 0.1))
-        self.points.append((now, ber, bound, snr_db, (bits - errors) / (now - then) / 1e6))
+        told = new.blocks_with_truth - old.blocks_with_truth
+        loss_db = (new.beam_loss_db - old.beam_loss_db) / told if told else math.nan
+        point = now, ber, bound, snr_db, (bits - errors) / (now - then) / 1e6, loss_db
+        self.points.append(point[: 1 + len(self._curves)])
         seconds, *columns = np.array(self.points).T
-        self._rate.setYRange(0, 1.2 * columns[-1].max())
+        self._rate.setYRange(0, 1.2 * columns[3].max())
         for curve, column in zip(self._curves, columns, strict=True):
             curve.setData(seconds[np.isfinite(column)], column[np.isfinite(column)])

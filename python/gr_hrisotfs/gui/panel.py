@@ -66,13 +66,19 @@ def first_of_frame(blocks_per_frame: int) -> Callable[[Any], int | None]:
     return frame_of
 
 
+def item_bytes(end: Any) -> int:
+    """Of a block's first input, or of (block, input)."""
+    block, port = end if isinstance(end, tuple) else (end, 0)
+    return block.input_signature().sizeof_stream_item(port)
+
+
 class Panel(Composite):
     """Input i goes into the chain of blocks `chains[i]`. `widget` is for a Qt layout."""
 
     def __init__(self, name: str, chains: Sequence[Sequence[Any]]):
         if QtWidgets.QApplication.instance() is None:
             raise InputError("a panel needs a QApplication; in Companion, generate a QT GUI")
-        sizes = [chain[0].input_signature().sizeof_stream_item(0) for chain in chains]
+        sizes = [item_bytes(chain[0]) for chain in chains]
         super().__init__(name, sizes, [])
         for port, chain in enumerate(chains):
             self.connect((self, port), *chain)

@@ -61,6 +61,9 @@ class PathView(Panel):
             elif len(delay) > MOST_RINGS:  # of a rich channel, each tap's peak
                 delay = np.flatnonzero(level_db.max(axis=1) > -RANGE_DB)
                 doppler_hz = axis_hz[level_db[delay].argmax(axis=1)]
+            else:  # the tails of a pulse may be far too faint for the map
+                seen = level_db[delay].max(axis=1, initial=-np.inf) > -RANGE_DB
+                delay, doppler_hz = delay[seen], doppler_hz[seen]
             markers.setData(delay.astype(float), doppler_hz / 1e3)
             self._widen(1.1 * np.max(np.abs(doppler_hz), initial=0))
 

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from ..blocks.surface import paths_port
 from ..channel import draw_paths
+from ..elements import response
 from ..hris import SURFACE_PATH_DTYPE, steering
 from ..live import LiveScenario
 from ..scenario import Scenario
 from ..waveform import Waveform
 from .panel import Panel, QtCore, Tap, add_image, add_markers, pg, power_colours
+from .route import RouteMap
 
 RANGE_DB = 45
 STEPS = 256
@@ -21,15 +23,17 @@ MOST_TRUE_PATHS = 32
 
 def beam_pattern(scenario: Scenario, phases: NDArray[Any]) -> NDArray[Any]:
     """(STEPS, STEPS): the power over that of a perfect beam, for u and v from -1 up."""
-    weights = np.exp(1j * phases) * steering(scenario, *scenario.bs_direction).conj()
+    weights = response(scenario, phases) * steering(scenario, *scenario.bs_direction).conj()
     field = np.fft.fft2(weights.reshape(scenario.elements_x, -1), (STEPS, STEPS))
-    return abs(np.fft.fftshift(field) / scenario.elements) ** 2
+    cells = np.rint(scenario.phase_step * np.arange(-STEPS // 2, STEPS // 2)).astype(int) % STEPS
+    return abs(field[np.ix_(cells, cells)] / scenario.elements) ** 2
 
 
 class SurfaceView(Panel):
     """Input 0 takes the Preamble Estimator's paths, and input 1 the beamformer's phases.
 
-    With `truth` it marks the directions that the scenario draws for each frame.
+    With `truth` it marks the directions that the scenario draws for each frame, and shows the user
+    on a map if a drive has positions.
     """
 
     def __init__(self, waveform: Waveform, scenario: Scenario, truth: bool = True):
@@ -51,6 +55,10 @@ class SurfaceView(Panel):
         horizon = np.exp(2j * np.pi * np.linspace(0, 1, 91))
         plot.plot(horizon.real, horizon.imag, pen="#999999")
         self.true, self.found = add_markers(plot)
+        self.route = None
+        if truth and (drive := scenario.drive) and drive.position_m is not None:
+            plot = self.add_plot("From above", "Along the surface (m)", "Out from it (m)")
+            self.route = RouteMap(plot, drive, drive.position_m)
 
     def draw(self) -> None:
         frame = self._phases.newest
@@ -66,7 +74,11 @@ class SurfaceView(Panel):
         paths = self._paths.frames.get(frame, np.empty(0, np.float32)).view(SURFACE_PATH_DTYPE)
         paths = paths[paths["gain"] != 0]
         self.found.setData(paths["u"], paths["v"])
+        if self.route:
+            age = frame % scenario.frames_in_draw(self._waveform)
+            self.route.draw(age * self._waveform.frame_length / self._waveform.sample_rate, paths)
         if self._truth:
             true = draw_paths(self._waveform, scenario, frame)
-            strongest = np.argsort(-abs(true.gains[0]))[:MOST_TRUE_PATHS]
+            sizes = abs(true.gains[0])
+            strongest = np.argsort(-sizes)[: min(MOST_TRUE_PATHS, np.count_nonzero(sizes))]
             self.true.setData(true.u[strongest], true.v[strongest])

@@ -29,7 +29,7 @@ class LiveWindow(QtWidgets.QWidget):
         waveform, scenario = experiment.waveform, experiment.scenario
         limit_kmh = scenario.speed_limit_kmh(waveform)
         self._top_kmh = int(min(max(TOP_SPEED_KMH, scenario.speed_kmh), limit_kmh))
-        reach_hz = replace(scenario, speed_kmh=self._top_kmh).max_doppler_hz
+        reach_hz = replace(scenario, speed_kmh=self._top_kmh).doppler_search_hz(waveform)
         reach_hz = max(reach_hz, experiment.receiver.max_doppler_hz)
 
         self.link = HrisLink(
@@ -43,7 +43,7 @@ class LiveWindow(QtWidgets.QWidget):
         self.constellation = ConstellationView(waveform)
         self.paths = PathView(waveform)
         self.surface = SurfaceView(waveform, self.link.scenario)
-        self.history = HistoryView(waveform, scenario.seed)
+        self.history = HistoryView(waveform, scenario.seed, truth=True)
 
         # The throttle comes first, so that the buffers stay empty and a change shows at once.
         throttle = blocks.throttle(gr.sizeof_char, frames_per_s * waveform.bits_per_frame)
@@ -56,20 +56,25 @@ class LiveWindow(QtWidgets.QWidget):
         graph.connect((receiver, 2), self.constellation)
         graph.connect(receiver, self.paths)
         graph.connect((self.link, 1), (self.paths, 1))
+        graph.connect((self.link, 1), (self.history, 1))
         graph.connect((self.link, 2), self.surface)
         graph.connect((self.link, 3), (self.surface, 1))
         self._lay_out(experiment)
 
     def _lay_out(self, experiment: Experiment) -> None:
         self.setWindowTitle("OTFS through a hybrid surface")
-        self.resize(1200, 760)
+        self.resize(1200, 840)
         scenario, live = experiment.scenario, self.link.scenario
         self._controls = QtWidgets.QHBoxLayout()
         self.snr = self._slider("SNR {} dB", scenario.snr_db, *SNR_RANGE_DB, self.link.set_snr_db)
         self.speed = self._slider(
-            "Speed {} km/h", scenario.speed_kmh, 0, self._top_kmh, self.link.set_speed_kmh
+            "Speed as given" if scenario.void_settings else "Speed {} km/h",
+            scenario.speed_kmh,
+            0,
+            self._top_kmh,
+            self.link.set_speed_kmh,
         )
-        self.speed.setEnabled(not scenario.rays)
+        self.speed.setEnabled(not scenario.void_settings)
         self.beamformer = self._chooser(
             "Beamformer", BEAMFORMERS, experiment.surface.beamformer, self.link.set_beamformer
         )

@@ -5,15 +5,18 @@ from .estimator import PathEstimator
 from .finder import PreambleFinder
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, steering
 from .sensing import Sensor
+from .tracker import Controller, Tracker
 
 __all__ = [
     "BEAMFORMERS",
     "MAX_PATHS",
     "SURFACE_PATH_DTYPE",
     "Beamformer",
+    "Controller",
     "PathEstimator",
     "PreambleFinder",
     "Schedule",
     "Sensor",
+    "Tracker",
     "steering",
 ]

@@ -16,6 +16,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..checks import InputError, as_type, require_choice, require_instance, require_range
+from ..elements import StatePicker, is_ideal, state_indices, state_values
+from ..optimum import MAX_STEPS as MAX_STEPS
+from ..optimum import WORTH_A_STEP as WORTH_A_STEP
+from ..optimum import ascend, overlaps, worth_climbing
 from ..scenario import Scenario
 from ..seeds import Purpose, generator
 from .geometry import SURFACE_PATH_DTYPE, axis_steering, crowded, steering
@@ -25,24 +29,25 @@ DEFAULT_BEAMFORMER = "best"
 Method = str | Callable[[NDArray[Any], Scenario], ArrayLike]
 """A name, or a function from one block's paths and the scenario to its phases."""
 
-WORTH_A_STEP = 1e-3
-"""The share of the power that a step must promise."""
-MAX_STEPS = 30
 HEDGE = 3
-"""Among crowded paths the strongest may be a ghost. Beams weighted by this power of the gains give
-up about 0.7 dB of the mean power, and leave no frame without a beam."""
+"""With a row and a column of elements, the strongest of crowded paths may be a ghost. Beams
+weighted by this power of the gains then leave no frame without a beam. Scattered elements have no
+ghosts."""
 
 
 def check_beamformer(method: Method, phase_bits: int) -> None:
     if not callable(method):
-        require_choice("beamformer", method, BEAMFORMERS)
+        require_choice(
+            "beamformer", method.lower() if isinstance(method, str) else method, BEAMFORMERS
+        )
     require_range("phase_bits", as_type("phase_bits", phase_bits, int), 0, 8, "0 for any phase")
 
 
 class Beamformer:
-    """Of the scenario it reads the surface's size, the BS's position and the seed.
+    """Of the scenario it reads how the surface is built, the BS's position and the seed.
 
-    With `phase_bits`, each phase is rounded to a multiple of 2 pi / 2^phase_bits.
+    With `phase_bits`, each phase is rounded to a multiple of 2 pi / 2^phase_bits. For elements that
+    are not ideal, `best` and `paper` pick the states that add most, and other beams the nearest.
     """
 
     def __init__(
@@ -51,8 +56,11 @@ class Beamformer:
         require_instance("scenario", scenario, Scenario)
         check_beamformer(method, phase_bits)
         self._scenario = scenario
-        self._method = method
+        if scenario.states and phase_bits:
+            raise InputError("there are states as well as phase_bits; give one")
+        self._method = method if callable(method) else method.lower()
         self._phase_bits = phase_bits
+        self._picker = None if is_ideal(scenario) else StatePicker(scenario, phase_bits)
 
     def __call__(self, paths: NDArray[Any], frame: int = 0) -> NDArray[np.float32]:
         """From (blocks, paths) of SURFACE_PATH_DTYPE to (blocks, elements) radians.
@@ -73,6 +81,11 @@ class Beamformer:
             phases[:] = rng.uniform(-np.pi, np.pi, self._scenario.elements)
         else:
             self._steer(paths, phases)
+            if self._picker:
+                return self._picker(phases)
+        if self._scenario.states and np.isfinite(phases).all():
+            offered = np.angle(state_values(self._scenario)).astype(np.float32)
+            return offered[state_indices(self._scenario, phases)]
         if self._phase_bits:
             step = np.float32(2 * np.pi / 2**self._phase_bits)
             phases = np.floor(phases / step + 0.5) % 2**self._phase_bits * step
@@ -89,21 +102,20 @@ class Beamformer:
         return phases.ravel()
 
     def _steer(self, paths: NDArray[Any], phases: NDArray[np.float32]) -> None:
-        """Blocks that share their directions share their beams."""
+        used = paths["gain"].any(axis=0)
         bs_u, bs_v = self._scenario.bs_direction
-        directions = paths[["delay", "u", "v"]]
-        changes = 1 + np.flatnonzero((directions[1:] != directions[:-1]).any(axis=1))
-        for run, out in zip(np.split(paths, changes), np.split(phases, changes), strict=True):
-            if (used := run["gain"].any(axis=0)).any():
-                u, v = bs_u - run["u"][0, used], bs_v - run["v"][0, used]
-                sizes = np.abs(run["gain"][:, used])
-                if self._method == "paper":
-                    add_beams(self._scenario, u, v, sizes, out)
-                elif crowded(run["delay"][0, used]).any():
-                    sizes /= sizes.max(axis=1, keepdims=True) + np.float32(1e-37)
-                    add_beams(self._scenario, u, v, sizes**HEDGE, out)
-                else:
-                    best_beam(self._scenario, u, v, sizes, out)
+        u, v = bs_u - paths["u"][:, used], bs_v - paths["v"][:, used]
+        sizes = np.abs(paths["gain"][:, used])
+        if self._method == "best":
+            hedged = np.zeros(len(paths), bool)
+            if self._scenario.activation == "paper":
+                hedged[:] = [crowded(row["delay"][row["gain"] != 0]).any() for row in paths]
+            best_beams(self._scenario, u, v, sizes * ~hedged[:, None], phases)
+            sizes = (
+                sizes / (sizes.max(axis=1, keepdims=True, initial=0) + np.float32(1e-37))
+            ) ** HEDGE
+            sizes[~hedged] = 0
+        add_beams(self._scenario, u, v, sizes, phases)
 
 
 # Block by block, the sums stay in cache and round alike however the stream is cut. They use einsum,
@@ -113,50 +125,41 @@ class Beamformer:
 def add_beams(
     scenario: Scenario, u: NDArray[Any], v: NDArray[Any], sizes: NDArray[Any], phases: NDArray[Any]
 ) -> None:
-    beams = steering(scenario, u, v)
-    parts = np.array([beams.imag, beams.real])
-    for weights, out in zip(sizes, phases, strict=True):
-        imaginary, real = np.einsum("p,kpe->ke", weights, parts)
-        np.arctan2(imaginary, real, out=out)
+    """Each is (blocks, paths). A block with no sizes keeps its phases, as in best_beams."""
+    parts = np.zeros((2, u.shape[1], scenario.elements), np.float32)
+    made = np.full((2, u.shape[1]), np.nan)
+    for block in np.flatnonzero(sizes.any(axis=1)):
+        if (moved := (made != [u[block], v[block]]).any(axis=0)).any():
+            beams = steering(scenario, u[block, moved], v[block, moved])
+            parts[:, moved], made[:] = [beams.imag, beams.real], [u[block], v[block]]
+        imaginary, real = np.einsum("p,kpe->ke", sizes[block], parts)
+        np.arctan2(imaginary, real, out=phases[block])
 
 
-def best_beam(
+def best_beams(
     scenario: Scenario, u: NDArray[Any], v: NDArray[Any], sizes: NDArray[Any], phases: NDArray[Any]
 ) -> None:
     """Starts from the path whose own beam gathers most. Unless others lie within that beam's
     slopes, that is already the maximum."""
-    along_x, along_y = axis_steering(u, scenario.elements_x), axis_steering(v, scenario.elements_y)
-    overlap_x, overlap_y = (np.einsum("pe,qe->pq", a, a.conj()) for a in (along_x, along_y))
-    overlap = abs(overlap_x * overlap_y / scenario.elements) ** 2
-    own_beams: dict[int, NDArray[Any]] = {}
-    for size, out in zip(sizes, phases, strict=True):
-        powers = (size / (size.max() or 1)) ** 2
-        gathered = np.einsum("pq,q->p", overlap, powers)
-        start = int(gathered.argmax())
-        if start not in own_beams:
-            own_beams[start] = np.angle(np.outer(along_x[start], along_y[start])).ravel()
-        pull = np.sum(powers * np.sqrt(overlap[start] * abs(1 - overlap[start]))) ** 2
-        if pull > WORTH_A_STEP * gathered[start] ** 2:
-            out[:] = ascend(along_x, along_y, powers, start)
+    if not len(blocks := np.flatnonzero(sizes.any(axis=1))):
+        return
+    shape = scenario.elements_x, scenario.elements_y
+    u, v = scenario.phase_step * u[blocks], scenario.phase_step * v[blocks]
+    powers = (sizes[blocks] / sizes[blocks].max(axis=1, keepdims=True)) ** 2
+    overlap = overlaps(u, v, shape)
+    starts = np.einsum("bpq,bq->bp", overlap, powers).argmax(axis=1)
+    rows = np.arange(len(blocks))
+    climbs = worth_climbing(overlap[rows, starts], powers)
+    turns_x, turns_y = (
+        (np.outer(cosine[rows, starts], np.arange(count) / -2) % 1).astype(np.float32)
+        for cosine, count in zip((u, v), shape, strict=True)
+    )
+    for row, block in enumerate(blocks):
+        if not climbs[row]:
+            turns = np.add.outer(turns_x[row], turns_y[row]).ravel()
+            np.multiply(turns - np.rint(turns), np.float32(2 * np.pi), out=phases[block])
+        elif row and all(np.array_equal(x[row], x[row - 1]) for x in (u, v, powers)):
+            phases[block] = phases[blocks[row - 1]]
         else:
-            out[:] = own_beams[start]
-
-
-def ascend(
-    along_x: NDArray[Any], along_y: NDArray[Any], powers: NDArray[Any], start: int
-) -> NDArray[Any]:
-    """The power is convex in the elements' weights, so moving each to the phase of its gradient
-    never lowers it."""
-    weights = np.outer(along_x[start], along_y[start])
-    reached = 0.0
-    for _ in range(MAX_STEPS):
-        factors = np.einsum(
-            "px,px->p", np.einsum("xy,py->px", weights, along_y.conj()), along_x.conj()
-        )
-        power = float(np.sum(powers * abs(factors) ** 2))
-        if power < reached * (1 + WORTH_A_STEP):
-            break
-        reached = power
-        gradient = np.einsum("px,py->xy", (powers * factors)[:, None] * along_x, along_y)
-        weights = gradient / (abs(gradient) + np.float32(1e-30))
-    return np.angle(weights).ravel()
+            along = axis_steering(u[row], shape[0]), axis_steering(v[row], shape[1])
+            phases[block] = ascend(*along, powers[row], starts[row])

@@ -1,6 +1,7 @@
 """The surface's paths for each block: NOMP on the preamble, then calibration (Section III-C).
 
-Directions, delays and Dopplers hold for the frame. Each calibration pilot y gives new gains
+Delays and Dopplers hold for the frame, and directions unless the tracker moves them. Each
+calibration pilot y gives new gains
 
     h = argmin |y - J h|^2 / noise + sum_p |h_p - h0_p|^2 / spread_p^2
 
@@ -17,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..checks import InputError, as_type
 from ..scenario import Scenario
 from ..waveform import Waveform
-from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, crowded
+from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, crowded, schedule_number
 from .nomp import Nomp
 
 MOST_GROWTH = 4
@@ -28,16 +29,38 @@ LEAST_SPREAD = 0.03
 
 
 class PathEstimator:
-    """Sees samples alone: of the scenario it reads only the surface's size and RF chains."""
+    """Sees samples alone: of the scenario it reads only how the surface is built and listens."""
 
-    def __init__(self, waveform: Waveform, scenario: Scenario, calibrate: bool = True):
-        self.schedule = Schedule(waveform, scenario)
-        self.from_preamble = Nomp(waveform, scenario)
-        self._waveform = waveform
+    def __init__(
+        self, waveform: Waveform, scenario: Scenario, calibrate: bool = True, frame: int = 0
+    ):
+        self.schedule = Schedule(waveform, scenario, frame)
+        self.from_preamble = Nomp(waveform, scenario, frame)
+        self.delays = waveform.max_delay + 1
+        self._waveform, self._scenario = waveform, scenario
         self._calibrate = as_type("calibrate", calibrate, bool)
+        self._number = schedule_number(scenario, frame)
+        self._others: dict[int, PathEstimator] = {}
+        shifts = np.arange(self.schedule.slot_length)
+        self._matched = waveform.training[shifts - shifts[:, None]].conj() / len(shifts)
 
-    def __call__(self, heard: ArrayLike) -> NDArray[Any]:
+    def at(self, frame: int) -> "PathEstimator":
+        """The one for that frame's elements."""
+        if (number := schedule_number(self._scenario, frame)) == self._number:
+            return self
+        if number not in self._others:
+            self._others[number] = PathEstimator(
+                self._waveform, self._scenario, self._calibrate, number
+            )
+        return self._others[number]
+
+    def __call__(self, heard: ArrayLike, frame: int = 0) -> NDArray[Any]:
         """From what `Sensor` returns to (blocks, MAX_PATHS) of SURFACE_PATH_DTYPE."""
+        (preamble, pilots), estimator = self.split(heard), self.at(frame)
+        return estimator.track(estimator.from_preamble(preamble), pilots)
+
+    def split(self, heard: ArrayLike) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Into the preamble's slots and the pilots'."""
         heard = np.asarray(heard)
         slots, *slot_shape = self.from_preamble.shape
         if list(heard.shape[1:]) != slot_shape or not slots <= len(heard) <= len(self.schedule.x):
@@ -45,44 +68,56 @@ class PathEstimator:
                 f"the slots have shape {heard.shape}; it must be ({slots} to "
                 f"{len(self.schedule.x)}, {slot_shape[0]}, {slot_shape[1]})"
             )
-        return self.track(self.from_preamble(heard[:slots]), heard[slots:])
+        return heard[:slots], heard[slots:]
+
+    def taps_of(self, slots: NDArray[Any]) -> NDArray[Any]:
+        """(slots, chains, slot_length): each element's gain at each delay."""
+        return np.einsum("snc,ln->scl", slots, self._matched)
 
     def track(self, paths: NDArray[Any], pilots: NDArray[Any]) -> NDArray[Any]:
         """The preamble's `paths` for block 0, then recalibrated for each of the frame's pilots."""
-        out = np.zeros((1 + len(pilots), MAX_PATHS), SURFACE_PATH_DTYPE)
+        return self.calibrated(self.unchanged(paths, 1 + len(pilots)), len(paths), pilots)
+
+    def unchanged(self, paths: NDArray[Any], blocks: int) -> NDArray[Any]:
+        out = np.zeros((blocks, MAX_PATHS), SURFACE_PATH_DTYPE)
         out[:, : len(paths)] = paths
-        if not (self._calibrate and len(paths) and len(pilots)):
+        return out
+
+    def calibrated(self, out: NDArray[Any], count: int, pilots: NDArray[Any]) -> NDArray[Any]:
+        """Refits the gains of the first `count` paths in each row of `out` after the first."""
+        if not (self._calibrate and count and len(pilots)):
             return out
+        paths, later = out[0, :count], out[1:, :count]
         delay = paths["delay"].astype(int)[:, None]
         turns = paths["doppler_hz"].astype(float)[:, None] / self._waveform.sample_rate
         departure = np.arange(self.schedule.slot_length) - delay
         pilot = self._waveform.training[departure] * np.exp(2j * np.pi * turns * departure)
-        elements = self.schedule.steering(paths["u"], paths["v"], slice(1))
-        basis = (pilot[:, :, None] * elements).reshape(len(paths), -1)
+        slots = slice(self.schedule.preamble_slots, self.schedule.preamble_slots + len(pilots))
+        elements = self.schedule.steering(later["u"].T, later["v"].T, slots).swapaxes(0, 1)
 
-        starts = self.schedule.time[self.schedule.preamble_slots :][: len(pilots), 0]
-        turned = np.exp(2j * np.pi * turns * starts).T
-        heard = pilots.reshape(len(pilots), -1)
-        error = heard - np.einsum("bp,pi->bi", paths["gain"] * turned, basis)
+        turned = np.exp(2j * np.pi * turns * self.schedule.time[slots, 0]).T
+        expected = np.einsum("bpc,pn->bnc", (paths["gain"] * turned)[:, :, None] * elements, pilot)
         size = abs(paths["gain"]).astype(float)
         spread = np.maximum(size, LEAST_SPREAD * size.max())
-        change = spread * ridge_fit(spread[:, None] * basis, error) / turned
+        change = spread * ridge_fit(spread[:, None] * pilot, elements, pilots - expected) / turned
         usable = np.isfinite(change) & ~crowded(paths["delay"])
         gains = paths["gain"] + np.where(usable, change, 0)
         excess = np.maximum(abs(gains) / (MOST_GROWTH * size + 1e-300), 1)
-        out["gain"][1:, : len(paths)] = gains / excess
+        later["gain"] = gains / excess
         return out
 
 
-def ridge_fit(basis: NDArray[Any], heard: NDArray[Any]) -> NDArray[Any]:
-    """The likeliest weights of unit variance for the rows of `basis`, to make each row of `heard`.
-
-    What no weights can explain gives the noise level.
-    """
-    strengths, axes = np.linalg.eigh(np.einsum("pi,qi->pq", basis.conj(), basis))
-    strengths = np.maximum(strengths, 1e-9 * strengths[-1])
-    match = np.einsum("bp,pk->bk", np.einsum("bi,pi->bp", heard, basis.conj()), axes.conj())
+def ridge_fit(in_time: NDArray[Any], elements: NDArray[Any], heard: NDArray[Any]) -> NDArray[Any]:
+    """The likeliest weights of unit variance to make each pilot of `heard`, in which path p is
+    in_time[p, n] elements[pilot, p, chain]. What no weights can explain gives the noise level."""
+    gram = np.einsum("pn,qn->pq", in_time.conj(), in_time)
+    strengths, axes = np.linalg.eigh(gram * np.einsum("bpc,bqc->bpq", elements.conj(), elements))
+    strengths = np.maximum(strengths, 1e-9 * strengths[:, -1:])
+    match = np.einsum(
+        "bpc,bpc->bp", np.einsum("bnc,pn->bpc", heard, in_time.conj()), elements.conj()
+    )
+    match = np.einsum("bp,bpk->bk", match, axes.conj())
     with np.errstate(all="ignore"):
-        left = np.sum(abs(heard) ** 2, axis=1) - np.sum(abs(match) ** 2 / strengths, axis=1)
-        noise = np.maximum(left, 0)[:, None] / max(heard.shape[1] - len(basis), 1)
-        return np.einsum("bk,pk->bp", match / (strengths + noise), axes)
+        left = np.sum(abs(heard) ** 2, axis=(1, 2)) - np.sum(abs(match) ** 2 / strengths, axis=1)
+        noise = np.maximum(left, 0)[:, None] / max(heard[0].size - len(in_time), 1)
+        return np.einsum("bk,bpk->bp", match / (strengths + noise), axes)

@@ -1,8 +1,8 @@
 """The surface's elements, and when each is connected to an RF chain.
 
-    a(u, v)[x elements_y + y] = exp(-j pi (x u + y v))
+    a(u, v)[x elements_y + y] = exp(-j 2 pi spacing (x u + y v))
 
-The elements are half a wavelength apart, and u and v are direction cosines.
+The spacing is in wavelengths, and u and v are direction cosines.
 """
 
 from typing import Any
@@ -11,10 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..checks import require_instance
+from ..optimum import axis_steering as axis_steering
 from ..scenario import Scenario
 from ..waveform import Waveform
 
 MAX_PATHS = 16
+SCHEDULES = 32
+"""Scattered elements repeat after so many frames, far more than the tracker remembers."""
 SURFACE_PATH_DTYPE = np.dtype(
     [("delay", "f4"), ("doppler_hz", "f4"), ("u", "f4"), ("v", "f4"), ("gain", "c8")]
 )
@@ -30,27 +33,35 @@ def crowded(delay: NDArray[Any]) -> NDArray[np.bool_]:
     return np.sum(delay[:, None] == delay, axis=1) > 2
 
 
-def axis_steering(cosine: ArrayLike, elements: int) -> NDArray[np.complex64]:
-    """(..., elements) along one axis."""
-    return np.exp(-1j * np.pi * np.multiply.outer(cosine, np.arange(elements))).astype(np.complex64)
-
-
 def steering(scenario: Scenario, u: ArrayLike, v: ArrayLike) -> NDArray[np.complex64]:
     """(..., elements) for directions of shape (...)."""
-    along_x, along_y = axis_steering(u, scenario.elements_x), axis_steering(v, scenario.elements_y)
+    along_x = axis_steering(np.multiply(scenario.phase_step, u), scenario.elements_x)
+    along_y = axis_steering(np.multiply(scenario.phase_step, v), scenario.elements_y)
     both = along_x[..., :, None] * along_y[..., None, :]
     return both.reshape(*both.shape[:-2], scenario.elements)
 
 
-class Schedule:
-    """The paper's activation schedule (Section III-A).
+def scattered_order(elements: int, frame: int) -> NDArray[np.int_]:
+    """The elements, sorted by SplitMix64's mix of 65536 (frame mod 32) + element."""
+    key = np.arange(elements, dtype=np.uint64) + np.uint64(65536 * (frame % SCHEDULES))
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
+        key = (key ^ key >> np.uint64(shift)) * np.uint64(factor)
+    return np.argsort(key)
 
-    A slot is one training sequence. In the preamble's slots the chains step along the elements
-    with x = 0, then along those with y = 0, and start over if slots remain. A calibration pilot
-    is heard on the elements of the first slot.
+
+class Schedule:
+    """Which element each RF chain listens to in each slot of a frame. A slot is one training
+    sequence.
+
+    The paper's (Section III-A): in the preamble's slots the chains step along the elements with
+    x = 0, then along those with y = 0, and start over if slots remain. A calibration pilot is heard
+    on the elements of the first slot.
+
+    Scattered: slot after slot, pilots included, the chains take the next elements of the frame's
+    scattered_order, and start over if slots remain.
     """
 
-    def __init__(self, waveform: Waveform, scenario: Scenario):
+    def __init__(self, waveform: Waveform, scenario: Scenario, frame: int = 0):
         require_instance("scenario", scenario, Scenario)
         scenario.check(waveform)
         chains = scenario.rf_chains
@@ -66,6 +77,11 @@ class Schedule:
         self.x: NDArray[Any] = np.vstack([0 * along_y, along_x])[order]
         """(slots, chains), for the preamble's slots and then each calibration pilot."""
         self.y: NDArray[Any] = np.vstack([along_y, 0 * along_x])[order]
+        if scenario.activation == "scattered":
+            elements = np.resize(scattered_order(scenario.elements, frame), self.x.shape)
+            self.x, self.y = np.divmod(elements, scenario.elements_y)
+        self.blocks = waveform.blocks_per_frame
+        self._phase_step = scenario.phase_step
         self.block: NDArray[Any] = np.append(np.zeros(self.preamble_slots, int), pilots)
         """(slots,): the block that follows."""
         ends = np.array([waveform.core.reflect_start(block) for block in self.block])
@@ -75,6 +91,11 @@ class Schedule:
         """(slots, slot_length): the position of each sample in the frame."""
 
     def steering(self, u: ArrayLike, v: ArrayLike, slots: slice) -> NDArray[np.complex128]:
-        """(paths, slots, chains)."""
-        phase = np.multiply.outer(u, self.x[slots]) + np.multiply.outer(v, self.y[slots])
-        return np.exp(-1j * np.pi * phase)
+        """(paths, slots, chains). The directions are (paths,), or (paths, slots) if they move."""
+        u, v = (np.reshape(c, (*np.shape(c), 1, 1)[:3]) for c in (u, v))
+        return np.exp(-1j * np.pi * self._phase_step * (u * self.x[slots] + v * self.y[slots]))
+
+
+def schedule_number(scenario: Scenario, frame: int) -> int:
+    """Frames of one number listen to the same elements."""
+    return frame % SCHEDULES if scenario.activation == "scattered" else 0

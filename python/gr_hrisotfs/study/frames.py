@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..channel import Received, emulate
+from ..channel import FramePaths, Received, draw_paths, emulate
 from ..experiment import Experiment
-from ..hris import Beamformer, PathEstimator, Sensor
+from ..hris import SURFACE_PATH_DTYPE, Beamformer, Sensor, Tracker
 from ..receiver import Receiver
 
 T = TypeVar("T")
@@ -41,27 +41,42 @@ class Stopwatch:
         return result
 
 
+def true_paths(paths: FramePaths) -> NDArray[Any]:
+    """As a beamformer takes them. Each has a delay of its own, since none is a ghost."""
+    out = np.zeros(paths.gains.shape, SURFACE_PATH_DTYPE)
+    out["delay"], out["gain"] = np.arange(out.shape[1]), paths.gains
+    out["u"], out["v"] = paths.by_block.u, paths.by_block.v
+    return out
+
+
 class ArrayLink:
-    def __init__(self, experiment: Experiment):
+    """With `perfect_csi` the surface steers by the true rays, not by what it hears."""
+
+    def __init__(self, experiment: Experiment, perfect_csi: bool = False):
+        self._perfect_csi = perfect_csi
         self._waveform = waveform = experiment.waveform
         self._scenario = scenario = experiment.scenario
         self._sensor = Sensor(waveform, scenario)
-        self._estimator = PathEstimator(waveform, scenario, experiment.surface.calibrate)
+        track = scenario.lasts if experiment.surface.track is None else experiment.surface.track
+        self._estimator = Tracker(waveform, scenario, experiment.surface.calibrate, track)
         self._beamformer = Beamformer(
             scenario, experiment.surface.beamformer, experiment.surface.phase_bits
         )
         self.receiver = Receiver(waveform, **asdict(experiment.receiver))
 
     def transmit(self, frame: int, stopwatch: Stopwatch | None = None) -> Frame:
-        """Frame number `frame`, up to the receiver's input."""
+        """Frame number `frame`, up to the receiver's input. A tracker needs them in order."""
         waveform, scenario = self._waveform, self._scenario
         timed = stopwatch or Stopwatch()
         count = waveform.bits_per_frame
         bits = _core.test_bits(scenario.seed, frame * count, count)
         bits = bits.reshape(waveform.blocks_per_frame, -1)
         sent = timed("modulator", waveform.modulate_frame, bits)
-        heard = timed("sensing", self._sensor, sent, frame)
-        paths = timed("preamble estimator", self._estimator, heard)
+        if self._perfect_csi:
+            paths = true_paths(draw_paths(waveform, scenario, frame))
+        else:
+            heard = timed("sensing", self._sensor, sent, frame)
+            paths = timed("preamble estimator", self._estimator, heard, frame)
         phases = timed("beamformer", self._beamformer, paths, frame)
         truth = timed("channel emulator", emulate, waveform, scenario, sent, phases, frame)
         return Frame(bits, waveform.split_frame(truth.samples), truth)

@@ -13,7 +13,9 @@ from typing import Any, Self, get_type_hints
 import numpy as np
 
 from ..checks import InputError, about, as_type, require_range
+from ..drive import Drive
 from ..files.output import require_writable
+from ..scene import Scene
 from .tally import Tally
 
 FORMAT = "hrisotfs-sweep"
@@ -39,6 +41,10 @@ def plain(value: Any) -> Any:
         return int(value)
     if isinstance(value, Path):
         return str(value)
+    if isinstance(value, Drive):
+        return value.digest
+    if isinstance(value, Scene):
+        return plain(asdict(value))
     if isinstance(value, functools.partial):
         return f"{plain(value.func)} with {plain(value.args)} and {plain(value.keywords)}"
     if callable(value):
@@ -75,6 +81,7 @@ def read_journal(path: Path) -> tuple[dict[str, Any] | None, Batches, int]:
 
 
 def tally_of(entry: dict[str, Any]) -> Tally:
+    entry = {"draws": entry["frames"], "beam_loss_db": 0, "frames_with_beam_loss": 0} | entry
     tally = Tally(**{name: as_type(name, entry[name], kind) for name, kind in TALLY_TYPES.items()})
     require_range("bits", tally.bits, max(tally.bit_errors, tally.frames, 1), 2**63)
     return tally
@@ -91,12 +98,13 @@ def checked_header(entry: dict[str, Any]) -> dict[str, Any]:
 
 
 def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> Iterable[str]:
-    """A setting that the stored definition lacks came with a later release, and is passed over."""
+    """A setting that the stored definition lacks came with a later release, and is passed over.
+    So is one that is no longer asked for, as it follows from others or has no effect."""
     for key, before in stored.items():
         now = asked.get(key)
         if key in ("resolved", "stop") and isinstance(before, dict) and now:
             yield from differences(before, now)
-        elif before != now:
+        elif key in asked and before != now:
             yield f"{key} was {json.dumps(before)}, and is now {json.dumps(now)}"
 
 

@@ -17,8 +17,11 @@ LABELS = {
     "gain_nmse_db": "NMSE of the channel's gains (dB)",
     "doppler_nmse_db": "NMSE of the Dopplers (dB)",
     "beam_gain_db": "Beam gain over random phases (dB)",
+    "beam_loss_db": "Beam loss (dB)",
     "link_snr_db": "Link SNR (dB)",
     "iterations": "Iterations for a block",
+    "time_s": "Time (s)",
+    "mbit_per_s": "Blocks with no error (Mbit/s)",
     "snr_db": "SNR (dB)",
     "sensing_snr_db": "Sensing SNR (dB)",
     "speed_kmh": "Speed (km/h)",
@@ -43,13 +46,21 @@ def style(colour: int, dashed: bool = False) -> dict[str, Any]:
     return {"color": f"C{colour % 10}", "marker": MARKERS[colour % 8], "markersize": 4, **line}
 
 
+def tick(place: int, value: object) -> str:
+    """A long one, such as a file's path, would leave the plot no room."""
+    text = str(value)
+    return text if len(text) <= 24 else f"{place + 1}: ...{text[-18:]}"
+
+
 def draw_curve(
     axes: Any, rows: Sequence[Row], x: str, y: str, label: str, look: Mapping[str, Any]
 ) -> None:
     """With 95% intervals where the rows have them. A BER with no errors is drawn as its bound."""
     shown = [row for row in rows if row[y] is not None]
     seen = [row for row in shown if y != "ber" or row[y] > 0]
-    across = {id(r): r[x] if type(r[x]) in (int, float) else str(r[x]) for r in shown}
+    across = {
+        id(r): r[x] if type(r[x]) in (int, float) else tick(i, r[x]) for i, r in enumerate(shown)
+    }
     axes.xaxis.update_units(list(across.values()))  # names keep their order
     values = np.array([row[y] for row in seen])
     bars = None

@@ -20,11 +20,14 @@ Row = dict[str, Any]
 
 
 def all_settings(point: Point) -> dict[str, Any]:
-    """With the defaults filled in. Rays appear as a digest."""
+    """With the defaults filled in. Rays and a drive appear as digests, and what they make void is
+    left out."""
     experiment, perfect_csi = resolve(point)
     tables = (getattr(experiment, name) for name in TABLES)
     settings = {f.name: getattr(table, f.name) for table in tables for f in fields(table)}
     settings["rays"] = key_of(settings["rays"]) if settings["rays"] else None
+    for key in experiment.scenario.void_settings:
+        del settings[key]
     return plain(settings | {"perfect_csi": perfect_csi})
 
 

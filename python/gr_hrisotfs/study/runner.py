@@ -43,7 +43,7 @@ class StopRule:
             (tally.bit_errors - tally.worst_errors) / self.errors,
             tally.frames_with_errors / LEAST_BAD_FRAMES,
         )
-        return min(tally.frames / self.min_frames, max(by_errors, tally.bits / self.max_bits), 1)
+        return min(tally.channels / self.min_frames, max(by_errors, tally.bits / self.max_bits), 1)
 
 
 class Count:

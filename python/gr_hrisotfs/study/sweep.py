@@ -13,13 +13,22 @@ from ..files.text import read_toml
 from .journal import Batches, Journal, key_of, plain, read_journal
 from .results import Row, all_settings, row_of, write_csv
 from .runner import Point, StopRule, measure_points
+from .tally import resolve
 from .workers import workers_at
 
 FORMAT_VERSION = 1
 JOURNAL = "results.jsonl"
 MAX_POINTS = 10_000
 MOST_CURVES = 20
-METRICS = ("ber", "gain_nmse_db", "doppler_nmse_db", "beam_gain_db", "link_snr_db", "iterations")
+METRICS = (
+    "ber",
+    "gain_nmse_db",
+    "doppler_nmse_db",
+    "beam_gain_db",
+    "beam_loss_db",
+    "link_snr_db",
+    "iterations",
+)
 KEYS = (*TABLE_OF, "perfect_csi")
 STOP_KEYS = [entry.name for entry in fields(StopRule)]
 
@@ -73,8 +82,11 @@ class Sweep:
         object.__setattr__(self, "vary", lists)
         object.__setattr__(self, "settings", fixed)
         # The last values are the likeliest to be out of range, and a refusal should come at once.
+        void = set(lists)
         for point in reversed(self.points):
-            all_settings(point)
+            void &= set(resolve(point)[0].scenario.void_settings)
+        if void:
+            raise InputError(f"{min(void)} is varied, but has no effect where the paths are given")
         for key, values in lists.items():
             if len(set(map(key_of, values))) < len(values):
                 raise InputError(
@@ -105,12 +117,13 @@ class Sweep:
         """
         require_choice("metric", metric, METRICS)
         resolved = [all_settings(point) for point in self.points]
+        # A max_doppler_hz that was given is among the settings; otherwise it follows from them.
         definition = {
             "vary": list(self.vary.items()),
             "stop": asdict(self.stop),
-            "resolved": resolved[0],
+            "resolved": {k: v for k, v in resolved[0].items() if k != "max_doppler_hz"},
             "settings": self.settings,
-            "paths": key_of([settings["rays"] for settings in resolved]),
+            "paths": key_of([settings["rays"] or settings["drive"] for settings in resolved]),
         }
         with workers_at(dask, workers) as pool:
             (out := Path(out)).mkdir(parents=True, exist_ok=True)

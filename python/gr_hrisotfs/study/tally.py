@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ TAIL = 0.025
 
 @dataclass(frozen=True)
 class Tally:
-    """Sums over frames. Each frame is a draw of the channel, and counts its blocks' mean."""
+    """Sums over frames. Each counts its blocks' mean. The squares are of whole draws."""
 
     frames: int = 0
     bits: int = 0
@@ -37,21 +37,39 @@ class Tally:
     beam_gain: float = 0
     link_snr: float = 0
     worst_errors: int = 0
-    """Not a sum: the most errors in one frame."""
+    """Not a sum: the most errors in one draw."""
+    draws: int = 0
+    """Of the channel. Each frame of a drive counts as one."""
+    beam_loss_db: float = 0
+    frames_with_beam_loss: int = 0
+    """Results that were stored without it have none."""
 
     def __add__(self, other: "Tally") -> "Tally":
-        *sums, _ = (a + b for a, b in zip(astuple(self), astuple(other), strict=True))
-        return Tally(*sums, max(self.worst_errors, other.worst_errors))  # type: ignore[call-arg]
+        sums = Tally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return replace(sums, worst_errors=max(self.worst_errors, other.worst_errors))
+
+    @property
+    def channels(self) -> int:
+        return self.draws or self.frames
+
+    def as_one_draw(self) -> "Tally":
+        return replace(
+            self,
+            draws=1,
+            squared_errors=self.bit_errors**2,
+            worst_errors=self.bit_errors,
+            squared_gain_nmse=self.gain_nmse**2 / self.frames,
+        )
 
     def ber_interval(self) -> tuple[float, float]:
-        """Errors come in bad frames, so the frames' scatter sets the width: the gamma interval of
+        """Errors come in bad draws, so the draws' scatter sets the width: the gamma interval of
         Fay and Feuer. With no errors, the upper end is the bound 3 / bits."""
         from scipy.special import gammaincinv  # slow to load
 
         if not (errors := self.bit_errors):
             return 0, -math.log(2 * TAIL) / self.bits
-        variance = max(self.squared_errors - errors**2 / self.frames, errors)
-        extra = max(self.worst_errors - errors / self.frames, 1)
+        variance = max(self.squared_errors - errors**2 / self.channels, errors)
+        extra = max(self.worst_errors - errors / self.channels, 1)
         low, high = (
             spread / count * gammaincinv(count**2 / spread, share) / self.bits
             for count, spread, share in (
@@ -65,8 +83,9 @@ class Tally:
         """A figure that cannot be formed is None."""
         low, high = self.ber_interval()
         nmse = self.gain_nmse / self.frames
-        scatter = math.sqrt(max(self.squared_gain_nmse / self.frames - nmse**2, 0) / self.frames)
+        scatter = math.sqrt(max(self.squared_gain_nmse / self.frames - nmse**2, 0) / self.channels)
         width = math.exp(1.96 * scatter / nmse) if nmse else 0
+        measured = self.frames_with_beam_loss
         return {
             "frames": self.frames,
             "bits": self.bits,
@@ -83,6 +102,7 @@ class Tally:
             "beam_gain_db": ratio_db(self.beam_gain, self.frames),
             "link_snr_db": ratio_db(self.link_snr, self.frames),
             "iterations": self.iterations / self.frames,
+            "beam_loss_db": self.beam_loss_db / measured if measured else None,
         }
 
 
@@ -115,40 +135,47 @@ def doppler_sums(found: NDArray[Any], true: NDArray[Any]) -> tuple[float, float]
     return float(share @ error**2), float(share @ true["doppler_hz"] ** 2)
 
 
+def measure_frame(experiment: Experiment, link: ArrayLink, number: int, perfect_csi: bool) -> Tally:
+    frame = link.transmit(number)
+    truth, span = frame.truth, (experiment.waveform.sample_rate, experiment.waveform.block_length)
+    nmse, doppler = 0.0, np.zeros(2)
+    if perfect_csi:
+        out = link.receiver.decode_perfect_csi(frame.blocks, truth.paths, truth.noise_var)
+    else:
+        out = link.receiver.decode(frame.blocks)
+        pairs = list(zip(out.paths, truth.paths, strict=True))
+        nmse = float(np.mean([_core.channel_nmse(*pair, *span) for pair in pairs]))
+        if not experiment.scenario.lead:
+            doppler = np.sum([doppler_sums(*pair) for pair in pairs], axis=0)
+    errors = int(np.count_nonzero(out.bits != frame.bits))
+    power = np.mean([_core.channel_power(paths, *span) for paths in truth.paths])
+    return Tally(
+        frames=1,
+        bits=frame.bits.size,
+        bit_errors=errors,
+        frames_with_errors=int(errors > 0),
+        blocks_failed=int(np.sum(~out.ok)),
+        iterations=float(out.iterations.mean()),
+        gain_nmse=nmse,
+        doppler_error=float(doppler[0]),
+        doppler_power=float(doppler[1]),
+        beam_gain=float(truth.beam_gain.mean()),
+        link_snr=float(power / truth.noise_var) if truth.noise_var else 0,
+        beam_loss_db=float(truth.beam_loss_db.mean()),
+        frames_with_beam_loss=1,
+    )
+
+
 def measure_batch(point: Mapping[str, Any], batch: int) -> Tally:
-    """A few frames. The result depends on nothing else, so any process can take any batch."""
+    """A few frames, in whole draws or drives. The result depends on nothing else, so any process
+    can take any batch."""
     experiment, perfect_csi = resolve(point)
-    waveform, link = experiment.waveform, ArrayLink(experiment)
-    span = waveform.sample_rate, waveform.block_length
+    waveform, scenario, link = experiment.waveform, experiment.scenario, ArrayLink(experiment)
     count = min(MOST_BATCH_FRAMES, math.ceil(BATCH_SAMPLES / waveform.frame_length))
+    count += -count % scenario.frames_in_draw(waveform)
     total = Tally()
-    for frame in map(link.transmit, range(batch * count, (batch + 1) * count)):
-        truth = frame.truth
-        nmse, doppler = 0.0, np.zeros(2)
-        if perfect_csi:
-            out = link.receiver.decode_perfect_csi(frame.blocks, truth.paths, truth.noise_var)
-        else:
-            out = link.receiver.decode(frame.blocks)
-            pairs = list(zip(out.paths, truth.paths, strict=True))
-            nmse = float(np.mean([_core.channel_nmse(*pair, *span) for pair in pairs]))
-            if not experiment.scenario.lead:
-                doppler = np.sum([doppler_sums(*pair) for pair in pairs], axis=0)
-        errors = int(np.count_nonzero(out.bits != frame.bits))
-        power = np.mean([_core.channel_power(paths, *span) for paths in truth.paths])
-        total += Tally(
-            frames=1,
-            bits=frame.bits.size,
-            bit_errors=errors,
-            squared_errors=errors**2,
-            frames_with_errors=int(errors > 0),
-            blocks_failed=int(np.sum(~out.ok)),
-            iterations=float(out.iterations.mean()),
-            gain_nmse=nmse,
-            squared_gain_nmse=nmse**2,
-            doppler_error=float(doppler[0]),
-            doppler_power=float(doppler[1]),
-            beam_gain=float(truth.beam_gain.mean()),
-            link_snr=float(power / truth.noise_var) if truth.noise_var else 0,
-            worst_errors=errors,
-        )
+    for first in range(batch * count, (batch + 1) * count, scenario.frames_per_draw):
+        numbers = range(first, first + scenario.frames_per_draw)
+        frames = (measure_frame(experiment, link, number, perfect_csi) for number in numbers)
+        total += sum(frames, Tally()).as_one_draw()
     return total

@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager, contextmanager
 from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any, NamedTuple
 
-from ..checks import InputError, as_type, require_range
+from ..checks import LOG, InputError, as_type, require_range
 
 CONNECT_S = 10
 
@@ -25,6 +25,7 @@ class Workers(NamedTuple):
 def serve_parent() -> None:
     """A worker leaves Ctrl-C to its parent, and ends if that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    LOG.setLevel(logging.ERROR)  # the parent has given the same warnings
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

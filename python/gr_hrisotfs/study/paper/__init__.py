@@ -11,8 +11,9 @@ from ..runner import StopRule, measure_points
 from ..workers import Workers
 from .curves import CURVE_FIGURES
 from .direct import DIRECT_FIGURES
+from .tracking import TRACKING_FIGURES
 
-NAMES = ("nomp", *CURVE_FIGURES, "overhead", "papr")
+NAMES = ("nomp", *CURVE_FIGURES, "overhead", "papr", *TRACKING_FIGURES)
 QUICK = StopRule(errors=100, max_bits=5e5, min_frames=32)
 FULL = StopRule(errors=1000, max_bits=8e6, min_frames=96)
 
@@ -42,8 +43,8 @@ def reproduce(
     findings = []
     with Journal(out / f"{'quick' if quick else 'full'}.jsonl", definition) as journal:
         for done, name in enumerate(checked_names(names)):
-            if name in DIRECT_FIGURES:
-                DIRECT_FIGURES[name](out / name, quick, seed)
+            if draw := (DIRECT_FIGURES | TRACKING_FIGURES).get(name):
+                draw(out / name, quick, seed)
             else:
                 figure = CURVE_FIGURES[name]
                 points = [p for c in figure.curves for p in figure.points(c, quick, seed)]

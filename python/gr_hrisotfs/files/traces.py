@@ -1,0 +1,154 @@
+"""Paths as a file gives them, in its own coordinates, and how they become a drive at a surface."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks import LOG, InputError, Vector, as_vector, coerce_fields, require_range
+from ..drive import RAY_DTYPE, Drive
+from ..scene import LIGHT_M_PER_S
+
+FAINTEST_DB = 60
+"""A drive's paths further under the strongest of their instant only cost time."""
+MOST_DELAY_S = 5e-4
+"""After the first arrival. A detour of 150 km is a wrong unit."""
+
+
+@dataclass(frozen=True)
+class Placement:
+    """What a file of paths leaves open. Vectors are in the file's coordinates, with z up."""
+
+    surface_facing: Vector | None = None
+    """Its normal. Its x axis is level, and its y axis points up."""
+    surface_position_m: Vector | None = None
+    """To place the user's positions, if the file has them."""
+    velocity_m_per_s: Vector | None = None
+    """Of the user, for a file with no Doppler."""
+    step_s: float | None = None
+    """From one instant to the next, for a file with no times."""
+    link: int = 0
+    """Which of the file's links, from 0."""
+    links: int = 1
+    """Of a file of blocks: how many follow each other for each instant."""
+    instant: int | None = None
+    """Take this instant alone, from 0, as fixed paths."""
+
+    def __post_init__(self) -> None:
+        coerce_fields(self)
+        for name in "surface_facing", "surface_position_m", "velocity_m_per_s":
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, as_vector(name, value))
+        if self.surface_facing == (0, 0, 0):
+            raise InputError("surface_facing is zero; it must be a direction, such as [0, -1, 0]")
+        require_range("step_s", 1 if self.step_s is None else self.step_s, 1e-9, 1e9)
+        require_range("links", self.links, 1, 10**6)
+        require_range("link", self.link, 0, 10**6)
+
+    def axes(self) -> NDArray[np.float64]:
+        """The surface's x, y and normal as rows. On a ceiling or a floor, its x is the file's."""
+        normal = np.array(self.surface_facing or (1, 0, 0), float)
+        normal /= np.linalg.norm(normal)
+        level = np.cross((0, 0, 1), normal)
+        level = level / np.linalg.norm(level) if level.any() else np.array([1.0, 0, 0])
+        return np.array([level, np.cross(normal, level), normal])
+
+
+@dataclass
+class Trace:
+    """One entry for each path of each instant. Directions are unit vectors that point away from
+    the surface, or from the user, along the path."""
+
+    instants: int
+    instant: NDArray[np.int_]
+    delay_s: NDArray[np.float64]
+    gain: NDArray[np.complex128]
+    at_surface: NDArray[np.float64]
+    at_user: NDArray[np.float64] | None = None
+    doppler_hz: NDArray[np.float64] | None = None
+    time_s: NDArray[np.float64] | None = None
+    """(instants,)"""
+    position_m: NDArray[np.float64] | None = None
+    """(instants, 3)"""
+    lacks_carrier: bool = False
+    """Whether exp(-j 2 pi carrier delay) has yet to be put into the gains."""
+    lines: NDArray[np.int_] | None = None
+
+
+def unit_vectors(azimuth_rad: NDArray[Any], elevation_rad: NDArray[Any]) -> NDArray[np.float64]:
+    level = np.cos(elevation_rad)
+    parts = level * np.cos(azimuth_rad), level * np.sin(azimuth_rad), np.sin(elevation_rad)
+    return np.stack(parts, axis=-1)
+
+
+def times_of(trace: Trace, placement: Placement) -> NDArray[np.float64]:
+    if trace.time_s is not None:
+        if placement.step_s is not None:
+            raise InputError("step_s is given, but the file has its own times")
+        return trace.time_s
+    if placement.step_s is None and trace.instants > 1 and placement.instant is None:
+        raise InputError(
+            f"its {trace.instants} instants have no times; give step_s, or one instant"
+        )
+    return np.arange(trace.instants) * (placement.step_s or 1.0)
+
+
+def dopplers_of(trace: Trace, placement: Placement, carrier_hz: float) -> NDArray[np.float64]:
+    velocity = placement.velocity_m_per_s
+    if trace.doppler_hz is not None:
+        if velocity is not None:
+            raise InputError("velocity_m_per_s is given, but the file has its own Dopplers")
+        return trace.doppler_hz
+    if velocity is None or trace.at_user is None:
+        raise InputError("it has no Dopplers; give the user's velocity_m_per_s, such as [20, 0, 0]")
+    return np.einsum("pk,k->p", trace.at_user, velocity) * carrier_hz / LIGHT_M_PER_S
+
+
+def report_dropped(name: object, why: str, power: NDArray[Any], dropped: NDArray[np.bool_]) -> None:
+    if dropped.any():
+        share = 100 * power[dropped].sum() / power.sum()
+        LOG.warning(
+            "%s: dropped %d paths %s, with %.2g%% of the power", name, dropped.sum(), why, share
+        )
+
+
+def drive_of(trace: Trace, placement: Placement, carrier_hz: float, name: object) -> Drive:
+    """Without padding, which has no gain, and without the paths from behind the surface."""
+    time_s, axes = times_of(trace, placement), placement.axes()
+    rays = np.zeros(len(trace.gain), RAY_DTYPE)
+    rays["delay_s"], rays["gain"] = trace.delay_s, trace.gain
+    if trace.lacks_carrier:
+        rays["gain"] *= np.exp(-2j * np.pi * carrier_hz * rays["delay_s"])
+    rays["doppler_hz"] = dopplers_of(trace, placement, carrier_hz)
+    rays["u"], rays["v"], front = np.einsum("ak,pk->ap", axes, trace.at_surface)
+    position_m = trace.position_m
+    if position_m is not None and placement.surface_position_m is not None:
+        position_m = np.einsum("ak,tk->ta", axes, position_m - placement.surface_position_m)
+    elif placement.surface_facing is not None:
+        position_m = None
+
+    real, instant = trace.gain != 0, trace.instant
+    if placement.instant is not None:
+        require_range("instant", placement.instant, 0, trace.instants - 1)
+        real &= instant == placement.instant
+        time_s, instant, position_m = time_s[:1], 0 * instant, None
+    if not real.any():
+        raise InputError("it has no path with any gain")
+    drive = Drive(time_s, instant[real], rays[real], position_m)
+    if drive.longest_delay_s > MOST_DELAY_S:
+        late = int(drive.excess_delay_s.argmax())
+        place = "" if trace.lines is None else f"line {trace.lines[real][late]}: "
+        raise InputError(
+            f"{place}a ray's delay is {drive.longest_delay_s:.3g} s after the first; check the unit"
+        )
+    behind = front[real] < -1e-9
+    if behind.all():
+        raise InputError("every path comes from behind the surface; check surface_facing")
+    report_dropped(name, "from behind the surface", drive.power, behind)
+    drive = drive.only(~behind)
+    if len(time_s) == 1:
+        return drive
+    strongest = np.zeros(len(time_s))
+    np.maximum.at(strongest, drive.instant, drive.power)
+    return drive.only(drive.power >= strongest[drive.instant] * 10 ** (-FAINTEST_DB / 10))

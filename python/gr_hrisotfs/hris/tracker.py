@@ -1,0 +1,173 @@
+"""The surface's paths for each block, from this frame's samples and from earlier frames.
+
+1. NOMP looks first where the strongest ray is due (the paper's Section III-C), then everywhere.
+2. If the strongest direction stands out, it is followed, and moved on for each block.
+3. If it was followed and is now too faint to find, it coasts for some frames.
+4. Otherwise, with scattered elements, the beam goes where the frames' spectrum has most power.
+
+A blocked ray is not among the next frame's paths, so the beam leaves it then.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..checks import as_type
+from ..scenario import Scenario
+from ..waveform import Waveform
+from .beamformer import DEFAULT_BEAMFORMER, Beamformer, Method
+from .estimator import PathEstimator
+from .geometry import SCHEDULES, SURFACE_PATH_DTYPE
+from .motion import Motion, Track, wrapped
+from .nomp import Hint
+from .spectrum import Spectrum, directional, grid_shape
+
+STANDS_OUT = 0.35
+"""Over the power that no path explains. The best spot of a CDL cluster has under 0.05 on average,
+and its fading takes it this high about once in a thousand frames."""
+MOST_COASTING = 8
+"""Frames; also the longest gap in their numbers over which anything is remembered."""
+
+
+class Tracker:
+    """Sees samples alone: of the scenario it reads only how the surface is built and listens.
+
+    Frames must come in order. Without `track`, nothing of one frame is used in the next, and a
+    direction holds for its frame.
+    """
+
+    def __init__(
+        self, waveform: Waveform, scenario: Scenario, calibrate: bool = True, track: bool = True
+    ):
+        self.estimator = PathEstimator(waveform, scenario, calibrate)
+        self._tracks = as_type("track", track, bool)
+        self._motion = Motion(waveform, scenario)
+        self._spectrum = Spectrum(scenario) if scenario.activation == "scattered" else None
+        self._shape = grid_shape(scenario)
+        self._phase_step = scenario.phase_step
+        self._paths = np.empty(0, SURFACE_PATH_DTYPE)
+        # The followed ray: which paths it is, its tap, its SNR, and its direction at the preamble.
+        self._ray, self._ray_delay, self._snr, self._start = np.empty(0, bool), 0, 0.0, np.zeros(2)
+        self.forget()
+
+    def __call__(self, heard: ArrayLike, frame: int = 0) -> NDArray[Any]:
+        """From what `Sensor` returns to (blocks, MAX_PATHS) of SURFACE_PATH_DTYPE."""
+        preamble, pilots = self.estimator.split(heard)
+        self.begin(preamble, frame)
+        return self.blocks(pilots)
+
+    def forget(self) -> None:
+        self._frame = -1
+        self._track: Track | None = None
+        if self._spectrum:
+            self._spectrum.forget()
+
+    def frame_of(self, preamble: NDArray[Any], due: int) -> int:
+        """For a recording, which does not tell its frames' numbers: the first number from `due` on
+        under whose schedule the preamble has a direction. `due` wins unless it is clearly wrong."""
+        if self._spectrum is None:
+            return due
+        taps = self.estimator.taps_of(preamble).reshape(-1, preamble.shape[1])
+        tap = taps[:, np.sum(abs(taps) ** 2, axis=0).argmax()]
+        places = (self.estimator.at(due + n).from_preamble.elements for n in range(SCHEDULES))
+        peaks = [abs(directional(tap, x, y, self._shape)).max() for x, y in places]
+        return due + (int(np.argmax(peaks)) if max(peaks) > 1.3 * peaks[0] else 0)
+
+    def begin(self, preamble: NDArray[Any], frame: int) -> None:
+        """Takes a frame's preamble, once."""
+        if not self._tracks or not 0 < frame - self._frame <= MOST_COASTING:
+            self.forget()
+        track, self._frame = self._track, frame
+        if track and frame - track.frame > MOST_COASTING:
+            track = self._track = None
+        earlier, nomp = self._paths, self.estimator.at(frame).from_preamble
+        hint = Hint(self._ray_delay, track.at(frame), self._motion.reach(track)) if track else None
+        self._paths = paths = nomp(preamble, hint)
+        self._follows, self._resolved = False, True
+        scale = np.sqrt(np.mean(np.square(abs(preamble), dtype=float)))
+        if not (self._tracks or self._spectrum) or not 0 < scale < np.inf:
+            return
+
+        taps = self.estimator.taps_of(preamble / scale).reshape(-1, preamble.shape[1])
+        levels = np.mean(abs(taps) ** 2, axis=0)
+        noise = float(np.quantile(levels, 0.25))
+        powers = abs(paths["gain"] / scale) ** 2
+        excess = levels - np.bincount(paths["delay"].astype(int), powers, len(levels)) - noise
+        unexplained = excess[excess > 4 * noise / np.sqrt(len(taps))].sum()
+        ray = self._strongest(paths)
+        if ray.any() and (powers[ray].sum() > STANDS_OUT * unexplained or not self._spectrum):
+            others = np.average(
+                (excess + noise)[paths["delay"][ray].astype(int)], weights=powers[ray]
+            )
+            others += powers[~ray & (paths["delay"] == paths["delay"][ray][0])].sum()
+            self._sight(ray, powers[ray].sum() / max(others, 1e-9))
+            if self._spectrum:
+                self._spectrum.forget()
+        elif track and track.confirmed and not unexplained:
+            self._paths = earlier.copy()
+            self._move(self._paths, track.at(frame) - self._start)
+            self._start, self._follows, self._resolved = track.at(frame), True, False
+        elif self._spectrum:
+            self._spectrum.add(taps[:, : self.estimator.delays], *nomp.elements, noise)
+            self._paths, self._resolved, self._track = self._spectrum.paths(), False, None
+            self._paths["gain"] *= scale
+
+    def blocks(self, pilots: NDArray[Any]) -> NDArray[Any]:
+        """For the frame's first block, and for one more for each of its pilots so far."""
+        estimator = self.estimator.at(self._frame)
+        out = estimator.unchanged(self._paths, 1 + len(pilots))
+        if self._follows and self._track:
+            profile = self._paths[self._ray]
+            taps = estimator.taps_of(pilots)[..., profile["delay"].astype(int)]
+            heard = np.einsum(
+                "bep,p->be", taps, profile["gain"].conj() / abs(profile["gain"]).max()
+            )
+            shifts = self._motion.shifts(
+                self._track, self._start, heard, estimator.schedule, self._snr
+            )
+            self._move(out[:, : len(self._paths)], shifts[:, None])
+        return estimator.calibrated(out, len(self._paths), pilots) if self._resolved else out
+
+    def _directions(self, paths: NDArray[Any]) -> NDArray[np.float64]:
+        return self._phase_step * np.transpose([paths["u"], paths["v"]]).astype(float)
+
+    def _strongest(self, paths: NDArray[Any]) -> NDArray[np.bool_]:
+        """Which paths are of the strongest direction. One ray may be on several taps."""
+        directions = self._directions(paths)
+        near = np.all(
+            abs(wrapped(directions[:, None] - directions)) < self._motion.beam / 2, axis=2
+        )
+        sizes = abs(paths["gain"]).astype(float)
+        return near[np.sum(near * sizes**2, axis=1).argmax()] if len(paths) else np.empty(0, bool)
+
+    def _sight(self, ray: NDArray[np.bool_], snr: float) -> None:
+        first = self._paths[ray][:1]
+        self._ray, self._snr, self._ray_delay = ray, snr, int(first["delay"][0])
+        self._start, self._follows = self._directions(first)[0], self._tracks
+        self._track = self._motion.follow(self._track, self._start, self._frame)
+
+    def _move(self, paths: NDArray[Any], shifts: NDArray[Any]) -> None:
+        """Those of the followed ray."""
+        paths["u"][..., self._ray] += shifts[..., 0] / self._phase_step
+        paths["v"][..., self._ray] += shifts[..., 1] / self._phase_step
+
+
+class Controller:
+    """The tracker and the beamformer: from what the RF chains hear to the surface's phases."""
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        scenario: Scenario,
+        beamformer: Method = DEFAULT_BEAMFORMER,
+        calibrate: bool = True,
+        phase_bits: int = 0,
+        track: bool = True,
+    ):
+        self.tracker = Tracker(waveform, scenario, calibrate, track)
+        self.beamformer = Beamformer(scenario, beamformer, phase_bits)
+
+    def __call__(self, heard: ArrayLike, frame: int = 0) -> NDArray[np.float32]:
+        """From what `Sensor` returns to (blocks, elements) radians. Frames must come in order."""
+        return self.beamformer(self.tracker(heard, frame), frame)

@@ -1,0 +1,112 @@
+"""Ray tracers' own files. Two rays are written in each format, and must read alike."""
+
+import json
+
+import numpy as np
+import pytest
+
+import gr_hrisotfs as ho
+from gr_hrisotfs.study.beams import beam_losses_db
+
+# The surface faces +y, so its x axis is the file's -x. The third ray comes from behind.
+PLACE = {"surface_facing": (0, 1, 0), "velocity_m_per_s": (0, -10, 0)}
+AZIMUTH, ELEVATION = np.array([60.0, 90, -90]), np.array([0.0, -30, 0])
+AT_USER = np.array([-90.0, 0, 0])
+DELAY_S, GAIN_DB = np.array([100e-9, 200e-9, 150e-9]), 10 * np.log10([4, 1, 5])
+EXPECTED = [(0, 10 * 28e9 / 299_792_458, 0.8**0.5, -0.5, 0), (2, 0, 0.2**0.5, 0, -0.5)]
+
+
+def sionna_arrays():
+    columns = {
+        "a": 10 ** (GAIN_DB / 20) + 0j,
+        "tau": DELAY_S,
+        "theta_r": np.radians(90 - ELEVATION),
+        "phi_r": np.radians(AZIMUTH),
+        "theta_t": np.full(3, np.pi / 2),
+        "phi_t": np.radians(AT_USER),
+    }
+    return {k: np.append(v, -1 if k == "tau" else 0)[None, None] for k, v in columns.items()}
+
+
+def write_npz(folder):
+    np.savez(folder / "a.npz", **sionna_arrays())
+    return folder / "a.npz"
+
+
+def write_qd(folder):
+    lists = DELAY_S, GAIN_DB, np.zeros(3), AZIMUTH, 90 - ELEVATION, AT_USER, np.full(3, 90)
+    names = "Delay", "Gain", "Phase", "AOAAZ", "AOAEL", "AODAZ", "AODEL"
+    link = {name: [values.tolist()] for name, values in zip(names, lists, strict=True)}
+    (folder / "a.json").write_text(json.dumps(link) + "\n{}\n")
+    return folder / "a.json"
+
+
+def write_blocks(folder):
+    rows = np.transpose([[0] * 3, DELAY_S, GAIN_DB, AT_USER, [0] * 3, AZIMUTH, ELEVATION])
+    np.savetxt(folder / "a.txt", rows, footer="<ue>", comments="")
+    return folder / "a.txt"
+
+
+def write_csv(folder):
+    header = "delay,gain,azimuth,zenith,user_azimuth_deg,user_elevation_deg,note\nµs,dB,°,°,,,\n"
+    rows = np.transpose([1e6 * DELAY_S, GAIN_DB, AZIMUTH, 90 - ELEVATION, AT_USER, [0] * 3])
+    text = header + "".join(",".join(map(str, row)) + ",façade\r\n" for row in rows)
+    (folder / "a.csv").write_bytes(text.encode("cp1252"))
+    return folder / "a.csv"
+
+
+@pytest.mark.parametrize("write", [write_npz, write_qd, write_blocks, write_csv])
+def test_each_format_gives_the_same_rays(tmp_path, caplog, write):
+    assert np.allclose(ho.read_rays(write(tmp_path), **PLACE), EXPECTED, atol=1e-6)
+    assert "dropped 1 paths from behind the surface, with 50% of the power" in caplog.text
+
+
+def test_sionnas_arrays_from_python_get_the_carriers_phase():
+    drive = ho.sionna_drive(sionna_arrays(), carrier_hz=28e9 + 2.5e6, **PLACE)
+    assert drive.rays["gain"] == pytest.approx([-2j, -1], abs=1e-6)
+
+
+def test_rays_beyond_the_window_are_dropped_with_their_share(tmp_path, caplog):
+    assert len(ho.read_rays(write_qd(tmp_path), max_delay=1, **PLACE)) == 1
+    assert "later than 1 samples, with 20% of the power" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"surface_facing": None}, "give surface_facing"),
+        ({"velocity_m_per_s": None}, "give the user's velocity_m_per_s"),
+        ({"instant": 1}, "instant is 1"),
+    ],
+)
+@pytest.mark.parametrize("write", [write_npz, write_qd, write_blocks])
+def test_what_a_file_leaves_open_is_asked_for(tmp_path, write, change, cause):
+    with pytest.raises(ho.InputError, match=cause):
+        ho.read_rays(write(tmp_path), **PLACE | change)
+
+
+@pytest.mark.parametrize("write", [write_npz, write_qd, write_blocks])
+def test_a_file_that_is_cut_off_is_refused(tmp_path, write):
+    path = write(tmp_path)
+    path.write_bytes(path.read_bytes()[:100])
+    with pytest.raises(ho.InputError):
+        ho.read_rays(path, **PLACE)
+
+
+def test_a_sionna_file_and_its_csv_give_the_same_beam(traced):
+    settings = {"activation": "scattered", "sensing_snr_db": 10, "beamformer": "best"}
+    drives = (
+        ho.read_drive(traced / "street.npz", surface_facing=(0, -1, 0)),
+        ho.read_drive(traced / "street.csv"),
+    )
+    npz, csv = (
+        beam_losses_db(ho.Experiment.from_settings(drive=drive.faster(3), **settings))
+        for drive in drives
+    )
+    assert np.mean(abs(npz - csv)) < 0.1
+
+
+def test_public_files_open(traced):
+    moving = PLACE | {"step_s": 0.01}
+    assert len(ho.read_drive(traced / "parking/qdOutput.json", **moving).time_s) == 61
+    assert len(ho.read_drive(traced / "v2i/Info_selected.txt", links=4, **moving).time_s) == 190

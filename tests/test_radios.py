@@ -293,7 +293,11 @@ def test_a_signal_ends_rx_and_keeps_what_came(radio, drivers, payload, cli, numb
         (f"tx sent {CABLE} --frequency 1e9 --seconds 0.001", "the file takes 0.00429 s"),
         (f"tx sent {CABLE} --frequency 1e9 --amplitude 2", "amplitude is 2"),
         (f"tx sent {HACKRF} --frequency 1e9 --amplitude 0.0125", "1.1 steps of the DAC's 8 bits"),
-        (f"tx sent {HACKRF} --frequency 1e9 --scenario /dev/null --beamformer random", "steps"),
+        (
+            f"tx sent {HACKRF} --frequency 1e9 --scenario /dev/null "
+            "--beamformer random --speed-kmh 9",
+            "steps",
+        ),
         ("radio_soapy_tx.py --path sent --driver hackrf --amplitude 0.002", "8 bits"),
         ("radio_soapy_tx.py --path sent --driver hackrf --gain abc", "gain is 'abc'"),
         ("tx sent air.cf32 --gain 3", "--gain needs a radio"),

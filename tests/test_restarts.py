@@ -207,13 +207,15 @@ import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
 
 waveform, graph = ho.Waveform(), gr.top_block()
-source, errors = digital.glfsr_source_b(20), stock.xor_bb()
+source, errors = stock.head(1, 10**12), stock.xor_bb()
+graph.connect(digital.glfsr_source_b(20), source)
 link = blocks.OtfsModulator(waveform), blocks.JceddReceiver(waveform)
-graph.connect(source, *link, errors, stock.null_sink(1))
+graph.connect(source, *link, errors, stock.throttle(1, 1e5), stock.null_sink(1))
 graph.connect(source, (errors, 1))
 graph.start()
 while not errors.nitems_written(0):
     time.sleep(0.01)
+time.sleep(0.5)  # until the buffers are full
 graph.lock()
 graph.unlock()
 graph.stop()
@@ -221,8 +223,10 @@ graph.wait()
 """
 
 
-def test_a_reference_branch_that_a_lock_puts_out_of_step_gets_a_warning(tmp_path):
-    assert "out of step" in python("-c", BRANCH, cwd=tmp_path)
+def test_what_a_lock_drops_in_a_branch_or_before_a_head_gets_a_warning(tmp_path):
+    out = python("-c", BRANCH, cwd=tmp_path)
+    assert "out of step" in out
+    assert "before a Head" in out
 
 
 @pytest.mark.parametrize("closed", [False, True])

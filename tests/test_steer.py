@@ -10,6 +10,7 @@ from gnuradio import blocks as stock
 
 import gr_hrisotfs as ho
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
+from gr_hrisotfs.hris.place import SchedulePlace
 from gr_hrisotfs.seeds import complex_normal
 from support import SMALL
 
@@ -87,3 +88,16 @@ def test_the_phases_come_as_messages():
     about, phases = zip(*(pmt.to_python(store.get_message(i)) for i in range(6)), strict=True)
     assert about[4] == {"sequence": 4, "elements_x": 16, "elements_y": 16}
     assert np.array_equal(np.ravel(phases), stream.data())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_five_frames_find_the_place_in_the_schedule_among_many_rays(seed):
+    experiment = ho.Experiment.from_settings(
+        profile="cdl-b", activation="scattered", frames_per_draw=6, blocks_per_frame=1, seed=seed
+    )
+    waveform, scenario = experiment.waveform, experiment.scenario
+    sensor = ho.hris.Sensor(waveform, scenario)
+    place = SchedulePlace(ho.hris.PathEstimator(waveform, scenario), scenario)
+    sent = waveform.modulate_frame(np.zeros(waveform.bits_per_block, int))
+    found = [place(sensor(sent, 21 + count), count) % 32 for count in range(8)]
+    assert found[5:] == [26, 27, 28]

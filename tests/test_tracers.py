@@ -37,7 +37,7 @@ def write_qd(folder):
     lists = DELAY_S, GAIN_DB, np.zeros(3), AZIMUTH, 90 - ELEVATION, AT_USER, np.full(3, 90)
     names = "Delay", "Gain", "Phase", "AOAAZ", "AOAEL", "AODAZ", "AODEL"
     link = {name: [values.tolist()] for name, values in zip(names, lists, strict=True)}
-    (folder / "a.json").write_text(json.dumps(link) + "\n{}\n")
+    (folder / "a.json").write_text(json.dumps(link))
     return folder / "a.json"
 
 
@@ -64,6 +64,59 @@ def test_each_format_gives_the_same_rays(tmp_path, caplog, write):
 def test_sionnas_arrays_from_python_get_the_carriers_phase():
     drive = ho.sionna_drive(sionna_arrays(), carrier_hz=28e9 + 2.5e6, **PLACE)
     assert drive.rays["gain"] == pytest.approx([-2j, -1], abs=1e-6)
+
+
+@pytest.mark.parametrize("form", ["pair", "stacked pair", "cir", "lists"])
+def test_the_shapes_that_sionna_gives(form):
+    arrays = sionna_arrays()
+    a = arrays["a"][None, None]
+    if form == "lists":
+        arrays = {name: [value, value[..., :2]] for name, value in arrays.items()}
+        arrays["a"] = [(part.real, part.imag) for part in arrays["a"]]
+    else:
+        pair = a.real, a.imag
+        arrays["a"] = {"pair": pair, "stacked pair": np.array(pair), "cir": a[..., None]}[form]
+    drive = ho.sionna_drive(arrays, carrier_hz=28e9 + 2.5e6, step_s=1, **PLACE)
+    assert drive.instant.tolist() == [0, 0, 1, 1][: 4 if form == "lists" else 2]
+    assert drive.rays["gain"][:2] == pytest.approx([2, 1] if form == "cir" else [-2j, -1], abs=1e-6)
+
+
+def test_angles_in_degrees_and_several_antennas_are_refused():
+    arrays = sionna_arrays()
+    with pytest.raises(ho.InputError, match="in radians"):
+        ho.sionna_drive(arrays | {"theta_r": np.degrees(arrays["theta_r"])}, **PLACE)
+    with pytest.raises(ho.InputError, match="one antenna"):
+        ho.sionna_drive(arrays | {"a": np.tile(arrays["a"], (1, 4, 1))}, **PLACE)
+
+
+def test_among_several_links_one_must_be_chosen(tmp_path):
+    qd, text = write_qd(tmp_path), write_blocks(tmp_path)
+    qd.write_text(2 * (qd.read_text() + "\n"))
+    text.write_text("\n<ue>\n" + text.read_text() + "0 0 0 0 0 90 0\n")
+    for path, given, cause in (
+        (qd, {}, "several links"),
+        (text, {}, "give links"),
+        (text, {"links": 3}, "does not divide"),
+        (write_npz(tmp_path), {"link": 1}, "no use for it"),
+    ):
+        with pytest.raises(ho.InputError, match=cause):
+            ho.read_rays(path, **PLACE | given)
+    assert np.allclose(ho.read_rays(text, links=2, **PLACE), EXPECTED, atol=1e-6)
+
+
+def test_a_drive_with_no_phases_keeps_its_doppler(tmp_path):
+    rows = "".join(f"{ms},100,400,0,0.1,0.1\n" for ms in range(9))
+    (path := tmp_path / "a.csv").write_text("time_ms,delay_ns,doppler_hz,gain_db,u,v\n" + rows)
+    assert ho.read_drive(path).at([0.0005, 0.0075]).doppler_hz == pytest.approx(400)
+
+
+@pytest.mark.parametrize("name", ["time", "t_s", "Timestamp (s)"])
+def test_a_column_that_may_be_the_time_gets_a_warning(tmp_path, caplog, name):
+    (path := tmp_path / "a.csv").write_text(
+        f"delay_ns,doppler_hz,gain_db,u,v,{name}\n0,0,0,0,0,9:30"
+    )
+    assert len(ho.read_rays(path)) == 1
+    assert "use time_s" in caplog.text
 
 
 def test_rays_beyond_the_window_are_dropped_with_their_share(tmp_path, caplog):
@@ -108,5 +161,5 @@ def test_a_sionna_file_and_its_csv_give_the_same_beam(traced):
 
 def test_public_files_open(traced):
     moving = PLACE | {"step_s": 0.01}
-    assert len(ho.read_drive(traced / "parking/qdOutput.json", **moving).time_s) == 61
+    assert len(ho.read_drive(traced / "parking/qdOutput.json", link=1, **moving).time_s) == 61
     assert len(ho.read_drive(traced / "v2i/Info_selected.txt", links=4, **moving).time_s) == 190

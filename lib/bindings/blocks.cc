@@ -107,7 +107,7 @@ PYBIND11_MODULE(_blocks, m)
     // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature
     py::register_local_exception_translator([](std::exception_ptr fault) {
         try {
-            std::rethrow_exception(fault);
+            std::rethrow_exception(std::move(fault));
         } catch (const std::invalid_argument& refusal) {
             PyErr_SetString(input_error.ptr(), refusal.what());
         }

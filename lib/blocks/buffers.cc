@@ -150,7 +150,7 @@ tagged_items unread_output(gr::buffer& buffer)
 std::uint64_t dropped_upstream(gr::buffer_reader& reader)
 {
     const gr::block_sptr writer = stock_stage_before(reader);
-    // A Head passes its full count whatever its input loses, so the stream begins there. Frames
+    // A Head makes up for what its input loses, if it can, so the stream begins there. Frames
     // and test bits of ours must keep their places all the same.
     if (!writer || writer->detail()->done() ||
         (writer->name() == "head" && !comes_from_ours(reader))) {
@@ -178,6 +178,16 @@ bool branch_lags(gr::buffer_reader& reader)
     }
     const gr::block_sptr stage = stock_stage_before(reader);
     return stage && branch_lags(*stage->detail()->input(0));
+}
+
+bool head_hides_loss(gr::buffer_reader& reader)
+{
+    const gr::block_sptr stage = stock_stage_before(reader);
+    if (!stage || stage->detail()->done() || comes_from_ours(reader)) {
+        return false;
+    }
+    gr::buffer_reader& before = *stage->detail()->input(0);
+    return (stage->name() == "head" && before.items_available() > 0) || head_hides_loss(before);
 }
 
 void widen_branches(const gr::buffer_reader_sptr& reader, double items,

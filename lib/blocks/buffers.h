@@ -46,6 +46,10 @@ std::uint64_t dropped_upstream(gr::buffer_reader& reader);
 /// a plain sink. Such a branch loses what the link still holds, and so falls out of step with it.
 bool branch_lags(gr::buffer_reader& reader);
 
+/// For check_topology(): whether items wait before a stock Head upstream. They will be dropped, and
+/// dropped_upstream() does not count them.
+bool head_hides_loss(gr::buffer_reader& reader);
+
 /// A branch stalls its source until the link has answered, and the link answers only after
 /// `items` more. So this replaces each buffer upstream of `reader` that has a branch and is too
 /// small. For start(), under start_mutex(). The old buffers go to `retired`, and must outlive the

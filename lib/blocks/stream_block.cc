@@ -24,6 +24,7 @@ struct stream_block::state {
     std::vector<kept_input> unread_inputs;
     std::vector<tagged_items> unread_outputs;
     bool branch_lagged = false;
+    bool head_skipped = false;
 
     run_watch run;
     std::vector<gr::buffer_reader_sptr> retired;
@@ -99,13 +100,14 @@ bool stream_block::check_topology(int /*ninputs*/, int /*noutputs*/)
 {
     state_->unread_inputs.clear();
     state_->unread_outputs.clear();
-    state_->branch_lagged = false;
+    state_->branch_lagged = state_->head_skipped = false;
     for (int port = 0; detail() && port < detail()->ninputs(); ++port) {
         kept_input& kept = state_->unread_inputs.emplace_back();
         if (const gr::buffer_reader_sptr reader = detail()->input(port)) {
             kept.items = unread_input(*reader);
             kept.count = reader->items_available();
             kept.lost = dropped_upstream(*reader);
+            state_->head_skipped |= head_hides_loss(*reader);
             state_->branch_lagged |= port == 0 && lookahead() > 0 && branch_lags(*reader);
         }
     }
@@ -133,6 +135,9 @@ bool stream_block::start()
     } else if (error().empty()) {
         if (s.branch_lagged) {
             d_logger->warn("unlock() emptied a branch beside the link; they are now out of step");
+        }
+        if (s.head_skipped) {
+            d_logger->warn("unlock() dropped items before a Head; no count of losses has them");
         }
         const bool wanted = resume();
         for (std::size_t port = 0; wanted && port < inputs.size(); ++port) {

@@ -116,6 +116,18 @@ class Drive:
         rays["doppler_hz"] *= factor
         return Drive(self.time_s / factor, self.instant, rays, self.position_m)
 
+    def with_doppler_phases(self) -> "Drive":
+        """For a file with no phases: each ray goes on with the phase that its Doppler leads to."""
+        rays = self.rays.copy()
+        gain, doppler_hz = rays["gain"], rays["doppler_hz"]
+        for step, length in enumerate(np.diff(self.time_s)):
+            first, second = self._partners(step)
+            paired = (first >= 0) & (second >= 0)
+            now, then = first[paired] + self._starts[step], second[paired] + self._starts[step + 1]
+            turned = np.pi * (doppler_hz[now] + doppler_hz[then]) * length
+            gain[then] = abs(gain[then]) * np.exp(1j * (np.angle(gain[now]) + turned))
+        return Drive(self.time_s, self.instant, rays, self.position_m)
+
     def rays_at(self, instant: int) -> NDArray[Any]:
         """With their excess delays, and their gains on the scale of `power`."""
         rows = slice(self._starts[instant], self._starts[instant + 1])

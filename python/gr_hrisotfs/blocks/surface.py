@@ -18,6 +18,7 @@ from ..hris import (
     Tracker,
 )
 from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
+from ..hris.place import SchedulePlace
 from ..live import CHANGEABLE, LiveScenario
 from ..scenario import Scenario
 from ..waveform import Waveform
@@ -84,16 +85,18 @@ class PreambleEstimator(FrameBlock):
         self._new_finder = partial(PreambleFinder, waveform, scenario)
         self._search = as_type("search", search, bool)
         require_instance("scenario", scenario, Scenario)
+        self._scattered_recording = search and scenario.activation == "scattered"
         if track is None:
-            track = scenario.lasts or (search and scenario.activation == "scattered")
+            track = scenario.lasts or self._scattered_recording
         self._tracker = Tracker(waveform, scenario, calibrate, track)
+        self._new_place = partial(SchedulePlace, self._tracker.estimator, scenario)
         chains = chains_port(self._tracker.estimator.schedule)
         super().__init__("preamble_estimator", chains, paths_port(waveform))
 
     def _reset(self) -> None:
         super()._reset()
         self._tracker.forget()
-        self._skipped = 0
+        self._place = self._new_place() if self._scattered_recording else None
         self._finder = self._new_finder() if self._search else None
 
     def _resume(self) -> None:
@@ -119,12 +122,8 @@ class PreambleEstimator(FrameBlock):
         if len(slots) < preamble_slots + done:
             return NOTHING
         if done == 0:
-            # The search counts the frames that it finds, from wherever the recording began.
-            if self._search:
-                self._skipped = (
-                    self._tracker.frame_of(slots[:preamble_slots], frame + self._skipped) - frame
-                )
-            self._tracker.begin(slots[:preamble_slots], frame + self._skipped)
+            preamble = slots[:preamble_slots]
+            self._tracker.begin(preamble, self._place(preamble, frame) if self._place else frame)
         return self._tracker.blocks(slots[preamble_slots:])[done:].view(np.float32)
 
 

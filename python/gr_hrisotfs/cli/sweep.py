@@ -84,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
         if len(list(values)) > 1 and len(counts) * len(list(values)) == len(rows):
             say(f"{key} made no difference with these settings")
     if all(row[arguments.metric] is None for row in rows):
-        say(f"{arguments.metric} is not defined with perfect CSI, or for these channels")
+        say(f"{arguments.metric} is not defined for these settings, or was not stored")
     if arguments.json:
         print(json.dumps(rows))
         return 0

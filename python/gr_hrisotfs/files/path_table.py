@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import InputError, about, require_range
+from ..checks import LOG, InputError, about, require_range
 from ..drive import MAX_ROWS
 from .table import NUMBER, Cell, Table, find_table, read_numbers
 from .traces import Placement, Trace, unit_vectors
@@ -57,13 +57,17 @@ NEEDS: tuple[list[set[str]], ...] = (
 """A file must have exactly one set from each list."""
 LIMITS = {"gain": 300, "phase": 720, "azimuth": 360, "elevation": 90, "zenith": 180, "u": 1, "v": 1}
 LIMITS |= {"user_azimuth": 360, "user_elevation": 90}
+OF_VERSION_2 = "time", "zenith", "user"
+"""Files of version 1 may have notes under names like these, so a near miss is not refused."""
 UNITLESS = "u", "v", "gain_re", "gain_im"
 STEMS = {name.partition("_")[0] for name in COLUMNS} - {"user"}
 
 
 def column_name(text: str) -> str:
     """ "Delay (µs)", "delayUs" and "DELAY-US" are all delay_us."""
-    plain = unicodedata.normalize("NFKC", text).lower().replace("μ", "u").replace("°", "deg")
+    plain = unicodedata.normalize("NFKC", text).lower().replace("°", "deg")
+    # Windows' Greek code page has its mu where the Western one has an i with a grave accent.
+    plain = re.sub(r"(deg)rees?|(rad)ians?", r"\1\2", re.sub("[μì]", "u", plain))
     words = re.findall(r"[^\W_]+", plain)
     known = (name for name in COLUMNS if name.replace("_", "") == "".join(words))
     return next(known, "_".join(words))
@@ -79,10 +83,16 @@ def choose_columns(header: list[Cell]) -> dict[str, Cell]:
             continue
         stem = name.partition("_")[0]
         alike = [known for known in COLUMNS if known.startswith(stem + "_") and stem in STEMS]
-        if alike := alike or difflib.get_close_matches(name, COLUMNS, n=1, cutoff=0.75):
-            raise InputError(
+        alike = alike or difflib.get_close_matches(name, COLUMNS, n=1, cutoff=0.75)
+        if alike := ["time_s"] if stem in ("t", "timestamp") else alike:
+            fault = (
                 f"{cell.place}: {cell.text!r} is no known name and unit; use {' or '.join(alike)}"
             )
+            if not alike[0].startswith(OF_VERSION_2):
+                raise InputError(fault)
+            LOG.warning("%s, or it is passed over", fault)
+    if "zenith" in chosen and {"elevation", "u"} & set(chosen):
+        del chosen["zenith"]
     for forms in NEEDS:
         if (set().union(*forms) & set(chosen)) not in forms:
             first_name = {COLUMNS[name][0]: name for name in reversed(COLUMNS)}
@@ -140,9 +150,10 @@ def table_trace(text: str, placement: Placement, sample_rate: float) -> Trace:
     for (quantity, title), column in zip(chosen.items(), numbers, strict=True):
         factor = COLUMNS[column_name(title.text)][1]
         limit = LIMITS.get(quantity, 1e30) / factor * (1.0001 if factor > 1 else 1)
-        row = int(np.argmax(abs(column) > limit))
+        least = 0 if quantity == "zenith" else -limit
+        row = int(np.argmax((column < least) | (column > limit)))
         with about(f"line {lines[row]}, column {title.column}"):
-            require_range(title.text, column[row], -limit, limit)
+            require_range(title.text, column[row], least, limit)
         values[quantity] = column * factor
 
     time_s, instant = np.unique(values.get("time", np.zeros(len(lines))), return_inverse=True)
@@ -160,7 +171,8 @@ def table_trace(text: str, placement: Placement, sample_rate: float) -> Trace:
     trace = Trace(len(time_s), instant, delay_s, gain, directions(values, placement, lines))
     trace.doppler_hz, trace.lines = values.get("doppler"), lines
     if "time" in values:
-        trace.time_s, trace.lacks_carrier = time_s, "gain" in values and "phase" not in values
+        trace.time_s = time_s
+        trace.lacks_carrier = trace.lacks_phase = "gain" in values and "phase" not in values
     if "user_azimuth" in values:
         angles = np.radians([values["user_azimuth"], values["user_elevation"]])
         trace.at_user = unit_vectors(*angles)

@@ -15,7 +15,7 @@ from ..scenario import Ray, Scenario, as_ray
 from ..waveform import PAPER_MAX_DELAY
 from .path_table import table_trace
 from .text import text_of
-from .tracers import BLOCK_SEPARATOR, blocks_trace, qd_trace, read_npz, sionna_trace
+from .tracers import BLOCK_SEPARATOR, LONE_BLOCK, blocks_trace, qd_trace, read_npz, sionna_trace
 from .traces import Placement, Trace, drive_of, report_dropped
 
 MAX_BYTES = 2**28
@@ -32,15 +32,17 @@ def needs_facing(placement: Placement) -> None:
 
 def read_trace(path: Path, placement: Placement, sample_rate: float) -> Trace:
     if path.suffix.lower() == ".npz":
+        placement.refuse("link", "links")
         trace = read_npz(path)
     else:
         with path.open("rb") as file:
             text = text_of(file, MAX_BYTES, code_page=True)
         if path.suffix.lower() == ".json":
             trace = qd_trace(text, placement)
-        elif BLOCK_SEPARATOR.search(text, 0, 2**20):
+        elif BLOCK_SEPARATOR.search(text, 0, 2**20) or LONE_BLOCK.match(text):
             trace = blocks_trace(text, placement)
         else:
+            placement.refuse("link", "links")
             return table_trace(text, placement, sample_rate)
     needs_facing(placement)
     return trace
@@ -81,8 +83,11 @@ def read_once(
     placement: Placement,
 ) -> Drive:
     """A sweep asks for each point and batch. The `stamp` tells when the file has changed."""
-    drive = drive_of(read_trace(path, placement, sample_rate), placement, carrier_hz, path)
-    return within_window(drive, sample_rate, max_delay, path)
+    trace = read_trace(path, placement, sample_rate)
+    drive = within_window(
+        drive_of(trace, placement, carrier_hz, path), sample_rate, max_delay, path
+    )
+    return drive.with_doppler_phases() if trace.lacks_phase else drive
 
 
 def read_drive(
@@ -122,5 +127,6 @@ def sionna_drive(
 ) -> Drive:
     """As read_drive, from the arrays that an .npz file would hold."""
     needs_facing(where := Placement(**placement))
+    where.refuse("link", "links")
     drive = drive_of(sionna_trace(arrays), where, carrier_hz, "Sionna's paths")
     return within_window(drive, sample_rate, max_delay, "Sionna's paths")

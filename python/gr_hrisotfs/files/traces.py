@@ -28,9 +28,9 @@ class Placement:
     """Of the user, for a file with no Doppler."""
     step_s: float | None = None
     """From one instant to the next, for a file with no times."""
-    link: int = 0
+    link: int | None = None
     """Which of the file's links, from 0."""
-    links: int = 1
+    links: int | None = None
     """Of a file of blocks: how many follow each other for each instant."""
     instant: int | None = None
     """Take this instant alone, from 0, as fixed paths."""
@@ -43,8 +43,14 @@ class Placement:
         if self.surface_facing == (0, 0, 0):
             raise InputError("surface_facing is zero; it must be a direction, such as [0, -1, 0]")
         require_range("step_s", 1 if self.step_s is None else self.step_s, 1e-9, 1e9)
-        require_range("links", self.links, 1, 10**6)
-        require_range("link", self.link, 0, 10**6)
+        require_range("links", 1 if self.links is None else self.links, 1, 10**6)
+        require_range("link", self.link or 0, 0, 10**6)
+
+    def refuse(self, *names: str) -> None:
+        """Those that mean nothing in the file's format."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise InputError(f"{name} is given, but this kind of file has no use for it")
 
     def axes(self) -> NDArray[np.float64]:
         """The surface's x, y and normal as rows. On a ceiling or a floor, its x is the file's."""
@@ -73,6 +79,8 @@ class Trace:
     """(instants, 3)"""
     lacks_carrier: bool = False
     """Whether exp(-j 2 pi carrier delay) has yet to be put into the gains."""
+    lacks_phase: bool = False
+    """Whether the file gave no phases at all."""
     lines: NDArray[np.int_] | None = None
 
 

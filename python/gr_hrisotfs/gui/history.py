@@ -3,8 +3,10 @@
 import math
 import time
 from collections import deque
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..blocks import LinkMeter
 from ..waveform import Waveform
@@ -12,6 +14,14 @@ from .panel import BLUE, GREEN, ORANGE, Panel
 
 INTERVAL_S = 0.4
 SPAN_S = 30
+
+
+def fit_axis(plot: Any, values: NDArray[Any], from_zero: bool) -> None:
+    """With a whole number at each end; pyqtgraph may label no tick of so short an axis."""
+    low = 0 if from_zero else math.floor(values.min())
+    high = max(math.ceil(values.max()), low + 1)
+    plot.setYRange(low, high, padding=0.2)
+    plot.getAxis("left").setTicks([[(end, str(end)) for end in (low, high)]])
 
 
 class HistoryView(Panel):
@@ -46,10 +56,7 @@ class HistoryView(Panel):
         ber.setLogMode(y=True)
         ber.setYRange(-7, 0)
         ber.getAxis("left").setTicks([[(n, f"1e{n}") for n in (-1, -3, -5, -7)]])
-        snr.setLimits(minYRange=4)
-        for plot in loss:
-            plot.setLimits(yMin=-0.1, minYRange=1)
-        self._rate = rate
+        self._scaled = [snr, rate, *loss]
         self._curves = (
             ber.plot(pen=BLUE, symbol="o", symbolSize=4, symbolPen=BLUE),
             ber.plot(pen=None, symbol="t", symbolSize=6, symbolPen=BLUE, symbolBrush=None),
@@ -73,6 +80,7 @@ class HistoryView(Panel):
         point = now, ber, bound, snr_db, (bits - errors) / (now - then) / 1e6, loss_db
         self.points.append(point[: 1 + len(self._curves)])
         seconds, *columns = np.array(self.points).T
-        self._rate.setYRange(0, 1.2 * columns[3].max())
+        for plot, column in zip(self._scaled, columns[2:], strict=True):
+            fit_axis(plot, np.nan_to_num(column), from_zero=plot is not self._scaled[0])
         for curve, column in zip(self._curves, columns, strict=True):
             curve.setData(seconds[np.isfinite(column)], column[np.isfinite(column)])

@@ -12,12 +12,13 @@ MOST_POINTS = 2000
 
 
 class RouteMap:
-    """Draws on `plot`. The surface's x axis runs across, and its normal up."""
+    """Draws on `plot`. The surface's x axis runs across, and so its normal down."""
 
     def __init__(self, plot: Any, drive: Drive, positions_m: NDArray[Any]):
         self._drive = drive
         way = positions_m[:: -(-len(positions_m) // MOST_POINTS)]
         plot.setAspectLocked()
+        plot.invertY()
         plot.plot(way[:, 0], way[:, 2], pen="#999999")
         plot.plot([0], [0], symbol="s", symbolBrush=BLUE, symbolPen=None)
         plot.autoRange(padding=0.1)

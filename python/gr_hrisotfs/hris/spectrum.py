@@ -59,14 +59,21 @@ def smoothed(cells: NDArray[Any], along: tuple[NDArray[Any], ...]) -> NDArray[np
     )
 
 
+def lags_of(shape: tuple[int, ...]) -> list[NDArray[np.float32]]:
+    return [abs(np.fft.fftfreq(cells, 1)).astype(np.float32) for cells in shape]
+
+
+def envelope_of(cells: NDArray[Any], frames: float) -> NDArray[np.float32]:
+    """Of the mean periodogram of so many frames."""
+    spread = 2 / frames * (np.pi * ENVELOPE_CELLS) ** 2
+    return smoothed(cells, tuple(np.exp(-spread * lag**2) for lag in lags_of(cells.shape)))
+
+
 class Spectrum:
     def __init__(self, scenario: Scenario):
         self._shape = grid_shape(scenario)
         self._phase_step = scenario.phase_step
-        self._lags = lags = [
-            abs(np.fft.fftfreq(cells, 1)).astype(np.float32) for cells in self._shape
-        ]
-        self._beam = tuple(np.maximum(1 - 2 * lag, 0) for lag in lags)
+        self._beam = tuple(np.maximum(1 - 2 * lag, 0) for lag in lags_of(self._shape))
         self._sum = np.zeros(self._shape, np.float32)
         self._weight = 0.0
         self._tap = 0
@@ -107,8 +114,7 @@ class Spectrum:
     def _posterior(self) -> NDArray[np.float32]:
         """The power in each cell, above the floor."""
         mean, count = self._sum / self._weight, self._weight
-        kernel = tuple(np.exp(-2 / count * (np.pi * ENVELOPE_CELLS * x) ** 2) for x in self._lags)
-        envelope = np.maximum(smoothed(mean, kernel), 1e-3)
+        envelope = np.maximum(envelope_of(mean, count), 1e-3)
         floor = np.median(envelope[::4, ::4])
         spread = STRUCTURE * np.maximum(1 - floor / envelope, 0.1) ** 2
 

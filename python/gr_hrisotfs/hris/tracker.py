@@ -18,10 +18,10 @@ from ..scenario import Scenario
 from ..waveform import Waveform
 from .beamformer import DEFAULT_BEAMFORMER, Beamformer, Method
 from .estimator import PathEstimator
-from .geometry import SCHEDULES, SURFACE_PATH_DTYPE
+from .geometry import SURFACE_PATH_DTYPE
 from .motion import Motion, Track, wrapped
 from .nomp import Hint
-from .spectrum import Spectrum, directional, grid_shape
+from .spectrum import Spectrum
 
 STANDS_OUT = 0.35
 """Over the power that no path explains. The best spot of a CDL cluster has under 0.05 on average,
@@ -44,7 +44,6 @@ class Tracker:
         self._tracks = as_type("track", track, bool)
         self._motion = Motion(waveform, scenario)
         self._spectrum = Spectrum(scenario) if scenario.activation == "scattered" else None
-        self._shape = grid_shape(scenario)
         self._phase_step = scenario.phase_step
         self._paths = np.empty(0, SURFACE_PATH_DTYPE)
         # The followed ray: which paths it is, its tap, its SNR, and its direction at the preamble.
@@ -62,17 +61,6 @@ class Tracker:
         self._track: Track | None = None
         if self._spectrum:
             self._spectrum.forget()
-
-    def frame_of(self, preamble: NDArray[Any], due: int) -> int:
-        """For a recording, which does not tell its frames' numbers: the first number from `due` on
-        under whose schedule the preamble has a direction. `due` wins unless it is clearly wrong."""
-        if self._spectrum is None:
-            return due
-        taps = self.estimator.taps_of(preamble).reshape(-1, preamble.shape[1])
-        tap = taps[:, np.sum(abs(taps) ** 2, axis=0).argmax()]
-        places = (self.estimator.at(due + n).from_preamble.elements for n in range(SCHEDULES))
-        peaks = [abs(directional(tap, x, y, self._shape)).max() for x, y in places]
-        return due + (int(np.argmax(peaks)) if max(peaks) > 1.3 * peaks[0] else 0)
 
     def begin(self, preamble: NDArray[Any], frame: int) -> None:
         """Takes a frame's preamble, once."""

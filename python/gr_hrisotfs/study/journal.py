@@ -12,7 +12,7 @@ from typing import Any, Self, get_type_hints
 
 import numpy as np
 
-from ..checks import InputError, about, as_type, require_range
+from ..checks import LOG, InputError, about, as_type, require_range
 from ..drive import Drive
 from ..files.output import require_writable
 from ..scene import Scene
@@ -99,12 +99,13 @@ def checked_header(entry: dict[str, Any]) -> dict[str, Any]:
 
 def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> Iterable[str]:
     """A setting that the stored definition lacks came with a later release, and is passed over.
-    So is one that is no longer asked for, as it follows from others or has no effect."""
+    So is one that is no longer asked for, as it has no effect, and a max_doppler_hz that
+    follows from the others."""
     for key, before in stored.items():
         now = asked.get(key)
         if key in ("resolved", "stop") and isinstance(before, dict) and now:
             yield from differences(before, now)
-        elif key in asked and before != now:
+        elif key in asked and key != "max_doppler_hz" and before != now:
             yield f"{key} was {json.dumps(before)}, and is now {json.dumps(now)}"
 
 
@@ -128,6 +129,13 @@ class Journal:
         header, batches, size = read_journal(path)
         if header is not None and (change := next(iter(differences(header, definition)), None)):
             raise InputError(f"{path} has results of other settings: {change}; use another folder")
+        before, now = (
+            d.get("resolved", {}).get("max_doppler_hz") for d in (header or definition, definition)
+        )
+        if before != now:
+            LOG.warning(
+                "%s was begun with max_doppler_hz %s, and goes on with %s", path, before, now
+            )
         self._file.truncate(size)
         if header is None:
             self._write({"format": FORMAT, "version": FORMAT_VERSION, "definition": definition})

@@ -117,11 +117,10 @@ class Sweep:
         """
         require_choice("metric", metric, METRICS)
         resolved = [all_settings(point) for point in self.points]
-        # A max_doppler_hz that was given is among the settings; otherwise it follows from them.
         definition = {
             "vary": list(self.vary.items()),
             "stop": asdict(self.stop),
-            "resolved": {k: v for k, v in resolved[0].items() if k != "max_doppler_hz"},
+            "resolved": resolved[0],
             "settings": self.settings,
             "paths": key_of([settings["rays"] or settings["drive"] for settings in resolved]),
         }

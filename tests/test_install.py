@@ -2,10 +2,13 @@
 
 import ast
 import gc
+import inspect
 import os
 import signal
 import subprocess
 import sys
+from importlib import import_module
+from operator import attrgetter
 
 import numpy as np
 import pytest
@@ -20,16 +23,54 @@ from support import SMALL, process_status, python
 LAYERS = {"blocks": 1, "flowgraphs": 2, "study": 3, "gui": 3, "cli": 4, "__main__.py": 5}
 
 
+def imported_by(source, parts):
+    """Whole names, of a module whose path within the package is `parts`."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = ["gr_hrisotfs", *parts[: len(parts) - node.level]] if node.level else []
+            base += node.module.split(".") if node.module else []
+            yield from ([*base, alias.name] for alias in node.names)
+
+
+def points_backwards(source, parts):
+    own = LAYERS.get(parts[0], 0)
+    for top, layer, *_ in ([*name, ""] for name in imported_by(source, parts)):
+        if top == "gnuradio" and not own:
+            return True
+        if top == "gr_hrisotfs" and layer != parts[0] and LAYERS.get(layer, -1) >= own:
+            return True
+    return False
+
+
 def test_imports_point_one_way(root):
     package = root / "python" / "gr_hrisotfs"
     for path in package.rglob("*.py"):
-        parts = path.relative_to(package).parts
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
-                if (target := node.module.split(".")[0]) in LAYERS and target != parts[0]:
-                    assert LAYERS[target] < LAYERS.get(parts[0], 0), path
-            elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith("gnuradio"):
-                assert parts[0] in LAYERS, path
+        assert not points_backwards(path.read_text(), path.relative_to(package).parts), path
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from .. import study",
+        "from ..cli.rx import run",
+        "import gr_hrisotfs.gui",
+        "import gnuradio",
+    ],
+)
+def test_the_rule_on_imports_sees_every_form(line):
+    assert points_backwards(line, ("hris", "nomp.py"))
+
+
+def test_the_first_releases_names_and_arguments_remain(root):
+    for line in (root / "tests/data/names_v1.txt").read_text().splitlines():
+        module, *entries = line.split()
+        for name, _, arguments in (entry.rstrip(")").partition("(") for entry in entries):
+            found = attrgetter(name)(import_module(module))
+            if arguments:
+                now = [key for key in inspect.signature(found).parameters if key != "self"]
+                assert ",".join([*now, ""]).startswith(arguments + ","), (module, name)
 
 
 @pytest.mark.parametrize("module", ["", ".blocks", ".flowgraphs", ".study", ".gui"])

@@ -8,11 +8,11 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from ..checks import LOG, InputError, StuckError
-from .faults import EXIT_BAD_INPUT, EXIT_INCOMPLETE, EXIT_INTERRUPTED, explain, leave
+from .faults import EXIT_BAD_INPUT, EXIT_INCOMPLETE, EXIT_INTERRUPTED, explain, fail, leave
 from .terminal import Warnings
 
 COMMANDS = ("simulate", "tx", "rx", "steer", "reproduce", "sweep", "bench", "gui", "grc", "doctor")
-__all__ = ["EXIT_BAD_INPUT", "EXIT_INCOMPLETE", "EXIT_INTERRUPTED", "main"]
+__all__ = ["EXIT_BAD_INPUT", "EXIT_INCOMPLETE", "EXIT_INTERRUPTED", "fail", "main"]
 
 
 class Parser(argparse.ArgumentParser):

@@ -44,6 +44,11 @@ def stop_on_signals(first: Callable[[], object] = lambda: None) -> Iterator[None
             signal.signal(number, handler)
 
 
+def fail(cause: object, status: int) -> int:
+    say(cause)
+    return status
+
+
 def explain(fault: BaseException, debug: bool = False) -> int:
     """One line for a fault that the user can mend; a traceback too for one of ours."""
     cause, status = str(fault), EXIT_INCOMPLETE
@@ -60,8 +65,7 @@ def explain(fault: BaseException, debug: bool = False) -> int:
         cause, debug = f"internal error, not caused by the input: {fault!r}", True
     if debug:
         traceback.print_exception(fault)
-    say(cause)
-    return status
+    return fail(cause, status)
 
 
 def leave(status: int) -> NoReturn:

@@ -110,12 +110,14 @@ def summary(result: dict[str, Any]) -> str:
     return (counts + ("; " + SIGNAL if result["locks"] else "") + verdict).format(**result)
 
 
-def what_is_missing(result: dict[str, Any], receiver: "FileReceiver") -> str:
+def what_is_missing(result: dict[str, Any], receiver: "FileReceiver | None" = None) -> str:
     if not result["packets_ok"]:
         if result["locks"]:
             return (
                 "found a signal but no packet of a file; check the SNR, rates, modulation and FEC"
             )
+        if receiver is None:
+            return "found no signal; check the rates, the frequency and the format"
         return (
             f"found no signal of {receiver.symbol_rate:.10g} symbols a second in "
             f"{receiver.radio_rate:.10g} samples a second; check those rates, the frequency and "

@@ -14,7 +14,11 @@ from ..files.samples import FORMATS
 from ..pulse import SAMPLES_PER_SYMBOL
 from ..rates import checked_radio_rate
 from .radio import SYMBOL_RATE, add_radio_flags, device_in, open_radio, symbol_rate_in, time_limit
+from .reception import MOST_GAPS_SHOWN as MOST_GAPS_SHOWN
+from .reception import SIGNAL as SIGNAL
 from .reception import receive, receive_live
+from .reception import summary as summary
+from .reception import what_is_missing as what_is_missing
 from .settings import add_flags, add_packet_flags, flags_from
 
 if TYPE_CHECKING:

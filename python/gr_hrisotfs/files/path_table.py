@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..checks import LOG, InputError, about, require_range
 from ..drive import MAX_ROWS
-from .table import NUMBER, Cell, Table, find_table, read_numbers
+from .table import NUMBER, Cell, Table, find_table, read_columns
 from .traces import Placement, Trace, unit_vectors
 
 COLUMNS = {
@@ -144,7 +144,7 @@ def table_trace(text: str, placement: Placement, sample_rate: float) -> Trace:
         )
     table = with_units(table)
     chosen = choose_columns(table.header)
-    lines, numbers = read_numbers(table, [cell.column for cell in chosen.values()], MAX_ROWS)
+    lines, numbers = read_columns(table, [cell.column for cell in chosen.values()], MAX_ROWS)
     require_range("the number of paths", len(lines), 1, MAX_ROWS)
     values = {}
     for (quantity, title), column in zip(chosen.items(), numbers, strict=True):

@@ -113,7 +113,12 @@ class Marks:
             self.all_grouped = self.all_grouped and all(map(GROUPED.fullmatch, marked))
 
 
-def read_numbers(table: Table, columns: list[int], most: int) -> tuple[NDArray[Any], NDArray[Any]]:
+def read_numbers(table: Table, columns: list[int]) -> list[list[float]]:
+    """As read_columns, row by row."""
+    return read_columns(table, columns, 2**31)[1].T.tolist()
+
+
+def read_columns(table: Table, columns: list[int], most: int) -> tuple[NDArray[Any], NDArray[Any]]:
     """The rows' lines, and for each of these columns (from 1) its numbers. One decimal mark must
     serve all. More than `most` rows are refused."""
 

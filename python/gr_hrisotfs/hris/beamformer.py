@@ -110,7 +110,7 @@ class Beamformer:
             hedged = np.zeros(len(paths), bool)
             if self._scenario.activation == "paper":
                 hedged[:] = [crowded(row["delay"][row["gain"] != 0]).any() for row in paths]
-            best_beams(self._scenario, u, v, sizes * ~hedged[:, None], phases)
+            best_beam(self._scenario, u, v, sizes * ~hedged[:, None], phases)
             sizes = (
                 sizes / (sizes.max(axis=1, keepdims=True, initial=0) + np.float32(1e-37))
             ) ** HEDGE
@@ -125,7 +125,9 @@ class Beamformer:
 def add_beams(
     scenario: Scenario, u: NDArray[Any], v: NDArray[Any], sizes: NDArray[Any], phases: NDArray[Any]
 ) -> None:
-    """Each is (blocks, paths). A block with no sizes keeps its phases, as in best_beams."""
+    """`sizes` is (blocks, paths), and so are `u` and `v` unless they hold for all blocks. A block
+    with no sizes keeps its phases."""
+    u, v = np.broadcast_to(u, sizes.shape), np.broadcast_to(v, sizes.shape)
     parts = np.zeros((2, u.shape[1], scenario.elements), np.float32)
     made = np.full((2, u.shape[1]), np.nan)
     for block in np.flatnonzero(sizes.any(axis=1)):
@@ -136,11 +138,12 @@ def add_beams(
         np.arctan2(imaginary, real, out=phases[block])
 
 
-def best_beams(
+def best_beam(
     scenario: Scenario, u: NDArray[Any], v: NDArray[Any], sizes: NDArray[Any], phases: NDArray[Any]
 ) -> None:
     """Starts from the path whose own beam gathers most. Unless others lie within that beam's
-    slopes, that is already the maximum."""
+    slopes, that is already the maximum. The arguments are as in add_beams."""
+    u, v = np.broadcast_to(u, sizes.shape), np.broadcast_to(v, sizes.shape)
     if not len(blocks := np.flatnonzero(sizes.any(axis=1))):
         return
     shape = scenario.elements_x, scenario.elements_y

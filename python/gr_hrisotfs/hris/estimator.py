@@ -99,7 +99,9 @@ class PathEstimator:
         expected = np.einsum("bpc,pn->bnc", (paths["gain"] * turned)[:, :, None] * elements, pilot)
         size = abs(paths["gain"]).astype(float)
         spread = np.maximum(size, LEAST_SPREAD * size.max())
-        change = spread * ridge_fit(spread[:, None] * pilot, elements, pilots - expected) / turned
+        basis = (spread[:, None] * pilot)[:, :, None] * elements[:, :, None]
+        residual = (pilots - expected).reshape(len(pilots), -1)
+        change = spread * ridge_fit(basis.reshape(len(pilots), count, -1), residual) / turned
         usable = np.isfinite(change) & ~crowded(paths["delay"])
         gains = paths["gain"] + np.where(usable, change, 0)
         excess = np.maximum(abs(gains) / (MOST_GROWTH * size + 1e-300), 1)
@@ -107,17 +109,18 @@ class PathEstimator:
         return out
 
 
-def ridge_fit(in_time: NDArray[Any], elements: NDArray[Any], heard: NDArray[Any]) -> NDArray[Any]:
-    """The likeliest weights of unit variance to make each pilot of `heard`, in which path p is
-    in_time[p, n] elements[pilot, p, chain]. What no weights can explain gives the noise level."""
-    gram = np.einsum("pn,qn->pq", in_time.conj(), in_time)
-    strengths, axes = np.linalg.eigh(gram * np.einsum("bpc,bqc->bpq", elements.conj(), elements))
+def ridge_fit(basis: NDArray[Any], heard: NDArray[Any]) -> NDArray[Any]:
+    """The likeliest weights of unit variance for the rows of `basis`, to make each row of `heard`.
+
+    `basis` is (paths, samples), or has a first axis with one for each row of `heard`. What no
+    weights can explain gives the noise level.
+    """
+    basis = np.broadcast_to(basis, (len(heard), *basis.shape[-2:]))
+    strengths, axes = np.linalg.eigh(basis.conj() @ basis.swapaxes(1, 2))
     strengths = np.maximum(strengths, 1e-9 * strengths[:, -1:])
-    match = np.einsum(
-        "bpc,bpc->bp", np.einsum("bnc,pn->bpc", heard, in_time.conj()), elements.conj()
-    )
+    match = np.einsum("bi,bpi->bp", heard, basis.conj())
     match = np.einsum("bp,bpk->bk", match, axes.conj())
     with np.errstate(all="ignore"):
-        left = np.sum(abs(heard) ** 2, axis=(1, 2)) - np.sum(abs(match) ** 2 / strengths, axis=1)
-        noise = np.maximum(left, 0)[:, None] / max(heard[0].size - len(in_time), 1)
+        left = np.sum(abs(heard) ** 2, axis=1) - np.sum(abs(match) ** 2 / strengths, axis=1)
+        noise = np.maximum(left, 0)[:, None] / max(heard.shape[1] - basis.shape[1], 1)
         return np.einsum("bk,bpk->bp", match / (strengths + noise), axes)

@@ -81,6 +81,42 @@ def test_the_shapes_that_sionna_gives(form):
     assert drive.rays["gain"][:2] == pytest.approx([2, 1] if form == "cir" else [-2j, -1], abs=1e-6)
 
 
+def test_a_cir_drive_may_begin_with_no_path_and_a_file_may_hold_notes(tmp_path):
+    arrays = sionna_arrays()
+    lists = {name: [value[..., :0], value] for name, value in arrays.items()}
+    lists["a"] = [part[None, None, ..., None] for part in lists["a"]]
+    drive = ho.sionna_drive(lists, carrier_hz=28e9 + 2.5e6, step_s=1, **PLACE)
+    assert drive.rays["gain"] == pytest.approx([2, 1])
+    arrays["theta_r"][..., -1] = np.nan
+    np.savez(tmp_path / "a.npz", **arrays, notes={"scene": "street"})
+    assert np.allclose(ho.read_rays(tmp_path / "a.npz", **PLACE), EXPECTED, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("tau", "a"),
+    [
+        (np.ones((2, 1, 2)), np.ones((2, 1, 1, 1, 2, 1), complex)),
+        (np.ones(2), np.ones((2, 2))),
+        (np.ones((2, 3)), np.ones((2, 2, 3))),
+        (np.ones((0, 2)), np.ones((0, 2))),
+        ([[[1, 2], [1]]], [[1]]),
+    ],
+    ids=["two receivers", "two antennas", "two instants or parts", "empty", "ragged"],
+)
+def test_shapes_that_leave_doubt_are_refused(tau, a):
+    arrays = {"a": a, "tau": tau, "theta_r": tau, "phi_r": tau, "doppler": tau}
+    with pytest.raises(ho.InputError):
+        ho.sionna_drive(arrays, surface_facing=(0, 1, 0), step_s=1)
+
+
+def test_an_empty_block_keeps_its_place(tmp_path):
+    (path := tmp_path / "a.txt").write_text(
+        "<ue>\n<ue>\n0 0 0 0 0 90 0\n<ue>\n0 0 0 0 0 90 0\n<ue>"
+    )
+    drive = ho.read_drive(path, links=2, link=1, step_s=1, **PLACE)
+    assert (len(drive.time_s), drive.instant.tolist()) == (2, [0])
+
+
 def test_angles_in_degrees_and_several_antennas_are_refused():
     arrays = sionna_arrays()
     with pytest.raises(ho.InputError, match="in radians"):

@@ -45,14 +45,9 @@ COLUMNS = {
 """Each name's quantity, and the factor to its first unit."""
 NEEDS: tuple[list[set[str]], ...] = (
     [{"delay"}],
-    [
-        {"doppler"},
-        {"user_azimuth", "user_elevation"},
-        {"doppler", "user_azimuth", "user_elevation"},
-    ],
+    [{"doppler"}, {"user_azimuth", "user_elevation"}],
     [{"gain"}, {"gain", "phase"}, {"real", "imaginary"}],
     [{"azimuth", "elevation"}, {"u", "v"}, {"azimuth", "zenith"}],
-    [{"user_x", "user_y", "user_z"}, set()],
 )
 """A file must have exactly one set from each list."""
 LIMITS = {"gain": 300, "phase": 720, "azimuth": 360, "elevation": 90, "zenith": 180, "u": 1, "v": 1}
@@ -93,12 +88,12 @@ def choose_columns(header: list[Cell]) -> dict[str, Cell]:
             LOG.warning("%s, or it is passed over", fault)
     if "zenith" in chosen and {"elevation", "u"} & set(chosen):
         del chosen["zenith"]
+    if "doppler" in chosen:
+        chosen = {k: v for k, v in chosen.items() if k not in ("user_azimuth", "user_elevation")}
     for forms in NEEDS:
         if (set().union(*forms) & set(chosen)) not in forms:
             first_name = {COLUMNS[name][0]: name for name in reversed(COLUMNS)}
-            ways = (
-                " and ".join(sorted(first_name[part] for part in form)) for form in forms if form
-            )
+            ways = (" and ".join(sorted(first_name[part] for part in form)) for form in forms)
             raise InputError(f"line {header[0].line}: the header must have {', or '.join(ways)}")
     return chosen
 
@@ -176,7 +171,7 @@ def table_trace(text: str, placement: Placement, sample_rate: float) -> Trace:
     if "user_azimuth" in values:
         angles = np.radians([values["user_azimuth"], values["user_elevation"]])
         trace.at_user = unit_vectors(*angles)
-    if "user_x" in values:
+    if {"user_x", "user_y", "user_z"} <= set(values):
         firsts = np.searchsorted(instant, np.arange(len(time_s)))
         trace.position_m = np.transpose([values[f"user_{axis}"][firsts] for axis in "xyz"])
     return trace

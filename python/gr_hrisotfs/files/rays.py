@@ -37,15 +37,17 @@ def needs_facing(placement: Placement) -> None:
 
 
 def read_trace(path: Path, placement: Placement, sample_rate: float) -> Trace:
-    if path.suffix.lower() == ".npz":
+    if (suffix := path.suffix.lower()) == ".npz":
         placement.refuse("link", "links")
         trace = read_npz(path)
     else:
         with path.open("rb") as file:
             text = text_of(file, MAX_BYTES, code_page=True)
-        if path.suffix.lower() == ".json":
+        if suffix == ".json":
             trace = qd_trace(text, placement)
-        elif BLOCK_SEPARATOR.search(text, 0, 2**20) or LONE_BLOCK.match(text):
+        elif BLOCK_SEPARATOR.search(text, 0, 2**20) or (
+            suffix != ".csv" and LONE_BLOCK.match(text)
+        ):
             trace = blocks_trace(text, placement)
         else:
             placement.refuse("link", "links")

@@ -1,11 +1,11 @@
 """Ray tracers' own formats. The surface is the receiving end, and the user the sending one."""
 
 import json
+import math
 import re
 import zipfile
 import zlib
 from collections.abc import Mapping
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,12 @@ from ..drive import MAX_INSTANTS, MAX_ROWS
 from .traces import Placement, Trace, unit_vectors
 
 MOST_PADDED = 4 * MAX_ROWS
+SIONNA_KEYS = "a", "tau", "theta_r", "phi_r", "theta_t", "phi_t", "doppler"
 QD_KEYS = "Delay", "Gain", "Phase", "AOAAZ", "AOAEL", "AODAZ", "AODEL"
 BLOCK_SEPARATOR = re.compile(r"^\s*<\w+>\s*$", re.M)
 BLOCK_COLUMNS = 7
-LONE_BLOCK = re.compile(r"\s*([-+.\deE]+[ \t]+){6}[-+.\deE]+\s*\n")
+LONE_BLOCK = re.compile(r"\s*([-+.\deE]+[ \t]+){6}[-+.\deE]+\s*$", re.M)
+Columns = dict[str, NDArray[Any]]
 
 
 def numbers(name: str, value: Any, kind: type = float) -> NDArray[Any]:
@@ -33,16 +35,37 @@ def numbers(name: str, value: Any, kind: type = float) -> NDArray[Any]:
     raise InputError(f"{name} must be an array of numbers, with rows of one length")
 
 
-def row_of(name: str, value: Any, paths: int | None) -> NDArray[Any]:
-    """All the entries of one of Sionna's arrays. `a` may be a pair of real and imaginary parts."""
-    row = numbers(name, value, complex if name == "a" else float).ravel()
-    if name == "a" and paths and len(row) == 2 * paths and not np.iscomplexobj(value):
-        return row[:paths] + 1j * row[paths:]
-    if paths not in (None, len(row)):
-        raise InputError(
-            f"{name} has {len(row)} entries where tau has {paths}; trace one antenna at each end"
-        )
-    return row
+def complex_gains(value: Any, paths: tuple[int, ...], instants: int) -> NDArray[np.complex128]:
+    """Sionna's `a`, which Paths hold as a pair of real and imaginary parts. `paths` is tau's
+    shape."""
+    gains = numbers("a", value, complex)
+    is_pair = not np.iscomplexobj(value) and gains.size == 2 * math.prod(paths) > 0
+    if not is_pair or not (isinstance(value, tuple) or gains.ndim > max(len(paths), 2)):
+        return gains
+    # A saved pair of stacks has its parts on axis 0, and a stack of pairs on axis 1.
+    axes = [0] * (len(gains) == 2) + [1] * (instants > 1 and gains.shape[:2] == (instants, 2))
+    if len(axes) > 1:
+        raise InputError("a may be two instants or two parts; give it as complex numbers")
+    return gains.take(0, axes[0]) + 1j * gains.take(1, axes[0]) if axes else gains
+
+
+def columns_of(arrays: Mapping[str, Any], instants: int | None) -> tuple[Columns, int, bool]:
+    """One instant's arrays or a stack of them, flattened; the number of instants; and whether the
+    gains are those of cir(), which has an axis of time steps and has put the carrier's phase in."""
+    shape = numbers("tau", arrays["tau"]).shape or (1,)
+    stacked = len(shape) % 2 == 0  # Sionna's own tau has three axes, or five
+    instants = (shape[0] if stacked else 1) if instants is None else instants
+    columns = {name: numbers(name, arrays[name]) for name in SIONNA_KEYS[1:] if name in arrays}
+    columns["a"] = gains = complex_gains(arrays["a"], shape, instants)
+    for name, array in columns.items():
+        if array.size != instants * shape[-1]:
+            raise InputError(
+                f"{name} has shape {array.shape}, for {instants} instants of {shape[-1]} paths; "
+                "trace one transmitter and one receiver, with one antenna each"
+            )
+    flat = {name: array.ravel() for name, array in columns.items()}
+    flat["instant"] = np.repeat(np.arange(instants), shape[-1])
+    return flat, instants, gains.ndim - stacked == 6
 
 
 def sionna_trace(arrays: Mapping[str, Any]) -> Trace:
@@ -51,54 +74,31 @@ def sionna_trace(arrays: Mapping[str, Any]) -> Trace:
     for name in "a", "tau", "theta_r", "phi_r", *["theta_t"] * ("phi_t" in arrays):
         if name not in arrays:
             raise InputError(f"it has no array {name!r}, which Sionna RT's Paths have")
-    tau = arrays["tau"]
-    listed = isinstance(tau, list) and bool(tau) and np.ndim(tau[0]) > 0
-    shape = (len(tau), -1) if listed else numbers("tau", tau).shape
-    if sum(size != 1 for size in shape[1:-1]):
-        raise InputError(f"tau has shape {shape}; trace one antenna at each end")
-    stacked = listed or (len(shape) > 1 and shape[0] != 1)
-    counts = [len(row_of("tau", part, None)) for part in (tau if stacked else [tau])]
-    instants = len(counts)
     time_s = numbers("time", arrays["time"]).ravel() if "time" in arrays else None
-    if time_s is not None and len(time_s) != instants:
-        raise InputError(f"time has {len(time_s)} entries, for {instants} instants")
-
-    @cache
-    def take(name: str) -> NDArray[Any]:
-        value = arrays[name]
-        if name == "a" and isinstance(value, tuple) and not listed:
-            return row_of(name, value, sum(counts))
-        parts = value if stacked else [value]
-        if not np.iterable(parts) or len(list(parts)) != instants:
-            raise InputError(f"{name} must have {instants} instants, as tau has")
-        return np.concatenate([np.empty(0), *map(row_of, [name] * instants, parts, counts)])
-
-    take("a")
-    first_a, first_tau = (arrays[name][0] if stacked else arrays[name] for name in ("a", "tau"))
-    # Only cir() adds an axis of time steps, and its gains have the carrier's phase already.
-    from_cir = (
-        np.iscomplexobj(first_a)
-        and np.shape(first_a)[-2:] == (np.size(first_tau), 1)
-        and np.size(first_tau) > 1
-    )
-    for name in {"theta_r", "theta_t"} & set(arrays):
-        require_range(f"the largest {name}", take(name).max(initial=0), 0, 3.1416, "in radians")
-    real = ~(take("tau") < 0)
-    trace = Trace(
-        instants,
-        np.repeat(np.arange(instants), counts)[real],
-        take("tau")[real],
-        take("a")[real],
-        unit_vectors(take("phi_r")[real], np.pi / 2 - take("theta_r")[real]),
-        time_s=time_s,
-        lacks_carrier=not from_cir,
-    )
-    if "doppler" in arrays and take("doppler")[real].any():
-        trace.doppler_hz = take("doppler")[real]
-    elif "phi_t" in arrays:  # Sionna gives zeros where nothing was set moving
-        trace.at_user = unit_vectors(take("phi_t")[real], np.pi / 2 - take("theta_t")[real])
-    elif "doppler" in arrays:
-        trace.doppler_hz = take("doppler")[real]
+    if isinstance(tau := arrays["tau"], list) and tau and np.iterable(tau[0]):
+        lists = {name: arrays[name] for name in SIONNA_KEYS if name in arrays}
+        instants = len(tau) if time_s is None else len(time_s)
+        for name, parts in lists.items():
+            if not isinstance(parts, list | tuple | np.ndarray) or len(parts) != instants:
+                raise InputError(f"{name} must have {instants} instants")
+        each = [columns_of({k: v[i] for k, v in lists.items()}, 1) for i in range(instants)]
+        columns = {name: np.concatenate([one[0][name] for one in each]) for name in lists}
+        columns["instant"] = np.repeat(np.arange(instants), [len(one[0]["tau"]) for one in each])
+        from_cir = any(one[2] for one in each)
+    else:
+        columns, instants, from_cir = columns_of(arrays, None if time_s is None else len(time_s))
+    real = ~(columns["tau"] < 0)
+    at = {name: column[real] for name, column in columns.items()}
+    for name in {"theta_r", "theta_t"} & set(at):
+        require_range(f"the largest {name}", at[name].max(initial=0), 0, 3.1416, "in radians")
+    arrival = unit_vectors(at["phi_r"], np.pi / 2 - at["theta_r"])
+    trace = Trace(instants, at["instant"], at["tau"], at["a"], arrival, time_s=time_s)
+    trace.lacks_carrier = not from_cir
+    # Sionna gives Dopplers of zero where nothing was set moving.
+    if "doppler" in at and (at["doppler"].any() or "phi_t" not in at):
+        trace.doppler_hz = at["doppler"]
+    elif "phi_t" in at:
+        trace.at_user = unit_vectors(at["phi_t"], np.pi / 2 - at["theta_t"])
     if "position" in arrays:
         trace.position_m = numbers("position", arrays["position"])
         if trace.position_m.shape != (instants, 3):
@@ -112,7 +112,7 @@ def read_npz(path: Path) -> Trace:
             size = sum(item.file_size for item in zipfile.ZipFile(file).infolist())
             require_range("its unpacked size in bytes", size, 0, 64 * MOST_PADDED)
             file.seek(0)
-            return sionna_trace(dict(np.load(file, allow_pickle=False)))
+            return sionna_trace(np.load(file, allow_pickle=False))
         except InputError:
             raise
         except (zipfile.BadZipFile, zlib.error, EOFError, ValueError) as fault:
@@ -163,10 +163,11 @@ def blocks_trace(text: str, placement: Placement) -> Trace:
     (dBm), then azimuth and elevation (degrees) at the user, and at the surface."""
     link, links = placement.link or 0, placement.links or 1
     require_range("link", link, 0, links - 1, "one less than links")
-    rows, instant, block, blocks = [], [], 0, 0
+    leads = bool(BLOCK_SEPARATOR.match(text))
+    rows, instant, block, blocks = [], [], -leads, 0
     for number, line in enumerate(text.splitlines(), 1):
         if BLOCK_SEPARATOR.match(line):
-            block += blocks > 0
+            block += 1
         elif (words := line.split()) and (blocks := block + 1) and block % links == link:
             try:
                 rows.append([number, *map(float, words)])
@@ -178,9 +179,11 @@ def blocks_trace(text: str, placement: Placement) -> Trace:
             require_range("the number of paths", len(rows), 1, MAX_ROWS)
     if placement.links is None and blocks > 1:
         raise InputError(f"it has {blocks} blocks; give links, the number that make one instant")
-    if max(block, blocks) % links:
-        raise InputError(f"links is {links}, which does not divide its {max(block, blocks)} blocks")
-    instants = max(block, blocks) // links
+    # An empty block after the last separator counts only if it completes an instant.
+    blocks = block + 1 if blocks > block or block % links else block
+    if blocks % links:
+        raise InputError(f"links is {links}, which does not divide its {blocks} blocks")
+    instants = blocks // links
     require_range("the number of instants", instants, 1, MAX_INSTANTS)
     lines, phase, delay_s, power_db, *angles = np.reshape(rows, (-1, BLOCK_COLUMNS + 1)).T
     at_user, at_surface = (unit_vectors(*np.radians(pair)) for pair in (angles[:2], angles[2:]))

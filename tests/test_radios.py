@@ -150,7 +150,7 @@ def test_each_pdu_leaves_a_hackrf_with_no_later_one(radio, drivers, rate):
 
 
 @real_time
-@pytest.mark.parametrize("queue", [4096, 2**22])
+@pytest.mark.parametrize("queue", [2**17, 2**22])
 def test_tx_returns_only_when_the_queue_holds_nothing_but_silence(radio, payload, cli, queue):
     sent = payload(20_000)
     radio(f"tx sent {CABLE},queue={queue} --frequency 1e9 --repeats 2")

@@ -66,9 +66,13 @@ def sanitized(root):
 @pytest.fixture(scope="session")
 def compiled(root, tmp_path_factory):
     """Every example, compiled under an empty HOME."""
-    folder = tmp_path_factory.mktemp("compiled")
-    for path in (root / "examples").glob("*.grc"):
-        python("-m", "gr_hrisotfs", "grc", path.stem, "--compile", cwd=folder, HOME=folder)
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if os.getenv("PYTEST_XDIST_WORKER") else base) / "compiled"
+    with locked("compiled"):
+        folder.mkdir(exist_ok=True)
+        for path in (root / "examples").glob("*.grc"):
+            if not (folder / f"{path.stem}.py").exists():
+                python("-m", "gr_hrisotfs", "grc", path.stem, "--compile", cwd=folder, HOME=folder)
     return folder
 
 

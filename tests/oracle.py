@@ -138,16 +138,38 @@ class MessagePassing:
         return weighted_mean, precision
 
 
-def lmmse_llrs(waveform, y, delays, dopplers, gains, noise_var):
-    """The first step of ep, with dense matrices."""
-    shape = waveform.pilots.shape
-    h = block_channel(np.eye(y.size), delays, dopplers, gains).T
-    variance = np.tile(waveform.data_mask.mean(axis=0), shape[0])
-    pilots = np.fft.ifft(waveform.pilots, axis=0, norm="ortho").ravel()
-    filters = h.conj().T @ np.linalg.inv(h * variance @ h.conj().T + noise_var * np.eye(y.size))
-    gain = np.tile(np.diag(filters @ h).real.reshape(shape).mean(axis=0), shape[0])
-    correction = np.fft.fft((filters @ (y - h @ pilots)).reshape(shape), axis=0, norm="ortho")
+def equalise(h, y, mean, variance, noise_var):
+    """The LMMSE step with dense matrices, from a prior on the (N, M) grid with a variance for each
+    delay column. Returns the message to each cell, in natural form."""
+    variances = np.tile(variance, len(mean))
+    samples = np.fft.ifft(mean, axis=0, norm="ortho").ravel()
+    filters = h.conj().T @ np.linalg.inv(h * variances @ h.conj().T + noise_var * np.eye(y.size))
+    gain = np.diag(filters @ h).real.reshape(mean.shape).mean(axis=0)
+    correction = np.fft.fft((filters @ (y - h @ samples)).reshape(mean.shape), axis=0, norm="ortho")
     precision = 1 / (1 / gain - variance)
-    return llrs(
-        waveform, precision * (waveform.pilots.ravel() + correction.ravel() / gain), precision
-    )
+    return precision * (mean + correction / gain), np.broadcast_to(precision, mean.shape)
+
+
+def ep_llrs(waveform, y, delays, dopplers, gains, noise_var, iterations=1):
+    """Whole iterations of ep on a known channel, as docs/algorithms.md describes them."""
+    h = block_channel(np.eye(y.size), delays, dopplers, gains).T
+    points, data = constellation(waveform.bits_per_symbol), waveform.data_mask
+    mean, variance = waveform.pilots.astype(complex), data.mean(axis=0)
+    # The receiver scales a block to the power at which it was sent, and starts unsure of the noise.
+    scale = np.mean(abs(y) ** 2) / np.mean(abs(waveform.pilots) ** 2 + data)
+    noise = noise_var + 0.02 * scale * (iterations > 1)
+    for iteration in range(iterations):
+        weighted, precision = equalise(h, y, mean, variance, noise)
+        posterior, spread = symbol_posterior(points, weighted, precision)
+        posterior = np.where(data, posterior, waveform.pilots)
+        shares = (spread * data * precision).mean(axis=0)
+        overall = shares.sum() * len(data) / data.sum()
+        shares += (shares > 0) * np.clip(overall / 0.3 - 1, 0, 1) * (overall - shares)
+        capped = np.minimum(shares, np.clip(overall, 0.7, 0.9))
+        damping = 0.8 if iteration else 1
+        fresh_mean = (posterior - capped * weighted / precision) / (1 - capped)
+        fresh_variance = 2 * shares / (precision[0] * (1 - capped))
+        mean = damping * fresh_mean + (1 - damping) * mean
+        variance = np.minimum(damping * fresh_variance + (1 - damping) * variance, 1)
+        noise = noise_var + (0.5 if overall > 0.3 else 0) * (noise - noise_var)
+    return llrs(waveform, weighted.ravel(), precision.ravel())

@@ -11,9 +11,35 @@ import pmt
 from gnuradio import blocks as stock
 from gnuradio import gr
 
-from gr_hrisotfs import blocks
+from gr_hrisotfs import Experiment, blocks
 
 COMMAND = [sys.executable, "-m", "gr_hrisotfs"]
+PAPER = {
+    "delay_bins": 256,
+    "doppler_bins": 16,
+    "sample_rate": 20e6,
+    "modulation": "qpsk",
+    "pattern": "proposed",
+    "pilot_gap_db": 6,
+    "snr_mode": "frame",
+    "sensing_snr_db": 10,
+    "carrier_hz": 28e9,
+    "speed_kmh": 240,
+    "profile": "paper",
+    "delay_spread_ns": 30,
+    "paths": 3,
+    "gain_correlation": 1,
+    "elements_x": 64,
+    "elements_y": 64,
+    "rf_chains": 8,
+    "activation": "paper",
+    "beamformer": "paper",
+    "calibrate": True,
+    "phase_bits": 0,
+    "detector": "ep",
+    "estimator": "joint",
+}
+"""What every test of accuracy starts from, so that no new default can make it easier."""
 SMALL = {
     "delay_bins": 32,
     "doppler_bins": 8,
@@ -21,6 +47,15 @@ SMALL = {
     "elements_x": 16,
     "elements_y": 16,
 }
+
+
+def paper_link(**changes):
+    return Experiment.from_settings(**PAPER | changes)
+
+
+def paper_flags(**changes):
+    values = (f"{key}={str(value).lower()}" for key, value in (PAPER | changes).items())
+    return " ".join(f"--set {value}" for value in values)
 
 
 def run(*chain, max_items=10**7):

@@ -6,17 +6,16 @@ from scipy.optimize import minimize
 
 import gr_hrisotfs as ho
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
-from gr_hrisotfs.study.frames import ArrayLink
 from gr_hrisotfs.study.surface import beam_gains_db
-from support import SMALL
+from support import SMALL, paper_flags, paper_link
 
 
 def test_best_is_the_default_and_beats_the_papers(cli):
     best, paper = (
-        json.loads(cli(f"simulate --frames 150 --json {flag}")[1])
-        for flag in ("", "--beamformer paper")
+        json.loads(cli(f"simulate --frames 150 --json {paper_flags(beamformer=name)}")[1])
+        for name in ("best", "paper")
     )
-    assert best["beamformer"] == "best"
+    assert ho.Experiment().surface.beamformer == "best"
     assert best["beam_gain_db"] >= paper["beam_gain_db"] + 0.9
 
 
@@ -32,17 +31,23 @@ def test_a_general_optimiser_finds_no_more_power_than_best(rng):
         )
 
         def loss(phases, rows=rows):
-            return -np.sum(abs(rows @ np.exp(1j * phases.astype(float))) ** 2)
+            """And its gradient."""
+            terms = rows * np.exp(1j * phases)
+            sums = terms.sum(axis=1)
+            return -np.sum(abs(sums) ** 2), 2 * (sums.conj() @ terms).imag
 
-        best, paper = (ho.hris.Beamformer(scenario, name)(paths)[0] for name in ("best", "paper"))
-        assert loss(best) <= 0.99 * min(minimize(loss, start).fun for start in (best, paper))
+        best, paper = (
+            ho.hris.Beamformer(scenario, name)(paths)[0].astype(float) for name in ("best", "paper")
+        )
+        climbs = [minimize(loss, start, jac=True).fun for start in (best, paper)]
+        assert climbs[1] < loss(paper)[0]
+        assert loss(best)[0] <= 0.99 * min(climbs)
 
 
 @pytest.mark.parametrize("bits", [1, 2, 3])
 def test_coarse_phases_lose_what_theory_says(bits):
     exact, coarse = (
-        beam_gains_db(ho.Experiment.from_settings(paths=1, blocks_per_frame=1, phase_bits=b), 40)
-        for b in (0, bits)
+        beam_gains_db(paper_link(paths=1, blocks_per_frame=1, phase_bits=b), 40) for b in (0, bits)
     )
     assert np.mean(coarse - exact) == pytest.approx(20 * np.log10(np.sinc(2.0**-bits)), abs=0.3)
 
@@ -65,12 +70,24 @@ def test_a_function_that_gives_no_phases_ends_the_run_with_the_cause():
         LinkFlowgraph(experiment, 5).measure()
 
 
-def test_calibration_does_not_hand_the_beam_to_a_ghost():
-    """In this frame the preamble falls into a fade, and NOMP finds a faint path that is false."""
-    link = ArrayLink(ho.Experiment.from_settings(profile="tdl-a", blocks_per_frame=4))
-    assert link.transmit(216).truth.beam_gain.min() > 1000
+@pytest.mark.parametrize("size", [0.03, 0.1])
+def test_calibration_does_not_hand_the_beam_to_a_ghost(rng, size):
+    """The preamble fell into a fade, and a false path has the true one's v. The pilots, heard along
+    y alone, cannot tell the two apart."""
+    waveform, ray = ho.Waveform(), ho.Ray(2, 0, 1, 0.3, -0.2)
+    scenario = ho.Scenario(rays=[ray], sensing_snr_db=10, activation="paper")
+    sent = waveform.modulate_frame(rng.integers(0, 2, (20, waveform.bits_per_block)))
+    found = np.array(
+        [(2, 0, 0.3, -0.2, size), (4, 0, -0.6, -0.2, 0.002)], ho.hris.SURFACE_PATH_DTYPE
+    )
+    echo = ho.Scenario(rays=[ray, ho.Ray(4, 0, 0.5, 0.3, -0.2)], sensing_snr_db=10)
+    pilots = ho.hris.Sensor(waveform, echo)(sent)[16:]
+    paths = ho.hris.PathEstimator(waveform, scenario).track(found, pilots)
+    assert np.all(abs(paths["gain"][:, 1]) <= 4.001 * 0.002)
+    phases = ho.hris.Beamformer(scenario, "best")(paths)
+    assert ho.emulate(waveform, scenario, sent, phases).beam_loss_db.max() < 0.01
 
 
 def test_no_frame_of_a_rich_channel_is_left_without_a_beam():
-    experiment = ho.Experiment.from_settings(profile="cdl-a", blocks_per_frame=3)
+    experiment = paper_link(profile="cdl-a", blocks_per_frame=3, beamformer="best")
     assert beam_gains_db(experiment, 30).min() > 3

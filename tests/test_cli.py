@@ -6,7 +6,7 @@ import pytest
 
 import gr_hrisotfs as ho
 from gr_hrisotfs.cli import main
-from support import peak_megabytes
+from support import paper_flags, peak_megabytes
 
 
 def simulate(capsys, flags):
@@ -15,18 +15,21 @@ def simulate(capsys, flags):
 
 
 def test_the_papers_link(capsys):
-    result = simulate(capsys, "--snr-db 14 --frames 20 --detector mp --beamformer paper")
+    result = simulate(capsys, paper_flags(snr_db=14, detector="mp") + " --frames 20")
     assert result["bits"] == 3_200_000
     assert result["ber"] == result["bit_errors"] / result["bits"] <= 2e-4
     assert result["beam_gain_db"] >= 32
     assert result["gain_nmse_db"] < -25
-    assert simulate(capsys, "--beamformer random")["beam_gain_db"] < 3
+    assert simulate(capsys, paper_flags(beamformer="random"))["beam_gain_db"] < 3
 
 
 def test_with_fixed_noise_only_a_steered_beam_gets_through(capsys):
-    flags = "--frames 4 --snr-mode fixed --snr-db 16 --beamformer"
-    assert simulate(capsys, f"{flags} paper")["ber"] < 1e-3
-    assert simulate(capsys, f"{flags} random")["ber"] > 0.2
+    steered, random = (
+        simulate(capsys, paper_flags(snr_mode="fixed", snr_db=16, beamformer=name) + " --frames 4")
+        for name in ("paper", "random")
+    )
+    assert steered["ber"] < 1e-3
+    assert random["ber"] > 0.2
 
 
 def test_flags_override_the_scenario_file(capsys, root):
@@ -96,6 +99,10 @@ def test_bench_reports_every_stage(capsys):
     rows = {row["name"]: row for row in report["rows"]}
     assert report["simd"] == ho.simd_target()
     assert {"modulator", "beamformer", "ep", "whole link, flowgraph"} <= set(rows)
-    assert rows["digital.ofdm_rx"]["cpu_over_reference"] == 1
+    reference, ep = rows["digital.ofdm_rx"], rows["ep"]
+    ratio = ep["cpu_ns_per_sample"] / reference["cpu_ns_per_sample"]
+    assert ep["cpu_over_reference"] == pytest.approx(ratio)
+    assert ep["rate_over_reference"] == pytest.approx(ep["msps"] / reference["msps"])
+    assert 0 < ep["bit_errors"] < 1e-3 * ep["bits"]
     assert rows["ep"]["bit_errors"] == rows["ep, 2 threads"]["bit_errors"]
     assert all(row["packets_ok"] > 0.95 * row["packets"] for row in report["radio"])

@@ -89,8 +89,24 @@ def test_em_dopplers_maximise_the_likelihood(rng, detector):
 def test_ep_equaliser_is_the_dense_lmmse_solution(rng, simd, rows, pattern, modulation):
     wf = ho.Waveform(20, rows, max_delay=2, pattern=pattern, modulation=modulation, scramble=False)
     y = receive(rng, wf, 0.1)
-    expected = oracle.lmmse_llrs(wf, y, DELAYS, DOPPLERS, GAINS, 0.1)
+    expected = oracle.ep_llrs(wf, y, DELAYS, DOPPLERS, GAINS, 0.1)
     assert core_llrs(wf, "ep", 1, y, 0.1) == pytest.approx(expected, 2e-3, 2e-3)
+
+
+@pytest.mark.parametrize(("modulation", "noise_var"), [("qpsk", 0.25), ("16qam", 0.06)])
+@pytest.mark.parametrize("delays", [[0, 1, 2], [0, 5, 12]], ids=["narrow", "the radio's band"])
+def test_whole_ep_iterations(rng, simd, delays, modulation, noise_var):
+    wf = ho.Waveform(48, 6, max_delay=delays[-1], modulation=modulation, scramble=False)
+    x = wf.modulate(rng.integers(0, 2, wf.bits_per_block))[0]
+    y = oracle.block_channel(x, delays, DOPPLERS, GAINS)
+    y += np.sqrt(noise_var) * oracle.noise(rng, y.size)
+    paths = ho.make_paths(delays, np.multiply(DOPPLERS, wf.doppler_bin_hz), GAINS)
+    for iterations in 2, 3, 4:
+        receiver = ho.Receiver(wf, "ep", max_iterations=iterations, raw_llr=True)
+        out = receiver.decode_perfect_csi(y, [paths], noise_var)
+        assert out.iterations[0] == iterations
+        expected = oracle.ep_llrs(wf, y, delays, DOPPLERS, GAINS, noise_var, iterations)
+        assert out.llr[0] == pytest.approx(expected, 5e-3, 5e-3)
 
 
 def test_perfect_csi_mp_is_as_good_as_public_code(vectors):

@@ -5,6 +5,7 @@ from scipy.special import j0
 import gr_hrisotfs as ho
 from gr_hrisotfs import profiles
 from gr_hrisotfs.study.tally import Tally, measure_batch
+from support import PAPER
 
 
 @pytest.mark.parametrize("name", profiles.PROFILES[1:])
@@ -61,9 +62,10 @@ def test_the_emulator_is_the_sum_of_its_rays(rng, settings):
 @pytest.mark.parametrize(
     ("name", "snr_db"), [("tdl-a", 13), ("tdl-d", 11), ("cdl-a", 15), ("cdl-d", 10)]
 )
-def test_joint_is_within_a_decibel_of_perfect_csi(name, snr_db):
+@pytest.mark.parametrize("beamformer", ["paper", "best"])
+def test_joint_is_within_a_decibel_of_perfect_csi(name, snr_db, beamformer):
     def errors(**more):
-        point = {"profile": name, "blocks_per_frame": 3, **more}
+        point = PAPER | {"profile": name, "blocks_per_frame": 3, "beamformer": beamformer, **more}
         return sum((measure_batch(point, batch) for batch in range(3)), Tally()).bit_errors
 
     assert 0 < errors(snr_db=snr_db) < errors(snr_db=snr_db - 1, perfect_csi=True)

@@ -6,6 +6,7 @@ import pytest
 import gr_hrisotfs as ho
 import oracle
 from gr_hrisotfs.study.frames import ArrayLink
+from support import paper_link, python
 
 BOTH = pytest.mark.parametrize("detector", ["mp", "ep"])
 
@@ -78,11 +79,16 @@ def test_a_flat_channel_gives_the_closed_form_ber(rng, detector):
     ],
 )
 def test_ber_over_the_whole_link(settings, draws, limit):
-    link = ArrayLink(ho.Experiment.from_settings(**{"blocks_per_frame": 4, **settings}))
+    link = ArrayLink(paper_link(**{"blocks_per_frame": 4} | settings))
     frames = map(link.transmit, range(draws))
     assert (
         np.mean([np.mean(link.receiver.decode(f.blocks).bits != f.bits) for f in frames]) <= limit
     )
+
+
+def test_the_stored_ber_curves_have_not_moved(root, tmp_path):
+    out = python(root / "benchmarks" / "ber_curves.py", "--quick", cwd=tmp_path)
+    assert out.count("; stored") == 5
 
 
 @BOTH
@@ -122,12 +128,12 @@ def test_ep_resolves_dopplers_on_one_tap(rng):
 
 
 @pytest.mark.parametrize(
-    ("modulation", "snr_db"), [("bpsk", 5), ("qpsk", 9), ("16qam", 17), ("64qam", 24)]
+    ("modulation", "snr_db", "factor"),
+    [("bpsk", 5, 2), ("qpsk", 9, 2), ("16qam", 17, 6), ("64qam", 24, 6)],
 )
-def test_ep_llrs_predict_the_error_rate(modulation, snr_db):
-    link = ArrayLink(
-        ho.Experiment.from_settings(modulation=modulation, snr_db=snr_db, blocks_per_frame=4)
-    )
+def test_ep_llrs_predict_the_error_rate(modulation, snr_db, factor):
+    """The factors are the limits that the README states."""
+    link = ArrayLink(paper_link(modulation=modulation, snr_db=snr_db, blocks_per_frame=4))
     frames = [link.transmit(number) for number in range(100)]
     llr = np.ravel([link.receiver.decode(frame.blocks).llr for frame in frames]).astype(float)
     wrong = (llr > 0) != np.ravel([frame.bits for frame in frames])
@@ -136,7 +142,7 @@ def test_ep_llrs_predict_the_error_rate(modulation, snr_db):
     predicted = np.histogram(abs(llr), edges, weights=np.exp(-np.logaddexp(0, abs(llr))))[0]
     ratios = seen[seen >= 100] / predicted[seen >= 100]
     assert len(ratios) >= 4
-    assert np.all((ratios > 0.5) & (ratios < 2))
+    assert np.all((ratios > 1 / factor) & (ratios < factor))
 
 
 @BOTH

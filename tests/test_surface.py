@@ -4,6 +4,7 @@ import pytest
 import gr_hrisotfs as ho
 from gr_hrisotfs import hris
 from gr_hrisotfs.study.surface import beam_gains_db, cramer_rao_bound, path_errors
+from support import paper_link
 
 RAYS = (
     ho.Ray(1, 5000, 0.8j, 0.31, -0.52),
@@ -51,7 +52,7 @@ def test_nomp_counts_and_resolves_paths_that_share_a_delay(surface):
 @pytest.mark.parametrize("snr_db", [0, 20])
 def test_nomp_reaches_the_cramer_rao_bound(snr_db):
     ray = ho.Ray(3, 4000, 1, 0.4037, -0.2519)
-    experiment = ho.Experiment.from_settings(sensing_snr_db=snr_db, rays=[ray])
+    experiment = paper_link(sensing_snr_db=snr_db, rays=[ray])
     bound = cramer_rao_bound(experiment)
     assert bound * 10 ** (snr_db / 20) == pytest.approx([1500, 6.0e-4, 3.1e-4], rel=0.04)
     run = path_errors(experiment, 400)
@@ -76,7 +77,7 @@ def test_calibration_follows_fading_gains():
     true = ho.draw_paths(wf, scenario, 0).gains
     assert abs(paths["gain"][:, :3]) == pytest.approx(abs(true), abs=2e-3)
     on, off = (
-        beam_gains_db(ho.Experiment.from_settings(gain_correlation=0.9, calibrate=calibrate), 30)
+        beam_gains_db(paper_link(gain_correlation=0.9, calibrate=calibrate), 30)
         for calibrate in (True, False)
     )
     assert np.mean(on - off) > 0.5
@@ -93,5 +94,5 @@ def test_beamformer_is_the_papers_formula():
 
 
 def test_one_path_gets_the_whole_array_gain():
-    gains = beam_gains_db(ho.Experiment.from_settings(paths=1, sensing_snr_db=30), 3)
+    gains = beam_gains_db(paper_link(paths=1, sensing_snr_db=30), 3)
     assert gains == pytest.approx([10 * np.log10(4096)] * 3, abs=0.01)

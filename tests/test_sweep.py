@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import multiprocessing
 import os
 import re
@@ -19,7 +20,7 @@ from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.study import StopRule, Sweep, load_results, plots
 from gr_hrisotfs.study.paper import NAMES
 from gr_hrisotfs.study.tally import Tally, measure_batch
-from support import COMMAND, SMALL, wait_until
+from support import COMMAND, PAPER, SMALL, wait_until
 
 SWEEP = Sweep(
     {"snr_db": [8, 12, 16], "speed_kmh": [0, 480]},
@@ -174,7 +175,7 @@ def test_no_errors_is_drawn_as_a_bound():
 
 def test_the_baselines_fall_behind_joint_estimation_and_the_guard_helps_them():
     def nmse_db(detector, **more):
-        point = {"snr_db": 15, "blocks_per_frame": 2, "beamformer": "paper", "detector": detector}
+        point = PAPER | {"snr_db": 15, "blocks_per_frame": 2, "detector": detector}
         return sum((measure_batch(point | more, n) for n in (0, 1)), Tally()).figures()[
             "gain_nmse_db"
         ]
@@ -187,7 +188,8 @@ def test_the_baselines_fall_behind_joint_estimation_and_the_guard_helps_them():
 
 def test_reproduce_writes_every_figure(cli, monkeypatch):
     monkeypatch.setattr("gr_hrisotfs.study.paper.QUICK", StopRule(1, 1, 1))
-    status, out, _ = cli("reproduce --quick --out figures")
+    monkeypatch.setattr("gr_hrisotfs.study.tally.MOST_BATCH_FRAMES", 1)
+    status, out, _ = cli("reproduce --quick --out figures --workers 1")
     assert status == 0
     assert "modulations, mp, BER 1e-04: BPSK" in out
     for kind in "png", "pdf", "csv":
@@ -195,6 +197,13 @@ def test_reproduce_writes_every_figure(cli, monkeypatch):
     options = {"delimiter": ",", "names": True, "dtype": None, "encoding": "utf-8"}
     nomp = np.genfromtxt("figures/nomp.csv", usecols=range(6), **options)
     assert np.allclose(nomp["nmse_db"], nomp["bound_db"], atol=1.5)
+    with Path("figures/modulations.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["modulation"] == "qpsk"]
+    rows = [row for row in rows if row["snr_db"] in ("4", "8")]
+    assert len(rows) >= 4
+    for row in rows:  # no detector beats a flat channel, and none is 2 dB behind it
+        flat = [math.erfc(10 ** ((int(row["snr_db"]) - db) / 20) / 2**0.5) / 2 for db in (-0.3, 2)]
+        assert flat[0] < float(row["ber"]) < flat[1]
     overhead = Path("figures/overhead.csv").read_text()
     for name, cells in ("proposed", 96), ("guarded", 288), ("minimal", 4), ("minimal-guarded", 8):
         assert np.sum(~ho.Waveform(pattern=name).data_mask) == cells

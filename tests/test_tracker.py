@@ -8,8 +8,9 @@ from scipy.optimize import minimize
 
 import gr_hrisotfs as ho
 from gr_hrisotfs.study.beams import beam_losses_db
+from support import PAPER
 
-NAMED = {"activation": "scattered", "sensing_snr_db": 10, "beamformer": "best", "track": True}
+NAMED = PAPER | {"activation": "scattered", "beamformer": "best", "track": True}
 
 
 def losses(draws=1, **settings):

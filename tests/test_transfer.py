@@ -63,7 +63,7 @@ def as_integers(samples, kind, zero=0):
 @pytest.mark.parametrize("link", ["", "--scenario fast.toml"])
 @pytest.mark.parametrize("modulation", SNRS_DB)
 def test_a_file_arrives_whole_at_every_extreme(send, receive, modulation, link):
-    Path("fast.toml").write_text("speed_kmh = 240\nsnr_db = 60")
+    Path("fast.toml").write_text("speed_kmh = 240\nsnr_db = 60\nbeamformer = 'best'")
     sent = send(f"--fec conv --modulation {modulation} {link}")
     for seed, (carrier, ppm) in enumerate([(1, 1), (1, -1), (-1, 1), (-1, -1)]):
         scale = [1e-20, 3e15][seed // 2]

@@ -129,7 +129,10 @@ void check_synchronizer(WaveformSettings settings)
                 blocks += report.blocks;
             }
         }
-        expect(round > 0 ? blocks > 0 : blocks == 4 * kBlocks, "the synchroniser misses blocks");
+        // Each fault is shorter than a block, and may cost one.
+        expect(blocks >= 4 * kBlocks - 3 * round && blocks <= 4 * kBlocks,
+               "the synchroniser finds " + std::to_string(blocks) + " blocks in round " +
+                   std::to_string(round));
     }
 }
 

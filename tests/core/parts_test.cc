@@ -1,0 +1,158 @@
+// Four parts of the core alone, each against a closed form.
+#include "frame_timing.h"
+#include "matched_filter.h"
+#include "tap_fit.h"
+#include "turns.h"
+#include "worker_pool.h"
+
+#include <hrisotfs/simd.h>
+
+#include <iostream>
+
+namespace
+{
+
+using namespace hrisotfs;
+
+int failures = 0;
+
+void expect_near(double value, double wanted, double tolerance, const char* what)
+{
+    if (!(std::abs(value - wanted) <= tolerance)) {
+        ++failures;
+        std::cout << "FAILED on " << simd_target() << ": " << what << " is " << value << ", not "
+                  << wanted << '\n';
+    }
+}
+
+/// Two paths a bin apart are found from a rough start, and a third that is not there is dropped.
+void check_tap_fit()
+{
+    const Waveform waveform{WaveformSettings{}};
+    const Tap truth{{{0.6F, 0.2F}, 0.83F}, {{-0.1F, 0.4F}, -0.31F}};
+    Plane heard = make_plane(waveform);
+    Plane ones = make_plane(waveform);
+    RowValues weights(waveform.delay_bins());
+    for (int row = 0; row < heard.rows(); ++row) {
+        weights[row] = 100;
+        for (int slot = 0; slot < heard.lanes(); ++slot) {
+            const double time = (slot * heard.rows() + row) / 4096.0 - 0.5;
+            Sample gain;
+            for (const Component& path : truth) {
+                gain += path.gain * Sample(turn(path.doppler * time));
+            }
+            heard.set(row, slot, gain);
+            ones.set(row, slot, 1);
+        }
+    }
+    const Run runs[] = {{{0, 128}, 63.5F}, {{128, 256}, 191.5F}};
+    TapSamples samples(waveform);
+    samples.measure(heard, ones, weights, 0, {}, runs, 2);
+    Tap tap{{{}, 1.0F}, {{}, -0.5F}, {{}, 3.0F}};
+    TapFit().prune(samples, tap, 4, 8);
+    expect_near(static_cast<double>(tap.size()), 2, 0, "the number of paths");
+    for (std::size_t i = 0; i < std::min(tap.size(), truth.size()); ++i) {
+        expect_near(tap[i].doppler, truth[i].doppler, 2e-3, "a Doppler");
+        expect_near(std::abs(tap[i].gain - truth[i].gain), 0, 2e-3, "a gain's error");
+    }
+}
+
+/// The fields of one path, whose profiles are the squared pulse, drift with the clock.
+void check_frame_timing(double clock)
+{
+    WaveformSettings settings;
+    settings.sync = true;
+    settings.max_delay = 12;
+    const Waveform waveform(settings);
+    const auto period = static_cast<double>(waveform.sync_sequence().size());
+    const double first = 1000.7;
+    std::vector<Mark> marks;
+    for (const int block : {0, 1, 2, 5, 9, 14, 19}) {
+        const double begins = first + 2 * (1 + clock) * block * waveform.block_period();
+        Field field;
+        field.position = std::llround(begins) - 3;
+        const double late = (begins - static_cast<double>(field.position)) / 2;
+        for (int i = 0; i < Field::kPhases * period; ++i) {
+            const double apart = std::remainder(1.0 * i / Field::kPhases - late, period);
+            field.profile.push_back(static_cast<float>(std::pow(raised_cosine(apart), 2)));
+        }
+        marks.push_back({block, field});
+    }
+    const FrameTiming::Result found = FrameTiming(waveform)(marks);
+    expect_near(1e6 * found.clock, 1e6 * clock, 0.2, "the clock offset in ppm");
+    expect_near(found.position, first - settings.max_delay, 0.05, "the window's position");
+}
+
+/// Against the sum in its header, with an offset in DC, carrier and clock, over several tiles.
+void check_matched_filter()
+{
+    const MatchedFilter::Request request{40.37, 80e-6, 0.021, {0.5F, -2.0F}};
+    std::vector<Sample> x(5200);
+    for (std::size_t n = 0; n < x.size(); ++n) {
+        const auto time = static_cast<double>(n);
+        x[n] = request.dc + Sample(turn(0.11 * time) + 0.5 * turn(-0.23 * time));
+    }
+    SampleStore store(0);
+    store.append(x.data(), x.size());
+    std::vector<Sample> y(2501);
+    MatchedFilter()(store, request, static_cast<int>(y.size()), y.data());
+    double worst = 0;
+    for (std::size_t k = 0; k < y.size(); ++k) {
+        const double instant = request.start + 2 * (1 + request.clock) * static_cast<double>(k);
+        std::complex<double> wanted;
+        for (int n = static_cast<int>(instant) - 2 * kPulseSpan; n < instant + 2 * kPulseSpan + 1;
+             ++n) {
+            wanted += std::complex<double>(x[n] - request.dc) *
+                      turn(-request.carrier * (n - request.start) / 2) *
+                      root_raised_cosine((instant - n) / 2) / 2.0;
+        }
+        worst = std::max(worst, std::abs(wanted - std::complex<double>(y[k])));
+    }
+    expect_near(worst, 0, 0.02, "the matched filter's worst error");
+}
+
+/// Each task runs once, on a worker that runs nothing else meanwhile; a fault reaches the caller.
+void check_worker_pool(int workers)
+{
+    WorkerPool pool(workers);
+    std::vector<int> runs(1000);
+    std::vector<std::atomic<int>> busy(workers);
+    std::atomic<int> clashes{0};
+    const WorkerPool::Task count = [&](int worker, int index) {
+        clashes += busy.at(worker)++;
+        ++runs[index];
+        --busy[worker];
+    };
+    pool.run(7, 7, count);
+    pool.run(0, 400, count);
+    int faults = 0;
+    try {
+        pool.run(0, 9, [](int /*worker*/, int index) { std::vector<int>(5).at(index); });
+    } catch (const std::out_of_range&) {
+        ++faults;
+    }
+    pool.run(400, 1000, count);
+    expect_near(faults, 1, 0, "the number of faults");
+    expect_near(clashes, 0, 0, "the number of tasks that shared a worker");
+    expect_near(static_cast<double>(std::count(runs.begin(), runs.end(), 1)), 1000, 0,
+                "the number of tasks that ran once");
+}
+
+} // namespace
+
+int main()
+{
+    for (const std::string& target : simd_targets()) {
+        set_simd_target(target);
+        check_tap_fit();
+        check_matched_filter();
+    }
+    for (const double clock : {-100e-6, 0.0, 37e-6}) {
+        check_frame_timing(clock);
+    }
+    for (const int workers : {1, 2, 5}) {
+        check_worker_pool(workers);
+    }
+    std::cout << failures << " failures\n";
+    return failures == 0 ? 0 : 1;
+}

@@ -1,4 +1,4 @@
-"""Fit the weights of lib/core/llr_tempering.cc, and print them as its table.
+"""Fit the weights of lib/core/detection/ep/llr_tempering.cc, and print them as its table.
 
 The likelihood of the errors seen is maximised, on other seeds than those of the tests and of
 ber_table.py.

@@ -4,6 +4,7 @@ import ast
 import gc
 import inspect
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -61,6 +62,16 @@ def test_imports_point_one_way(root):
 )
 def test_the_rule_on_imports_sees_every_form(line):
     assert points_backwards(line, ("hris", "nomp.py"))
+
+
+def test_each_folder_of_the_core_uses_only_those_before_it(root):
+    order = ["support", "modem", "channel", "sync", "estimation", "detection"]
+    paths = [*(root / "lib/core").rglob("*.cc"), *(root / "lib/core").rglob("*.h")]
+    assert paths
+    for path in paths:
+        own = order.index(path.relative_to(root / "lib/core").parts[0])
+        used = re.findall(r'#include "(\w+)', path.read_text())
+        assert all(order.index(folder) <= own for folder in used), path
 
 
 def test_the_first_releases_names_and_arguments_remain(root):

@@ -7,34 +7,11 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
 endif()
 find_package(Threads REQUIRED)
 
-add_library(hrisotfs-core SHARED
-    block_channel.cc
-    block_decoder.cc
-    channel_estimator.cc
-    demapper.cc
-    doppler_basis.cc
-    doppler_transform.cc
-    emulator.cc
-    ep_detector.cc
-    equalizer.cc
-    frame_timing.cc
-    llr_tempering.cc
-    matched_filter.cc
-    modem.cc
-    mp_detector.cc
-    mp_graph.cc
-    path.cc
-    plane.cc
-    pulse.cc
-    random.cc
-    receiver.cc
-    simd.cc
-    sync_field.cc
-    synchronizer.cc
-    tap_fit.cc
-    tap_samples.cc
-    waveform.cc
-    worker_pool.cc)
+add_library(hrisotfs-core SHARED)
+# Each folder uses only those before it.
+foreach(folder support modem channel sync estimation detection)
+    add_subdirectory(${folder})
+endforeach()
 target_include_directories(hrisotfs-core
     PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/../../include>
            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>

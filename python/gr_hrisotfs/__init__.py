@@ -17,10 +17,12 @@ except ImportError as fault:
         "that it was installed with; in a checkout, run scripts/setup.sh and use .venv/bin/python"
     ) from None
 
+# The channel comes first: the scenario is made of its parts, and its other parts take a scenario.
+from .channel import Received, draw_paths, emulate  # isort: skip
 from . import hris
-from .channel import Received, draw_paths, emulate
+from .channel.drive import Drive
+from .channel.scene import Scene
 from .checks import InputError
-from .drive import Drive
 from .experiment import Experiment
 from .files.rays import read_drive, read_rays, sionna_drive
 from .grid import dd_to_time, time_to_dd
@@ -28,7 +30,6 @@ from .live import LiveScenario
 from .places import example_path
 from .receiver import PATH_DTYPE, Decoded, Receiver, make_paths
 from .scenario import Ray, Scenario
-from .scene import Scene
 from .simd import set_simd_target, simd_target, simd_targets
 from .waveform import Waveform, radio_waveform
 

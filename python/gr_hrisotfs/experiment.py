@@ -8,8 +8,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from .channel.drive import Drive
+from .channel.scene import Scene
 from .checks import InputError, about, as_type, coerce_fields, require_known_key, require_range
-from .drive import Drive
 from .files.rays import MOST_DELAY, fixed_rays, read_drive, within_window
 from .files.text import read_toml
 from .files.traces import Placement
@@ -17,7 +18,6 @@ from .hris.beamformer import DEFAULT_BEAMFORMER, Method, check_beamformer
 from .pulse import PULSE_REACH
 from .receiver import ReceiverSettings
 from .scenario import Ray, Scenario
-from .scene import Scene
 from .waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform, radio_waveform
 
 FORMAT_VERSION = 1

@@ -7,6 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .channel.drive import MAX_RAYS as MAX_RAYS
+from .channel.drive import Drive
+from .channel.profiles import PROFILES, clusters
+from .channel.scene import LIGHT_M_PER_S as LIGHT_M_PER_S
 from .checks import (
     InputError,
     as_type,
@@ -16,11 +20,7 @@ from .checks import (
     require_instance,
     require_range,
 )
-from .drive import MAX_RAYS as MAX_RAYS
-from .drive import Drive
-from .profiles import PROFILES, clusters
 from .pulse import PULSE_REACH
-from .scene import LIGHT_M_PER_S as LIGHT_M_PER_S
 from .waveform import PAPER_MAX_DELAY, Waveform
 
 SNR_MODES = ("frame", "fixed")

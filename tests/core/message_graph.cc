@@ -1,6 +1,6 @@
 // Runs the factor graph of detector mp on numbers from standard input, for the test that compares
 // it with the equations. Prints each gain's posterior, then the LLRs.
-#include "mp_graph.h"
+#include "detection/mp/mp_graph.h"
 
 #include <iostream>
 

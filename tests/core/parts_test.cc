@@ -1,9 +1,9 @@
 // Four parts of the core alone, each against a closed form.
-#include "frame_timing.h"
-#include "matched_filter.h"
-#include "tap_fit.h"
-#include "turns.h"
-#include "worker_pool.h"
+#include "sync/frame_timing.h"
+#include "sync/matched_filter.h"
+#include "estimation/tap_fit.h"
+#include "support/turns.h"
+#include "support/worker_pool.h"
 
 #include <hrisotfs/simd.h>
 

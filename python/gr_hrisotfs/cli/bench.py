@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     require_range("rounds", arguments.rounds, 1, 1000)
     if arguments.simd:
         set_simd_target(arguments.simd)
-    from ..study.speed import Benchmark, cpu_name
+    from ..study.bench.speed import Benchmark, cpu_name
 
     machine = {"cpu": cpu_name(), "cores": os.cpu_count(), "simd": simd_target()}
     benchmark, report = Benchmark(), {}

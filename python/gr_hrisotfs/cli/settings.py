@@ -5,11 +5,11 @@ import os
 import tomllib
 from typing import Any
 
+from ..channel.profiles import PROFILES
 from ..checks import LOG, InputError, require_known_key
 from ..experiment import TABLE_OF, Experiment
 from ..files.metadata import FECS
 from ..hris import BEAMFORMERS
-from ..profiles import PROFILES
 from ..receiver import DETECTORS, ESTIMATORS
 from ..scenario import ACTIVATIONS, SNR_MODES
 from ..waveform import MODULATIONS, PATTERNS

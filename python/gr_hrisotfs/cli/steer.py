@@ -4,8 +4,8 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+from ..channel.elements import state_indices
 from ..checks import InputError
-from ..elements import state_indices
 from ..files.output import Output
 from ..files.phases import PhaseWriter
 from ..files.recording import open_recording

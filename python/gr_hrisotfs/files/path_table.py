@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..channel.drive import MAX_ROWS
 from ..checks import LOG, InputError, about, require_range
-from ..drive import MAX_ROWS
 from .table import NUMBER, Cell, Table, find_table, read_columns
 from .traces import Placement, Trace, unit_vectors
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..channel.drive import Drive
 from ..checks import InputError, about
-from ..drive import Drive
 from ..pulse import PULSE_REACH
 from ..scenario import Ray, Scenario, as_ray
 from ..waveform import PAPER_MAX_DELAY

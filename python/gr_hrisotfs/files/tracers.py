@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..channel.drive import MAX_INSTANTS, MAX_ROWS
 from ..checks import InputError, require_range
-from ..drive import MAX_INSTANTS, MAX_ROWS
 from .traces import Placement, Trace, unit_vectors
 
 MOST_PADDED = 4 * MAX_ROWS

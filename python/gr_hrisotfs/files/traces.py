@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..channel.drive import RAY_DTYPE, Drive
+from ..channel.scene import LIGHT_M_PER_S
 from ..checks import LOG, InputError, Vector, as_vector, coerce_fields, require_range
-from ..drive import RAY_DTYPE, Drive
-from ..scene import LIGHT_M_PER_S
 
 FAINTEST_DB = 60
 """A drive's paths further under the strongest of their instant only cost time."""

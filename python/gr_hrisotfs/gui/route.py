@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..drive import Drive
+from ..channel.drive import Drive
 from .panel import BLUE, GREEN
 
 MOST_POINTS = 2000

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..blocks.surface import paths_port
 from ..channel import draw_paths
-from ..elements import response
+from ..channel.elements import response
 from ..hris import SURFACE_PATH_DTYPE, steering
 from ..live import LiveScenario
 from ..scenario import Scenario

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..channel.elements import StatePicker, is_ideal, state_indices, state_values
+from ..channel.optimum import MAX_STEPS as MAX_STEPS
+from ..channel.optimum import WORTH_A_STEP as WORTH_A_STEP
+from ..channel.optimum import ascend, overlaps, worth_climbing
 from ..checks import InputError, as_type, require_choice, require_instance, require_range
-from ..elements import StatePicker, is_ideal, state_indices, state_values
-from ..optimum import MAX_STEPS as MAX_STEPS
-from ..optimum import WORTH_A_STEP as WORTH_A_STEP
-from ..optimum import ascend, overlaps, worth_climbing
 from ..scenario import Scenario
 from ..seeds import Purpose, generator
 from .geometry import SURFACE_PATH_DTYPE, axis_steering, crowded, steering

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..channel.optimum import axis_steering as axis_steering
 from ..checks import require_instance
-from ..optimum import axis_steering as axis_steering
 from ..scenario import Scenario
 from ..waveform import Waveform
 

@@ -12,10 +12,10 @@ from typing import Any, Self, get_type_hints
 
 import numpy as np
 
+from ..channel.drive import Drive
+from ..channel.scene import Scene
 from ..checks import LOG, InputError, about, as_type, require_range
-from ..drive import Drive
 from ..files.output import require_writable
-from ..scene import Scene
 from .tally import Tally
 
 FORMAT = "hrisotfs-sweep"

@@ -1,0 +1,220 @@
+#include <hrisotfs/emulator.h>
+
+#include <hrisotfs/random.h>
+
+#include "support/checks.h"
+#include "channel/doppler_basis.h"
+#include "support/turns.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "channel/emulator.cc"
+#include <hwy/foreach_target.h>
+
+#include "support/vector-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace hrisotfs::HWY_NAMESPACE
+{
+
+void set_ideal_weights(const float* phases, int elements_x, int elements_y, Plane& weights)
+{
+    for (int x = 0; x < elements_x; ++x) {
+        float row[Emulator::kMaxSide] = {};
+        std::copy_n(phases + static_cast<std::ptrdiff_t>(x) * elements_y, elements_y, row);
+        for (int y = 0; y < elements_y; y += kLanes) {
+            const Real turns = load_real(row + y) * splat(static_cast<float>(1 / kTwoPi));
+            store(keep(below(y, elements_y), phasor(turns)), weights.at(x, y));
+        }
+    }
+}
+
+/// a_r^H Omega a_p / N_r for each ray. The steering vector is a product of one along each axis.
+void array_factors(const std::vector<Ray>& rays, int elements_x, int elements_y,
+                   const Plane& weights, std::vector<Sample>& factors)
+{
+    factors.clear();
+    for (const Ray& ray : rays) {
+        Sample along_x[Emulator::kMaxSide];
+        for (int x = 0; x < elements_x; x += kLanes) {
+            store_samples(phasor(iota(x) * splat(static_cast<float>(-ray.u / 2))), along_x + x,
+                          kLanes);
+        }
+        Complex total = complex_zero();
+        for (int y = 0; y < elements_y; y += kLanes) {
+            Complex column = complex_zero();
+            for (int x = 0; x < elements_x; ++x) {
+                column = add_mul(column, load(weights.at(x, y)), splat(along_x[x]));
+            }
+            total = add_mul(total, column, phasor(iota(y) * splat(static_cast<float>(-ray.v / 2))));
+        }
+        factors.push_back(sum(total) / static_cast<float>(elements_x * elements_y));
+    }
+}
+
+double energy(const Sample* HWY_RESTRICT samples, int count)
+{
+    double total = 0;
+    const auto* parts = reinterpret_cast<const float*>(samples);
+#pragma omp simd reduction(+ : total)
+    for (int n = 0; n < 2 * count; ++n) {
+        total += static_cast<double>(parts[n]) * parts[n];
+    }
+    return total;
+}
+
+} // namespace hrisotfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace hrisotfs
+{
+
+HWY_EXPORT(set_ideal_weights);
+HWY_EXPORT(array_factors);
+HWY_EXPORT(energy);
+
+namespace
+{
+
+void set_weights(const std::vector<Sample>& response, const float* phases, int elements_x,
+                 int elements_y, Plane& weights)
+{
+    if (response.empty()) {
+        HWY_DYNAMIC_DISPATCH(set_ideal_weights)(phases, elements_x, elements_y, weights);
+        return;
+    }
+    const auto size = static_cast<double>(response.size());
+    for (int x = 0; x < elements_x; ++x) {
+        for (int y = 0; y < elements_y; ++y) {
+            const double turns = *phases++ / kTwoPi;
+            Sample value = NAN;
+            if (std::isfinite(turns)) {
+                value = response[std::lround((turns - std::floor(turns)) * size) % response.size()];
+            }
+            weights.at(x, y)[0] = value.real();
+            weights.at(x, y)[kGroup] = value.imag();
+        }
+    }
+}
+
+/// Puts the moving ones among `rays` where they are during a block. Returns whether there are any.
+bool place(const std::vector<Ray>& rays, std::size_t block, std::vector<Ray>& placed)
+{
+    bool moved = false;
+    for (std::size_t i = 0; i < rays.size(); ++i) {
+        if (!rays[i].motion.empty()) {
+            const RayPlace& now = rays[i].motion[block];
+            placed[i] = {now.doppler_hz, now.u, now.v, now.pulse, {}};
+            moved = true;
+        }
+    }
+    return moved;
+}
+
+} // namespace
+
+Emulator::Emulator(Waveform waveform, int elements_x, int elements_y, std::uint64_t seed)
+    : waveform_(std::move(waveform)), elements_x_(elements_x), elements_y_(elements_y), seed_(seed)
+{
+    require_range("elements_x", elements_x, 1, kMaxSide);
+    require_range("elements_y", elements_y, 1, kMaxSide);
+}
+
+void Emulator::check(const FrameChannel& channel) const
+{
+    const auto require_pulse = [this](const std::vector<double>& pulse) {
+        require_range("a ray's last tap", static_cast<double>(pulse.size()) - 1, 0,
+                      waveform_.max_delay(), "max_delay");
+    };
+    const auto require_blocks = [this](const char* name, std::size_t count, bool optional) {
+        if (count > 0 || !optional) {
+            require_range(name, static_cast<double>(count), waveform_.blocks_per_frame(),
+                          waveform_.blocks_per_frame(), "one for each block");
+        }
+    };
+    require_blocks("the number of best powers", channel.best_power.size(), true);
+    for (const Ray& ray : channel.rays) {
+        require_pulse(ray.pulse);
+        require_blocks("a ray's number of gains", ray.gains.size(), false);
+        require_blocks("a ray's number of places", ray.motion.size(), true);
+        for (const RayPlace& now : ray.motion) {
+            require_pulse(now.pulse);
+        }
+    }
+}
+
+void Emulator::reflect(const FrameChannel& channel, const float* phases)
+{
+    Plane weights(elements_x_, elements_y_);
+    std::vector<Sample> factors;
+    std::vector<Ray> rays = channel.rays;
+    std::optional<DopplerBasis> basis;
+    std::vector<std::complex<double>> gains(channel.rays.size());
+    for (std::size_t block = 0; block < truth_.size(); ++block, phases += elements()) {
+        if (place(channel.rays, block, rays) || !basis) {
+            basis.emplace(waveform_, rays);
+        }
+        set_weights(channel.element_response, phases, elements_x_, elements_y_, weights);
+        HWY_DYNAMIC_DISPATCH(array_factors)(rays, elements_x_, elements_y_, weights, factors);
+        const double start_s =
+            waveform_.block_start(static_cast<int>(block)) / waveform_.sample_rate();
+        BlockTruth& truth = truth_[block];
+        double arriving = 0;
+        double reflected = 0;
+        for (std::size_t i = 0; i < factors.size(); ++i) {
+            if (!std::isfinite(std::norm(factors[i]))) {
+                throw std::invalid_argument("the surface's phases must be finite");
+            }
+            const Ray& ray = channel.rays[i];
+            gains[i] = ray.gains[block] * std::complex<double>(factors[i]) *
+                       turn(rays[i].doppler_hz * start_s);
+            arriving += std::norm(ray.gains[block]);
+            reflected += std::norm(gains[i]);
+        }
+        basis->make_paths(gains, truth.paths);
+        truth.beam_gain = arriving > 0 ? elements() * reflected / arriving : 0;
+        const double best = channel.best_power.empty() ? 0 : channel.best_power[block];
+        // A beam that delivers nothing counts as 100 dB down.
+        truth.beam_loss_db =
+            best > reflected ? 10 * std::log10(best / std::max(reflected, 1e-10 * best)) : 0;
+    }
+}
+
+const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameChannel& channel,
+                                             const Sample* in, std::size_t count,
+                                             const float* phases, Sample* out)
+{
+    require_range("the number of samples", static_cast<double>(count), 0, waveform_.frame_length(),
+                  "one frame");
+    check(channel);
+    truth_.resize(waveform_.steered_blocks(count));
+    reflect(channel, phases);
+
+    std::fill_n(out, count, Sample{});
+    double power = 0;
+    int measured = 0;
+    for (int block = 0; block < static_cast<int>(truth_.size()); ++block) {
+        const int first = waveform_.reflect_start(block);
+        const int body = waveform_.block_start(block);
+        const int last = std::min(waveform_.segment_start(block + 1), static_cast<int>(count));
+        apply_paths(truth_[block].paths, waveform_.sample_rate(), in + first, first - body,
+                    last - first, out + first);
+        // A silent or broken block must not set the noise level of its neighbours.
+        const int length = std::min(last - body, waveform_.block_length());
+        const double block_power = HWY_DYNAMIC_DISPATCH(energy)(out + body, length) / length;
+        if (block_power > 0 && std::isfinite(block_power)) {
+            power += block_power;
+            ++measured;
+        }
+    }
+    const double noise_var = channel.noise_var.value_or(power / std::max(measured, 1) *
+                                                        std::pow(10.0, -channel.snr_db / 10));
+    add_noise(seed_, static_cast<std::uint32_t>(frame), noise_var, count, out);
+    for (BlockTruth& truth : truth_) {
+        truth.noise_var = noise_var;
+    }
+    return truth_;
+}
+
+} // namespace hrisotfs
+#endif

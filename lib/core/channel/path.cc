@@ -1,0 +1,101 @@
+#include <hrisotfs/path.h>
+
+#include "support/turns.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "channel/path.cc"
+#include <hwy/foreach_target.h>
+
+#include "support/vector-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace hrisotfs::HWY_NAMESPACE
+{
+
+// The phase is taken anew in double precision for each tile, so it holds over any length.
+void convolve(const std::vector<Path>& paths, double sample_rate, const Sample* in,
+              std::int64_t first, std::size_t count, Sample* out)
+{
+    constexpr std::size_t kTile = 512;
+    for (std::size_t start = 0; start < count; start += kTile) {
+        const std::size_t length = std::min(kTile, count - start);
+        Complex total[kTile / kLanes];
+        for (auto& value : total) {
+            value = complex_zero();
+        }
+        for (const Path& path : paths) {
+            const double rate = path.doppler_hz / sample_rate;
+            const auto time = static_cast<double>(first - path.delay) + static_cast<double>(start);
+            const Complex gain = splat(Sample(path.gain * turn(rate * time)));
+            const Real step = splat(static_cast<float>(rate));
+            const Sample* delayed = in + start - path.delay;
+            for (std::size_t n = 0; n < length; n += kLanes) {
+                total[n / kLanes] =
+                    add_mul(total[n / kLanes], gain * phasor(iota(static_cast<int>(n)) * step),
+                            load_samples(delayed + n, length - n));
+            }
+        }
+        for (std::size_t n = 0; n < length; n += kLanes) {
+            store_samples(total[n / kLanes], out + start + n, length - n);
+        }
+    }
+}
+
+} // namespace hrisotfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace hrisotfs
+{
+
+HWY_EXPORT(convolve);
+
+void apply_paths(const std::vector<Path>& paths, double sample_rate, const Sample* in,
+                 std::int64_t first, std::size_t count, Sample* out)
+{
+    HWY_DYNAMIC_DISPATCH(convolve)(paths, sample_rate, in, first, count, out);
+}
+
+namespace
+{
+
+/// The real part of the mean inner product of two channels: a Dirichlet kernel for each pair of
+/// paths on one tap.
+double overlap(const std::vector<Path>& one, const std::vector<Path>& other, double sample_rate,
+               int length)
+{
+    double total = 0;
+    for (const Path& a : one) {
+        for (const Path& b : other) {
+            if (a.delay != b.delay) {
+                continue;
+            }
+            const double rate = (a.doppler_hz - b.doppler_hz) / sample_rate;
+            const double half = kTwoPi * rate / 2;
+            const double kernel =
+                std::abs(half) < 1e-12 ? 1 : std::sin(half * length) / (length * std::sin(half));
+            const auto centre = turn(rate * ((length - 1) / 2.0 - a.delay));
+            total += kernel * (a.gain * std::conj(b.gain) * centre).real();
+        }
+    }
+    return total;
+}
+
+} // namespace
+
+double channel_power(const std::vector<Path>& paths, double sample_rate, int length)
+{
+    return overlap(paths, paths, sample_rate, length);
+}
+
+double channel_nmse(const std::vector<Path>& estimate, const std::vector<Path>& truth,
+                    double sample_rate, int length)
+{
+    const double power = channel_power(truth, sample_rate, length);
+    const double error = power + channel_power(estimate, sample_rate, length) -
+                         2 * overlap(estimate, truth, sample_rate, length);
+    return power > 0 ? std::max(error, 0.0) / power : 1.0;
+}
+
+} // namespace hrisotfs
+#endif

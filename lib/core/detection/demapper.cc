@@ -1,0 +1,202 @@
+#include "detection/demapper.h"
+
+#include "modem/pilot_plane.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "detection/demapper.cc"
+#include <hwy/foreach_target.h>
+
+#include "detection/constellation-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace hrisotfs::HWY_NAMESPACE
+{
+
+/// The precisions of one vector of lanes, row by row.
+class Precisions
+{
+public:
+    Precisions(const Evidence& evidence, int lane)
+        : by_cell_(evidence.cell_precision != nullptr),
+          data_(by_cell_ ? evidence.cell_precision->at(0, lane) : evidence.row_precision->get())
+    {
+    }
+    HWY_INLINE Real operator[](int row) const
+    {
+        return by_cell_ ? load_real(data_ + row * kRowStride) : splat(data_[row]);
+    }
+
+private:
+    bool by_cell_;
+    const float* data_;
+};
+
+template <int kBits>
+float denoise_as(const Demapper::Layout& layout, const Evidence& evidence, Plane& mean,
+                 RowValues& variance)
+{
+    const Waveform& waveform = layout.waveform;
+    const Constellation<kBits> constellation(waveform.levels());
+    const int lanes = mean.lanes();
+    const int rows = mean.rows();
+    const float scale = 1.0F / static_cast<float>(lanes);
+    float* const variances = variance.get();
+    std::fill_n(variances, rows, 0.0F);
+    Real total = zero();
+    for (int lane = 0; lane < lanes; lane += kLanes) {
+        const float* in = evidence.weighted_mean->at(0, lane);
+        const Precisions precisions(evidence, lane);
+        float* out = mean.at(0, lane);
+        const auto denoise_rows = [&](Rows span, bool all_data) HWY_ATTR {
+            for (int row = span.first; row < span.last; ++row) {
+                Belief belief = constellation.belief(load(in + row * kRowStride), precisions[row]);
+                if (!all_data) {
+                    const Real is_data = load_real(layout.is_data.at(row, lane));
+                    belief = {add_mul(load(layout.pilots.at(row, lane)), belief.mean, is_data),
+                              belief.variance * is_data};
+                }
+                store(belief.mean, out + row * kRowStride);
+                variances[row] += scale * sum(belief.variance);
+                total = total + belief.variance;
+            }
+        };
+        denoise_rows({0, layout.all_data.first}, false);
+        denoise_rows(layout.all_data, lane + kLanes <= lanes);
+        denoise_rows({layout.all_data.last, rows}, false);
+    }
+    return sum(total) * kBits / static_cast<float>(waveform.bits_per_block());
+}
+
+float denoise_grid(const Demapper::Layout& layout, const Evidence& evidence, Plane& mean,
+                   RowValues& variance)
+{
+    return HRISOTFS_FOR_MODULATION(denoise_as, layout.waveform.bits_per_symbol())(layout, evidence,
+                                                                                  mean, variance);
+}
+
+/// Writes the LLRs of kLanes cells, cell by cell.
+template <int kBits>
+HWY_INLINE void interleave(const Real* llrs, float* out)
+{
+    if constexpr (kBits == 1) {
+        store_real(llrs[0], out);
+    } else if constexpr (kBits == 2) {
+        hn::StoreInterleaved2(llrs[0], llrs[1], Tag(), out);
+    } else if constexpr (kBits == 4) {
+        hn::StoreInterleaved4(llrs[0], llrs[1], llrs[2], llrs[3], Tag(), out);
+    } else {
+        for (int bit = 0; bit < kBits; ++bit) {
+            float lanes[kLanes];
+            store_real(llrs[bit], lanes);
+            for (int lane = 0; lane < kLanes; ++lane) {
+                out[lane * kBits + bit] = lanes[lane];
+            }
+        }
+    }
+}
+
+template <int kBits>
+void llrs_as(const Demapper::Layout& layout, const Evidence& evidence, float* out)
+{
+    const Waveform& waveform = layout.waveform;
+    const Constellation<kBits> constellation(waveform.levels());
+    const int lanes = waveform.doppler_bins();
+    for (int row = 0; row < waveform.delay_bins(); ++row) {
+        const bool all_data = row >= layout.all_data.first && row < layout.all_data.last;
+        for (int lane = 0; lane < lanes; lane += kLanes) {
+            const Complex b = load(evidence.weighted_mean->at(row, lane));
+            const Real precision = Precisions(evidence, lane)[row];
+            Real llrs[kBits];
+            constellation.axis_llrs(b.re, precision, llrs);
+            if (kBits > 1) {
+                constellation.axis_llrs(b.im, precision, llrs + kBits / 2);
+            }
+            if (all_data && lane + kLanes <= lanes) {
+                interleave<kBits>(llrs, out);
+                out += std::ptrdiff_t{kLanes} * kBits;
+                continue;
+            }
+            float cells[kLanes][kBits];
+            interleave<kBits>(llrs, &cells[0][0]);
+            for (int i = 0; i < std::min(kLanes, lanes - lane); ++i) {
+                if (waveform.is_data(lane + i, row)) {
+                    out = std::copy_n(cells[i], kBits, out);
+                }
+            }
+        }
+    }
+}
+
+void decide_grid(const Demapper::Layout& layout, const Evidence& evidence, float* HWY_RESTRICT llr,
+                 std::uint8_t* HWY_RESTRICT bits)
+{
+    HRISOTFS_FOR_MODULATION(llrs_as, layout.waveform.bits_per_symbol())(layout, evidence, llr);
+    const int count = layout.waveform.bits_per_block();
+    const std::uint8_t* flips = layout.waveform.scrambler().data();
+    for (int i = 0; i < count; ++i) {
+        llr[i] *= static_cast<float>(1 - 2 * flips[i]);
+        bits[i] = llr[i] > 0 ? 1 : 0;
+    }
+}
+
+} // namespace hrisotfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace hrisotfs
+{
+
+HWY_EXPORT(denoise_grid);
+HWY_EXPORT(decide_grid);
+
+Demapper::Demapper(const Waveform& waveform)
+    : layout_{waveform,
+              pilot_plane(waveform),
+              Plane(waveform.delay_bins(), waveform.doppler_bins()),
+              {0, 0}}
+{
+    const auto full = [&](int m) {
+        return waveform.data_cells_in_column(m) == waveform.doppler_bins();
+    };
+    Rows& rows = layout_.all_data;
+    while (!full(rows.first)) {
+        ++rows.first;
+    }
+    rows.last = rows.first;
+    while (rows.last < waveform.delay_bins() && full(rows.last)) {
+        ++rows.last;
+    }
+    for (int m = 0; m < waveform.delay_bins(); ++m) {
+        for (int k = 0; k < waveform.doppler_bins(); ++k) {
+            layout_.is_data.set(m, k, waveform.is_data(k, m) ? 1.0F : 0.0F);
+        }
+    }
+}
+
+float Demapper::denoise(const Evidence& evidence, Plane& mean, RowValues& variance) const
+{
+    return HWY_DYNAMIC_DISPATCH(denoise_grid)(layout_, evidence, mean, variance);
+}
+
+void Demapper::decide(const Evidence& evidence, float* llr, std::uint8_t* bits) const
+{
+    HWY_DYNAMIC_DISPATCH(decide_grid)(layout_, evidence, llr, bits);
+}
+
+void Demapper::means(const Evidence& evidence, Sample* out) const
+{
+    const Waveform& waveform = layout_.waveform;
+    for (int m = 0; m < waveform.delay_bins(); ++m) {
+        for (int k = 0; k < waveform.doppler_bins(); ++k) {
+            if (waveform.is_data(k, m)) {
+                const float precision = evidence.cell_precision != nullptr
+                                            ? evidence.cell_precision->get(m, k).real()
+                                            : (*evidence.row_precision)[m];
+                *out++ = precision > 0 ? evidence.weighted_mean->get(m, k) / precision : Sample{};
+            }
+        }
+    }
+}
+
+} // namespace hrisotfs
+#endif

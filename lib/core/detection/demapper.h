@@ -1,0 +1,43 @@
+// From Gaussian messages on the grid to beliefs about the symbols, and to bits.
+#pragma once
+
+#include "estimation/block_channel.h"
+
+namespace hrisotfs
+{
+
+/// A Gaussian message for every cell, in natural form: precision, and precision times mean.
+/// Cell precisions are the real parts of `cell_precision` if there is one, else one for each row.
+struct Evidence {
+    const Plane* weighted_mean;
+    const RowValues* row_precision;
+    const Plane* cell_precision;
+};
+
+class Demapper
+{
+public:
+    explicit Demapper(const Waveform& waveform);
+
+    /// The posterior mean of each cell, and the mean posterior variance of each row. Pilots and
+    /// empty cells come out as what they are. Returns the mean variance of the data.
+    float denoise(const Evidence& evidence, Plane& mean, RowValues& variance) const;
+
+    /// bits_per_block() LLRs, and their signs as bits.
+    void decide(const Evidence& evidence, float* llr, std::uint8_t* bits) const;
+
+    /// The mean of the message to each data cell, in the order of the bits.
+    void means(const Evidence& evidence, Sample* out) const;
+
+    struct Layout {
+        Waveform waveform;
+        Plane pilots;
+        Plane is_data; ///< 1 or 0, in the real parts
+        Rows all_data;
+    };
+
+private:
+    Layout layout_;
+};
+
+} // namespace hrisotfs

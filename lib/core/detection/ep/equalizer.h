@@ -1,0 +1,52 @@
+// The exact LMMSE step on the time-varying channel. With V the symbols' variances,
+//
+//     R = H V H^H + noise I,   correction = H^H R^-1 (y - H mean),   gain = diag(H^H R^-1 H).
+//
+// R is banded. Each SIMD lane factors the part of it that belongs to one slot, as L D L^H, and
+// Takahashi's recursion gives the band of the inverse. A lane leaves out the observations far from
+// its slot, which costs a little information and makes no error, so there is no floor.
+//
+// A tap whose interference is far below the noise enters only the diagonal of R. Once most symbols
+// are sure, that holds for all taps but one, and the step is a weighted matched filter.
+#pragma once
+
+#include "estimation/block_channel.h"
+
+namespace hrisotfs
+{
+
+class Equalizer
+{
+public:
+    explicit Equalizer(const Waveform& waveform);
+
+    /// Fills the halos of `channel` and `error`; `variance` needs its own. The channel must have a
+    /// path. `gain` is the mean over each row.
+    void operator()(BlockChannel& channel, const RowValues& variance, float noise, Plane& error,
+                    Plane& correction, RowValues& gain);
+
+    struct Problem {
+        const BlockChannel& channel;
+        const std::vector<int>& delays; ///< first those of the taps that R couples, ascending
+        int coupled;
+        const RowValues& variance;
+        float noise;
+        const Plane& error;
+        Rows window;
+        Floats& factors;
+        Floats& inverse;
+        Plane& correction;
+        RowValues& gain;
+    };
+
+private:
+    int couple(const BlockChannel& channel, const RowValues& variance, float noise);
+
+    int rows_;
+    int known_columns_ = 0;
+    std::vector<int> delays_;
+    Floats factors_;
+    Floats inverse_;
+};
+
+} // namespace hrisotfs

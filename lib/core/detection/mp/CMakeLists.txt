@@ -1,0 +1,1 @@
+target_sources(hrisotfs-core PRIVATE mp_detector.cc mp_graph.cc)

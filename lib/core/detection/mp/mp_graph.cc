@@ -1,0 +1,370 @@
+#include "detection/mp/mp_graph.h"
+
+#include "support/checks.h"
+#include "support/turns.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "detection/mp/mp_graph.cc"
+#include <hwy/foreach_target.h>
+
+#include "detection/constellation-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace hrisotfs::HWY_NAMESPACE
+{
+
+using State = MessageGraph::State;
+
+constexpr int kSettlingIterations = 10;
+
+HWY_INLINE Belief load(const MessageGraph::Gaussians& from, int row, int lane)
+{
+    return {load(from.mean.at(row, lane)), load_real(from.variance.at(row, lane))};
+}
+
+HWY_INLINE void store(const Belief& belief, MessageGraph::Gaussians& to, int row, int lane)
+{
+    store(belief.mean, to.mean.at(row, lane));
+    store_real(belief.variance, to.variance.at(row, lane));
+}
+
+/// Where the edges of one delay column lead on one tap.
+struct Reach {
+    Reach() = default;
+    Reach(const State& state, int column, int delay)
+        : row((column + delay) % state.waveform.delay_bins()),
+          gamma_row(row < delay ? state.waveform.doppler_bins() : 0),
+          phase(state.taps[delay].phase_re[row], state.taps[delay].phase_im[row])
+    {
+    }
+    int row = 0;
+    int gamma_row = 0;
+    Sample phase;
+};
+
+void sum_symbol_messages(State& state)
+{
+    const int bins = state.waveform.doppler_bins();
+    const std::ptrdiff_t width = padded(bins);
+    const int taps = static_cast<int>(state.taps.size());
+    const std::ptrdiff_t per_symbol = 3 * width * taps;
+    for (int column = 0; column < state.waveform.delay_bins(); ++column) {
+        for (int delay = 0; delay < taps; ++delay) {
+            const Reach reach(state, column, delay);
+            for (int lane = 0; lane < bins; lane += kLanes) {
+                const float* edge =
+                    state.edges.get() + per_symbol * column * bins + 3 * width * delay + lane;
+                const float* gammas = state.taps[delay].gamma.at(reach.gamma_row, lane);
+                Belief total{complex_zero(), zero()};
+                for (int k = 0; k < bins; ++k, edge += per_symbol, gammas += kRowStride) {
+                    const Complex gamma = load(gammas);
+                    total.mean = total.mean + gamma * load(edge, width);
+                    total.variance =
+                        hn::MulAdd(norm(gamma), load_real(edge + 2 * width), total.variance);
+                }
+                total.mean = total.mean * splat(reach.phase);
+                store(total, state.taps[delay].symbols, reach.row, lane);
+            }
+        }
+    }
+}
+
+/// The variance of the product of a gain and its symbols.
+HWY_INLINE Real product_variance(const Belief& gain, const Belief& symbols)
+{
+    return hn::MulAdd(gain.variance, symbols.variance + norm(symbols.mean),
+                      norm(gain.mean) * symbols.variance);
+}
+
+void subtract_messages(State& state)
+{
+    const int bins = state.waveform.doppler_bins();
+    for (int row = 0; row < state.waveform.delay_bins(); ++row) {
+        for (int lane = 0; lane < bins; lane += kLanes) {
+            Belief rest{load(state.grid->at(row, lane)), zero()};
+            for (const auto& tap : state.taps) {
+                const Belief gain = load(tap.gain, row, lane);
+                const Belief symbols = load(tap.symbols, row, lane);
+                rest.mean = sub_mul(rest.mean, gain.mean, symbols.mean);
+                rest.variance = rest.variance + product_variance(gain, symbols);
+            }
+            store(rest, state.rest, row, lane);
+        }
+    }
+}
+
+/// The posterior of a gain under its sparse prior: the Gaussian part, and its probability.
+HWY_INLINE Belief slab(Complex b, Real precision, GainPrior prior, Real& activity)
+{
+    const Real shrink = reciprocal(hn::MulAdd(precision, splat(prior.variance), splat(1.0F)));
+    const Real variance = shrink * splat(prior.variance);
+    const Real active = shrink * splat(prior.activity);
+    const Real idle = exp_minus(norm(b) * variance) * splat(1 - prior.activity);
+    activity = active * reciprocal(active + idle);
+    return {b * variance, variance};
+}
+
+void pass_gain_messages(State& state, int delay, GainPrior prior, float noise, GainBelief& out)
+{
+    auto& tap = state.taps[delay];
+    const int bins = state.waveform.doppler_bins();
+    const int rows = state.waveform.delay_bins();
+    const int pilot_rows = state.waveform.pilot_columns() + state.waveform.max_delay();
+    Belief total{complex_zero(), zero()};
+    for (int lane = 0; lane < bins; lane += kLanes) {
+        for (int row = 0; row < pilot_rows; ++row) {
+            const Belief gain = load(tap.gain, row, lane);
+            const Belief symbols = load(tap.symbols, row, lane);
+            const Belief rest = load(state.rest, row, lane);
+            const Real others = hn::NegMulAdd(gain.variance, norm(symbols.mean), rest.variance);
+            const Real weight = reciprocal(hn::Max(others, zero()) + splat(noise));
+            const Complex own = add_mul(rest.mean, gain.mean, symbols.mean);
+            const Belief message{mul_conj(own, symbols.mean) * weight, norm(symbols.mean) * weight};
+            store(message, tap.to_gain, row, lane);
+            total = {total.mean + message.mean, total.variance + message.variance};
+        }
+    }
+    total = {splat(sum(total.mean)), splat(sum(total.variance))};
+    Real activity = zero();
+    for (int lane = 0; lane < bins; lane += kLanes) {
+        for (int row = 0; row < rows; ++row) {
+            const Belief own = load(tap.to_gain, row, lane);
+            const Belief part =
+                slab(total.mean - own.mean, hn::Max(total.variance - own.variance, zero()), prior,
+                     activity);
+            const Real doubt = hn::Max(splat(1.0F) - activity, zero());
+            const Belief gain{part.mean * activity,
+                              activity * hn::MulAdd(doubt, norm(part.mean), part.variance)};
+            const Belief old = load(tap.gain, row, lane);
+            const Belief symbols = load(tap.symbols, row, lane);
+            Belief rest = load(state.rest, row, lane);
+            rest.mean = add_mul(rest.mean, old.mean - gain.mean, symbols.mean);
+            rest.variance =
+                rest.variance + product_variance(gain, symbols) - product_variance(old, symbols);
+            store(rest, state.rest, row, lane);
+            store(gain, tap.gain, row, lane);
+        }
+    }
+    const Belief part = slab(total.mean, total.variance, prior, activity);
+    out = {hn::GetLane(activity),
+           {hn::GetLane(part.mean.re), hn::GetLane(part.mean.im)},
+           hn::GetLane(part.variance)};
+}
+
+/// One vector of a delay column's observations, held while the column's symbols are updated.
+struct Observations {
+    Complex gain; ///< times gamma's factor for this row
+    Belief rest;
+    Complex coefficient; ///< of the symbol in hand; `rest` is then without that symbol
+    Belief message;      ///< to that symbol: weighted mean, and precision
+    const float* gammas;
+    std::ptrdiff_t edge;
+    int row;
+    int lane;
+};
+
+template <int kBits>
+void pass_symbol_messages_as(State& state, float noise, float damping, int iteration)
+{
+    const Waveform& waveform = state.waveform;
+    const Constellation<kBits> constellation(waveform.levels());
+    const int bins = waveform.doppler_bins();
+    const std::ptrdiff_t width = padded(bins);
+    const int taps = static_cast<int>(state.taps.size());
+    // Messages that have not settled by now circle around the answer, so their mean is taken.
+    const float memory = iteration >= kSettlingIterations ? 0.7F : 0.0F;
+    auto* const first = reinterpret_cast<Observations*>(state.scratch.get());
+    for (int step = 0; step < waveform.delay_bins(); ++step) {
+        const int column = iteration % 2 == 1 ? waveform.delay_bins() - 1 - step : step;
+        Observations* last = first;
+        for (int delay = 0; delay < taps; ++delay) {
+            const Reach reach(state, column, delay);
+            for (int lane = 0; lane < bins; lane += kLanes, ++last) {
+                const auto& tap = state.taps[delay];
+                last->gain = load(tap.gain.mean.at(reach.row, lane)) * splat(reach.phase);
+                last->rest = load(state.rest, reach.row, lane);
+                last->gammas = tap.gamma.at(reach.gamma_row, lane);
+                last->edge = 3 * width * delay + lane;
+                last->row = reach.row;
+                last->lane = lane;
+            }
+        }
+        for (int k = 0; k < bins; ++k) {
+            if (!waveform.is_data(k, column)) {
+                continue;
+            }
+            float* edges = state.edges.get() + 3 * width * taps * (column * bins + k);
+            Belief total{complex_zero(), zero()};
+            for (Observations* y = first; y != last; ++y) {
+                const float* edge = edges + y->edge;
+                const Complex a = y->gain * load(y->gammas + k * kRowStride);
+                y->coefficient = a;
+                y->rest.mean = add_mul(y->rest.mean, a, load(edge, width));
+                y->rest.variance = hn::Max(
+                    hn::NegMulAdd(norm(a), load_real(edge + 2 * width), y->rest.variance), zero());
+                const Real weight = reciprocal(y->rest.variance + splat(noise));
+                y->message = {mul_conj(y->rest.mean, a) * weight, norm(a) * weight};
+                total = {total.mean + y->message.mean, total.variance + y->message.variance};
+            }
+            const auto remember = [&](Plane& plane, Sample value) {
+                plane.set(column, k,
+                          value + (memory > 0 ? memory * (plane.get(column, k) - value) : 0));
+            };
+            remember(state.weighted_mean, sum(total.mean));
+            remember(state.precision, sum(total.variance));
+            total = {splat(sum(total.mean)), splat(sum(total.variance))};
+            for (Observations* y = first; y != last; ++y) {
+                float* edge = edges + y->edge;
+                const Belief fresh = constellation.belief(total.mean - y->message.mean,
+                                                          total.variance - y->message.variance);
+                const Belief old{load(edge, width), load_real(edge + 2 * width)};
+                // The moments of a mixture of the two.
+                const Complex moved = fresh.mean - old.mean;
+                const Complex mean = add_mul(old.mean, moved, splat(damping));
+                const Real spread = hn::MulAdd(norm(moved), splat(1 - damping), fresh.variance);
+                const Real variance =
+                    hn::MulAdd(spread - old.variance, splat(damping), old.variance);
+                store(mean, edge, width);
+                store_real(variance, edge + 2 * width);
+                y->rest.mean = sub_mul(y->rest.mean, y->coefficient, mean);
+                y->rest.variance = hn::MulAdd(norm(y->coefficient), variance, y->rest.variance);
+            }
+        }
+        for (const Observations* y = first; y != last; ++y) {
+            store(y->rest, state.rest, y->row, y->lane);
+        }
+    }
+}
+
+void pass_symbol_messages(State& state, float noise, float damping, int iteration)
+{
+    HRISOTFS_FOR_MODULATION(pass_symbol_messages_as, state.waveform.bits_per_symbol())
+    (state, noise, damping, iteration);
+}
+
+} // namespace hrisotfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace hrisotfs
+{
+
+HWY_EXPORT(sum_symbol_messages);
+HWY_EXPORT(subtract_messages);
+HWY_EXPORT(pass_gain_messages);
+HWY_EXPORT(pass_symbol_messages);
+
+namespace
+{
+
+MessageGraph::State make_state(const Waveform& waveform)
+{
+    const int rows = waveform.delay_bins();
+    const int bins = waveform.doppler_bins();
+    const std::size_t per_symbol = (waveform.max_delay() + std::size_t{1}) * padded(bins);
+    const std::size_t edges = per_symbol * waveform.block_length();
+    require_range("the number of messages of detector mp", static_cast<double>(edges), 1,
+                  MessageGraph::kMaxEdges, "use a smaller grid or max_delay, or detector ep");
+    const auto gaussians = [&] { return MessageGraph::Gaussians{{rows, bins}, {rows, bins}}; };
+    std::vector<MessageGraph::TapState> taps;
+    for (int delay = 0; delay <= waveform.max_delay(); ++delay) {
+        taps.push_back({Plane(2 * bins, bins), RowValues(rows), RowValues(rows), gaussians(),
+                        gaussians(), gaussians()});
+    }
+    constexpr std::size_t kScratchPerEdge = 20; // an Observations of one lane, the least dense
+    return {waveform,
+            nullptr,
+            std::move(taps),
+            Floats(3 * edges),
+            Floats(kScratchPerEdge * per_symbol),
+            gaussians(),
+            Plane(rows, bins),
+            Plane(rows, bins)};
+}
+
+} // namespace
+
+MessageGraph::MessageGraph(const Waveform& waveform) : state_(make_state(waveform)) {}
+
+void MessageGraph::reset(const Plane& grid)
+{
+    state_.grid = &grid;
+    const Waveform& waveform = state_.waveform;
+    const int width = padded(waveform.doppler_bins());
+    float* edge = state_.edges.get();
+    for (int m = 0; m < waveform.delay_bins(); ++m) {
+        for (int k = 0; k < waveform.doppler_bins(); ++k) {
+            const Sample mean = waveform.pilot(k, m);
+            const float variance = waveform.is_data(k, m) ? 1.0F : 0.0F;
+            for (std::size_t tap = 0; tap < state_.taps.size(); ++tap) {
+                for (const float value : {mean.real(), mean.imag(), variance}) {
+                    for (int lane = 0; lane < width; lane += kGroup) {
+                        edge = std::fill_n(edge, kGroup, value);
+                    }
+                }
+            }
+        }
+    }
+}
+
+void MessageGraph::set_gain(int delay, Sample mean, float variance)
+{
+    Gaussians& gain = state_.taps[delay].gain;
+    for (int row = 0; row < gain.mean.rows(); ++row) {
+        for (int lane = 0; lane < gain.mean.lanes(); ++lane) {
+            gain.mean.set(row, lane, mean);
+            gain.variance.set(row, lane, variance);
+        }
+    }
+}
+
+void MessageGraph::set_doppler(int delay, float doppler)
+{
+    TapState& tap = state_.taps[delay];
+    const int bins = state_.waveform.doppler_bins();
+    const auto per_row = turn(static_cast<double>(doppler) / state_.waveform.block_length());
+    auto phase = turn(-doppler / 2.0);
+    for (int row = 0; row < state_.waveform.delay_bins(); ++row, phase *= per_row) {
+        tap.phase_re[row] = static_cast<float>(phase.real());
+        tap.phase_im[row] = static_cast<float>(phase.imag());
+    }
+    for (int d = 0; d < bins; ++d) {
+        const auto per_slot = turn((static_cast<double>(doppler) - d) / bins);
+        std::complex<double> theta;
+        for (int slot = 0; slot < bins; ++slot) {
+            theta = theta * per_slot + 1.0 / bins;
+        }
+        for (int k = 0; k < bins; ++k) {
+            tap.gamma.set(k, (k + d) % bins, Sample(theta));
+        }
+    }
+    for (int k = 0; k < bins; ++k) {
+        const Sample wrap(turn(-static_cast<double>(k) / bins));
+        for (int lane = 0; lane < bins; ++lane) {
+            tap.gamma.set(bins + k, lane, tap.gamma.get(k, lane) * wrap);
+        }
+    }
+}
+
+void MessageGraph::project()
+{
+    HWY_DYNAMIC_DISPATCH(sum_symbol_messages)(state_);
+    HWY_DYNAMIC_DISPATCH(subtract_messages)(state_);
+}
+
+void MessageGraph::update_gains(const std::vector<GainPrior>& priors, float noise,
+                                std::vector<GainBelief>& beliefs)
+{
+    for (int delay = 0; delay < static_cast<int>(priors.size()); ++delay) {
+        const auto kernel = &HWY_DYNAMIC_DISPATCH(pass_gain_messages);
+        kernel(state_, delay, priors[delay], noise, beliefs[delay]);
+    }
+}
+
+void MessageGraph::update_symbols(float noise, float damping, int iteration)
+{
+    HWY_DYNAMIC_DISPATCH(pass_symbol_messages)(state_, noise, damping, iteration);
+}
+
+} // namespace hrisotfs
+#endif

@@ -1,0 +1,163 @@
+#include "estimation/block_channel.h"
+
+#include "support/turns.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "estimation/block_channel.cc"
+#include <hwy/foreach_target.h>
+
+#include "support/vector-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace hrisotfs::HWY_NAMESPACE
+{
+
+// A path's phasor is one for the slot times one for the row.
+void evaluate_tap(const Tap& tap, Rows rows, float* row_phasors, Plane& gain)
+{
+    const int slots = gain.lanes();
+    const std::ptrdiff_t apart = padded(gain.rows()) + kGroup;
+    for (const Component& path : tap) {
+        const float per_slot = path.doppler / static_cast<float>(slots);
+        const Real per_row = splat(per_slot / static_cast<float>(gain.rows()));
+        for (int row = rows.first; row < rows.last; row += kLanes) {
+            store(phasor(iota(row) * per_row), row_phasors + row, apart);
+        }
+        const bool first = &path == tap.data();
+        for (int slot = 0; slot < slots; slot += kLanes) {
+            const Real turns = hn::MulSub(iota(slot), splat(per_slot), splat(path.doppler / 2));
+            const Complex start = keep(below(slot, slots), phasor(turns) * splat(path.gain));
+            float* out = gain.at(rows.first, slot);
+            for (int row = rows.first; row < rows.last; ++row, out += kRowStride) {
+                const Complex step{splat(row_phasors[row]), splat(row_phasors[row + apart])};
+                store(first ? start * step : add_mul(load(out), start, step), out);
+            }
+        }
+    }
+}
+
+void subtract_channel(const BlockChannel& channel, const Plane& y, const Plane& x, Rows rows,
+                      Plane& error, RowValues& power)
+{
+    const int count = static_cast<int>(channel.delays().size());
+    const float scale = 1.0F / static_cast<float>(y.lanes());
+    std::fill(&power[rows.first], &power[rows.last], 0.0F);
+    for (int slot = 0; slot < y.lanes(); slot += kLanes) {
+        const float* gains[Waveform::kMaxDelay + 1];
+        const float* delayed[Waveform::kMaxDelay + 1];
+        for (int i = 0; i < count; ++i) {
+            gains[i] = channel.gain(channel.delays()[i]).at(0, slot);
+            delayed[i] = x.at(-channel.delays()[i], slot);
+        }
+        const float* in = y.at(0, slot);
+        float* out = error.at(0, slot);
+        float* powers = power.get();
+        for (int row = rows.first; row < rows.last; ++row) {
+            const std::ptrdiff_t at = row * kRowStride;
+            Complex e = load(in + at);
+            for (int i = 0; i < count; ++i) {
+                e = sub_mul(e, load(gains[i] + at), load(delayed[i] + at));
+            }
+            store(e, out + at);
+            powers[row] += scale * sum(norm(e));
+        }
+    }
+}
+
+} // namespace hrisotfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace hrisotfs
+{
+
+HWY_EXPORT(evaluate_tap);
+HWY_EXPORT(subtract_channel);
+
+Taps make_taps(const Waveform& waveform)
+{
+    Taps taps(waveform.max_delay() + 1);
+    for (Tap& tap : taps) {
+        tap.reserve(kMaxComponents);
+    }
+    return taps;
+}
+
+void clear(Taps& taps)
+{
+    for (Tap& tap : taps) {
+        tap.clear();
+    }
+}
+
+float tap_power(const Tap& tap)
+{
+    double power = 0;
+    for (std::size_t i = 0; i < tap.size(); ++i) {
+        power += std::norm(tap[i].gain);
+        for (std::size_t j = 0; j < i; ++j) {
+            const double angle = kTwoPi * (tap[i].doppler - tap[j].doppler) / 2;
+            const double overlap = std::abs(angle) < 1e-6 ? 1 : std::sin(angle) / angle;
+            power += 2 * overlap * (tap[i].gain * std::conj(tap[j].gain)).real();
+        }
+    }
+    return static_cast<float>(std::max(power, 0.0));
+}
+
+float total_power(const Taps& taps)
+{
+    float power = 0;
+    for (const Tap& tap : taps) {
+        power += tap_power(tap);
+    }
+    return power;
+}
+
+Plane make_plane(const Waveform& waveform)
+{
+    return {waveform.delay_bins(), waveform.doppler_bins(), halo_rows(waveform)};
+}
+
+SoftSamples::SoftSamples(const Waveform& waveform)
+    : mean(make_plane(waveform)), variance(waveform.delay_bins(), halo_rows(waveform))
+{
+}
+
+BlockChannel::BlockChannel(const Waveform& waveform)
+    : powers_(waveform.max_delay() + 1),
+      row_phasors_(std::size_t{2} * (padded(waveform.delay_bins()) + kGroup))
+{
+    delays_.reserve(powers_.size());
+    for (int delay = 0; delay <= waveform.max_delay(); ++delay) {
+        gains_.push_back(make_plane(waveform));
+    }
+}
+
+void BlockChannel::set(const Taps& taps, Rows rows)
+{
+    delays_.clear();
+    for (int delay = 0; delay < static_cast<int>(taps.size()); ++delay) {
+        powers_[delay] = tap_power(taps[delay]);
+        if (!taps[delay].empty()) {
+            delays_.push_back(delay);
+            const auto kernel = &HWY_DYNAMIC_DISPATCH(evaluate_tap);
+            kernel(taps[delay], rows, row_phasors_.get(), gains_[delay]);
+        }
+    }
+}
+
+void BlockChannel::wrap(int before, int after)
+{
+    for (const int delay : delays_) {
+        gains_[delay].wrap(before, after);
+    }
+}
+
+void BlockChannel::residual(const Plane& y, const Plane& x, Rows rows, Plane& error,
+                            RowValues& power) const
+{
+    HWY_DYNAMIC_DISPATCH(subtract_channel)(*this, y, x, rows, error, power);
+}
+
+} // namespace hrisotfs
+#endif

@@ -1,0 +1,71 @@
+// The receiver's model of the channel over one block of K samples:
+//
+//     y[n] = sum_l g_l(n) x[(n - l) mod K] + w[n],   g_l(n) = sum_i c_i exp(j 2 pi kappa_i t),
+//
+// with t = n / K - 1/2. With the phase origin at the block's centre, an error in a Doppler does
+// not turn into an error in its gain.
+#pragma once
+
+#include "support/plane.h"
+
+#include <hrisotfs/waveform.h>
+
+namespace hrisotfs
+{
+
+/// One path on a delay tap.
+struct Component {
+    Sample gain;       ///< c
+    float doppler = 0; ///< kappa, in bins
+    float prior = 1;   ///< the gain's variance before it is measured
+};
+
+using Tap = std::vector<Component>;
+using Taps = std::vector<Tap>; ///< indexed by delay
+
+constexpr int kMaxComponents = 8;
+
+/// Empty taps that take kMaxComponents each without allocating.
+Taps make_taps(const Waveform& waveform);
+void clear(Taps& taps);
+float tap_power(const Tap& tap);
+float total_power(const Taps& taps);
+
+/// Rows kept beyond each end of the block: the equaliser's run-in, and its reach in delay.
+constexpr int kRunIn = 24;
+inline int halo_rows(const Waveform& waveform) { return kRunIn + 2 * waveform.max_delay(); }
+Plane make_plane(const Waveform& waveform);
+
+/// What is believed of the transmitted samples. The Doppler transform spreads each symbol evenly
+/// over its delay column, so one variance serves a row.
+struct SoftSamples {
+    explicit SoftSamples(const Waveform& waveform);
+    Plane mean;
+    RowValues variance;
+};
+
+class BlockChannel
+{
+public:
+    explicit BlockChannel(const Waveform& waveform);
+
+    /// Evaluates g_l(n) on `rows`.
+    void set(const Taps& taps, Rows rows);
+    void wrap(int before, int after);
+
+    /// The delays that hold a path, ascending.
+    const std::vector<int>& delays() const { return delays_; }
+    const Plane& gain(int delay) const { return gains_[delay]; }
+    float power(int delay) const { return powers_[delay]; }
+
+    /// error = y - H x on `rows`, and its mean power in each row. x needs its halo.
+    void residual(const Plane& y, const Plane& x, Rows rows, Plane& error, RowValues& power) const;
+
+private:
+    std::vector<int> delays_;
+    std::vector<Plane> gains_;
+    std::vector<float> powers_;
+    Floats row_phasors_;
+};
+
+} // namespace hrisotfs

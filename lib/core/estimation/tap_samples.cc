@@ -1,0 +1,186 @@
+#include "estimation/tap_samples.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "estimation/tap_samples.cc"
+#include <hwy/foreach_target.h>
+
+#include "support/vector-inl.h"
+
+#include <cmath>
+
+HWY_BEFORE_NAMESPACE();
+namespace hrisotfs::HWY_NAMESPACE
+{
+
+HWY_INLINE Complex tap_at(const Tap& tap, Real time)
+{
+    Complex gain = complex_zero();
+    for (const Component& path : tap) {
+        gain = add_mul(gain, phasor(time * splat(path.doppler)), splat(path.gain));
+    }
+    return gain;
+}
+
+void correlate(const Plane& error, const Plane& symbols, const RowValues& weights, int delay,
+               const Tap& tap, const Run* runs, TapSamples::Store& out)
+{
+    const auto rows = static_cast<float>(error.rows());
+    const Real per_slot = splat(1.0F / static_cast<float>(error.lanes()));
+    for (int slot = 0; slot < error.lanes(); slot += kLanes) {
+        for (int run = 0; run < out.runs; ++run) {
+            const float* weight_of = weights.get();
+            const Rows span = runs[run].rows;
+            const float* e = error.at(span.first, slot);
+            const float* x = symbols.at(span.first - delay, slot);
+            // Six separate sums, so that none waits for the one before.
+            Complex by_real = complex_zero();
+            Complex by_imaginary = complex_zero();
+            Complex energy = complex_zero();
+            for (int row = span.first; row < span.last; ++row, e += kRowStride, x += kRowStride) {
+                const Complex symbol = load(x);
+                const Complex weighted = symbol * splat(weight_of[row]);
+                by_real = add_mul(by_real, load(e), weighted.re);
+                by_imaginary = add_mul(by_imaginary, load(e), weighted.im);
+                energy.re = hn::MulAdd(symbol.re, weighted.re, energy.re);
+                energy.im = hn::MulAdd(symbol.im, weighted.im, energy.im);
+            }
+            const Complex total{by_real.re + by_imaginary.im, by_real.im - by_imaginary.re};
+            const Real weight = energy.re + energy.im;
+            const Real time =
+                hn::MulSub(iota(slot) + splat(runs[run].centre / rows), per_slot, splat(0.5F));
+            store(add_mul(tap_at(tap, time), total, reciprocal(weight + splat(1e-9F))),
+                  out.gain.at(run, slot));
+            store({weight, time}, out.weight_and_time.at(run, slot));
+        }
+    }
+}
+
+void sum_moments(const TapSamples::Store& samples, const Tap& tap, Moments& out)
+{
+    const int count = static_cast<int>(tap.size());
+    Real cost = zero();
+    Real own[3] = {zero(), zero(), zero()};
+    Complex slope[kMaxComponents][2];
+    Complex cross[kMaxComponents][kMaxComponents][3];
+    for (int i = 0; i < count; ++i) {
+        slope[i][0] = slope[i][1] = complex_zero();
+        for (int j = 0; j < i; ++j) {
+            cross[i][j][0] = cross[i][j][1] = cross[i][j][2] = complex_zero();
+        }
+    }
+    for (int slot = 0; slot < samples.gain.lanes(); slot += kLanes) {
+        for (int run = 0; run < samples.runs; ++run) {
+            const auto [weight, time] = load(samples.weight_and_time.at(run, slot));
+            const Real weights[3] = {weight, weight * time, weight * time * time};
+            Complex rest = load(samples.gain.at(run, slot));
+            Complex atoms[kMaxComponents];
+            for (int i = 0; i < count; ++i) {
+                atoms[i] = phasor(time * splat(tap[i].doppler));
+                rest = sub_mul(rest, atoms[i], splat(tap[i].gain));
+            }
+            cost = hn::MulAdd(weight, norm(rest), cost);
+            for (int k = 0; k < 3; ++k) {
+                own[k] = own[k] + weights[k];
+            }
+            for (int i = 0; i < count; ++i) {
+                const Complex along = mul_conj(rest, atoms[i]);
+                slope[i][0] = add_mul(slope[i][0], along, weights[0]);
+                slope[i][1] = add_mul(slope[i][1], along, weights[1]);
+                for (int j = 0; j < i; ++j) {
+                    const Complex product = mul_conj(atoms[j], atoms[i]);
+                    for (int k = 0; k < 3; ++k) {
+                        cross[i][j][k] = add_mul(cross[i][j][k], product, weights[k]);
+                    }
+                }
+            }
+        }
+    }
+    out.cost = sum(cost);
+    for (int k = 0; k < 3; ++k) {
+        const float diagonal = sum(own[k]);
+        for (int i = 0; i < count; ++i) {
+            if (k < 2) {
+                out.slope[k][i] = sum(slope[i][k]);
+            }
+            out.gram[k][i][i] = diagonal;
+            for (int j = 0; j < i; ++j) {
+                out.gram[k][i][j] = sum(cross[i][j][k]);
+            }
+        }
+    }
+}
+
+Candidate scan_dopplers(TapSamples::Store& samples, const Tap& tap, float limit)
+{
+    // A third of a bin apart, the worst candidate loses 0.4 dB.
+    const int steps = static_cast<int>(std::ceil(6 * limit));
+    const float spacing = steps > 0 ? 2 * limit / static_cast<float>(steps) : 0;
+    const int slots = samples.gain.lanes();
+    Real weights = zero();
+    for (int slot = 0; slot < slots; slot += kLanes) {
+        for (int run = 0; run < samples.runs; ++run) {
+            const auto [weight, time] = load(samples.weight_and_time.at(run, slot));
+            const Complex rest = load(samples.gain.at(run, slot)) - tap_at(tap, time);
+            store(rest * phasor(time * splat(limit)) * weight, samples.rest.at(run, slot));
+            store(phasor(time * splat(-spacing)), samples.step.at(run, slot));
+            weights = weights + weight;
+        }
+    }
+    const float variance = 1 / (sum(weights) + 1);
+    Candidate best;
+    for (int step = 0; step <= steps; ++step) {
+        Complex total = complex_zero();
+        for (int slot = 0; slot < slots; slot += kLanes) {
+            float* rest = samples.rest.at(0, slot);
+            const float* rotation = samples.step.at(0, slot);
+            for (int run = 0; run < samples.runs; ++run) {
+                const Complex value = load(rest + run * kRowStride);
+                total = total + value;
+                store(value * load(rotation + run * kRowStride), rest + run * kRowStride);
+            }
+        }
+        const Sample match = sum(total);
+        const float score = (match.real() * match.real() + match.imag() * match.imag()) * variance;
+        if (score > best.score) {
+            best = {{match * variance, static_cast<float>(step) * spacing - limit}, score};
+        }
+    }
+    return best;
+}
+
+} // namespace hrisotfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace hrisotfs
+{
+
+HWY_EXPORT(correlate);
+HWY_EXPORT(sum_moments);
+HWY_EXPORT(scan_dopplers);
+
+TapSamples::TapSamples(const Waveform& waveform)
+    : store_{0, Plane(kMaxRuns, waveform.doppler_bins()), Plane(kMaxRuns, waveform.doppler_bins()),
+             Plane(kMaxRuns, waveform.doppler_bins()), Plane(kMaxRuns, waveform.doppler_bins())}
+{
+}
+
+void TapSamples::measure(const Plane& error, const Plane& symbols, const RowValues& weights,
+                         int delay, const Tap& tap, const Run* runs, int count)
+{
+    store_.runs = count;
+    HWY_DYNAMIC_DISPATCH(correlate)(error, symbols, weights, delay, tap, runs, store_);
+}
+
+void TapSamples::moments(const Tap& tap, Moments& out) const
+{
+    HWY_DYNAMIC_DISPATCH(sum_moments)(store_, tap, out);
+}
+
+Candidate TapSamples::search(const Tap& tap, float limit)
+{
+    return HWY_DYNAMIC_DISPATCH(scan_dopplers)(store_, tap, limit);
+}
+
+} // namespace hrisotfs
+#endif

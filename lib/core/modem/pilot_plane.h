@@ -1,0 +1,23 @@
+// The waveform's known cells, in the kernels' layout.
+#pragma once
+
+#include "support/plane.h"
+
+#include <hrisotfs/waveform.h>
+
+namespace hrisotfs
+{
+
+/// The grid with its pilots, and zero elsewhere.
+inline Plane pilot_plane(const Waveform& waveform)
+{
+    Plane grid(waveform.delay_bins(), waveform.doppler_bins());
+    for (int m = 0; m < waveform.pilot_columns(); ++m) {
+        for (int k = 0; k < grid.lanes(); ++k) {
+            grid.set(m, k, waveform.pilot(k, m));
+        }
+    }
+    return grid;
+}
+
+} // namespace hrisotfs

@@ -1,0 +1,115 @@
+#include <hrisotfs/random.h>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "support/random.cc"
+#include <hwy/foreach_target.h>
+
+#include "support/vector-inl.h"
+
+#include <hwy/contrib/math/math-inl.h>
+
+#include <cmath>
+
+HWY_BEFORE_NAMESPACE();
+namespace hrisotfs::HWY_NAMESPACE
+{
+
+using WordTag = hn::RebindToUnsigned<Tag>;
+using Word = hn::Vec<WordTag>;
+
+template <int... kRotations>
+HWY_INLINE void mix(Word& a, Word& b)
+{
+    ((a = a + b, b = hn::Xor(hn::RotateRight<32 - kRotations>(b), a)), ...);
+}
+
+/// Threefry-2x32 with 20 rounds (Salmon et al., 2011): a counter in, 64 random bits out.
+HWY_INLINE void threefry(std::uint64_t seed, Word& a, Word& b)
+{
+    const auto low = static_cast<std::uint32_t>(seed);
+    const auto high = static_cast<std::uint32_t>(seed >> 32U);
+    const std::uint32_t keys[] = {low, high, low ^ high ^ 0x1BD11BDAU};
+    for (std::uint32_t step = 0; step <= 5; ++step) {
+        a = a + hn::Set(WordTag(), keys[step % 3]);
+        b = b + hn::Set(WordTag(), keys[(step + 1) % 3] + step);
+        if (step == 5) {
+            break;
+        }
+        if (step % 2 == 0) {
+            mix<13, 15, 26, 6>(a, b);
+        } else {
+            mix<17, 29, 16, 24>(a, b);
+        }
+    }
+}
+
+HWY_INLINE Real to_real(Word below_2_31)
+{
+    return hn::ConvertTo(Tag(), hn::BitCast(hn::RebindToSigned<Tag>(), below_2_31));
+}
+
+// Box-Muller: an exponential power and a uniform phase.
+void add_gaussian(std::uint64_t seed, std::uint32_t stream, float deviation, std::size_t count,
+                  Sample* samples)
+{
+    for (std::size_t n = 0; n < count; n += kLanes) {
+        Word a = hn::Iota(WordTag(), static_cast<std::uint32_t>(n));
+        Word b = hn::Set(WordTag(), stream);
+        threefry(seed, a, b);
+        const Real uniform = (to_real(hn::ShiftRight<1>(a)) + splat(0.5F)) * splat(0x1p-31F);
+        const Real radius = hn::Sqrt(hn::Abs(hn::Log(Tag(), uniform))) * splat(deviation);
+        const Complex direction = phasor(to_real(hn::ShiftRight<8>(b)) * splat(0x1p-24F));
+        store_samples(add_mul(load_samples(samples + n, count - n), direction, radius), samples + n,
+                      count - n);
+    }
+}
+
+} // namespace hrisotfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace hrisotfs
+{
+
+HWY_EXPORT(add_gaussian);
+
+void add_noise(std::uint64_t seed, std::uint32_t stream, double variance, std::size_t count,
+               Sample* samples)
+{
+    const auto deviation = static_cast<float>(std::sqrt(variance));
+    HWY_DYNAMIC_DISPATCH(add_gaussian)(seed, stream, deviation, count, samples);
+}
+
+namespace
+{
+
+/// Output number `index` of the SplitMix64 generator.
+std::uint64_t split_mix(std::uint64_t seed, std::uint64_t index)
+{
+    std::uint64_t z = seed + (index + 1) * 0x9E3779B97F4A7C15ULL;
+    z = (z ^ (z >> 30U)) * 0xBF58476D1CE4E5B9ULL;
+    z = (z ^ (z >> 27U)) * 0x94D049BB133111EBULL;
+    return z ^ (z >> 31U);
+}
+
+} // namespace
+
+void test_bits(std::uint64_t seed, std::uint64_t first, std::size_t count, std::uint8_t* bits)
+{
+    const std::uint64_t end = first + count;
+    for (std::uint64_t n = first; n < end;) {
+        const std::uint64_t word = split_mix(seed, n / 64);
+        // Byte i of the word gives bits i, i + 8, ...: eight bits for each shift.
+        std::uint8_t unpacked[64];
+        for (unsigned shift = 0; shift < 8; ++shift) {
+            const std::uint64_t eight = (word >> shift) & 0x0101010101010101ULL;
+            hwy::CopyBytes<8>(&eight, unpacked + std::size_t{8} * shift);
+        }
+        const std::uint64_t take = std::min(64 - n % 64, end - n);
+        bits = std::copy_n(unpacked + n % 64, take, bits);
+        n += take;
+    }
+}
+
+} // namespace hrisotfs
+#endif

@@ -1,0 +1,1 @@
+target_sources(hrisotfs-core PRIVATE frame_timing.cc matched_filter.cc sync_field.cc synchronizer.cc)

@@ -1,0 +1,119 @@
+#include "sync/frame_timing.h"
+
+#include "support/turns.h"
+
+#include <algorithm>
+
+namespace hrisotfs
+{
+namespace
+{
+
+constexpr double kMemory = 0.85;
+constexpr double kFaint = 1e-3;    // a sharpness that two fields outweigh
+constexpr double kDriftStep = 0.3; // symbols over a run, from one clock offset to the next
+
+} // namespace
+
+FrameTiming::FrameTiming(const Waveform& waveform)
+    : period_(static_cast<int>(waveform.sync_sequence().size())),
+      block_period_(waveform.block_period()), taps_(waveform.max_delay() + 1),
+      sum_(static_cast<std::size_t>((1 + kRolloff) * period_))
+{
+    for (int n = 0; n < Field::kPhases * period_; ++n) {
+        roots_.emplace_back(turn(-static_cast<double>(n) / (Field::kPhases * period_)));
+    }
+    const double drift = kLargestClock * kMostBlocks * block_period_;
+    sharpness_.resize(2 * static_cast<std::size_t>(drift / kDriftStep) + 5);
+}
+
+void FrameTiming::forget()
+{
+    const double top = *std::max_element(sharpness_.begin(), sharpness_.end());
+    for (double& sharpness : sharpness_) {
+        sharpness *= top > kFaint ? kFaint / top : 1;
+    }
+}
+
+double FrameTiming::clock_of(double index) const
+{
+    return kLargestClock * (2 * index / static_cast<double>(sharpness_.size() - 1) - 1);
+}
+
+void FrameTiming::transform(const std::vector<Mark>& marks)
+{
+    spectra_.resize(marks.size());
+    for (std::size_t i = 0; i < marks.size(); ++i) {
+        spectra_[i].assign(sum_.size(), {});
+        for (std::size_t m = 0; m < sum_.size(); ++m) {
+            Sample total;
+            std::size_t root = 0;
+            for (const float share : marks[i].field.profile) {
+                total += share * roots_[root];
+                root += root + m < roots_.size() ? m : m - roots_.size();
+            }
+            spectra_[i][m] = total;
+        }
+    }
+}
+
+/// Leaves in sum_ the spectrum of the summed profiles, with delays from the first mark's position.
+void FrameTiming::add_aligned(const std::vector<Mark>& marks, double clock)
+{
+    constexpr std::size_t kChains = 8; // of rotations, so that none waits for the one before
+    std::fill(sum_.begin(), sum_.end(), Sample{});
+    for (std::size_t i = 0; i < marks.size(); ++i) {
+        const double expected = (marks[i].block - marks[0].block) * (1 + clock) * block_period_;
+        const auto measured =
+            static_cast<double>(marks[i].field.position - marks[0].field.position);
+        const Sample step(turn((expected - measured / 2) / period_));
+        Sample rotations[kChains];
+        Sample stride = 1;
+        for (Sample& rotation : rotations) {
+            rotation = stride;
+            stride *= step;
+        }
+        for (std::size_t m = 0; m < sum_.size(); ++m) {
+            sum_[m] += spectra_[i][m] * rotations[m % kChains];
+            rotations[m % kChains] *= stride;
+        }
+    }
+}
+
+FrameTiming::Result FrameTiming::operator()(const std::vector<Mark>& marks)
+{
+    transform(marks);
+    double clock = 0;
+    for (std::size_t i = 0; marks.size() > 1 && i < sharpness_.size(); ++i) {
+        add_aligned(marks, clock_of(static_cast<double>(i)));
+        sharpness_[i] *= kMemory;
+        for (std::size_t m = 1; m < sum_.size(); ++m) {
+            sharpness_[i] += std::norm(sum_[m]);
+        }
+    }
+    const auto top = std::max_element(sharpness_.begin() + 1, sharpness_.end() - 1);
+    if (*top > 0) {
+        const double bend = 2 * top[0] - top[-1] - top[1];
+        const double shift = bend > 0 ? std::clamp((top[1] - top[-1]) / (2 * bend), -1.0, 1.0) : 0;
+        clock = clock_of(static_cast<double>(top - sharpness_.begin()) + shift);
+    }
+
+    add_aligned(marks, clock);
+    // The line at one cycle a symbol is how the power depends on the sampling phase.
+    const double phase = -std::arg(sum_[period_]) / kTwoPi;
+    std::vector<double> power(period_, sum_[0].real() / 2);
+    for (int delay = 0; delay < period_; ++delay) {
+        const std::complex<double> step = turn((delay + phase) / period_);
+        std::complex<double> rotation = step;
+        for (std::size_t m = 1; m < sum_.size(); ++m, rotation *= step) {
+            power[delay] += (std::complex<double>(sum_[m]) * rotation).real();
+        }
+    }
+    const int middle =
+        (best_window(power, taps_) + taps_ / 2 + period_ / 2) % period_ - period_ / 2;
+    const int first_tap = middle - taps_ / 2;
+    const double symbols = first_tap + phase - marks[0].block * (1 + clock) * block_period_;
+    return {clock, static_cast<double>(marks[0].field.position) + 2 * symbols};
+}
+
+} // namespace hrisotfs

@@ -1,0 +1,183 @@
+#include "sync/matched_filter.h"
+
+#include "support/turns.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "sync/matched_filter.cc"
+#include <hwy/foreach_target.h>
+
+#include "support/vector-inl.h"
+
+#include <stdexcept>
+
+HWY_BEFORE_NAMESPACE();
+namespace hrisotfs::HWY_NAMESPACE
+{
+
+constexpr int kTaps = 4 * kPulseSpan + 2;
+constexpr int kFractions = 128;
+constexpr int kTile = 1024;
+// So many symbols share their taps. At 200 ppm the instants are then off by 0.003 of a symbol.
+constexpr int kStretch = 32;
+
+HWY_INLINE Mask usable(Complex x) { return hn::Lt(hn::Abs(x.re) + hn::Abs(x.im), splat(1e30F)); }
+
+Sample mean_of(const Sample* samples, int count)
+{
+    Complex total = complex_zero();
+    Real used = zero();
+    for (int n = 0; n < count; n += kLanes) {
+        const Complex x = load_samples(samples + n, count - n);
+        const Mask good = hn::And(usable(x), below(n, count));
+        total = total + keep(good, x);
+        used = used + hn::IfThenElseZero(good, splat(1.0F));
+    }
+    return sum(total) / std::max(sum(used), 1.0F);
+}
+
+/// Even and odd samples apart, so that consecutive symbols read consecutive floats.
+struct Halves {
+    static constexpr std::ptrdiff_t kApart = kTile + kStretch + 2 * MatchedFilter::kReach;
+    float parts[2][2 * kApart];
+};
+
+HWY_INLINE void untangle(const Sample* in, int pairs, double turns, double carrier, Sample dc,
+                         Halves& out)
+{
+    const Complex offset = splat(dc);
+    const Complex half_step = splat(Sample(turn(-carrier / 2)));
+    const Complex stride = splat(Sample(turn(-carrier * kLanes)));
+    Complex rotation =
+        phasor(iota(0) * splat(static_cast<float>(-carrier))) * splat(Sample(turn(-turns)));
+    for (int n = 0; n < pairs; n += kLanes, rotation = rotation * stride) {
+        const Sample* from = in + std::ptrdiff_t{2} * n;
+        Sample tail[2 * kLanes];
+        if (pairs - n < kLanes) {
+            from = std::copy_n(from, 2 * (pairs - n), tail) - std::ptrdiff_t{2} * (pairs - n);
+        }
+        Complex even = complex_zero();
+        Complex odd = complex_zero();
+        hn::LoadInterleaved4(Tag(), reinterpret_cast<const float*>(from), even.re, even.im, odd.re,
+                             odd.im);
+        store(keep(usable(even), even - offset) * rotation, out.parts[0] + n, Halves::kApart);
+        store(keep(usable(odd), odd - offset) * (rotation * half_step), out.parts[1] + n,
+              Halves::kApart);
+    }
+}
+
+void filter(const SampleStore& samples, const MatchedFilter::Request& request, const float* taps,
+            int count, Sample* out)
+{
+    Halves halves{};
+    for (int done = 0; done < count; done += kTile) {
+        const int length = std::min(kTile, count - done);
+        const double start = request.start + 2 * (1 + request.clock) * done;
+        const std::int64_t first = std::llround(std::floor(start)) - kTaps / 2;
+        const int pairs = length + kTaps / 2 + 1;
+        const double turns = request.carrier / 2 * (static_cast<double>(first) - request.start);
+        untangle(samples.at(first, std::int64_t{2} * pairs), pairs, turns, request.carrier,
+                 request.dc, halves);
+        for (int k = 0; k < length; k += kStretch) {
+            const double time =
+                start - static_cast<double>(first) + request.clock * (2 * k + kStretch - 1);
+            const auto fine = static_cast<int>(std::lround(time * kFractions));
+            const int lead = fine / kFractions - 2 * kPulseSpan;
+            const float* weights = taps + std::ptrdiff_t{fine % kFractions} * kTaps;
+            const float* one = halves.parts[lead % 2] + lead / 2;
+            const float* other = halves.parts[(lead + 1) % 2] + (lead + 1) / 2;
+            for (int n = k; n < std::min(k + kStretch, length); n += kLanes) {
+                Complex a = complex_zero();
+                Complex b = complex_zero();
+                for (std::ptrdiff_t i = 0; i < kTaps / 2; ++i) {
+                    a = add_mul(a, load(one + n + i, Halves::kApart), splat(weights[2 * i]));
+                    b = add_mul(b, load(other + n + i, Halves::kApart), splat(weights[2 * i + 1]));
+                }
+                store_samples(a + b, out + done + n, length - n);
+            }
+        }
+    }
+}
+
+} // namespace hrisotfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace hrisotfs
+{
+
+HWY_EXPORT(mean_of);
+HWY_EXPORT(filter);
+
+void SampleStore::append(const Sample* samples, std::size_t count)
+{
+    samples_.insert(samples_.end(), samples, samples + count);
+}
+
+void SampleStore::append_blanks(std::size_t count)
+{
+    samples_.resize(samples_.size() + count, {std::numeric_limits<float>::quiet_NaN(), 0});
+}
+
+void SampleStore::forget_before(std::int64_t position)
+{
+    // Only when that moves fewer samples than it frees.
+    const std::int64_t count = std::min(position, end()) - first_;
+    if (count > end() - position) {
+        samples_.erase(samples_.begin(), samples_.begin() + count);
+        first_ += count;
+    }
+}
+
+const Sample* SampleStore::at(std::int64_t position, std::int64_t count) const
+{
+    if (position < first_ || position + count > end()) {
+        throw std::logic_error("the synchroniser asked for samples that it does not hold");
+    }
+    return samples_.data() + (position - first_);
+}
+
+Sample SampleStore::mean(std::int64_t position, int count) const
+{
+    return HWY_DYNAMIC_DISPATCH(mean_of)(at(position, count), count);
+}
+
+Sample SampleStore::dc(std::int64_t position, int count) const
+{
+    std::vector<Sample> means(7);
+    const int piece = count / static_cast<int>(means.size());
+    for (Sample& value : means) {
+        value = mean(position, piece);
+        position += piece;
+    }
+    return median(std::move(means));
+}
+
+Sample median(std::vector<Sample> values)
+{
+    const auto middle = [&](auto part) {
+        std::sort(values.begin(), values.end(),
+                  [&](Sample a, Sample b) { return part(a) < part(b); });
+        return part(values[values.size() / 2]) / 2 + part(values[(values.size() - 1) / 2]) / 2;
+    };
+    return {middle([](Sample x) { return x.real(); }), middle([](Sample x) { return x.imag(); })};
+}
+
+MatchedFilter::MatchedFilter()
+{
+    using HWY_NAMESPACE::kFractions;
+    for (int fraction = 0; fraction < kFractions; ++fraction) {
+        for (int tap = 0; tap < HWY_NAMESPACE::kTaps; ++tap) {
+            const double time = (static_cast<double>(fraction) / kFractions - tap) / 2 + kPulseSpan;
+            taps_.push_back(static_cast<float>(root_raised_cosine(time) / 2));
+        }
+    }
+}
+
+void MatchedFilter::operator()(const SampleStore& store, const Request& request, int count,
+                               Sample* out) const
+{
+    HWY_DYNAMIC_DISPATCH(filter)(store, request, taps_.data(), count, out);
+}
+
+} // namespace hrisotfs
+#endif

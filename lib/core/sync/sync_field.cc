@@ -1,0 +1,231 @@
+#include "sync/sync_field.h"
+
+#include "support/turns.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace hrisotfs
+{
+namespace
+{
+
+using Wide = std::complex<double>;
+
+constexpr int kPeriods = Waveform::kSyncRepeats - 1;
+constexpr double kLargestCarrier = 0.035;
+// Noise passes this about once in 100,000 symbols; a field does from an SNR of -2 dB.
+constexpr double kLeastLikeness = 0.12;
+// A field that is a period off shows an SNR under this, however clean the signal.
+constexpr double kUnambiguousSnr = 10;
+constexpr double kHysteresis = 0.08;
+
+} // namespace
+
+int best_window(const std::vector<double>& power, int taps)
+{
+    std::vector<double> weights;
+    for (int tap = 0; tap < taps; ++tap) {
+        const double x = (2.0 * tap + 1 - taps) / taps;
+        weights.push_back(1 - 0.004 * x * x - 0.05 * (x * x * x * x) * (x * x * x * x));
+    }
+    std::vector<double> twice = power;
+    twice.insert(twice.end(), power.begin(), power.end());
+    int best = 0;
+    double most = 0;
+    for (int first = 0; first < static_cast<int>(power.size()); ++first) {
+        const double held =
+            std::inner_product(weights.begin(), weights.end(), twice.begin() + first, 0.0);
+        if (held > most) {
+            most = held;
+            best = first;
+        }
+    }
+    return best;
+}
+
+FieldFinder::FieldFinder(const Waveform& waveform)
+    : period_(static_cast<int>(waveform.sync_sequence().size())),
+      extent_(2 * std::max(waveform.sync_length() + waveform.cp_length() + waveform.block_length(),
+                           6 * period_)),
+      symbols_(kChunk + 6 * period_), sums_(kChunk + 5 * period_ + 1)
+{
+    for (int n = 0; n < 2 * period_; ++n) {
+        matched_.push_back(std::conj(waveform.sync_sequence()[(n + period_ / 2) % period_]));
+    }
+}
+
+Field FieldFinder::follow(const SampleStore& store, std::int64_t position, double carrier)
+{
+    Field field = measure(store, position, carrier, store.mean(position, extent_));
+    if (field.found() && field.snr < kUnambiguousSnr) {
+        return choose_period(store, std::move(field), kHysteresis);
+    }
+    return field;
+}
+
+/// A period too early or too late, most of a field still fits. So this tries both, and moves if
+/// one is better by `margin`.
+Field FieldFinder::choose_period(const SampleStore& store, Field field, double margin)
+{
+    const std::int64_t centre = field.centred_position();
+    const double carrier = field.carrier;
+    double least = field.quality + margin;
+    for (const std::int64_t shift : {0, -period_, period_}) {
+        Field other = measure(store, centre + 2 * shift, carrier, field.dc);
+        if (shift == 0 || other.quality > least) {
+            least = other.quality + (shift == 0 ? margin : 0);
+            field = std::move(other);
+        }
+    }
+    return field;
+}
+
+Field FieldFinder::measure(const SampleStore& store, std::int64_t position, double carrier,
+                           Sample dc)
+{
+    const std::ptrdiff_t period = period_;
+    const std::ptrdiff_t length = kPeriods * period;
+    double energies[Field::kPhases] = {};
+    Wide one_apart;
+    Wide two_apart;
+    for (int phase = 0; phase < Field::kPhases; ++phase) {
+        Sample* y = symbols_.data() + phase * length;
+        const double start =
+            static_cast<double>(position + period - 1) + 2.0 * phase / Field::kPhases;
+        filter_(store, {start, 0, carrier, dc}, static_cast<int>(length), y);
+        for (int n = 0; n < period; ++n) {
+            const Wide a = y[n];
+            const Wide b = y[n + period];
+            const Wide c = y[n + 2 * period];
+            energies[phase] += std::norm(a) + std::norm(b) + std::norm(c);
+            one_apart += b * std::conj(a) + c * std::conj(b);
+            two_apart += c * std::conj(a);
+        }
+    }
+    Field field{position, carrier, 0, 0, 0, dc, std::vector<float>(Field::kPhases * period)};
+    const double energy = std::accumulate(std::begin(energies), std::end(energies), 0.0);
+    if (!(energy > 0)) {
+        return field;
+    }
+    // The longer lag is the more precise, and the shorter one tells its whole turns.
+    const double rough = std::arg(one_apart) / kTwoPi;
+    const double turns = rough + std::arg(two_apart * turn(-2 * rough)) / (2 * kTwoPi);
+    field.carrier += turns / period_;
+
+    const double scale = 1 / std::sqrt(energy * static_cast<double>(length));
+    const Wide back[] = {scale, scale * turn(-turns), scale * turn(-2 * turns)};
+    std::vector<Sample> folded(period);
+    std::vector<double> power(period);
+    for (int phase = 0; phase < Field::kPhases; ++phase) {
+        const Sample* y = symbols_.data() + phase * length;
+        for (int n = 0; n < period; ++n) {
+            folded[n] = Sample(Wide(y[n]) * back[0] + Wide(y[n + period]) * back[1] +
+                               Wide(y[n + 2 * period]) * back[2]);
+        }
+        for (int delay = 0; delay < period; ++delay) {
+            const float share = std::norm(std::inner_product(
+                folded.begin(), folded.end(), matched_.begin() + (period - delay), Sample{}));
+            field.profile[Field::kPhases * delay + phase] = share;
+            power[delay] += share;
+        }
+    }
+    // Of the noise, a third stays in the sum of three periods.
+    const double repeated = std::accumulate(power.begin(), power.end(), 0.0);
+    const double noise = std::max(1.5 * (1 - repeated), 1e-6);
+    const double strongest = *std::max_element(std::begin(energies), std::end(energies));
+    field.snr = std::max(Field::kPhases * strongest / (energy * noise) - 1, 1e-3);
+
+    const int taps = period_ / 2;
+    const int first = best_window(power, taps);
+    double inside = 0;
+    double moment = 0;
+    for (int tap = 0; tap < taps; ++tap) {
+        inside += power[(first + tap) % period];
+        moment += power[(first + tap) % period] * tap;
+    }
+    field.quality = inside - (repeated - inside) * taps / (period_ - taps);
+    const auto middle = static_cast<int>(std::lround(moment / (inside + 1e-30)));
+    field.centre = (first + middle + period_ / 2) % period_ - period_ / 2;
+    return field;
+}
+
+/// Tries each multiple of 1 / P for the carrier, then a period earlier and later.
+Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, double carrier)
+{
+    const Sample dc = store.dc(position, std::min(extent_, 2 * kChunk));
+    Field best;
+    for (int multiple = -period_; multiple <= period_; ++multiple) {
+        const double guess = carrier + static_cast<double>(multiple) / period_;
+        if (std::abs(guess) < kLargestCarrier) {
+            if (Field field = measure(store, position, guess, dc); field.quality > best.quality) {
+                best = std::move(field);
+            }
+        }
+    }
+    if (best.quality < 0.2) {
+        return {};
+    }
+    best = choose_period(store, std::move(best), 0);
+    if (best.found()) {
+        best.dc = store.mean(best.position, extent_);
+    }
+    return best;
+}
+
+double FieldFinder::likeness(int symbol) const
+{
+    const Sums& from = sums_[symbol];
+    const Sums& to = sums_[symbol + kPeriods * period_];
+    const double energy = to.energy - from.energy;
+    if (!(energy > 0)) {
+        return 0;
+    }
+    return (std::norm(to.period - from.period) - 2 * std::norm(to.half - from.half)) /
+           (energy * energy);
+}
+
+std::optional<Field> FieldFinder::search(const SampleStore& store, std::int64_t& position)
+{
+    const std::int64_t start = position;
+    filter_(store, {static_cast<double>(start), 0, 0, store.dc(start, 2 * kChunk)},
+            static_cast<int>(symbols_.size()), symbols_.data());
+    Sums total{};
+    for (std::size_t n = 0; n + 1 < sums_.size(); ++n) {
+        const Wide now = symbols_[n];
+        const Wide later = symbols_[n + period_];
+        total.period += later * std::conj(now);
+        total.half += Wide(symbols_[n + period_ / 2]) * std::conj(now);
+        total.energy += (std::norm(now) + std::norm(later)) / 2;
+        sums_[n + 1] = total;
+    }
+    for (int symbol = 0; symbol < kChunk; symbol += 4) {
+        // What is left of the running sums after a far louder stretch is rounding: begin anew.
+        if (sums_[symbol + kPeriods * period_].energy < (1 + 1e-10) * sums_[symbol].energy) {
+            position += std::int64_t{2} * symbol;
+            return std::nullopt;
+        }
+        if (likeness(symbol) < kLeastLikeness) {
+            continue;
+        }
+        int peak = symbol;
+        for (int other = symbol; other <= symbol + 2 * period_; ++other) {
+            peak = likeness(other) > likeness(peak) ? other : peak;
+        }
+        if (peak > symbol + period_) { // still rising
+            symbol += period_ / 2;
+            continue;
+        }
+        const Wide turned = sums_[peak + kPeriods * period_].period - sums_[peak].period;
+        Field field =
+            acquire(store, start + std::int64_t{2} * peak, std::arg(turned) / (kTwoPi * period_));
+        if (field.found()) {
+            return field;
+        }
+        symbol = peak + period_;
+    }
+    position += std::int64_t{2} * kChunk;
+    return std::nullopt;
+}
+
+} // namespace hrisotfs

@@ -1,0 +1,80 @@
+// Finds and measures a synchronisation field: four periods of a sequence of P symbols.
+//
+// The search looks for a stretch that resembles itself P symbols later, which holds under any
+// echoes and carrier offset, and not P / 2 later, as DC and tones do. The phase of that likeness
+// gives the carrier offset up to a multiple of 1 / P. With the right multiple, the middle three
+// periods correlate with the sequence at the echoes' delays and nowhere else.
+#pragma once
+
+#include "sync/matched_filter.h"
+
+#include <hrisotfs/waveform.h>
+
+namespace hrisotfs
+{
+
+struct Field {
+    static constexpr int kPhases = 4; ///< entries of the profile for each symbol
+
+    std::int64_t position = 0; ///< the sample at which it would begin, for an echo of delay 0
+    double carrier = 0;        ///< cycles for each symbol
+    double snr = 0;
+    /// The share of the power in echoes that lie together: 0 for noise and tones.
+    double quality = 0;
+    int centre = 0; ///< the delay in the middle of those echoes, in symbols
+    Sample dc;      ///< the mean of the field and its block
+    /// The share of the power at each delay, cyclic over P symbols.
+    std::vector<float> profile;
+
+    bool found() const { return quality > 0.3; }
+    /// One block of data in twenty holds a stretch that passes for a field, though not for this.
+    bool certain() const { return quality > 0.55; }
+    std::int64_t centred_position() const { return position + std::int64_t{2} * centre; }
+};
+
+/// The first of the `taps` consecutive entries of the cyclic `power` that hold most of it.
+/// Of equals, it takes those with the power in their middle.
+int best_window(const std::vector<double>& power, int taps);
+
+class FieldFinder
+{
+public:
+    static constexpr int kChunk = 2048; ///< symbols that one search() looks through
+
+    explicit FieldFinder(const Waveform& waveform);
+
+    /// Samples from a field's beginning to the end of its block.
+    int extent() const { return extent_; }
+    /// How many samples follow() and search() read before their position.
+    int reach_back() const { return 6 * period_ + MatchedFilter::kReach; }
+    /// How many samples search() reads from its position on.
+    int search_reach() const { return 2 * kChunk + 16 * period_ + extent_; }
+
+    /// The field that is due at `position`; it reads extent() samples from there on. `carrier` must
+    /// be right within 0.2 / P.
+    Field follow(const SampleStore& store, std::int64_t position, double carrier);
+
+    /// Looks through some samples from `position` on, and moves it past them.
+    std::optional<Field> search(const SampleStore& store, std::int64_t& position);
+
+private:
+    struct Sums {
+        std::complex<double> period;
+        std::complex<double> half;
+        double energy;
+    };
+
+    Field measure(const SampleStore& store, std::int64_t position, double carrier, Sample dc);
+    Field acquire(const SampleStore& store, std::int64_t position, double carrier);
+    Field choose_period(const SampleStore& store, Field field, double margin);
+    double likeness(int symbol) const;
+
+    int period_;
+    int extent_;
+    MatchedFilter filter_;
+    std::vector<Sample> matched_; ///< the conjugate sequence, twice over
+    std::vector<Sample> symbols_;
+    std::vector<Sums> sums_; ///< running, over the search's symbols
+};
+
+} // namespace hrisotfs

@@ -1,0 +1,79 @@
+"""What a real surface's elements make of the phases that they are given.
+
+The amplitude that goes with a phase is that of Abeywickrama et al. (arXiv 1907.06002):
+
+    (1 - b) ((sin(phase - 0.43 pi) + 1) / 2)^1.6 + b,  with b the least amplitude
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..scenario import Scenario
+
+TABLE_SIZE = 1024
+"""Phases to a turn. States must lie a degree apart, which is nearly three of them."""
+TABLE_PHASES = np.arange(TABLE_SIZE) * (2 * np.pi / TABLE_SIZE)
+ROTATIONS = 16
+
+
+def pattern_gain(scenario: Scenario, u: ArrayLike, v: ArrayLike) -> NDArray[np.float64]:
+    """An element's amplitude towards a direction: its power falls as cos^q off the normal."""
+    return np.maximum(1 - np.square(u) - np.square(v), 1e-12) ** (scenario.element_pattern / 4)
+
+
+def is_ideal(scenario: Scenario) -> bool:
+    return not scenario.states and scenario.least_amplitude == 1
+
+
+def table_place(phases: ArrayLike) -> NDArray[np.int_]:
+    return np.rint(np.multiply(phases, TABLE_SIZE / (2 * np.pi))).astype(int) % TABLE_SIZE
+
+
+def state_values(scenario: Scenario) -> NDArray[np.complex128]:
+    gain_db, phase_deg = np.transpose(scenario.states)
+    return 10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg))
+
+
+def state_indices(scenario: Scenario, phases: ArrayLike, phase_bits: int = 0) -> NDArray[np.uint8]:
+    """Of the states whose phases lie nearest. With `phase_bits`, state k is at k steps."""
+    if phase_bits:
+        return (table_place(phases) * 2**phase_bits // TABLE_SIZE).astype(np.uint8)
+    nearest = np.cos(TABLE_PHASES[:, None] - np.angle(state_values(scenario))).argmax(axis=1)
+    return nearest.astype(np.uint8)[table_place(phases)]
+
+
+def response(scenario: Scenario, phases: NDArray[Any]) -> NDArray[np.complex128]:
+    """What each element multiplies its wave by."""
+    if scenario.states:
+        return state_values(scenario)[state_indices(scenario, phases)]
+    least = scenario.least_amplitude
+    size = (1 - least) * ((np.sin(phases - 0.43 * np.pi) + 1) / 2) ** 1.6 + least
+    return size * np.exp(1j * phases)
+
+
+class StatePicker:
+    """From the phases of an ideal beam to those of the states that come closest to it.
+
+    Each element takes the state that adds most along its wanted phase. Turning all wanted phases
+    alike leaves an ideal beam as it is, so the best of a few such turns is taken.
+    """
+
+    def __init__(self, scenario: Scenario, phase_bits: int):
+        if scenario.states:
+            offered = np.angle(state_values(scenario))
+        else:
+            offered = TABLE_PHASES[:: TABLE_SIZE >> (phase_bits or 8)]
+        along = (response(scenario, offered) * np.exp(-1j * TABLE_PHASES[:, None])).real
+        self._choice = offered[along.argmax(axis=1)].astype(np.float32)
+        self._turns = np.arange(ROTATIONS) * (TABLE_SIZE // ROTATIONS)
+        self._worth = np.array([np.roll(along.max(axis=1), -turn) for turn in self._turns])
+
+    def __call__(self, phases: NDArray[np.float32]) -> NDArray[np.float32]:
+        """(blocks, elements)."""
+        picked = np.empty_like(phases)
+        for place, out in zip(table_place(phases), picked, strict=True):
+            worth = np.einsum("tk,k->t", self._worth, np.bincount(place, minlength=TABLE_SIZE))
+            out[:] = self._choice[(place + self._turns[worth.argmax()]) % TABLE_SIZE]
+        return picked

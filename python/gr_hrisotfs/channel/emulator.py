@@ -1,0 +1,71 @@
+"""Passes a frame over the surface to the base station, with the C++ emulator."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _core
+from ..checks import InputError, as_rows
+from ..scenario import Scenario
+from ..seeds import Purpose, complex_normal, generator
+from ..waveform import Waveform
+from .elements import TABLE_PHASES, is_ideal, pattern_gain, response
+from .optimum import best_powers
+from .paths import draw_paths
+
+
+def frame_channel(waveform: Waveform, scenario: Scenario, frame: int) -> Any:
+    """The frame's paths with the surface-to-BS link and the noise, for the C++ emulator."""
+    paths = draw_paths(waveform, scenario, frame)
+    bs_u, bs_v = scenario.bs_direction
+    gains = paths.gains * pattern_gain(scenario, bs_u, bs_v)
+    if scenario.bs_fading:
+        draw = frame // scenario.frames_in_draw(waveform)
+        gains = gains * complex_normal(generator(scenario.seed, Purpose.BS_GAIN, draw), 1)
+    _, doppler_hz, u, v, pulses = paths.by_block
+    u, v = scenario.phase_step * (u - bs_u), scenario.phase_step * (v - bs_v)
+    best = best_powers(u, v, abs(gains) ** 2, (scenario.elements_x, scenario.elements_y))
+    # The combiner a_B / N_b passes the line of sight unchanged, and averages N_b antennas' noise.
+    fixed_noise = 10 ** (-scenario.snr_db / 10) / scenario.bs_antennas
+    return _core.FrameChannel(
+        _core.rays(doppler_hz, u, v, pulses, gains),
+        scenario.snr_db,
+        fixed_noise if scenario.snr_mode == "fixed" else None,
+        best.tolist(),
+        [] if is_ideal(scenario) else response(scenario, TABLE_PHASES).tolist(),
+    )
+
+
+@dataclass(frozen=True)
+class Received:
+    """A frame at the base station, and the truth about each of its blocks."""
+
+    samples: NDArray[np.complex64]
+    paths: list[np.recarray[Any, Any]]
+    noise_var: float
+    beam_gain: NDArray[np.float64]
+    """The received power over its mean under random phases."""
+    beam_loss_db: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    """Under the best unit-modulus beam for the true rays."""
+
+
+def emulate(
+    waveform: Waveform, scenario: Scenario, samples: ArrayLike, phases: ArrayLike, frame: int = 0
+) -> Received:
+    """Pass a frame over the surface. `phases` is (blocks, elements), in radians."""
+    sent = waveform.checked_frame(samples)
+    rows = as_rows("phases", phases, scenario.elements, kinds="iuf")
+    if len(rows) != (blocks := waveform.core.steered_blocks(sent.size)):
+        raise InputError(f"phases has {len(rows)} rows; it must have {blocks}, one for each block")
+    surface = scenario.elements_x, scenario.elements_y, scenario.seed
+    channel = frame_channel(waveform, scenario, frame)
+    received, truth = _core.emulate(waveform.core, *surface, frame, channel, sent, rows)
+    return Received(
+        received,
+        [block.paths.view(np.recarray) for block in truth],
+        truth[0].noise_var,
+        np.array([block.beam_gain for block in truth]),
+        np.array([block.beam_loss_db for block in truth]),
+    )

@@ -1,0 +1,1 @@
+"""What `hrisotfs bench` times."""

@@ -164,7 +164,6 @@ def ep_llrs(waveform, y, delays, dopplers, gains, noise_var, iterations=1):
         posterior = np.where(data, posterior, waveform.pilots)
         shares = (spread * data * precision).mean(axis=0)
         overall = shares.sum() * len(data) / data.sum()
-        shares += (shares > 0) * np.clip(overall / 0.3 - 1, 0, 1) * (overall - shares)
         capped = np.minimum(shares, np.clip(overall, 0.7, 0.9))
         damping = 0.8 if iteration else 1
         fresh_mean = (posterior - capped * weighted / precision) / (1 - capped)

@@ -82,6 +82,19 @@ def test_em_dopplers_maximise_the_likelihood(rng, detector):
         assert (above - below) ** 2 / (8 * (above + below - 2 * here)) < 1
 
 
+def test_eps_paths_are_near_the_bound(rng):
+    """Nine real unknowns leave an error of 4.5 times the noise variance, summed over the block."""
+    wf, errors = ho.Waveform(64, 8, max_delay=2), []
+    for _ in range(400):
+        x = wf.modulate(rng.integers(0, 2, wf.bits_per_block))[0]
+        clean = oracle.block_channel(x, DELAYS, DOPPLERS, GAINS)
+        receiver = ho.Receiver(wf, "ep", 2 * wf.doppler_bin_hz)
+        paths = receiver.decode(clean + 0.05 * oracle.noise(rng, x.size)).paths[0]
+        fit = oracle.block_channel(x, paths.delay, paths.doppler_hz / wf.doppler_bin_hz, paths.gain)
+        errors.append(np.sum(abs(fit - clean) ** 2) / 0.05**2)
+    assert np.mean(errors) < 2 * 4.5
+
+
 @pytest.mark.parametrize(
     ("rows", "pattern", "modulation"),
     [(6, "proposed", "qpsk"), (32, "guarded", "64qam"), (5, "minimal", "16qam")],

@@ -93,6 +93,13 @@ def test_beamformer_is_the_papers_formula():
     assert abs(np.exp(1j * phases) - total / abs(total)).max() < 1e-3
 
 
+def test_the_cores_angles_are_numpys(rng, simd):
+    edges = [0, 1, -1, 1e-30, -1e30]
+    grid = np.reshape(np.meshgrid(edges, edges), (2, -1))
+    real, imaginary = np.hstack([grid, rng.normal(size=(2, 1000))]).astype(np.float32)
+    assert ho._core.angles(real, imaginary) == pytest.approx(np.arctan2(imaginary, real), abs=1e-6)
+
+
 def test_one_path_gets_the_whole_array_gain():
     gains = beam_gains_db(paper_link(paths=1, sensing_snr_db=30), 3)
     assert gains == pytest.approx([10 * np.log10(4096)] * 3, abs=0.01)

@@ -12,7 +12,7 @@
 namespace hrisotfs
 {
 
-/// A moving ray during one block. The members are those of Ray.
+/// A moving ray during one block. The members are those of ReflectedRay.
 struct RayPlace {
     double doppler_hz = 0;
     double u = 0;
@@ -20,9 +20,11 @@ struct RayPlace {
     std::vector<double> pulse;
 };
 
-struct Ray {
+/// A ray from the user over the surface. Unlike Python's Ray, it has the way to the base station in
+/// it.
+struct ReflectedRay {
     double doppler_hz = 0;
-    double u = 0;              ///< direction cosine along the surface's x: arrival minus departure
+    double u = 0;              ///< its phase falls by pi u from one element to the next along x
     double v = 0;              ///< the same along y
     std::vector<double> pulse; ///< the share of the ray on each delay tap, from tap 0
     std::vector<std::complex<double>> gains; ///< h_p for each block, at the frame's first sample
@@ -30,8 +32,10 @@ struct Ray {
     std::vector<RayPlace> motion = {};
 };
 
+using Ray = ReflectedRay; ///< the name that it was released under
+
 struct FrameChannel {
-    std::vector<Ray> rays;
+    std::vector<ReflectedRay> rays;
     /// The frame's noiseless power at the base station over the noise power.
     double snr_db = 0;
     /// If given, the noise power whatever the signal; snr_db is then not used.

@@ -27,7 +27,7 @@ struct WaveformSettings {
     std::string pattern = "proposed"; ///< proposed, guarded, minimal, minimal-guarded, none
     double pilot_gap_db = 6.0;
     std::optional<int> cp_length; ///< max_delay if not given
-    int doppler_guard = 2;        ///< empty rows on each side of the minimal-guarded pilots
+    int doppler_guard = 2;        ///< empty Doppler bins on each side of the minimal-guarded pilots
     int blocks_per_frame = 20;
     int preamble_slots = 16;
     std::optional<int> training_length; ///< the larger of 16 and max_delay + 1 if not given

@@ -1,5 +1,6 @@
 // gr_hrisotfs._core: the DSP classes, with no GNU Radio. Long calls release the GIL.
 // Each array's size comes from the object that reads or writes it, never from another argument.
+#include <hrisotfs/angles.h>
 #include <hrisotfs/emulator.h>
 #include <hrisotfs/modem.h>
 #include <hrisotfs/pulse.h>
@@ -136,11 +137,11 @@ py::tuple emulate(const Waveform& waveform, int elements_x, int elements_y, std:
 }
 
 /// `gains` is (blocks, rays). The others have one row for each block, or one for all.
-std::vector<Ray> make_rays(const Array<double>& doppler_hz, const Array<double>& u,
-                           const Array<double>& v, const Array<double>& pulses,
-                           const Array<std::complex<double>>& gains)
+std::vector<ReflectedRay> make_rays(const Array<double>& doppler_hz, const Array<double>& u,
+                                    const Array<double>& v, const Array<double>& pulses,
+                                    const Array<std::complex<double>>& gains)
 {
-    std::vector<Ray> rays;
+    std::vector<ReflectedRay> rays;
     for (py::ssize_t i = 0; i < gains.shape(1); ++i) {
         std::vector<RayPlace> motion;
         for (py::ssize_t block = 0; block < u.shape(0); ++block) {
@@ -151,7 +152,8 @@ std::vector<Ray> make_rays(const Array<double>& doppler_hz, const Array<double>&
                               {pulse, pulse + pulses.shape(2)}});
         }
         const RayPlace& first = motion.at(0);
-        Ray& ray = rays.emplace_back(Ray{first.doppler_hz, first.u, first.v, first.pulse, {}});
+        ReflectedRay& ray =
+            rays.emplace_back(ReflectedRay{first.doppler_hz, first.u, first.v, first.pulse, {}});
         for (py::ssize_t block = 0; block < gains.shape(0); ++block) {
             ray.gains.push_back(gains.at(block, i));
         }
@@ -164,10 +166,10 @@ std::vector<Ray> make_rays(const Array<double>& doppler_hz, const Array<double>&
 
 void bind_channel(py::module_& m)
 {
-    const py::class_<Ray> opaque_ray(m, "Ray");
+    const py::class_<ReflectedRay> opaque_ray(m, "Ray");
     m.def("rays", make_rays);
     py::class_<FrameChannel>(m, "FrameChannel")
-        .def(py::init<std::vector<Ray>, double, std::optional<double>, std::vector<double>,
+        .def(py::init<std::vector<ReflectedRay>, double, std::optional<double>, std::vector<double>,
                       std::vector<Sample>>());
     py::class_<BlockTruth>(m, "BlockTruth")
         .def_property_readonly("paths", [](const BlockTruth& t) { return to_array(t.paths); })
@@ -181,6 +183,12 @@ void bind_channel(py::module_& m)
     });
     m.def("channel_power", [](const Array<Path>& paths, double sample_rate, int length) {
         return channel_power(to_paths(paths), sample_rate, length);
+    });
+    m.def("angles", [](const Array<float>& real, const Array<float>& imaginary) {
+        require_size(imaginary, real.size());
+        Array<float> out(real.size());
+        angles(real.data(), imaginary.data(), real.size(), out.mutable_data());
+        return out;
     });
     m.def("test_bits", [](std::uint64_t seed, std::uint64_t first, py::ssize_t count) {
         Array<std::uint8_t> bits(count);

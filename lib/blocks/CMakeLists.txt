@@ -3,7 +3,7 @@ add_library(gnuradio-hrisotfs SHARED
     buffers.cc
     channel_emulator.cc
     demodulator.cc
-    frame_block.cc
+    whole_frame_block.cc
     jcedd_receiver.cc
     link_meter.cc
     modulator.cc

@@ -1,4 +1,4 @@
-#include "frame_block.h"
+#include "whole_frame_block.h"
 
 namespace gr::hrisotfs
 {
@@ -7,14 +7,14 @@ namespace
 
 constexpr std::size_t kTruthItemsPerFrame = 1 << 17;
 
-class channel_emulator final : public frame_block
+class channel_emulator final : public whole_frame_block
 {
 public:
     channel_emulator(const Waveform& waveform, ::hrisotfs::Emulator emulator,
                      channel_function channel)
-        : frame_block("hris_channel_emulator",
-                      ports(2, {sizeof(Sample), sizeof(float) * emulator.elements()}),
-                      ports(1, {sizeof(Sample), 1}), waveform),
+        : whole_frame_block("hris_channel_emulator",
+                            ports(2, {sizeof(Sample), sizeof(float) * emulator.elements()}),
+                            ports(1, {sizeof(Sample), 1}), waveform),
           emulator_(std::move(emulator)), channel_(std::move(channel))
     {
     }
@@ -22,7 +22,7 @@ public:
 private:
     void reset() override
     {
-        frame_block::reset();
+        whole_frame_block::reset();
         phases_.clear();
     }
 

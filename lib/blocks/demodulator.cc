@@ -1,4 +1,4 @@
-#include "frame_block.h"
+#include "whole_frame_block.h"
 
 #include <hrisotfs/modem.h>
 
@@ -7,12 +7,12 @@ namespace gr::hrisotfs
 namespace
 {
 
-class demodulator final : public frame_block
+class demodulator final : public whole_frame_block
 {
 public:
     explicit demodulator(const Waveform& waveform)
-        : frame_block("otfs_demodulator", ports(1, {sizeof(Sample)}),
-                      ports(1, {sizeof(Sample) * waveform.block_length()}), waveform),
+        : whole_frame_block("otfs_demodulator", ports(1, {sizeof(Sample)}),
+                            ports(1, {sizeof(Sample) * waveform.block_length()}), waveform),
           modem_(waveform)
     {
     }

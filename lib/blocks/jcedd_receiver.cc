@@ -1,4 +1,4 @@
-#include "frame_block.h"
+#include "whole_frame_block.h"
 #include "truth_queue.h"
 
 namespace gr::hrisotfs
@@ -6,14 +6,15 @@ namespace gr::hrisotfs
 namespace
 {
 
-class jcedd_receiver final : public frame_block
+class jcedd_receiver final : public whole_frame_block
 {
 public:
     jcedd_receiver(const Waveform& waveform, const ::hrisotfs::ReceiverSettings& settings,
                    bool perfect_csi)
-        : frame_block("jcedd_receiver",
-                      perfect_csi ? ports(2, {sizeof(Sample), 1}) : ports(1, {sizeof(Sample)}),
-                      ports(1, {1, sizeof(float), sizeof(Sample)}), waveform),
+        : whole_frame_block("jcedd_receiver",
+                            perfect_csi ? ports(2, {sizeof(Sample), 1})
+                                        : ports(1, {sizeof(Sample)}),
+                            ports(1, {1, sizeof(float), sizeof(Sample)}), waveform),
           receiver_(waveform, settings), perfect_csi_(perfect_csi),
           reports_(waveform.blocks_per_frame()), known_(waveform.blocks_per_frame())
     {
@@ -26,7 +27,7 @@ public:
 private:
     void reset() override
     {
-        frame_block::reset();
+        whole_frame_block::reset();
         truth_.clear();
     }
 

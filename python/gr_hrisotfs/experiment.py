@@ -18,7 +18,7 @@ from .hris.beamformer import DEFAULT_BEAMFORMER, Method, check_beamformer
 from .pulse import PULSE_REACH
 from .receiver import ReceiverSettings
 from .scenario import Ray, Scenario
-from .waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform, radio_waveform
+from .waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform
 
 FORMAT_VERSION = 1
 RAY_KEYS = ("delay", "doppler_hz", "gain_db", "phase_deg", "u", "v")
@@ -146,7 +146,8 @@ def scene_drive(
 
 def fitting_max_delay(scenario: Scenario, sample_rate: float, sync: bool) -> int:
     """The paper's, unless the pulse's tails or the longest drawn path need more."""
-    longest = math.ceil(scenario.longest_delay(radio_waveform(sample_rate=sample_rate)))
+    own = scenario.own_longest_delay(sample_rate)
+    longest = PAPER_MAX_DELAY if own is None else math.ceil(own)
     if scenario.lead or sync:
         return min(max(longest + 2 * PULSE_REACH, RADIO_MAX_DELAY if sync else 0), 63)
     return PAPER_MAX_DELAY if scenario.rays else max(longest, PAPER_MAX_DELAY)

@@ -200,19 +200,26 @@ class Scenario:
         """In samples."""
         return self.delay_spread_ns * 1e-9 * waveform.sample_rate
 
-    def longest_delay(self, waveform: Waveform) -> float:
-        """In samples, without the lead."""
+    def own_longest_delay(self, sample_rate: float) -> float | None:
+        """In samples, without the lead. None where drawn paths take it from the waveform."""
         if self.drive:
-            return round(self.drive.longest_delay_s * waveform.sample_rate, 9)
+            return round(self.drive.longest_delay_s * sample_rate, 9)
         if self.rays:
             return max(ray.delay for ray in self.rays)
         if self.profile != "paper":
-            return clusters(self.profile)["delay"].max() * self.delay_spread(waveform)
-        if self.max_path_delay is not None:
-            return self.max_path_delay
-        if self.lead:
-            return min(PAPER_MAX_DELAY, max(waveform.max_delay - 2 * self.lead, 0))
-        return min(PAPER_MAX_DELAY, waveform.max_delay) if waveform.sync else waveform.max_delay
+            return clusters(self.profile)["delay"].max() * (
+                self.delay_spread_ns * 1e-9 * sample_rate
+            )
+        return self.max_path_delay
+
+    def longest_delay(self, waveform: Waveform) -> float:
+        """In samples, without the lead. Drawn paths fill the waveform's window, unless that must
+        hold a pulse's tails too."""
+        if (own := self.own_longest_delay(waveform.sample_rate)) is not None:
+            return own
+        if not (self.lead or waveform.sync):
+            return waveform.max_delay
+        return min(PAPER_MAX_DELAY, max(waveform.max_delay - 2 * self.lead, 0))
 
     def check(self, waveform: Waveform) -> None:
         """Refuse a scenario that the waveform cannot carry."""

@@ -11,10 +11,10 @@ namespace
 
 constexpr double kTolerance = 1e-4;
 
-int most_rays_on_a_tap(const std::vector<Ray>& rays, int taps)
+int most_rays_on_a_tap(const std::vector<ReflectedRay>& rays, int taps)
 {
     std::vector<int> counts(taps);
-    for (const Ray& ray : rays) {
+    for (const ReflectedRay& ray : rays) {
         for (std::size_t tap = 0; tap < ray.pulse.size(); ++tap) {
             counts[tap] += ray.pulse[tap] != 0 ? 1 : 0;
         }
@@ -24,7 +24,7 @@ int most_rays_on_a_tap(const std::vector<Ray>& rays, int taps)
 
 } // namespace
 
-DopplerBasis::DopplerBasis(const Waveform& waveform, const std::vector<Ray>& rays)
+DopplerBasis::DopplerBasis(const Waveform& waveform, const std::vector<ReflectedRay>& rays)
     : rays_(rays), taps_(waveform.max_delay() + 1)
 {
     const int most = most_rays_on_a_tap(rays, taps_);
@@ -50,7 +50,7 @@ DopplerBasis::DopplerBasis(const Waveform& waveform, const std::vector<Ray>& ray
     for (int q = 0; q < count; ++q) {
         nodes_hz_.push_back(middle_hz + radius_hz * std::cos(kTwoPi * (q + 0.5) / (2 * count)));
     }
-    for (const Ray& ray : rays) {
+    for (const ReflectedRay& ray : rays) {
         for (int q = 0; q < count; ++q) {
             double lagrange = 1;
             for (int other = 0; other < count; ++other) {

@@ -15,14 +15,14 @@ class DopplerBasis
 {
 public:
     /// Keeps a reference to `rays`.
-    DopplerBasis(const Waveform& waveform, const std::vector<Ray>& rays);
+    DopplerBasis(const Waveform& waveform, const std::vector<ReflectedRay>& rays);
 
     /// From each ray's gain at the block's start. The nodes are used only if there are more rays
     /// on some tap than nodes.
     void make_paths(const std::vector<std::complex<double>>& gains, std::vector<Path>& paths) const;
 
 private:
-    const std::vector<Ray>& rays_;
+    const std::vector<ReflectedRay>& rays_;
     int taps_;
     std::vector<double> nodes_hz_;
     std::vector<std::complex<double>> shares_; ///< [ray][node]

@@ -29,11 +29,11 @@ void set_ideal_weights(const float* phases, int elements_x, int elements_y, Plan
 }
 
 /// a_r^H Omega a_p / N_r for each ray. The steering vector is a product of one along each axis.
-void array_factors(const std::vector<Ray>& rays, int elements_x, int elements_y,
+void array_factors(const std::vector<ReflectedRay>& rays, int elements_x, int elements_y,
                    const Plane& weights, std::vector<Sample>& factors)
 {
     factors.clear();
-    for (const Ray& ray : rays) {
+    for (const ReflectedRay& ray : rays) {
         Sample along_x[Emulator::kMaxSide];
         for (int x = 0; x < elements_x; x += kLanes) {
             store_samples(phasor(iota(x) * splat(static_cast<float>(-ray.u / 2))), along_x + x,
@@ -98,7 +98,8 @@ void set_weights(const std::vector<Sample>& response, const float* phases, int e
 }
 
 /// Puts the moving ones among `rays` where they are during a block. Returns whether there are any.
-bool place(const std::vector<Ray>& rays, std::size_t block, std::vector<Ray>& placed)
+bool place(const std::vector<ReflectedRay>& rays, std::size_t block,
+           std::vector<ReflectedRay>& placed)
 {
     bool moved = false;
     for (std::size_t i = 0; i < rays.size(); ++i) {
@@ -133,7 +134,7 @@ void Emulator::check(const FrameChannel& channel) const
         }
     };
     require_blocks("the number of best powers", channel.best_power.size(), true);
-    for (const Ray& ray : channel.rays) {
+    for (const ReflectedRay& ray : channel.rays) {
         require_pulse(ray.pulse);
         require_blocks("a ray's number of gains", ray.gains.size(), false);
         require_blocks("a ray's number of places", ray.motion.size(), true);
@@ -147,7 +148,7 @@ void Emulator::reflect(const FrameChannel& channel, const float* phases)
 {
     Plane weights(elements_x_, elements_y_);
     std::vector<Sample> factors;
-    std::vector<Ray> rays = channel.rays;
+    std::vector<ReflectedRay> rays = channel.rays;
     std::optional<DopplerBasis> basis;
     std::vector<std::complex<double>> gains(channel.rays.size());
     for (std::size_t block = 0; block < truth_.size(); ++block, phases += elements()) {
@@ -165,7 +166,7 @@ void Emulator::reflect(const FrameChannel& channel, const float* phases)
             if (!std::isfinite(std::norm(factors[i]))) {
                 throw std::invalid_argument("the surface's phases must be finite");
             }
-            const Ray& ray = channel.rays[i];
+            const ReflectedRay& ray = channel.rays[i];
             gains[i] = ray.gains[block] * std::complex<double>(factors[i]) *
                        turn(rays[i].doppler_hz * start_s);
             arriving += std::norm(ray.gains[block]);

@@ -25,8 +25,6 @@ inline float squared_spacing(const Waveform& waveform)
     return distance * distance;
 }
 
-enum class Estimator { kJoint, kSeparate, kLeastSquares };
-
 struct DetectorSettings {
     float max_doppler; ///< bins
     std::optional<int> max_iterations;
@@ -39,7 +37,7 @@ class Detector
 public:
     virtual ~Detector() = default;
 
-    /// Joint estimation and detection, from a start as in ChannelEstimator::acquire.
+    /// Joint estimation and detection, from a start as in ChannelEstimator::start.
     virtual void decode(const Plane& y, const Taps* hint, int rank, Estimate& estimate) = 0;
 
     /// Detection alone, on the channel that `estimate` holds.

@@ -52,8 +52,49 @@ HWY_INLINE void transform_rows(const DopplerTransform::Tables& tables, const Pla
     }
 }
 
+/// For 16 bins where a vector holds 8 or fewer. With E and O the sums over the even and the odd
+/// inputs, output k is E + O and output k + 8 is E - O, which halves the products.
+template <int kRows>
+HWY_INLINE void transform_halves(const Plane& matrix, const Plane& in, int row, int lane,
+                                 Plane& out)
+{
+    const float* weights = matrix.at(0, lane);
+    const float* x = in.at(row, 0);
+    float* to = out.at(row, lane);
+    for (int parity = 0; parity < 2; ++parity) {
+        Complex total[kRows];
+        for (auto& value : total) {
+            value = complex_zero();
+        }
+        for (int n = parity; n < kGroup; n += 2) {
+            const Complex weight = load(weights + n * kRowStride);
+            for (int i = 0; i < kRows; ++i) {
+                const float* part = x + i * kRowStride + n;
+                total[i] = add_mul(total[i], weight, Complex{splat(part[0]), splat(part[kGroup])});
+            }
+        }
+        for (int i = 0; i < kRows; ++i) {
+            float* low = to + i * kRowStride;
+            if (parity == 1) {
+                const Complex even = load(low);
+                store(even - total[i], low + kGroup / 2);
+                total[i] = even + total[i];
+            }
+            store(total[i], low);
+        }
+    }
+}
+
 void transform(const DopplerTransform::Tables& tables, const Plane& in, Plane& out)
 {
+    if (kLanes < kGroup && in.lanes() == kGroup && in.rows() % kRowsAtOnce == 0) {
+        for (int row = 0; row < in.rows(); row += kRowsAtOnce) {
+            for (int lane = 0; lane < kGroup / 2; lane += kLanes) {
+                transform_halves<kRowsAtOnce>(tables.matrix, in, row, lane, out);
+            }
+        }
+        return;
+    }
     for (int lane = 0; lane < tables.matrix.lanes(); lane += kLanes) {
         int row = 0;
         for (; row + kRowsAtOnce <= in.rows(); row += kRowsAtOnce) {

@@ -86,23 +86,23 @@ void Waveform::place_pilots()
         require_choice("pattern", settings_.pattern,
                        {"proposed", "guarded", "minimal", "minimal-guarded", "none"});
     const std::string fit = "the pilots of pattern " + settings_.pattern + " must fit";
-    const int rows = doppler_bins();
-    int pilot_rows = 0;
-    int guard_rows = 0;
+    const int bins = doppler_bins();
+    int pilot_bins = 0;
+    int guard_bins = 0;
     int guard_columns = 0;
     if (pattern == kProposed || pattern == kGuarded) {
         pilot_columns_ = std::max(1, max_delay());
-        pilot_rows = rows / 2;
-        guard_rows = rows;
+        pilot_bins = bins / 2;
+        guard_bins = bins;
         guard_columns = pattern == kGuarded ? max_delay() : 0;
     } else if (pattern != kNone) {
-        require_range("doppler_bins", rows, kMinimalPilots, 256, fit);
+        require_range("doppler_bins", bins, kMinimalPilots, 256, fit);
         pilot_columns_ = 1;
-        pilot_rows = kMinimalPilots;
+        pilot_bins = kMinimalPilots;
         if (pattern == kMinimalGuarded) {
-            guard_rows = settings_.doppler_guard;
-            const int spare_rows = (rows - pilot_rows) / 2;
-            require_range("doppler_guard", guard_rows, 0, spare_rows, fit);
+            guard_bins = settings_.doppler_guard;
+            const int spare_bins = (bins - pilot_bins) / 2;
+            require_range("doppler_guard", guard_bins, 0, spare_bins, fit);
         }
     }
     const int reserved = pilot_columns_ + std::max(2 * guard_columns + 1, max_delay());
@@ -110,23 +110,23 @@ void Waveform::place_pilots()
 
     is_data_.assign(block_length(), 1);
     pilots_.assign(block_length(), Sample{});
-    const int first_row = rows - rows / 2; // Doppler -N/2
+    const int first_bin = bins - bins / 2; // Doppler -N/2
     for (int m = -guard_columns; m < pilot_columns_ + guard_columns; ++m) {
-        for (int k = -guard_rows; k < pilot_rows + guard_rows; ++k) {
-            is_data_[cell((first_row + k + rows) % rows, (m + delay_bins()) % delay_bins())] = 0;
+        for (int k = -guard_bins; k < pilot_bins + guard_bins; ++k) {
+            is_data_[cell((first_bin + k + bins) % bins, (m + delay_bins()) % delay_bins())] = 0;
         }
     }
     // A chirp along each axis: sidelobes under 0.2 in delay and Doppler, and a flat envelope.
     const auto amplitude = static_cast<float>(std::pow(10.0, settings_.pilot_gap_db / 20));
     for (int m = 0; m < pilot_columns_; ++m) {
-        for (int k = 0; k < pilot_rows; ++k) {
-            pilots_[cell((first_row + k) % rows, m)] =
-                amplitude * zadoff_chu(k, pilot_rows) * zadoff_chu(m, pilot_columns_);
+        for (int k = 0; k < pilot_bins; ++k) {
+            pilots_[cell((first_bin + k) % bins, m)] =
+                amplitude * zadoff_chu(k, pilot_bins) * zadoff_chu(m, pilot_columns_);
         }
     }
     for (int m = 0; m < delay_bins(); ++m) {
         const auto column = is_data_.begin() + cell(0, m);
-        column_data_.push_back(static_cast<int>(std::count(column, column + rows, 1)));
+        column_data_.push_back(static_cast<int>(std::count(column, column + bins, 1)));
         data_cells_ += column_data_.back();
     }
 }

@@ -1,9 +1,10 @@
 // The one memory layout of the kernels.
 //
-// A row is one delay column of the grid. Its lanes are the N Doppler bins or, after the Doppler
-// transform, the N time slots: sample n = slot M + row. A delay is then a shift by whole rows,
-// and every SIMD lane works on a slot of its own. Lanes are stored in groups of 16, real parts
-// apart from imaginary parts, whatever the SIMD target; spare lanes hold zero.
+// In the core, a row is always a row of a Plane, which holds one delay bin of the grid. Its lanes
+// are the N Doppler bins or, after the Doppler transform, the N time slots: sample n = slot M +
+// row. A delay is then a shift by whole rows, and every SIMD lane works on a slot of its own. Lanes
+// are stored in groups of 16, real parts apart from imaginary parts, whatever the SIMD target;
+// spare lanes hold zero.
 #pragma once
 
 #include <hrisotfs/path.h>

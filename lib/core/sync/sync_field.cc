@@ -20,6 +20,68 @@ constexpr double kLeastLikeness = 0.12;
 constexpr double kUnambiguousSnr = 10;
 constexpr double kHysteresis = 0.08;
 
+/// How the middle three periods of a field resemble each other, over all sampling phases.
+struct Repetition {
+    double energies[Field::kPhases] = {};
+    Wide one_apart;
+    Wide two_apart;
+
+    double energy() const { return std::accumulate(std::begin(energies), std::end(energies), 0.0); }
+
+    /// Of the carrier in one period. The longer lag is the more precise, and the shorter one tells
+    /// its whole turns.
+    double turns() const
+    {
+        const double rough = std::arg(one_apart) / kTwoPi;
+        return rough + std::arg(two_apart * turn(-2 * rough)) / (2 * kTwoPi);
+    }
+
+    /// At the best phase. `repeated` is the share of the energy that stays in the sum of the
+    /// periods: all of the signal, and a third of the noise.
+    double snr(double repeated) const
+    {
+        const double noise = std::max(1.5 * (1 - repeated), 1e-6);
+        const double strongest = *std::max_element(std::begin(energies), std::end(energies));
+        return std::max(Field::kPhases * strongest / (energy() * noise) - 1, 1e-3);
+    }
+};
+
+/// `y` holds three periods for each phase in turn.
+Repetition compare_periods(const Sample* y, std::ptrdiff_t period)
+{
+    Repetition sums;
+    for (int phase = 0; phase < Field::kPhases; ++phase, y += kPeriods * period) {
+        for (int n = 0; n < period; ++n) {
+            const Wide a = y[n];
+            const Wide b = y[n + period];
+            const Wide c = y[n + 2 * period];
+            sums.energies[phase] += std::norm(a) + std::norm(b) + std::norm(c);
+            sums.one_apart += b * std::conj(a) + c * std::conj(b);
+            sums.two_apart += c * std::conj(a);
+        }
+    }
+    return sums;
+}
+
+/// Sets the quality and the centre, from the half of all delays that holds most of `power`. The
+/// other half shows how much of that is noise.
+void judge_echoes(const std::vector<double>& power, Field& field)
+{
+    const auto period = static_cast<int>(power.size());
+    const int taps = period / 2;
+    const int first = best_window(power, taps);
+    double inside = 0;
+    double moment = 0;
+    for (int tap = 0; tap < taps; ++tap) {
+        inside += power[(first + tap) % period];
+        moment += power[(first + tap) % period] * tap;
+    }
+    const double outside = std::accumulate(power.begin(), power.end(), 0.0) - inside;
+    field.quality = inside - outside * taps / (period - taps);
+    const auto middle = static_cast<int>(std::lround(moment / (inside + 1e-30)));
+    field.centre = (first + middle + period / 2) % period - period / 2;
+}
+
 } // namespace
 
 int best_window(const std::vector<double>& power, int taps)
@@ -84,35 +146,33 @@ Field FieldFinder::choose_period(const SampleStore& store, Field field, double m
 Field FieldFinder::measure(const SampleStore& store, std::int64_t position, double carrier,
                            Sample dc)
 {
-    const std::ptrdiff_t period = period_;
-    const std::ptrdiff_t length = kPeriods * period;
-    double energies[Field::kPhases] = {};
-    Wide one_apart;
-    Wide two_apart;
+    const int length = kPeriods * period_;
     for (int phase = 0; phase < Field::kPhases; ++phase) {
-        Sample* y = symbols_.data() + phase * length;
         const double start =
-            static_cast<double>(position + period - 1) + 2.0 * phase / Field::kPhases;
-        filter_(store, {start, 0, carrier, dc}, static_cast<int>(length), y);
-        for (int n = 0; n < period; ++n) {
-            const Wide a = y[n];
-            const Wide b = y[n + period];
-            const Wide c = y[n + 2 * period];
-            energies[phase] += std::norm(a) + std::norm(b) + std::norm(c);
-            one_apart += b * std::conj(a) + c * std::conj(b);
-            two_apart += c * std::conj(a);
-        }
+            static_cast<double>(position + period_ - 1) + 2.0 * phase / Field::kPhases;
+        filter_(store, {start, 0, carrier, dc}, length,
+                symbols_.data() + std::ptrdiff_t{phase} * length);
     }
-    Field field{position, carrier, 0, 0, 0, dc, std::vector<float>(Field::kPhases * period)};
-    const double energy = std::accumulate(std::begin(energies), std::end(energies), 0.0);
-    if (!(energy > 0)) {
+    Field field{
+        position, carrier, 0, 0, 0, dc, std::vector<float>(std::size_t{Field::kPhases} * period_)};
+    const Repetition sums = compare_periods(symbols_.data(), period_);
+    if (!(sums.energy() > 0)) {
         return field;
     }
-    // The longer lag is the more precise, and the shorter one tells its whole turns.
-    const double rough = std::arg(one_apart) / kTwoPi;
-    const double turns = rough + std::arg(two_apart * turn(-2 * rough)) / (2 * kTwoPi);
-    field.carrier += turns / period_;
+    field.carrier += sums.turns() / period_;
+    const std::vector<double> power = find_echoes(sums.turns(), sums.energy(), field.profile);
+    field.snr = sums.snr(std::accumulate(power.begin(), power.end(), 0.0));
+    judge_echoes(power, field);
+    return field;
+}
 
+/// Adds up the periods in symbols_, which advance by `turns` each, and correlates them with the
+/// sequence. Fills `profile`, and returns its sum over the phases for each whole delay.
+std::vector<double> FieldFinder::find_echoes(double turns, double energy,
+                                             std::vector<float>& profile) const
+{
+    const std::ptrdiff_t period = period_;
+    const std::ptrdiff_t length = kPeriods * period;
     const double scale = 1 / std::sqrt(energy * static_cast<double>(length));
     const Wide back[] = {scale, scale * turn(-turns), scale * turn(-2 * turns)};
     std::vector<Sample> folded(period);
@@ -126,28 +186,11 @@ Field FieldFinder::measure(const SampleStore& store, std::int64_t position, doub
         for (int delay = 0; delay < period; ++delay) {
             const float share = std::norm(std::inner_product(
                 folded.begin(), folded.end(), matched_.begin() + (period - delay), Sample{}));
-            field.profile[Field::kPhases * delay + phase] = share;
+            profile[Field::kPhases * delay + phase] = share;
             power[delay] += share;
         }
     }
-    // Of the noise, a third stays in the sum of three periods.
-    const double repeated = std::accumulate(power.begin(), power.end(), 0.0);
-    const double noise = std::max(1.5 * (1 - repeated), 1e-6);
-    const double strongest = *std::max_element(std::begin(energies), std::end(energies));
-    field.snr = std::max(Field::kPhases * strongest / (energy * noise) - 1, 1e-3);
-
-    const int taps = period_ / 2;
-    const int first = best_window(power, taps);
-    double inside = 0;
-    double moment = 0;
-    for (int tap = 0; tap < taps; ++tap) {
-        inside += power[(first + tap) % period];
-        moment += power[(first + tap) % period] * tap;
-    }
-    field.quality = inside - (repeated - inside) * taps / (period_ - taps);
-    const auto middle = static_cast<int>(std::lround(moment / (inside + 1e-30)));
-    field.centre = (first + middle + period_ / 2) % period_ - period_ / 2;
-    return field;
+    return power;
 }
 
 /// Tries each multiple of 1 / P for the carrier, then a period earlier and later.

@@ -20,6 +20,7 @@ namespace
 {
 
 constexpr int kMostMissed = 3; // fields in a row, before the signal counts as lost
+// Cycles a symbol. A wrong multiple of 1 / P is at least 1 / 131 = 0.0076 away.
 constexpr double kSameCarrier = 0.005;
 constexpr double kCarrierMemory = 0.8;
 constexpr double kEarlierRun = 0.1; // its weight in the carrier offset of the next
@@ -56,7 +57,7 @@ public:
 
     void push(const Sample* samples, std::size_t count)
     {
-        std::int64_t needed = last_ ? last_->position : cursor_;
+        std::int64_t needed = following() ? last_.position : cursor_;
         needed = run_.marks.empty() ? needed : std::min(needed, beginning(run_));
         needed = ready_.empty() ? needed : std::min(needed, ready_.front().from);
         store_.forget_before(needed - margin_);
@@ -90,6 +91,13 @@ public:
     const std::vector<Sample>& frame() const { return frame_; }
 
 private:
+    enum class Phase {
+        kSearching,      ///< there is no signal; every position is tried
+        kExpecting,      ///< the next field is measured where it is due
+        kExpectingOther, ///< it was not there: a frame may have ended early, or gone on
+        kRecovering,     ///< it was in neither place: the search goes on from the last field
+    };
+
     struct Run {
         std::vector<Mark> marks;
         int blocks = 0;
@@ -118,28 +126,45 @@ private:
     /// Takes one step through the stream. Returns false if that needs more samples.
     bool advance()
     {
-        if (last_ && guesses_ < 2) {
-            const bool new_frame = (run_.blocks == 0) == (guesses_ == 0);
-            const std::int64_t due =
-                last_->centred_position() + step_ + (new_frame ? preamble_ : 0);
-            if (store_.end() < due + finder_.extent()) {
-                return false;
+        switch (phase_) {
+        case Phase::kExpecting:
+            return expect(run_.blocks == 0, Phase::kExpectingOther);
+        case Phase::kExpectingOther:
+            return expect(run_.blocks != 0, Phase::kRecovering);
+        case Phase::kRecovering:
+            if (ended() ||
+                cursor_ > last_.position + (kMostMissed + 1) * step_ + preamble_ + margin_) {
+                lose();
+                return true;
             }
-            ++guesses_;
-            if (Field field = finder_.follow(store_, due, recent_.value()); field.found()) {
-                accept(std::move(field));
-            } else if (!tentative()) {
-                give();
-            }
-            return true;
+            return search();
+        default:
+            return search();
         }
-        const bool ended = end_ && cursor_ >= *end_;
-        if (last_ && (ended || cursor_ > last_->position + (kMostMissed + 1) * step_ + preamble_ +
-                                             margin_)) {
-            lose();
-            return true;
+    }
+
+    bool ended() const { return end_ && cursor_ >= *end_; }
+    bool following() const { return phase_ != Phase::kSearching; }
+
+    /// Measures the field one block after the last, and with `new_frame` a preamble later.
+    bool expect(bool new_frame, Phase if_missed)
+    {
+        const std::int64_t due = last_.centred_position() + step_ + (new_frame ? preamble_ : 0);
+        if (store_.end() < due + finder_.extent()) {
+            return false;
         }
-        if (ended || store_.end() < cursor_ + finder_.search_reach()) {
+        phase_ = if_missed;
+        if (Field field = finder_.follow(store_, due, recent_.value()); field.found()) {
+            accept(std::move(field));
+        } else if (!tentative()) {
+            give();
+        }
+        return true;
+    }
+
+    bool search()
+    {
+        if (ended() || store_.end() < cursor_ + finder_.search_reach()) {
             return false;
         }
         if (std::optional<Field> field = finder_.search(store_, cursor_)) {
@@ -151,7 +176,7 @@ private:
     void accept(Field field)
     {
         cursor_ = std::max(cursor_ + 2, field.position + std::int64_t{2} * waveform_.sync_length());
-        if (last_ && !follows(field)) {
+        if (following() && !follows(field)) {
             if (!field.certain() && !tentative()) {
                 return;
             }
@@ -159,7 +184,7 @@ private:
         }
         recent_ = recent_.faded(kCarrierMemory);
         recent_.add(field);
-        guesses_ = 0;
+        phase_ = Phase::kExpecting;
         last_ = field;
         run_.marks.push_back({run_.blocks++, std::move(field)});
         if (run_.blocks >= most_blocks_) {
@@ -170,7 +195,7 @@ private:
     /// Whether `field` lies a few whole blocks after the last. If so, those between join the runs.
     bool follows(const Field& field)
     {
-        const std::int64_t gap = field.centred_position() - last_->centred_position();
+        const std::int64_t gap = field.centred_position() - last_.centred_position();
         for (int missed = 0; missed <= kMostMissed; ++missed) {
             for (const bool new_frame : {false, true}) {
                 const std::int64_t error = gap - (missed + 1) * step_ - (new_frame ? preamble_ : 0);
@@ -205,7 +230,7 @@ private:
         }
         close();
         timing_.forget();
-        last_.reset();
+        phase_ = Phase::kSearching;
         recent_ = earlier_ = {};
         if (std::exchange(latest_.locked, false)) {
             latest_.blocks = 0;
@@ -276,8 +301,8 @@ private:
     SampleStore store_;
     std::optional<std::int64_t> end_;
     std::int64_t cursor_ = 0; ///< where the search goes on
-    std::optional<Field> last_;
-    int guesses_ = 0;
+    Phase phase_ = Phase::kSearching;
+    Field last_; ///< unless it is searching
     CarrierMean recent_;
     CarrierMean earlier_;
     Run run_;

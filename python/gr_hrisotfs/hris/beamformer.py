@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _core
 from ..channel.elements import StatePicker, is_ideal, state_indices, state_values
 from ..channel.optimum import MAX_STEPS as MAX_STEPS
 from ..channel.optimum import WORTH_A_STEP as WORTH_A_STEP
@@ -133,9 +134,8 @@ def add_beams(
     for block in np.flatnonzero(sizes.any(axis=1)):
         if (moved := (made != [u[block], v[block]]).any(axis=0)).any():
             beams = steering(scenario, u[block, moved], v[block, moved])
-            parts[:, moved], made[:] = [beams.imag, beams.real], [u[block], v[block]]
-        imaginary, real = np.einsum("p,kpe->ke", sizes[block], parts)
-        np.arctan2(imaginary, real, out=phases[block])
+            parts[:, moved], made[:] = [beams.real, beams.imag], [u[block], v[block]]
+        phases[block] = _core.angles(*np.einsum("p,kpe->ke", sizes[block], parts))
 
 
 def best_beam(

@@ -6,6 +6,7 @@
 // The blocks are this one and the one that gave the hint.
 #include "detection/detector.h"
 #include "detection/mp/mp_graph.h"
+#include "modem/doppler_transform.h"
 
 namespace hrisotfs
 {
@@ -22,7 +23,7 @@ public:
     MpDetector(const Waveform& waveform, const DetectorSettings& settings)
         : max_iterations_(settings.max_iterations.value_or(kIterations)), kind_(settings.estimator),
           max_delay_(waveform.max_delay()), graph_(waveform),
-          estimator_(waveform, settings.max_doppler, 1), demapper_(waveform),
+          estimator_(waveform, settings.max_doppler, 1, settings.estimator), demapper_(waveform),
           to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
           to_time_(waveform.doppler_bins(), DopplerTransform::kToTime), grid_(make_plane(waveform)),
           posterior_(make_plane(waveform)), symbols_(waveform), priors_(max_delay_ + 1),
@@ -33,11 +34,8 @@ public:
     void decode(const Plane& y, const Taps* hint, int rank, Estimate& estimate) override
     {
         Channel& channel = estimate.channel;
-        estimator_.acquire(y, hint, rank, channel);
+        estimator_.start(y, hint, rank, channel);
         const bool joint = kind_ == Estimator::kJoint;
-        if (!joint) {
-            estimator_.conclude_from_pilots(y, kind_ == Estimator::kLeastSquares, channel);
-        }
         start(y, channel.taps, joint ? 0.01F : 0, estimate);
         std::fill(priors_.begin(), priors_.end(), GainPrior{0.5F, 1 / 3.0F});
         while (true) {
@@ -55,9 +53,8 @@ public:
             if (settled) {
                 break;
             }
-            estimator_.refine_noise(y, symbols_, channel);
+            estimator_.maximise(y, symbols_, joint, channel);
             if (joint) {
-                estimator_.refine_dopplers(symbols_, channel);
                 for (int delay = 0; delay <= max_delay_; ++delay) {
                     graph_.set_doppler(delay, channel.taps[delay][0].doppler);
                 }

@@ -1,22 +1,22 @@
-#include "frame_block.h"
+#include "whole_frame_block.h"
 
 namespace gr::hrisotfs
 {
 
-frame_block::frame_block(const std::string& name, const gr::io_signature::sptr& inputs,
-                         const gr::io_signature::sptr& outputs, Waveform waveform)
+whole_frame_block::whole_frame_block(const std::string& name, const gr::io_signature::sptr& inputs,
+                                     const gr::io_signature::sptr& outputs, Waveform waveform)
     : stream_block(name, inputs, outputs), waveform_(std::move(waveform))
 {
     frame_.samples.reserve(waveform_.frame_length());
 }
 
-void frame_block::reset()
+void whole_frame_block::reset()
 {
     drop_frame();
     saw_input_ = found_any_ = false;
 }
 
-void frame_block::collect(const input& in)
+void whole_frame_block::collect(const input& in)
 {
     if (in.from == origin::lost) {
         state_ = state_ == filling ? complete : searching;
@@ -70,7 +70,7 @@ void frame_block::collect(const input& in)
     consume(0, static_cast<int>(end - first));
 }
 
-bool frame_block::step(const std::vector<input>& inputs)
+bool whole_frame_block::step(const std::vector<input>& inputs)
 {
     if (state_ != complete) {
         collect(inputs[0]);

@@ -12,11 +12,11 @@
 namespace gr::hrisotfs
 {
 
-class frame_block : public stream_block
+class whole_frame_block : public stream_block
 {
 protected:
-    frame_block(const std::string& name, const gr::io_signature::sptr& inputs,
-                const gr::io_signature::sptr& outputs, Waveform waveform);
+    whole_frame_block(const std::string& name, const gr::io_signature::sptr& inputs,
+                      const gr::io_signature::sptr& outputs, Waveform waveform);
 
     struct frame {
         std::uint64_t number = 0;

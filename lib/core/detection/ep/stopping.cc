@@ -1,0 +1,49 @@
+#include "detection/ep/stopping.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace hrisotfs
+{
+namespace
+{
+
+// The figures are from the points of benchmarks/ber_curves.py, with one rule taken out at a time.
+
+// 0.18 dB. Without this rule there are 31% more iterations, for 1% fewer errors.
+constexpr float kHarmlessLoss = 0.04F;
+// A channel is good if it was fitted at a doubt under the first of these, that moved it by about
+// the second or less, and the noise estimate has not just fallen by the third. The BER does not
+// need them, but without them the reported paths have 30 times the error.
+constexpr float kFitsChannel = 0.025F;
+constexpr float kSmallRefit = 0.3F;
+constexpr float kSteepFall = 0.5F;
+// A small refit at a share under this is the last. To stop after the first gives 64QAM ten times
+// the errors; never to stop costs time.
+constexpr float kSettlesChannel = 0.2F;
+// An iteration makes progress if it takes the doubt under this share of the least so far. With 1
+// there are 22% more iterations, and with endless patience 60% more, for the same errors.
+constexpr float kProgress = 0.95F;
+constexpr int kPatience = 3;
+
+} // namespace
+
+StoppingRule::Verdict StoppingRule::operator()(const Progress& now)
+{
+    stalled_ = now.doubt < kProgress * least_doubt_ ? 0 : stalled_ + 1;
+    least_doubt_ = std::min(least_doubt_, now.doubt);
+    // The last refit was made to the symbols of the last iteration.
+    const Progress last = std::exchange(last_, now);
+    const bool steady = now.noise > kSteepFall * last.noise;
+    refits_ = refits_ && !(last.share < kSettlesChannel && now.refit < kSmallRefit && steady);
+    const bool channel_good = last.doubt < kFitsChannel && now.refit < 2 * kSmallRefit &&
+                              (steady || now.doubt < kAllSure);
+    const bool nothing_to_cancel = channel_good && now.loss < kHarmlessLoss;
+    const bool nothing_to_decide = last.doubt < kUnknown && !refits_ && now.doubt < kAllSure;
+    if (nothing_to_cancel || nothing_to_decide || stalled_ == kPatience) {
+        return kStop;
+    }
+    return refits_ ? kRefitChannel : kKeepChannel;
+}
+
+} // namespace hrisotfs

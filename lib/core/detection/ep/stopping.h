@@ -1,0 +1,40 @@
+// When detector ep stops iterating on a block, and when it stops refitting the channel.
+#pragma once
+
+namespace hrisotfs
+{
+
+/// A doubt that is under one doubtful symbol in ten blocks. Stopping there saves a sixth of 16QAM's
+/// iterations at 25 dB.
+constexpr float kAllSure = 5e-6F;
+
+/// What one iteration reached.
+struct Progress {
+    float doubt; ///< the data symbols' mean posterior variance, in squared_spacing()
+    float share; ///< that variance over the equaliser's: 0 if all are sure, 1 if nothing is gained
+    float loss;  ///< the share of the matched filter's precision that interference still takes
+    float noise; ///< the variance that the equaliser assumed
+    float refit; ///< the power that the last refit took from the residual, over the noise
+};
+
+/// Serves one block. It is told of each iteration in turn.
+class StoppingRule
+{
+public:
+    enum Verdict { kStop, kKeepChannel, kRefitChannel };
+
+    /// Without `refits` the verdict is never kRefitChannel.
+    explicit StoppingRule(bool refits) : refits_(refits) {}
+
+    Verdict operator()(const Progress& now);
+
+private:
+    static constexpr float kUnknown = 1e9F;
+
+    bool refits_;
+    Progress last_{kUnknown, kUnknown, 1, 0, 0};
+    float least_doubt_ = kUnknown;
+    int stalled_ = 0; ///< iterations since the doubt last fell below that
+};
+
+} // namespace hrisotfs

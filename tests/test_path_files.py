@@ -69,3 +69,11 @@ def test_a_scenario_file_finds_its_paths_beside_it(cli):
     result = json.loads(cli("simulate --scenario site/run.toml --frames 2 --json")[1])
     assert result["bit_errors"] == 0
     assert result["beam_gain_db"] == pytest.approx(10 * np.log10(0.8 * 4096), abs=0.1)
+
+
+def test_a_file_of_each_version_opens(root):
+    rays = ho.read_rays(root / "tests/data/paths_v1.csv")
+    assert (len(rays), rays[0].doppler_hz) == (3, 5810.25)
+    drive = ho.read_drive(root / "tests/data/paths_v2.csv")
+    assert (drive.time_s[:2].tolist(), drive.rays["doppler_hz"][0]) == ([0, 0.02], 5942.1)
+    assert drive.position_m[0].tolist() == [-45, -6.5, 12.5]

@@ -201,9 +201,10 @@ def test_reproduce_writes_every_figure(cli, monkeypatch):
         rows = [row for row in csv.DictReader(file) if row["modulation"] == "qpsk"]
     rows = [row for row in rows if row["snr_db"] in ("4", "8")]
     assert len(rows) >= 4
-    for row in rows:  # no detector beats a flat channel, and none is 2 dB behind it
-        flat = [math.erfc(10 ** ((int(row["snr_db"]) - db) / 20) / 2**0.5) / 2 for db in (-0.3, 2)]
-        assert flat[0] < float(row["ber"]) < flat[1]
+    for row in rows:  # between a flat channel, and a linear equaliser on two equal taps
+        snr = 10 ** (int(row["snr_db"]) / 10)
+        flat, linear = (math.erfc((x / 2) ** 0.5) / 2 for x in (snr, (1 + 2 * snr) ** 0.5 - 1))
+        assert flat < float(row["ber"]) < linear
     overhead = Path("figures/overhead.csv").read_text()
     for name, cells in ("proposed", 96), ("guarded", 288), ("minimal", 4), ("minimal-guarded", 8):
         assert np.sum(~ho.Waveform(pattern=name).data_mask) == cells

@@ -15,8 +15,12 @@ namespace hrisotfs::HWY_NAMESPACE
 HWY_INLINE Real angle(Real x, Real y)
 {
     constexpr float kPi = 3.14159265F;
-    const Mask level = hn::Eq(y, zero());
-    const Real right = hn::IfThenZeroElse(level, hn::Atan(Tag(), hn::Abs(y / x)));
+    // The smaller over the larger, so that nothing is divided by zero.
+    const Real smaller = hn::Min(hn::Abs(x), hn::Abs(y));
+    const Real larger = hn::Max(hn::Max(hn::Abs(x), hn::Abs(y)), splat(1e-37F));
+    const Real octant = hn::Atan(Tag(), smaller / larger);
+    const Real right =
+        hn::IfThenElse(hn::Gt(hn::Abs(y), hn::Abs(x)), splat(kPi / 2) - octant, octant);
     return hn::CopySign(hn::IfThenElse(hn::Lt(x, zero()), splat(kPi) - right, right), y);
 }
 

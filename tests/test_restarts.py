@@ -27,13 +27,14 @@ def connected(*chain):
     return graph
 
 
-def run_with_locks(graph, count, marks):
+def run_with_locks(graph, count, marks, then=lambda: None):
     """Locks and unlocks as `count` passes each mark, and then lets the graph end."""
     graph.start()
     for mark in marks:
         wait_until(lambda mark=mark: count() >= mark, lambda: time.sleep(0.001))
         graph.lock()
         graph.unlock()
+    then()
     graph.wait()
 
 
@@ -161,13 +162,15 @@ def test_bytes_that_stock_blocks_drop_upstream_count_as_lost(packets, total_know
         blocks.OtfsReceiver(WAVEFORM, "conv"),
         stock.vector_sink_b(),
     )
-    throttle = stock.throttle(1, rows.size / 0.6)
+    throttle = stock.throttle(1, 50 * CAPACITY)  # slow until the lock, which must come in time
     throttle.set_max_noutput_items(1000)
     sender = blocks.OtfsTransmitter(WAVEFORM, "conv", total_bytes=rows.size * total_known)
     graph = connected(
         stock.vector_source_b(rows.ravel().tolist()), throttle, sender, receiver, sink
     )
-    run_with_locks(graph, lambda: receiver.reading().packets_ok, [50])
+    run_with_locks(
+        graph, lambda: receiver.reading().packets_ok, [20], lambda: throttle.set_sample_rate(1e7)
+    )
     assert receiver.reading().packets_lost > 0
     check_accounts(rows, sink.data(), receiver.reading().packets_lost)
 

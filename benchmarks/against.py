@@ -1,15 +1,16 @@
 """The work done for each CPU second, over that of an earlier commit, in one run.
 
-It builds that commit into build/against, and then lets the two take turns in fresh processes.
+It builds that commit into build/against, and then lets a process of each take short turns, so that
+a busy machine slows both alike.
 """
 
 import argparse
-import json
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
@@ -24,31 +25,45 @@ from gr_hrisotfs.study.speed import cpu_name  # by the name that every release h
 
 ROOT = Path(__file__).resolve().parents[1]
 Job = Callable[[], object]
+Maker = Callable[[], Job]
+"""Readies a job, off the clock."""
 
 
 def link(**settings: object) -> ho.Experiment:
     return ho.Experiment.from_settings(modulation="qpsk", beamformer="paper", **settings)
 
 
-def detector(count: int, **settings: object) -> Job:
-    stages = ArrayLink(link(**settings))
-    frames = [stages.transmit(number).blocks for number in range(count)]
-    return lambda: [stages.receiver.decode(frame).ok for frame in frames]
+def detector(frames: int, **settings: object) -> Maker:
+    turns = ArrayLink(link(**settings))
+    heard = [turns.transmit(number).blocks for number in range(frames)]
+    return lambda: lambda: [turns.receiver.decode(frame).ok for frame in heard]
 
 
-def radio() -> Job:
+def stages() -> Maker:
+    turns, frames = ArrayLink(link(snr_db=13, detector="ep")), count()
+    return lambda: lambda: [
+        turns.receiver.decode(turns.transmit(n).blocks).ok for n in islice(frames, 20)
+    ]
+
+
+def radio() -> Maker:
     waveform = ho.radio_waveform()
     payload = np.random.default_rng(0).integers(0, 256, 400_000, np.uint8)
     heard = Impairments(18, 0.025, 50, ECHOES)(through(payload, OtfsTransmitter(waveform)))
-    graph = gr.top_block()
-    graph.connect(blocks.vector_source_c(heard), OtfsReceiver(waveform), blocks.null_sink(1))
-    return graph.run
+
+    def make() -> Job:
+        graph = gr.top_block()
+        graph.connect(blocks.vector_source_c(heard), OtfsReceiver(waveform), blocks.null_sink(1))
+        return graph.run
+
+    return make
 
 
-CASES: dict[str, Callable[[], Job]] = {
-    "ep": lambda: detector(60, snr_db=13, detector="ep"),
-    "mp": lambda: detector(16, snr_db=14, detector="mp", blocks_per_frame=2),
-    "whole link": lambda: LinkFlowgraph(link(snr_db=13, detector="ep"), 60).measure,
+CASES: dict[str, Callable[[], Maker]] = {
+    "ep": lambda: detector(30, snr_db=13, detector="ep"),
+    "mp": lambda: detector(8, snr_db=14, detector="mp", blocks_per_frame=2),
+    "whole link": lambda: lambda: LinkFlowgraph(link(snr_db=13, detector="ep"), 60).measure,
+    "stages in turn": stages,
     "OTFS Receiver, echoes": radio,
 }
 
@@ -72,29 +87,44 @@ def build(commit: str) -> Path:
     return folder / "site"
 
 
-def one_turn(simd: str, site: Path | None) -> list[float]:
+def start(case: str, simd: str, site: Path | None) -> subprocess.Popen[str]:
     # The venv's own Python would import the venv's build, whatever the path.
     python = Path(sys.executable).resolve() if site else sys.executable
     environment = os.environ | ({"PYTHONPATH": str(site)} if site else {})
-    line: list[str | Path] = [python, __file__, "--once", "--simd", simd]
-    return json.loads(subprocess.check_output(line, env=environment))
+    line: list[str | Path] = [python, __file__, "--serve", "--simd", simd, "--only", case]
+    pipe = subprocess.PIPE
+    return subprocess.Popen(line, env=environment, stdin=pipe, stdout=pipe, text=True)
+
+
+def one_turn(process: subprocess.Popen[str]) -> float:
+    assert process.stdin
+    assert process.stdout
+    print(file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def compare(case: str, simd: str, site: Path, rounds: int) -> str:
+    with start(case, simd, site) as old, start(case, simd, None) as new:
+        turns = np.array([[one_turn(old), one_turn(new)] for _ in range(rounds + 1)])[1:]
+    low, middle, high = np.percentile(turns[:, 0] / turns[:, 1], [25, 50, 75])
+    return f"{case:22} {middle:.2f} ({low:.2f} to {high:.2f})"
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", nargs="?", default="dc5281c")
     parser.add_argument("--simd", choices=ho.simd_targets(), default=ho.simd_target())
-    parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--once", action="store_true", help="print this build's CPU seconds")
+    parser.add_argument("--rounds", type=int, default=21)
+    parser.add_argument("--only", choices=CASES)
+    parser.add_argument("--serve", action="store_true", help="time a turn for each line of input")
     arguments = parser.parse_args()
     ho.set_simd_target(arguments.simd)
-    if arguments.once:
-        print(json.dumps([cpu_seconds(make()) for make in CASES.values()]))
+    if arguments.serve:
+        make = CASES[arguments.only]()
+        for _ in sys.stdin:
+            print(cpu_seconds(make()), flush=True)
         sys.exit()
-    sites = build(arguments.commit), None
-    turns = np.array(
-        [[one_turn(arguments.simd, s) for s in sites] for _ in range(arguments.rounds)]
-    )
-    print(f"{cpu_name()}, {arguments.simd}: over {arguments.commit}; median (least to most)")
-    for case, ratios in zip(CASES, (turns[:, 0] / turns[:, 1]).T, strict=True):
-        print(f"{case:22} {np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})")
+    earlier = build(arguments.commit)
+    print(f"{cpu_name()}, {arguments.simd}: over {arguments.commit}; median (quartiles)")
+    for name in [arguments.only] if arguments.only else CASES:
+        print(compare(name, arguments.simd, earlier, arguments.rounds), flush=True)

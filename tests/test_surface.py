@@ -3,6 +3,7 @@ import pytest
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import hris
+from gr_hrisotfs.channel.optimum import overlaps
 from gr_hrisotfs.study.surface import beam_gains_db, cramer_rao_bound, path_errors
 from support import paper_link
 
@@ -31,6 +32,19 @@ def test_sensing_follows_the_papers_schedule():
             turned = gain * np.exp(2j * np.pi * doppler_hz * (n - delay) / 20e6)
             expected += np.outer(turned * np.roll(wf.training, delay), a[elements])
         assert abs(heard[slot] - expected).max() < 1e-5
+
+
+def test_the_surface_hears_a_fractional_delay_as_the_emulator_passes_it(rng, simd):
+    wf = ho.Waveform(max_delay=12, blocks_per_frame=2)
+    scenario = ho.Scenario(sensing_snr_db=200, rays=[ho.Ray(2.4, 30e3, 0.8j, 0.3, -0.5)])
+    sent = wf.modulate_frame(rng.integers(0, 2, (2, wf.bits_per_block)))
+    sensor = hris.Sensor(wf, scenario)
+    taps = ho.emulate(wf, scenario, sent, np.zeros((2, scenario.elements))).paths[0]
+    departure = sensor.schedule.time[0] - taps.delay[:, None]
+    passed = taps.gain @ (np.exp(2j * np.pi * 30e3 / 20e6 * departure) * sent[departure])
+    ratio = sensor(sent)[0, :, 0] / passed
+    assert len(taps) > 4
+    assert ratio == pytest.approx(np.full(len(ratio), ratio[0]), 1e-4)
 
 
 @pytest.mark.parametrize("surface", [(64, 64, 8), (30, 21, 4), (16, 16, 8)])
@@ -93,11 +107,27 @@ def test_beamformer_is_the_papers_formula():
     assert abs(np.exp(1j * phases) - total / abs(total)).max() < 1e-3
 
 
-def test_the_cores_angles_are_numpys(rng, simd):
-    edges = [0, 1, -1, 1e-30, -1e30]
-    grid = np.reshape(np.meshgrid(edges, edges), (2, -1))
-    real, imaginary = np.hstack([grid, rng.normal(size=(2, 1000))]).astype(np.float32)
-    assert ho._core.angles(real, imaginary) == pytest.approx(np.arctan2(imaginary, real), abs=1e-6)
+@pytest.mark.parametrize("sides", [(1, 1), (5, 19), (256, 3)])
+def test_beams_add_up_as_in_numpy(rng, simd, sides):
+    scenario = ho.Scenario(elements_x=sides[0], elements_y=sides[1])
+    u, v = rng.uniform(-2, 2, (2, 3, 4))
+    u[0] = v[0] = 0.5  # phases on the axes
+    sizes = rng.random((3, 4)) * [[1e-30], [1e30], [0]]
+    phases = np.ones((3, scenario.elements))
+    hris.beamformer.add_beams(scenario, u, v, sizes, phases)
+    x, y = np.divmod(np.arange(scenario.elements), sides[1])
+    total = (sizes[..., None] * np.exp(-1j * np.pi * (u[..., None] * x + v[..., None] * y))).sum(1)
+    error = abs(abs(total) * np.exp(1j * phases) - total)
+    assert np.all(error[:2] < 3e-6 * sizes[:2].sum(axis=1, keepdims=True))
+    assert np.all(phases[2] == 1)
+
+
+def test_overlaps_are_those_of_the_steering_vectors(rng, simd):
+    u, v = rng.uniform(-2, 2, (2, 2, 19))
+    u[:, 1], v[:, 1] = u[:, 0] + 2, v[:, 0] + 1e-5
+    beams = hris.steering(ho.Scenario(elements_x=7, elements_y=64), u, v) / np.sqrt(7 * 64)
+    expected = abs(beams @ beams.conj().swapaxes(1, 2)) ** 2
+    assert overlaps(u, v, (7, 64)) == pytest.approx(expected, abs=1e-4)
 
 
 def test_one_path_gets_the_whole_array_gain():

@@ -3,6 +3,7 @@
 
 #include <hrisotfs/waveform.h>
 
+#include <array>
 #include <memory>
 #include <optional>
 #include <string>
@@ -28,6 +29,8 @@ struct BlockReport {
     double noise_var = 0; ///< for each sample, on the scale of the input
     double snr_db = 0;
     int iterations = 0;
+    /// The measures by which ep tempers its LLRs, for refitting their weights. They may change.
+    std::array<float, 7> hardness = {};
 };
 
 /// The channel of one block, for perfect-CSI decoding.

@@ -1,4 +1,4 @@
-pybind11_add_module(_core NO_EXTRAS core.cc)
+pybind11_add_module(_core NO_EXTRAS core.cc surface.cc)
 target_link_libraries(_core PRIVATE hrisotfs-core)
 
 pybind11_add_module(_blocks NO_EXTRAS blocks.cc)

@@ -1,6 +1,6 @@
 // gr_hrisotfs._core: the DSP classes, with no GNU Radio. Long calls release the GIL.
-// Each array's size comes from the object that reads or writes it, never from another argument.
-#include <hrisotfs/angles.h>
+#include "core.h"
+
 #include <hrisotfs/emulator.h>
 #include <hrisotfs/modem.h>
 #include <hrisotfs/pulse.h>
@@ -8,28 +8,10 @@
 #include <hrisotfs/receiver.h>
 #include <hrisotfs/simd.h>
 
-#include <pybind11/complex.h>
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
-namespace py = pybind11;
 using namespace hrisotfs;
 
 namespace
 {
-
-template <typename T>
-using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
-
-/// The Python layer explains wrong shapes to the user; this keeps memory safe behind it.
-void require_size(const py::array& array, py::ssize_t size)
-{
-    if (array.size() != size) {
-        throw std::invalid_argument("an array has " + std::to_string(array.size()) +
-                                    " items; it must have " + std::to_string(size));
-    }
-}
 
 Array<Path> to_array(const std::vector<Path>& paths)
 {
@@ -184,12 +166,6 @@ void bind_channel(py::module_& m)
     m.def("channel_power", [](const Array<Path>& paths, double sample_rate, int length) {
         return channel_power(to_paths(paths), sample_rate, length);
     });
-    m.def("angles", [](const Array<float>& real, const Array<float>& imaginary) {
-        require_size(imaginary, real.size());
-        Array<float> out(real.size());
-        angles(real.data(), imaginary.data(), real.size(), out.mutable_data());
-        return out;
-    });
     m.def("test_bits", [](std::uint64_t seed, std::uint64_t first, py::ssize_t count) {
         Array<std::uint8_t> bits(count);
         test_bits(seed, first, count, bits.mutable_data());
@@ -233,7 +209,8 @@ void bind_receiver(py::module_& m)
         .def_property_readonly("paths", [](const BlockReport& r) { return to_array(r.paths); })
         .def_readonly("noise_var", &BlockReport::noise_var)
         .def_readonly("snr_db", &BlockReport::snr_db)
-        .def_readonly("iterations", &BlockReport::iterations);
+        .def_readonly("iterations", &BlockReport::iterations)
+        .def_readonly("hardness", &BlockReport::hardness);
     py::class_<KnownChannel>(m, "KnownChannel")
         .def(py::init([](const Array<Path>& paths, double noise_var) {
             return KnownChannel{to_paths(paths), noise_var};
@@ -252,6 +229,7 @@ PYBIND11_MODULE(_core, m)
     m.attr("PATH_DTYPE") = py::dtype::of<Path>();
     bind_waveform(m);
     bind_channel(m);
+    bind_surface(m);
     bind_receiver(m);
     m.def("raised_cosine", py::vectorize(raised_cosine));
     m.def("root_raised_cosine", py::vectorize(root_raised_cosine));

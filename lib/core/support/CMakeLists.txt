@@ -1,1 +1,1 @@
-target_sources(hrisotfs-core PRIVATE angles.cc plane.cc random.cc simd.cc worker_pool.cc)
+target_sources(hrisotfs-core PRIVATE plane.cc random.cc simd.cc worker_pool.cc)

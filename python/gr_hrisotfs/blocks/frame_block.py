@@ -39,7 +39,10 @@ class FrameBlock(PythonBlock):
         self._reset()
 
     def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
-        """The frame's output items from number `done` on, given its input `items` so far."""
+        """The frame's output items from number `done` on, given its input `items` so far.
+
+        They may lie in GNU Radio's buffer: it must neither change them nor keep a view of them.
+        """
         raise NotImplementedError
 
     def _reset(self) -> None:
@@ -90,9 +93,12 @@ class FrameBlock(PythonBlock):
 
     def _add(self, items: NDArray[Any]) -> None:
         if count := min(len(items), self._length - self._held):
-            self._frame[self._held : self._held + count] = items[:count].reshape(count, -1)
+            so_far = items[:count].reshape(count, -1)
+            if count < self._length:
+                self._frame[self._held : self._held + count] = so_far
+                so_far = self._frame[: self._held + count]
             self._held += count
-            new = self.convert(self._frame[: self._held], self._number, self._done)
+            new = self.convert(so_far, self._number, self._done)
             if len(new):
                 if self._done == 0:
                     self.add_item_tag(0, self._queued, FRAME_START, pmt.from_uint64(self._number))

@@ -12,6 +12,7 @@ from ..live import LiveScenario
 from ..receiver import ReceiverSettings
 from ..scenario import Scenario
 from ..waveform import Waveform
+from .frame_block import TURN
 
 
 def checked_count(name: str, value: int) -> int:
@@ -42,13 +43,13 @@ def OtfsDemodulator(waveform: Waveform) -> Any:
 def HrisChannelEmulator(waveform: Waveform, scenario: Scenario) -> Any:
     """Frames, and one vector of phases for each block, to the BS's samples and the truth."""
     live = LiveScenario.of(scenario, waveform)
-    return _blocks.channel_emulator(
-        waveform.core,
-        scenario.elements_x,
-        scenario.elements_y,
-        scenario.seed,
-        lambda frame: frame_channel(waveform, live.at(frame), frame),
-    )
+
+    def channel(frame: int) -> Any:
+        with TURN:
+            return frame_channel(waveform, live.at(frame), frame)
+
+    sides = scenario.elements_x, scenario.elements_y
+    return _blocks.channel_emulator(waveform.core, *sides, scenario.seed, channel)
 
 
 def JceddReceiver(

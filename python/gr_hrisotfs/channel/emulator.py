@@ -13,12 +13,12 @@ from ..seeds import Purpose, complex_normal, generator
 from ..waveform import Waveform
 from .elements import TABLE_PHASES, is_ideal, pattern_gain, response
 from .optimum import best_powers
-from .paths import draw_paths
+from .paths import shared_paths
 
 
 def frame_channel(waveform: Waveform, scenario: Scenario, frame: int) -> Any:
     """The frame's paths with the surface-to-BS link and the noise, for the C++ emulator."""
-    paths = draw_paths(waveform, scenario, frame)
+    paths = shared_paths(waveform, scenario, frame)
     bs_u, bs_v = scenario.bs_direction
     gains = paths.gains * pattern_gain(scenario, bs_u, bs_v)
     if scenario.bs_fading:

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _core
+
 WORTH_A_STEP = 1e-3
 """The share of the power that a step must promise."""
 MAX_STEPS = 30
@@ -24,6 +26,9 @@ Size = tuple[int, int]
 def axis_steering(cosine: ArrayLike, elements: int) -> NDArray[np.complex64]:
     """(..., elements) along one axis."""
     return np.exp(-1j * np.pi * np.multiply.outer(cosine, np.arange(elements))).astype(np.complex64)
+
+
+# The sums use einsum, as BLAS would wake a thread pool that then spins on a core.
 
 
 def factors_of(weights: NDArray[Any], along_x: NDArray[Any], along_y: NDArray[Any]) -> NDArray[Any]:
@@ -51,22 +56,13 @@ def ascend(
 def worth_climbing(overlap: NDArray[Any], powers: NDArray[Any]) -> NDArray[np.bool_]:
     """Whether other rays lie on the slopes of a beam that has this `overlap` with each. The rays
     are along the last axis."""
-    pull = np.sum(powers * np.sqrt(overlap * abs(1 - overlap)), axis=-1) ** 2
-    return pull > WORTH_A_STEP * np.sum(powers * overlap, axis=-1) ** 2
+    pull = (powers * np.sqrt(overlap * (1 - overlap))).sum(axis=-1)
+    return pull**2 > WORTH_A_STEP * (powers * overlap).sum(axis=-1) ** 2
 
 
 def overlaps(u: NDArray[Any], v: NDArray[Any], size: Size) -> NDArray[np.float32]:
     """(..., rays, rays): the share of each ray's power that the beam on another gathers."""
-    total = np.ones(1, np.float32)
-    for cosine, count in zip((u, v), size, strict=True):
-        angle = (np.pi / 2 * cosine).astype(np.float32)
-        half = angle[..., :, None] - angle[..., None, :]
-        sine = np.sin(half)
-        top = np.divide(
-            np.sin(count * half), count * sine, out=np.ones_like(half), where=abs(sine) > 1e-6
-        )
-        total = total * np.minimum(top**2, 1)
-    return total
+    return _core.overlaps(u, v, *size)
 
 
 def best_power(u: NDArray[Any], v: NDArray[Any], powers: NDArray[Any], size: Size) -> float:

@@ -1,6 +1,6 @@
 """Draws the user-to-surface channel of a frame (the paper's Section II-B).
 
-    h(n) = sum_p h_p exp(j 2 pi nu_p (n - l_p) / fs) a(u_p, v_p) pulse(l - l_p)
+    h(n, l) = sum_p h_p exp(j 2 pi nu_p (n - l) / fs) a(u_p, v_p) pulse(l - l_p)
 
 A draw may last several frames, and the paths of a drive change from block to block.
 Drawing is apart from applying: the surface's sensing and the emulator each draw the same frame.
@@ -8,6 +8,7 @@ Drawing is apart from applying: the surface's sensing and the emulator each draw
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,6 +96,10 @@ def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths
     return FramePaths(
         delay if scenario.lead else delay.astype(int), doppler_hz, gains, u, v, pulses
     )
+
+
+shared_paths = lru_cache(16)(draw_paths)
+"""For the sensing and the emulator, which runs a few frames behind it. Neither changes them."""
 
 
 def fade(

@@ -23,7 +23,7 @@ from ..channel.optimum import ascend, overlaps, worth_climbing
 from ..checks import InputError, as_type, require_choice, require_instance, require_range
 from ..scenario import Scenario
 from ..seeds import Purpose, generator
-from .geometry import SURFACE_PATH_DTYPE, axis_steering, crowded, steering
+from .geometry import SURFACE_PATH_DTYPE, axis_steering, crowded
 
 BEAMFORMERS = ("paper", "best", "random")
 DEFAULT_BEAMFORMER = "best"
@@ -107,20 +107,17 @@ class Beamformer:
         bs_u, bs_v = self._scenario.bs_direction
         u, v = bs_u - paths["u"][:, used], bs_v - paths["v"][:, used]
         sizes = np.abs(paths["gain"][:, used])
-        if self._method == "best":
-            hedged = np.zeros(len(paths), bool)
-            if self._scenario.activation == "paper":
-                hedged[:] = [crowded(row["delay"][row["gain"] != 0]).any() for row in paths]
-            best_beam(self._scenario, u, v, sizes * ~hedged[:, None], phases)
-            sizes = (
-                sizes / (sizes.max(axis=1, keepdims=True, initial=0) + np.float32(1e-37))
-            ) ** HEDGE
-            sizes[~hedged] = 0
-        add_beams(self._scenario, u, v, sizes, phases)
-
-
-# Block by block, the sums stay in cache and round alike however the stream is cut. They use einsum,
-# as BLAS would wake a thread pool that then spins on a core.
+        if self._method == "paper":
+            add_beams(self._scenario, u, v, sizes, phases)
+            return
+        hedged = np.zeros((len(paths), 1), bool)
+        if self._scenario.activation == "paper":
+            delays = np.where(paths["gain"] != 0, paths["delay"], np.nan)[:, used]
+            hedged = crowded(delays).any(axis=1, keepdims=True)
+        best_beam(self._scenario, u, v, sizes * ~hedged, phases)
+        if hedged.any():
+            shares = sizes / (sizes.max(axis=1, keepdims=True) + np.float32(1e-37))
+            add_beams(self._scenario, u, v, shares**HEDGE * hedged, phases)
 
 
 def add_beams(
@@ -128,14 +125,12 @@ def add_beams(
 ) -> None:
     """`sizes` is (blocks, paths), and so are `u` and `v` unless they hold for all blocks. A block
     with no sizes keeps its phases."""
-    u, v = np.broadcast_to(u, sizes.shape), np.broadcast_to(v, sizes.shape)
-    parts = np.zeros((2, u.shape[1], scenario.elements), np.float32)
-    made = np.full((2, u.shape[1]), np.nan)
-    for block in np.flatnonzero(sizes.any(axis=1)):
-        if (moved := (made != [u[block], v[block]]).any(axis=0)).any():
-            beams = steering(scenario, u[block, moved], v[block, moved])
-            parts[:, moved], made[:] = [beams.real, beams.imag], [u[block], v[block]]
-        phases[block] = _core.angles(*np.einsum("p,kpe->ke", sizes[block], parts))
+    u, v = (
+        np.broadcast_to(scenario.phase_step * np.asarray(c, float), sizes.shape) for c in (u, v)
+    )
+    out = np.ascontiguousarray(phases, np.float32)
+    _core.add_beams(u, v, sizes, scenario.elements_x, scenario.elements_y, out)
+    phases[:] = out
 
 
 def best_beam(
@@ -143,7 +138,7 @@ def best_beam(
 ) -> None:
     """Starts from the path whose own beam gathers most. Unless others lie within that beam's
     slopes, that is already the maximum. The arguments are as in add_beams."""
-    u, v = np.broadcast_to(u, sizes.shape), np.broadcast_to(v, sizes.shape)
+    directions = u, v = np.broadcast_to(u, sizes.shape), np.broadcast_to(v, sizes.shape)
     if not len(blocks := np.flatnonzero(sizes.any(axis=1))):
         return
     shape = scenario.elements_x, scenario.elements_y
@@ -153,15 +148,12 @@ def best_beam(
     starts = np.einsum("bpq,bq->bp", overlap, powers).argmax(axis=1)
     rows = np.arange(len(blocks))
     climbs = worth_climbing(overlap[rows, starts], powers)
-    turns_x, turns_y = (
-        (np.outer(cosine[rows, starts], np.arange(count) / -2) % 1).astype(np.float32)
-        for cosine, count in zip((u, v), shape, strict=True)
-    )
-    for row, block in enumerate(blocks):
-        if not climbs[row]:
-            turns = np.add.outer(turns_x[row], turns_y[row]).ravel()
-            np.multiply(turns - np.rint(turns), np.float32(2 * np.pi), out=phases[block])
-        elif row and all(np.array_equal(x[row], x[row - 1]) for x in (u, v, powers)):
+    alone = np.zeros(sizes.shape, np.float32)
+    alone[blocks, starts] = ~climbs
+    add_beams(scenario, *directions, alone, phases)
+    for row in np.flatnonzero(climbs):
+        block = blocks[row]
+        if row and all(np.array_equal(x[row], x[row - 1]) for x in (u, v, powers)):
             phases[block] = phases[blocks[row - 1]]
         else:
             along = axis_steering(u[row], shape[0]), axis_steering(v[row], shape[1])

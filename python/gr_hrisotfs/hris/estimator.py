@@ -93,15 +93,23 @@ class PathEstimator:
         departure = np.arange(self.schedule.slot_length) - delay
         pilot = self._waveform.training[departure] * np.exp(2j * np.pi * turns * departure)
         slots = slice(self.schedule.preamble_slots, self.schedule.preamble_slots + len(pilots))
-        elements = self.schedule.steering(later["u"].T, later["v"].T, slots).swapaxes(0, 1)
-
-        turned = np.exp(2j * np.pi * turns * self.schedule.time[slots, 0]).T
-        expected = np.einsum("bpc,pn->bnc", (paths["gain"] * turned)[:, :, None] * elements, pilot)
+        # If neither the paths nor the elements change, one basis serves all pilots.
+        same = self._scenario.activation == "paper" and all(
+            (later[axis] == paths[axis]).all() for axis in "uv"
+        )
+        rows = 1 if same else len(pilots)
+        u, v = later["u"][:rows].T, later["v"][:rows].T
+        elements = self.schedule.steering(u, v, slice(slots.start, slots.start + rows))
         size = abs(paths["gain"]).astype(float)
         spread = np.maximum(size, LEAST_SPREAD * size.max())
-        basis = (spread[:, None] * pilot)[:, :, None] * elements[:, :, None]
-        residual = (pilots - expected).reshape(len(pilots), -1)
-        change = spread * ridge_fit(basis.reshape(len(pilots), count, -1), residual) / turned
+        basis = (spread[:, None] * pilot)[:, :, None] * elements.swapaxes(0, 1)[:, :, None]
+        basis = basis.reshape(rows, count, -1)
+
+        turned = np.exp(2j * np.pi * turns * self.schedule.time[slots, 0]).T
+        expected = (paths["gain"] / spread * turned)[:, None] @ basis
+        change = (
+            spread * ridge_fit(basis, pilots.reshape(len(pilots), -1) - expected[:, 0]) / turned
+        )
         usable = np.isfinite(change) & ~crowded(paths["delay"])
         gains = paths["gain"] + np.where(usable, change, 0)
         excess = np.maximum(abs(gains) / (MOST_GROWTH * size + 1e-300), 1)
@@ -115,12 +123,12 @@ def ridge_fit(basis: NDArray[Any], heard: NDArray[Any]) -> NDArray[Any]:
     `basis` is (paths, samples), or has a first axis with one for each row of `heard`. What no
     weights can explain gives the noise level.
     """
-    basis = np.broadcast_to(basis, (len(heard), *basis.shape[-2:]))
-    strengths, axes = np.linalg.eigh(basis.conj() @ basis.swapaxes(1, 2))
-    strengths = np.maximum(strengths, 1e-9 * strengths[:, -1:])
-    match = np.einsum("bi,bpi->bp", heard, basis.conj())
-    match = np.einsum("bp,bpk->bk", match, axes.conj())
+    adjoint = basis.conj().swapaxes(-1, -2)
+    strengths, axes = np.linalg.eigh((basis @ adjoint).conj())
+    strengths = np.maximum(strengths, 1e-9 * strengths[..., -1:])
     with np.errstate(all="ignore"):
-        left = np.sum(abs(heard) ** 2, axis=1) - np.sum(abs(match) ** 2 / strengths, axis=1)
-        noise = np.maximum(left, 0)[:, None] / max(heard.shape[1] - basis.shape[1], 1)
-        return np.einsum("bk,bpk->bp", match / (strengths + noise), axes)
+        match = (heard[:, None] @ adjoint @ axes.conj())[:, 0]
+        explained = (abs(match) ** 2 / strengths).sum(axis=1)
+        left = (heard[:, None] @ heard[:, :, None].conj())[:, 0, 0].real - explained
+        noise = np.maximum(left, 0)[:, None] / max(heard.shape[1] - basis.shape[-2], 1)
+        return (axes @ (match / (strengths + noise))[:, :, None])[:, :, 0]

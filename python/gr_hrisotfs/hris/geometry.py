@@ -30,7 +30,7 @@ def crowded(delay: NDArray[Any]) -> NDArray[np.bool_]:
     One row and one column of elements often pair such paths' u and v wrongly, and a calibration
     pilot cannot tell their gains apart.
     """
-    return np.sum(delay[:, None] == delay, axis=1) > 2
+    return (delay[..., :, None] == delay[..., None, :]).sum(axis=-1) > 2
 
 
 def steering(scenario: Scenario, u: ArrayLike, v: ArrayLike) -> NDArray[np.complex64]:

@@ -1,12 +1,15 @@
 """What the surface's RF chains hear while it absorbs (the paper's Section III-A).
 
 y[n, chain] = sum_p h_p exp(j 2 pi nu_p (n - l_p) / fs) a_p[element(n, chain)] s[n - l_p] + w
+
+A ray with a fractional delay is one such path on each tap of its pulse, as in the emulator.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..channel import draw_paths
+from .. import _core
+from ..channel.paths import shared_paths
 from ..scenario import Scenario
 from ..seeds import Purpose, complex_normal, generator
 from ..waveform import Waveform
@@ -30,20 +33,15 @@ class Sensor:
         if (number := schedule_number(self.scenario, frame)) not in self._schedules:
             self._schedules[number] = Schedule(self.waveform, self.scenario, number)
         schedule = self._schedules[number]
-        slots = slice(schedule.preamble_slots + self.waveform.core.steered_blocks(sent.size) - 1)
-        paths = draw_paths(self.waveform, self.scenario, frame)
-        time = schedule.time[slots]
-        delayed = sent[time - np.arange(self.waveform.max_delay + 1)[:, None, None]]
-        # Each is (paths, slots), or (paths, 1) where the paths stay as they are.
-        blocks = schedule.block[slots] if paths.motion else [0]
-        delay, doppler_hz, u, v, pulses = (np.swapaxes(x[blocks], 0, 1) for x in paths.by_block)
-        rate = 2j * np.pi * doppler_hz / self.waveform.sample_rate
-        departure = time[:, 0] - (delay + self.scenario.lead)
-        arriving = np.einsum("psl,lst->pst", pulses, delayed)
-        arriving *= (paths.gains[schedule.block[slots]].T * np.exp(rate * departure))[:, :, None]
-        arriving *= np.exp(rate[:, :, None] * np.arange(schedule.slot_length))
-        heard = np.einsum("pst,psc->stc", arriving, schedule.steering(u, v, slots))
-
+        slots = schedule.preamble_slots + self.waveform.core.steered_blocks(sent.size) - 1
         rng = generator(self.scenario.seed, Purpose.SENSING_NOISE, frame)
-        heard += 10 ** (-self.scenario.sensing_snr_db / 20) * complex_normal(rng, *heard.shape)
-        return heard.astype(np.complex64)
+        noise = complex_normal(rng, slots, schedule.slot_length, self.scenario.rf_chains)
+        heard = (10 ** (-self.scenario.sensing_snr_db / 20) * noise).astype(np.complex64)
+
+        paths = shared_paths(self.waveform, self.scenario, frame)
+        _, doppler_hz, u, v, pulses = paths.by_block
+        step = self.scenario.phase_step
+        rays = _core.rays(doppler_hz, step * u, step * v, pulses, paths.gains)
+        where = schedule.block, schedule.time[:, 0], schedule.x, schedule.y
+        _core.listen(self.waveform.core, rays, sent, *where, heard)
+        return heard

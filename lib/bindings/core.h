@@ -1,0 +1,24 @@
+// What the parts of gr_hrisotfs._core share.
+// Each array's size comes from the object that reads or writes it, or is checked against it.
+#pragma once
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+
+template <typename T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+/// The Python layer explains wrong shapes to the user; this keeps memory safe behind it.
+inline void require_size(const py::array& array, py::ssize_t size)
+{
+    if (array.size() != size) {
+        throw std::invalid_argument("an array has " + std::to_string(array.size()) +
+                                    " items; it must have " + std::to_string(size));
+    }
+}
+
+void bind_surface(py::module_& m);

@@ -1,0 +1,1 @@
+target_sources(hrisotfs-core PRIVATE beams.cc cross_search.cc listening.cc preamble_fit.cc)

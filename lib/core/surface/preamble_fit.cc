@@ -1,0 +1,172 @@
+// In double precision, since without noise the rest falls to 1e-9 of the preamble's power.
+#include <hrisotfs/surface.h>
+
+#include <algorithm>
+#include <numeric>
+#include <utility>
+
+namespace hrisotfs
+{
+namespace
+{
+
+using Wide = PreambleFit::Wide;
+
+double dot(const PreambleFit::Triple& a, const PreambleFit::Triple& b)
+{
+    return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+}
+
+/// sum a conj(b)
+Wide correlation(const Wide* a, const Wide* b, std::size_t count)
+{
+    // These two sums are each one SIMD operation on (real, imaginary).
+    Wide by_real;
+    Wide by_imaginary;
+    for (std::size_t i = 0; i < count; ++i) {
+        by_real += a[i] * b[i].real();
+        by_imaginary += a[i] * b[i].imag();
+    }
+    return {by_real.real() + by_imaginary.imag(), by_real.imag() - by_imaginary.real()};
+}
+
+Wide correlation(const std::vector<Wide>& a, const std::vector<Wide>& b)
+{
+    return correlation(a.data(), b.data(), a.size());
+}
+
+std::vector<Wide> delayed(std::vector<Wide> training, int delay)
+{
+    std::rotate(training.rbegin(), training.rbegin() + delay, training.rend());
+    return training;
+}
+
+} // namespace
+
+PreambleFit::PreambleFit(Model model, const Wide* heard)
+    : model_(std::move(model)),
+      rest_(heard, heard + model_.of_listener.size() * model_.training.size())
+{
+}
+
+double PreambleFit::left() const
+{
+    return correlation(rest_, rest_).real() / static_cast<double>(rest_.size());
+}
+
+void PreambleFit::taps(int count, Wide* out) const
+{
+    const std::size_t length = model_.training.size();
+    for (int delay = 0; delay < count; ++delay) {
+        const std::vector<Wide> sent = delayed(model_.training, delay);
+        for (std::size_t first = 0; first < rest_.size(); first += length) {
+            *out++ =
+                correlation(&rest_[first], sent.data(), length) * (1 / static_cast<double>(length));
+        }
+    }
+}
+
+void PreambleFit::add(int delay, const Triple& theta)
+{
+    atoms_.push_back({delay, theta, 0});
+    factor(atoms_.back(), factors_.emplace_back());
+}
+
+void PreambleFit::factor(const Atom& atom, Factors& out) const
+{
+    out.by_sample = delayed(model_.training, atom.delay);
+    for (std::size_t n = 0; n < out.by_sample.size(); ++n) {
+        out.by_sample[n] *= std::polar(1.0, atom.theta[0] * model_.of_sample[n]);
+    }
+    out.by_listener.clear();
+    for (const Triple& f : model_.of_listener) {
+        out.by_listener.push_back(std::polar(1.0, dot(atom.theta, f)));
+    }
+}
+
+PreambleFit::Match PreambleFit::match(const Factors& factors) const
+{
+    std::vector<Wide> ramp = factors.by_sample;
+    const std::size_t length = ramp.size();
+    for (std::size_t n = 0; n < length; ++n) {
+        ramp[n] *= model_.of_sample[n];
+    }
+    Match total{};
+    for (std::size_t i = 0; i < factors.by_listener.size(); ++i) {
+        const Wide* heard = &rest_[i * length];
+        const Wide back = std::conj(factors.by_listener[i]);
+        const Wide own = correlation(heard, factors.by_sample.data(), length) * back;
+        total.sum += own;
+        total.moments[0] += correlation(heard, ramp.data(), length) * back;
+        for (std::size_t k = 0; k < total.moments.size(); ++k) {
+            total.moments[k] += own * model_.of_listener[i][k];
+        }
+    }
+    return total;
+}
+
+void PreambleFit::subtract(const Factors& factors, Wide gain)
+{
+    Wide* rest = rest_.data();
+    for (const Wide listener : factors.by_listener) {
+        const Wide own = gain * listener;
+        const Wide turned(-own.imag(), own.real());
+        for (const Wide& sample : factors.by_sample) {
+            *rest++ -= own * sample.real() + turned * sample.imag();
+        }
+    }
+}
+
+double PreambleFit::refine(std::size_t path, double noise, double least, int most_steps)
+{
+    Atom& atom = atoms_.at(path);
+    Factors& factors = factors_[path];
+    Wide held = atom.gain; // at which the rest lacks the path
+    double gained = 0;
+    for (int steps = 0;; ++steps) {
+        const Match seen = match(factors);
+        atom.gain = held + seen.sum / static_cast<double>(rest_.size());
+        Triple slope{};
+        Triple step{};
+        for (std::size_t k = 0; k < slope.size(); ++k) {
+            slope[k] = (seen.moments[k] * std::conj(atom.gain)).imag();
+        }
+        for (std::size_t k = 0; k < step.size(); ++k) {
+            step[k] = dot(model_.inverse_spread[k], slope) / std::max(std::norm(atom.gain), 1e-300);
+        }
+        const double promised = dot(slope, step) / noise;
+        if (promised < least || steps >= most_steps) {
+            break;
+        }
+        if (held != 0.0) {
+            subtract(factors, -std::exchange(held, 0));
+        }
+        std::transform(step.begin(), step.end(), atom.theta.begin(), atom.theta.begin(),
+                       std::plus());
+        factor(atom, factors);
+        gained += promised;
+    }
+    subtract(factors, atom.gain - held);
+    return gained;
+}
+
+void PreambleFit::normal_equations(Wide* gram, Wide* match) const
+{
+    for (const Factors& row : factors_) {
+        *match++ = this->match(row).sum;
+        for (const Factors& column : factors_) {
+            *gram++ = correlation(column.by_listener, row.by_listener) *
+                      correlation(column.by_sample, row.by_sample);
+        }
+    }
+}
+
+void PreambleFit::change_gains(const Wide* change)
+{
+    for (std::size_t path = 0; path < atoms_.size(); ++path) {
+        atoms_[path].gain += change[path];
+        subtract(factors_[path], change[path]);
+    }
+}
+
+} // namespace hrisotfs

@@ -8,6 +8,8 @@ namespace gr::hrisotfs
 namespace
 {
 
+constexpr long kSamplesInPage = 4096 / sizeof(Sample);
+
 class modulator final : public stream_block
 {
 public:
@@ -15,6 +17,12 @@ public:
         : stream_block("otfs_modulator", ports(1, {1}), ports(1, {sizeof(Sample)})),
           waveform_(waveform), modem_(waveform)
     {
+        // Just under a whole number of frames, once it is rounded up to pages. A full buffer then
+        // ends after a frame's last pilot, and the surface takes that frame in one piece.
+        const long frames = min_output_buffer(0) / waveform.frame_length();
+        if (frames > 0) {
+            set_min_output_buffer(0, (frames + 1) * waveform.frame_length() - kSamplesInPage);
+        }
     }
 
 private:

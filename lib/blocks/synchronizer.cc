@@ -17,6 +17,9 @@ public:
           waveform_(waveform), core_(waveform)
     {
         message_port_register_out(keys::get().sync);
+        // GNU Radio sizes the buffer before this block by it. With the default 64 kB, waking the
+        // source costs a tenth of the receiver's time.
+        set_relative_rate(1, kMostSamplesInStep / 2);
     }
 
     sync_totals totals() const override

@@ -55,8 +55,8 @@ void whole_frame_block::collect(const input& in)
         }
         end = std::min(end, begin + length_ - held);
         const auto* samples = static_cast<const Sample*>(in.items);
-        frame_.samples.insert(frame_.samples.end(), samples + (begin - first),
-                              samples + (end - first));
+        frame_.samples.resize(held + (end - begin)); // insert() would copy number by number
+        std::copy_n(samples + (begin - first), end - begin, frame_.samples.data() + held);
         for (const gr::tag_t& tag : tags_) {
             if (tag.offset >= begin && tag.offset < end) {
                 frame_.tags.push_back(tag);

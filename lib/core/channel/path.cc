@@ -12,30 +12,34 @@ HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
 
-// The phase is taken anew in double precision for each tile, so it holds over any length.
+// The phase is taken anew in double precision for each tile, so it holds over any length. Within a
+// tile, a path's phasor is one for the vector times one for the lane.
 void convolve(const std::vector<Path>& paths, double sample_rate, const Sample* in,
               std::int64_t first, std::size_t count, Sample* out)
 {
-    constexpr std::size_t kTile = 512;
+    constexpr int kTile = 512;
+    constexpr int kSteps = kTile / kLanes;
     for (std::size_t start = 0; start < count; start += kTile) {
-        const std::size_t length = std::min(kTile, count - start);
-        Complex total[kTile / kLanes];
-        for (auto& value : total) {
-            value = complex_zero();
-        }
+        const auto length = static_cast<int>(std::min<std::size_t>(kTile, count - start));
+        Complex total[kSteps];
+        std::fill_n(total, kSteps, complex_zero());
         for (const Path& path : paths) {
             const double rate = path.doppler_hz / sample_rate;
             const auto time = static_cast<double>(first - path.delay) + static_cast<double>(start);
-            const Complex gain = splat(Sample(path.gain * turn(rate * time)));
-            const Real step = splat(static_cast<float>(rate));
+            const Complex by_lane = splat(Sample(path.gain * turn(rate * time))) *
+                                    phasor(iota(0) * splat(static_cast<float>(rate)));
+            float by_vector[2 * kSteps];
+            for (int i = 0; i * kLanes < length; i += kLanes) {
+                store(phasor(iota(i) * splat(static_cast<float>(rate * kLanes))), by_vector + i,
+                      kSteps);
+            }
             const Sample* delayed = in + start - path.delay;
-            for (std::size_t n = 0; n < length; n += kLanes) {
-                total[n / kLanes] =
-                    add_mul(total[n / kLanes], gain * phasor(iota(static_cast<int>(n)) * step),
-                            load_samples(delayed + n, length - n));
+            for (int i = 0, n = 0; n < length; ++i, n += kLanes) {
+                const Complex step{splat(by_vector[i]), splat(by_vector[kSteps + i])};
+                total[i] = add_mul(total[i], by_lane * step, load_samples(delayed + n, length - n));
             }
         }
-        for (std::size_t n = 0; n < length; n += kLanes) {
+        for (int n = 0; n < length; n += kLanes) {
             store_samples(total[n / kLanes], out + start + n, length - n);
         }
     }

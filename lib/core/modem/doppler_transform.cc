@@ -52,49 +52,100 @@ HWY_INLINE void transform_rows(const DopplerTransform::Tables& tables, const Pla
     }
 }
 
-/// For 16 bins where a vector holds 8 or fewer. With E and O the sums over the even and the odd
-/// inputs, output k is E + O and output k + 8 is E - O, which halves the products.
-template <int kRows>
-HWY_INLINE void transform_halves(const Plane& matrix, const Plane& in, int row, int lane,
-                                 Plane& out)
+#if HWY_TARGET != HWY_SCALAR
+/// Four floats from each of as many rows as the vector has room for.
+template <class D>
+HWY_INLINE hn::Vec<D> load_fours(D tag, const float* p, std::ptrdiff_t stride)
 {
-    const float* weights = matrix.at(0, lane);
-    const float* x = in.at(row, 0);
-    float* to = out.at(row, lane);
-    for (int parity = 0; parity < 2; ++parity) {
-        Complex total[kRows];
-        for (auto& value : total) {
-            value = complex_zero();
-        }
-        for (int n = parity; n < kGroup; n += 2) {
-            const Complex weight = load(weights + n * kRowStride);
-            for (int i = 0; i < kRows; ++i) {
-                const float* part = x + i * kRowStride + n;
-                total[i] = add_mul(total[i], weight, Complex{splat(part[0]), splat(part[kGroup])});
-            }
-        }
-        for (int i = 0; i < kRows; ++i) {
-            float* low = to + i * kRowStride;
-            if (parity == 1) {
-                const Complex even = load(low);
-                store(even - total[i], low + kGroup / 2);
-                total[i] = even + total[i];
-            }
-            store(total[i], low);
-        }
+    constexpr std::ptrdiff_t kHalf = hn::MaxLanes(D()) / 8;
+    if constexpr (kHalf == 0) {
+        return hn::LoadU(tag, p);
+    } else {
+        const hn::Half<D> half;
+        return hn::Combine(tag, load_fours(half, p + kHalf * stride, stride),
+                           load_fours(half, p, stride));
     }
 }
 
+template <class D>
+HWY_INLINE void store_fours(hn::Vec<D> x, D tag, float* p)
+{
+    constexpr std::ptrdiff_t kHalf = hn::MaxLanes(D()) / 8;
+    if constexpr (kHalf == 0) {
+        hn::StoreU(x, tag, p);
+    } else {
+        const hn::Half<D> half;
+        store_fours(hn::LowerHalf(half, x), half, p);
+        store_fours(hn::UpperHalf(half, x), half, p + kHalf * kRowStride);
+    }
+}
+
+HWY_INLINE void transpose_fours(Real& a, Real& b, Real& c, Real& d)
+{
+    const Real low[] = {hn::InterleaveLower(Tag(), a, c), hn::InterleaveLower(Tag(), b, d)};
+    const Real high[] = {hn::InterleaveUpper(Tag(), a, c), hn::InterleaveUpper(Tag(), b, d)};
+    a = hn::InterleaveLower(Tag(), low[0], low[1]);
+    b = hn::InterleaveUpper(Tag(), low[0], low[1]);
+    c = hn::InterleaveLower(Tag(), high[0], high[1]);
+    d = hn::InterleaveUpper(Tag(), high[0], high[1]);
+}
+
+/// The DFT of four points, in place.
+template <int kSign>
+HWY_INLINE void butterfly(Complex* x)
+{
+    const Complex even = x[0] + x[2];
+    const Complex odd = x[1] + x[3];
+    const Complex a = x[0] - x[2];
+    const Complex b = x[1] - x[3];
+    x[0] = even + odd;
+    x[2] = even - odd;
+    x[2 - kSign] = {a.re - b.im, a.im + b.re};
+    x[2 + kSign] = {a.re + b.im, a.im - b.re};
+}
+
+/// Sixteen points as four by four: DFTs down the columns, twiddles, and DFTs along the rows.
+template <int kSign>
+void transform_sixteen(const Plane& matrix, const Plane& in, Plane& out)
+{
+    const auto load_at = [](const float* p, std::ptrdiff_t stride) HWY_ATTR {
+        return Complex{load_fours(Tag(), p, stride), load_fours(Tag(), p + kGroup, stride)};
+    };
+    Complex twiddles[4];
+    for (int i = 0; i < 4; ++i) {
+        twiddles[i] = load_at(matrix.at(i, 0), 0);
+    }
+    const float* from = in.at(0, 0);
+    float* to = out.at(0, 0);
+    for (int row = 0, rows = in.rows(); row < rows; row += kLanes / 4) {
+        Complex x[4];
+        for (std::ptrdiff_t i = 0; i < 4; ++i) {
+            x[i] = load_at(from + row * kRowStride + 4 * i, kRowStride);
+        }
+        butterfly<kSign>(x);
+        x[0] = x[0] * twiddles[0].re;
+        for (int i = 1; i < 4; ++i) {
+            x[i] = x[i] * twiddles[i];
+        }
+        transpose_fours(x[0].re, x[1].re, x[2].re, x[3].re);
+        transpose_fours(x[0].im, x[1].im, x[2].im, x[3].im);
+        butterfly<kSign>(x);
+        for (std::ptrdiff_t i = 0; i < 4; ++i) {
+            store_fours(x[i].re, Tag(), to + row * kRowStride + 4 * i);
+            store_fours(x[i].im, Tag(), to + row * kRowStride + 4 * i + kGroup);
+        }
+    }
+}
+#endif
+
 void transform(const DopplerTransform::Tables& tables, const Plane& in, Plane& out)
 {
-    if (kLanes < kGroup && in.lanes() == kGroup && in.rows() % kRowsAtOnce == 0) {
-        for (int row = 0; row < in.rows(); row += kRowsAtOnce) {
-            for (int lane = 0; lane < kGroup / 2; lane += kLanes) {
-                transform_halves<kRowsAtOnce>(tables.matrix, in, row, lane, out);
-            }
-        }
+#if HWY_TARGET != HWY_SCALAR
+    if (in.lanes() == 16 && in.rows() % (kLanes / 4) == 0) {
+        (tables.sign > 0 ? transform_sixteen<1> : transform_sixteen<-1>)(tables.matrix, in, out);
         return;
     }
+#endif
     for (int lane = 0; lane < tables.matrix.lanes(); lane += kLanes) {
         int row = 0;
         for (; row + kRowsAtOnce <= in.rows(); row += kRowsAtOnce) {
@@ -118,18 +169,18 @@ HWY_EXPORT(transform);
 namespace
 {
 
-DopplerTransform::Tables make_tables(int size, double sign)
+DopplerTransform::Tables make_tables(int size, int sign)
 {
     const int radix = size % kGroup == 0 ? size / kGroup : 1;
-    DopplerTransform::Tables tables{radix, Plane(size, size / radix), {}};
+    DopplerTransform::Tables tables{sign, radix, Plane(size, size / radix), {}};
     for (int n = 0; n < size; ++n) {
         for (int k = 0; k < tables.matrix.lanes(); ++k) {
-            tables.matrix.set(n, k, Sample(turn(sign * n * k / size) / std::sqrt(size)));
+            tables.matrix.set(n, k, Sample(turn(1.0 * sign * n * k / size) / std::sqrt(size)));
         }
     }
     for (int group = 0; group < radix; ++group) {
         for (int residue = 0; residue < radix; ++residue) {
-            tables.twiddles.emplace_back(turn(sign * group * residue / radix));
+            tables.twiddles.emplace_back(turn(1.0 * sign * group * residue / radix));
         }
     }
     return tables;

@@ -7,7 +7,8 @@ namespace hrisotfs
 {
 
 /// A product with the DFT matrix, which needs no shuffles and takes any N. Where N = 16 R, one
-/// Cooley-Tukey split brings the cost for each output from N down to 16 + R.
+/// Cooley-Tukey split brings the cost for each output from N down to 16 + R. The usual
+/// N = 16 has an FFT that stays in the registers.
 class DopplerTransform
 {
 public:
@@ -19,6 +20,7 @@ public:
     void operator()(const Plane& in, Plane& out) const;
 
     struct Tables {
+        int sign;
         int radix;
         Plane matrix;
         std::vector<Sample> twiddles;

@@ -57,20 +57,27 @@ void transpose_in(const Sample* in, Plane& out)
 template <int kTerms>
 void blend_as(const Term* terms, Plane& out)
 {
-    for (int lane = 0; lane < out.lanes(); lane += kLanes) {
+    for (int group = 0; group < out.lanes(); group += kGroup) {
         const float* planes[kTerms];
         const float* factors[kTerms];
         for (int i = 0; i < kTerms; ++i) {
-            planes[i] = terms[i].plane->at(0, lane);
+            planes[i] = terms[i].plane->at(0, group);
             factors[i] = terms[i].factor->get();
         }
-        float* to = out.at(0, lane);
+        float* to = out.at(0, group);
         for (int row = 0, rows = out.rows(); row < rows; ++row) {
-            Complex total = complex_zero();
+            Real factor[kTerms];
             for (int i = 0; i < kTerms; ++i) {
-                total = add_mul(total, load(planes[i] + row * kRowStride), splat(factors[i][row]));
+                factor[i] = splat(factors[i][row]);
             }
-            store(total, to + row * kRowStride);
+            for (int part = 0; part < kRowStride; part += kLanes) {
+                const std::ptrdiff_t at = row * kRowStride + part;
+                Real total = load_real(planes[0] + at) * factor[0];
+                for (int i = 1; i < kTerms; ++i) {
+                    total = hn::MulAdd(load_real(planes[i] + at), factor[i], total);
+                }
+                store_real(total, to + at);
+            }
         }
     }
 }

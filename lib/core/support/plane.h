@@ -4,7 +4,8 @@
 // are the N Doppler bins or, after the Doppler transform, the N time slots: sample n = slot M +
 // row. A delay is then a shift by whole rows, and every SIMD lane works on a slot of its own. Lanes
 // are stored in groups of 16, real parts apart from imaginary parts, whatever the SIMD target;
-// spare lanes hold zero.
+// spare lanes hold zero. A group's real parts fill one cache line, so a kernel that streams through
+// a plane takes a whole group of each row before the next row.
 #pragma once
 
 #include <hrisotfs/path.h>

@@ -17,21 +17,36 @@ namespace hrisotfs::HWY_NAMESPACE
 using WordTag = hn::RebindToUnsigned<Tag>;
 using Word = hn::Vec<WordTag>;
 
-template <int... kRotations>
-HWY_INLINE void mix(Word& a, Word& b)
+// A round waits for the one before, so this many vectors take their rounds side by side.
+constexpr int kAbreast = 4;
+using Words = Word[kAbreast];
+
+template <int kRotation>
+HWY_INLINE void mix_once(Words& a, Words& b)
 {
-    ((a = a + b, b = hn::Xor(hn::RotateRight<32 - kRotations>(b), a)), ...);
+    for (int i = 0; i < kAbreast; ++i) {
+        a[i] = a[i] + b[i];
+        b[i] = hn::Xor(hn::RotateRight<32 - kRotation>(b[i]), a[i]);
+    }
+}
+
+template <int... kRotations>
+HWY_INLINE void mix(Words& a, Words& b)
+{
+    (mix_once<kRotations>(a, b), ...);
 }
 
 /// Threefry-2x32 with 20 rounds (Salmon et al., 2011): a counter in, 64 random bits out.
-HWY_INLINE void threefry(std::uint64_t seed, Word& a, Word& b)
+HWY_INLINE void threefry(std::uint64_t seed, Words& a, Words& b)
 {
     const auto low = static_cast<std::uint32_t>(seed);
     const auto high = static_cast<std::uint32_t>(seed >> 32U);
     const std::uint32_t keys[] = {low, high, low ^ high ^ 0x1BD11BDAU};
     for (std::uint32_t step = 0; step <= 5; ++step) {
-        a = a + hn::Set(WordTag(), keys[step % 3]);
-        b = b + hn::Set(WordTag(), keys[(step + 1) % 3] + step);
+        for (int i = 0; i < kAbreast; ++i) {
+            a[i] = a[i] + hn::Set(WordTag(), keys[step % 3]);
+            b[i] = b[i] + hn::Set(WordTag(), keys[(step + 1) % 3] + step);
+        }
         if (step == 5) {
             break;
         }
@@ -52,15 +67,24 @@ HWY_INLINE Real to_real(Word below_2_31)
 void add_gaussian(std::uint64_t seed, std::uint32_t stream, float deviation, std::size_t count,
                   Sample* samples)
 {
-    for (std::size_t n = 0; n < count; n += kLanes) {
-        Word a = hn::Iota(WordTag(), static_cast<std::uint32_t>(n));
-        Word b = hn::Set(WordTag(), stream);
+    for (std::size_t n = 0; n < count;) {
+        Words a;
+        Words b;
+        for (int i = 0; i < kAbreast; ++i) {
+            a[i] = hn::Iota(WordTag(), static_cast<std::uint32_t>(n) + i * kLanes);
+            b[i] = hn::Set(WordTag(), stream);
+        }
         threefry(seed, a, b);
-        const Real uniform = (to_real(hn::ShiftRight<1>(a)) + splat(0.5F)) * splat(0x1p-31F);
-        const Real radius = hn::Sqrt(hn::Abs(hn::Log(Tag(), uniform))) * splat(deviation);
-        const Complex direction = phasor(to_real(hn::ShiftRight<8>(b)) * splat(0x1p-24F));
-        store_samples(add_mul(load_samples(samples + n, count - n), direction, radius), samples + n,
-                      count - n);
+        Real radii[kAbreast];
+        for (int i = 0; i < kAbreast; ++i) {
+            const Real uniform = (to_real(hn::ShiftRight<1>(a[i])) + splat(0.5F)) * splat(0x1p-31F);
+            radii[i] = hn::Sqrt(hn::Abs(hn::Log(Tag(), uniform))) * splat(deviation);
+        }
+        for (int i = 0; i < kAbreast && n < count; ++i, n += kLanes) {
+            const Complex direction = phasor(to_real(hn::ShiftRight<8>(b[i])) * splat(0x1p-24F));
+            store_samples(add_mul(load_samples(samples + n, count - n), direction, radii[i]),
+                          samples + n, count - n);
+        }
     }
 }
 

@@ -20,6 +20,7 @@ using Tag = hn::CappedTag<float, kGroup>;
 using Real = hn::Vec<Tag>;
 using Mask = hn::Mask<Tag>;
 constexpr int kLanes = static_cast<int>(hn::MaxLanes(Tag()));
+constexpr int kVectors = kGroup / kLanes; ///< in a group
 
 HWY_INLINE Real splat(float x) { return hn::Set(Tag(), x); }
 HWY_INLINE Real zero() { return hn::Zero(Tag()); }

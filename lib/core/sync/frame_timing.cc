@@ -2,10 +2,37 @@
 
 #include "support/turns.h"
 
-#include <algorithm>
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "sync/frame_timing.cc"
+#include <hwy/foreach_target.h>
 
+#include "support/vector-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace hrisotfs::HWY_NAMESPACE
+{
+
+/// out[m] += in[m] exp(j 2 pi turns m)
+void add_turned(const Sample* in, double turns, std::size_t count, Sample* out)
+{
+    const Real step = splat(fraction(turns));
+    for (std::size_t m = 0; m < count; m += kLanes) {
+        const Complex rotation = phasor(iota(static_cast<int>(m)) * step);
+        store_samples(
+            add_mul(load_samples(out + m, count - m), load_samples(in + m, count - m), rotation),
+            out + m, count - m);
+    }
+}
+
+} // namespace hrisotfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
 namespace hrisotfs
 {
+
+HWY_EXPORT(add_turned);
+
 namespace
 {
 
@@ -18,10 +45,15 @@ constexpr double kDriftStep = 0.3; // symbols over a run, from one clock offset 
 FrameTiming::FrameTiming(const Waveform& waveform)
     : period_(static_cast<int>(waveform.sync_sequence().size())),
       block_period_(waveform.block_period()), taps_(waveform.max_delay() + 1),
-      sum_(static_cast<std::size_t>((1 + kRolloff) * period_))
+      sum_(padded(static_cast<int>((1 + kRolloff) * period_)))
 {
+    // A profile has no spectrum beyond this, and the rest only fills whole vectors.
+    const auto used = static_cast<std::size_t>((1 + kRolloff) * period_);
     for (int n = 0; n < Field::kPhases * period_; ++n) {
-        roots_.emplace_back(turn(-static_cast<double>(n) / (Field::kPhases * period_)));
+        for (std::size_t m = 0; m < sum_.size(); ++m) {
+            roots_.emplace_back(
+                m >= used ? 0 : turn(-static_cast<double>(n * m) / (Field::kPhases * period_)));
+        }
     }
     const double drift = kLargestClock * kMostBlocks * block_period_;
     sharpness_.resize(2 * static_cast<std::size_t>(drift / kDriftStep) + 5);
@@ -45,14 +77,12 @@ void FrameTiming::transform(const std::vector<Mark>& marks)
     spectra_.resize(marks.size());
     for (std::size_t i = 0; i < marks.size(); ++i) {
         spectra_[i].assign(sum_.size(), {});
-        for (std::size_t m = 0; m < sum_.size(); ++m) {
-            Sample total;
-            std::size_t root = 0;
-            for (const float share : marks[i].field.profile) {
-                total += share * roots_[root];
-                root += root + m < roots_.size() ? m : m - roots_.size();
+        const std::vector<float>& profile = marks[i].field.profile;
+        for (std::size_t n = 0; n < profile.size(); ++n) {
+            const Sample* roots = &roots_[n * sum_.size()];
+            for (std::size_t m = 0; m < sum_.size(); ++m) {
+                spectra_[i][m] += profile[n] * roots[m];
             }
-            spectra_[i][m] = total;
         }
     }
 }
@@ -60,23 +90,13 @@ void FrameTiming::transform(const std::vector<Mark>& marks)
 /// Leaves in sum_ the spectrum of the summed profiles, with delays from the first mark's position.
 void FrameTiming::add_aligned(const std::vector<Mark>& marks, double clock)
 {
-    constexpr std::size_t kChains = 8; // of rotations, so that none waits for the one before
     std::fill(sum_.begin(), sum_.end(), Sample{});
     for (std::size_t i = 0; i < marks.size(); ++i) {
         const double expected = (marks[i].block - marks[0].block) * (1 + clock) * block_period_;
         const auto measured =
             static_cast<double>(marks[i].field.position - marks[0].field.position);
-        const Sample step(turn((expected - measured / 2) / period_));
-        Sample rotations[kChains];
-        Sample stride = 1;
-        for (Sample& rotation : rotations) {
-            rotation = stride;
-            stride *= step;
-        }
-        for (std::size_t m = 0; m < sum_.size(); ++m) {
-            sum_[m] += spectra_[i][m] * rotations[m % kChains];
-            rotations[m % kChains] *= stride;
-        }
+        HWY_DYNAMIC_DISPATCH(add_turned)
+        (spectra_[i].data(), (expected - measured / 2) / period_, sum_.size(), sum_.data());
     }
 }
 
@@ -117,3 +137,4 @@ FrameTiming::Result FrameTiming::operator()(const std::vector<Mark>& marks)
 }
 
 } // namespace hrisotfs
+#endif

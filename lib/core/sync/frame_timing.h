@@ -44,7 +44,7 @@ private:
     int period_;
     int block_period_;
     int taps_;
-    std::vector<Sample> roots_;
+    std::vector<Sample> roots_;                ///< the DFT from a profile to a spectrum, row by row
     std::vector<std::vector<Sample>> spectra_; ///< of each mark's profile
     std::vector<Sample> sum_;
     std::vector<double> sharpness_; ///< for a row of clock offsets

@@ -110,12 +110,13 @@ HWY_EXPORT(filter);
 
 void SampleStore::append(const Sample* samples, std::size_t count)
 {
-    samples_.insert(samples_.end(), samples, samples + count);
+    const auto* parts = reinterpret_cast<const float*>(samples);
+    parts_.insert(parts_.end(), parts, parts + 2 * count);
 }
 
 void SampleStore::append_blanks(std::size_t count)
 {
-    samples_.resize(samples_.size() + count, {std::numeric_limits<float>::quiet_NaN(), 0});
+    parts_.resize(parts_.size() + 2 * count, std::numeric_limits<float>::quiet_NaN());
 }
 
 void SampleStore::forget_before(std::int64_t position)
@@ -123,7 +124,7 @@ void SampleStore::forget_before(std::int64_t position)
     // Only when that moves fewer samples than it frees.
     const std::int64_t count = std::min(position, end()) - first_;
     if (count > end() - position) {
-        samples_.erase(samples_.begin(), samples_.begin() + count);
+        parts_.erase(parts_.begin(), parts_.begin() + 2 * count);
         first_ += count;
     }
 }
@@ -133,7 +134,7 @@ const Sample* SampleStore::at(std::int64_t position, std::int64_t count) const
     if (position < first_ || position + count > end()) {
         throw std::logic_error("the synchroniser asked for samples that it does not hold");
     }
-    return samples_.data() + (position - first_);
+    return reinterpret_cast<const Sample*>(parts_.data()) + (position - first_);
 }
 
 Sample SampleStore::mean(std::int64_t position, int count) const

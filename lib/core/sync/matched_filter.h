@@ -20,7 +20,7 @@ public:
     void append_blanks(std::size_t count);
     void forget_before(std::int64_t position);
 
-    std::int64_t end() const { return first_ + static_cast<std::int64_t>(samples_.size()); }
+    std::int64_t end() const { return first_ + static_cast<std::int64_t>(parts_.size() / 2); }
     /// Throws if they are not all held.
     const Sample* at(std::int64_t position, std::int64_t count) const;
     /// Of the samples that are not blanks.
@@ -30,7 +30,7 @@ public:
 
 private:
     std::int64_t first_;
-    std::vector<Sample> samples_;
+    std::vector<float> parts_; ///< a vector of Samples would be filled number by number
 };
 
 /// Of the real parts and of the imaginary parts.

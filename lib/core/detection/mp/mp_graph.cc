@@ -16,6 +16,9 @@ namespace hrisotfs::HWY_NAMESPACE
 using State = MessageGraph::State;
 
 constexpr int kSettlingIterations = 10;
+// A tap with less than this share of the noise's power gets no new messages from the symbols, but
+// for the rows that its gain is fitted on. That halves the time, and the errors stay as they are.
+constexpr float kSilent = 0.01F;
 
 HWY_INLINE Belief load(const MessageGraph::Gaussians& from, int row, int lane)
 {
@@ -30,33 +33,33 @@ HWY_INLINE void store(const Belief& belief, MessageGraph::Gaussians& to, int row
 
 /// Where the edges of one delay column lead on one tap.
 struct Reach {
-    Reach() = default;
-    Reach(const State& state, int column, int delay)
+    Reach(State& state, int column, int delay)
         : row((column + delay) % state.waveform.delay_bins()),
           gamma_row(row < delay ? state.waveform.doppler_bins() : 0),
-          phase(state.taps[delay].phase_re[row], state.taps[delay].phase_im[row])
+          phase(state.taps[delay].phase_re[row], state.taps[delay].phase_im[row]),
+          edges(state.taps[delay].edges.get() + 3 * std::ptrdiff_t{column} *
+                                                    state.waveform.doppler_bins() *
+                                                    padded(state.waveform.doppler_bins()))
     {
     }
-    int row = 0;
-    int gamma_row = 0;
+    int row;
+    int gamma_row;
     Sample phase;
+    float* edges;
 };
 
 void sum_symbol_messages(State& state)
 {
     const int bins = state.waveform.doppler_bins();
     const std::ptrdiff_t width = padded(bins);
-    const int taps = static_cast<int>(state.taps.size());
-    const std::ptrdiff_t per_symbol = 3 * width * taps;
-    for (int column = 0; column < state.waveform.delay_bins(); ++column) {
-        for (int delay = 0; delay < taps; ++delay) {
+    for (int delay = 0; delay < static_cast<int>(state.taps.size()); ++delay) {
+        for (int column = 0; column < state.waveform.delay_bins(); ++column) {
             const Reach reach(state, column, delay);
             for (int lane = 0; lane < bins; lane += kLanes) {
-                const float* edge =
-                    state.edges.get() + per_symbol * column * bins + 3 * width * delay + lane;
+                const float* edge = reach.edges + lane;
                 const float* gammas = state.taps[delay].gamma.at(reach.gamma_row, lane);
                 Belief total{complex_zero(), zero()};
-                for (int k = 0; k < bins; ++k, edge += per_symbol, gammas += kRowStride) {
+                for (int k = 0; k < bins; ++k, edge += 3 * width, gammas += kRowStride) {
                     const Complex gamma = load(gammas);
                     total.mean = total.mean + gamma * load(edge, width);
                     total.variance =
@@ -158,7 +161,7 @@ struct Observations {
     Complex coefficient; ///< of the symbol in hand; `rest` is then without that symbol
     Belief message;      ///< to that symbol: weighted mean, and precision
     const float* gammas;
-    std::ptrdiff_t edge;
+    float* edges;
     int row;
     int lane;
 };
@@ -171,6 +174,7 @@ void pass_symbol_messages_as(State& state, float noise, float damping, int itera
     const int bins = waveform.doppler_bins();
     const std::ptrdiff_t width = padded(bins);
     const int taps = static_cast<int>(state.taps.size());
+    const int pilot_rows = waveform.pilot_columns() + waveform.max_delay();
     // Messages that have not settled by now circle around the answer, so their mean is taken.
     const float memory = iteration >= kSettlingIterations ? 0.7F : 0.0F;
     auto* const first = reinterpret_cast<Observations*>(state.scratch.get());
@@ -179,12 +183,16 @@ void pass_symbol_messages_as(State& state, float noise, float damping, int itera
         Observations* last = first;
         for (int delay = 0; delay < taps; ++delay) {
             const Reach reach(state, column, delay);
+            const auto& tap = state.taps[delay];
+            if (reach.row >= pilot_rows &&
+                std::norm(tap.gain.mean.get(reach.row, 0)) < kSilent * noise) {
+                continue;
+            }
             for (int lane = 0; lane < bins; lane += kLanes, ++last) {
-                const auto& tap = state.taps[delay];
                 last->gain = load(tap.gain.mean.at(reach.row, lane)) * splat(reach.phase);
                 last->rest = load(state.rest, reach.row, lane);
                 last->gammas = tap.gamma.at(reach.gamma_row, lane);
-                last->edge = 3 * width * delay + lane;
+                last->edges = reach.edges + lane;
                 last->row = reach.row;
                 last->lane = lane;
             }
@@ -193,10 +201,10 @@ void pass_symbol_messages_as(State& state, float noise, float damping, int itera
             if (!waveform.is_data(k, column)) {
                 continue;
             }
-            float* edges = state.edges.get() + 3 * width * taps * (column * bins + k);
+            const std::ptrdiff_t symbol = 3 * width * k;
             Belief total{complex_zero(), zero()};
             for (Observations* y = first; y != last; ++y) {
-                const float* edge = edges + y->edge;
+                const float* edge = y->edges + symbol;
                 const Complex a = y->gain * load(y->gammas + k * kRowStride);
                 y->coefficient = a;
                 y->rest.mean = add_mul(y->rest.mean, a, load(edge, width));
@@ -214,7 +222,7 @@ void pass_symbol_messages_as(State& state, float noise, float damping, int itera
             remember(state.precision, sum(total.variance));
             total = {splat(sum(total.mean)), splat(sum(total.variance))};
             for (Observations* y = first; y != last; ++y) {
-                float* edge = edges + y->edge;
+                float* edge = y->edges + symbol;
                 const Belief fresh = constellation.belief(total.mean - y->message.mean,
                                                           total.variance - y->message.variance);
                 const Belief old{load(edge, width), load_real(edge + 2 * width)};
@@ -262,24 +270,19 @@ MessageGraph::State make_state(const Waveform& waveform)
     const int rows = waveform.delay_bins();
     const int bins = waveform.doppler_bins();
     const std::size_t per_symbol = (waveform.max_delay() + std::size_t{1}) * padded(bins);
-    const std::size_t edges = per_symbol * waveform.block_length();
+    const std::size_t per_tap = std::size_t{1} * padded(bins) * waveform.block_length();
+    const std::size_t edges = per_tap * (waveform.max_delay() + 1);
     require_range("the number of messages of detector mp", static_cast<double>(edges), 1,
                   MessageGraph::kMaxEdges, "use a smaller grid or max_delay, or detector ep");
     const auto gaussians = [&] { return MessageGraph::Gaussians{{rows, bins}, {rows, bins}}; };
     std::vector<MessageGraph::TapState> taps;
     for (int delay = 0; delay <= waveform.max_delay(); ++delay) {
         taps.push_back({Plane(2 * bins, bins), RowValues(rows), RowValues(rows), gaussians(),
-                        gaussians(), gaussians()});
+                        gaussians(), gaussians(), Floats(3 * per_tap)});
     }
     constexpr std::size_t kScratchPerEdge = 20; // an Observations of one lane, the least dense
-    return {waveform,
-            nullptr,
-            std::move(taps),
-            Floats(3 * edges),
-            Floats(kScratchPerEdge * per_symbol),
-            gaussians(),
-            Plane(rows, bins),
-            Plane(rows, bins)};
+    return {waveform,    nullptr,           std::move(taps),  Floats(kScratchPerEdge * per_symbol),
+            gaussians(), Plane(rows, bins), Plane(rows, bins)};
 }
 
 } // namespace
@@ -291,19 +294,21 @@ void MessageGraph::reset(const Plane& grid)
     state_.grid = &grid;
     const Waveform& waveform = state_.waveform;
     const int width = padded(waveform.doppler_bins());
-    float* edge = state_.edges.get();
+    float* const first = state_.taps[0].edges.get();
+    float* edge = first;
     for (int m = 0; m < waveform.delay_bins(); ++m) {
         for (int k = 0; k < waveform.doppler_bins(); ++k) {
             const Sample mean = waveform.pilot(k, m);
             const float variance = waveform.is_data(k, m) ? 1.0F : 0.0F;
-            for (std::size_t tap = 0; tap < state_.taps.size(); ++tap) {
-                for (const float value : {mean.real(), mean.imag(), variance}) {
-                    for (int lane = 0; lane < width; lane += kGroup) {
-                        edge = std::fill_n(edge, kGroup, value);
-                    }
+            for (const float value : {mean.real(), mean.imag(), variance}) {
+                for (int lane = 0; lane < width; lane += kGroup) {
+                    edge = std::fill_n(edge, kGroup, value);
                 }
             }
         }
+    }
+    for (std::size_t delay = 1; delay < state_.taps.size(); ++delay) {
+        std::copy(first, edge, state_.taps[delay].edges.get());
     }
 }
 

@@ -65,12 +65,12 @@ public:
         Gaussians symbols; ///< sum_k' gamma x at each observation
         Gaussians gain;    ///< the gain's message to each observation
         Gaussians to_gain; ///< the observations' messages: weighted mean, and precision
+        Floats edges;      ///< the symbols' messages: [m][k'][mean.re, mean.im, variance][k]
     };
     struct State {
         Waveform waveform;
         const Plane* grid;
         std::vector<TapState> taps;
-        Floats edges; ///< the symbols' messages: [m][k'][tap][mean.re, mean.im, variance][k]
         Floats scratch;
         Gaussians rest; ///< each observation less all messages, and their variance
         Plane weighted_mean;

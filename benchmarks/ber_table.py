@@ -1,4 +1,4 @@
-"""BER of Receiver.decode beside the true channel's, and how far the LLRs can be trusted.
+"""BER of Receiver.decode beside the true channel's.
 
 Every draw is a new channel through the whole link: sensing, NOMP, the paper's beam, the emulator.
 """
@@ -18,7 +18,7 @@ CASES: dict[str, dict[str, Any]] = {
     "QPSK": {"snr_db": 12.5},
     "QPSK, 480 km/h": {"snr_db": 13, "speed_kmh": 480},
     "16QAM": {"snr_db": 21, "modulation": "16qam"},
-    "16QAM, no floor": {"snr_db": 25, "modulation": "16qam"},
+    "16QAM, high SNR": {"snr_db": 25, "modulation": "16qam"},
     "QPSK, minimal, gap 10 dB, 480 km/h": {
         "snr_db": 14,
         "pattern": "minimal",
@@ -35,7 +35,6 @@ CASES: dict[str, dict[str, Any]] = {
     "mp, QPSK": {"snr_db": 14, "detector": "mp", "blocks_per_frame": 2},
     "mp, 16QAM": {"snr_db": 25, "modulation": "16qam", "detector": "mp", "blocks_per_frame": 2},
 }
-LLR_EDGES = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 16, 20, np.inf])
 
 
 def draw_frames(experiment: ho.Experiment, draws: int) -> Iterator[Frame]:
@@ -57,7 +56,6 @@ def measure(name: str, draws: int, seed: int) -> None:
     )
     receiver = ArrayLink(experiment).receiver
     bits = errors = ideal_errors = failed = 0
-    seen, predicted = np.zeros((2, LLR_EDGES.size - 1))
     for frame in draw_frames(experiment, draws):
         out = receiver.decode(frame.blocks)
         ideal = receiver.decode_perfect_csi(frame.blocks, frame.truth.paths, frame.truth.noise_var)
@@ -66,15 +64,9 @@ def measure(name: str, draws: int, seed: int) -> None:
         errors += wrong.sum()
         ideal_errors += (ideal.bits != frame.bits).sum()
         failed += (~out.ok).sum()
-        size = abs(out.llr)
-        seen += np.histogram(size[wrong], LLR_EDGES)[0]
-        size = size[size < 30].astype(float)
-        predicted += np.histogram(size, LLR_EDGES, weights=1 / (1 + np.exp(size)))[0]
-    ratios = seen[seen >= 100] / predicted[seen >= 100]
-    spread = f"{ratios.min():.2f} to {ratios.max():.2f}" if ratios.size else "too few errors"
     print(
         f"| {name} | {experiment.scenario.snr_db:g} | {bits:,} | {errors / bits:.1e} ({errors}) "
-        f"| {ideal_errors / bits:.1e} ({ideal_errors}) | {failed} | {spread} |",
+        f"| {ideal_errors / bits:.1e} ({ideal_errors}) | {failed} |",
         flush=True,
     )
 
@@ -85,8 +77,8 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", help="the cases whose name begins with this")
     arguments = parser.parse_args()
-    print("| Case | SNR (dB) | Bits | Joint | True channel | Failed | Seen / predicted errors |")
-    print("|---|---|---|---|---|---|---|")
+    print("| Case | SNR (dB) | Bits | Joint | True channel | Failed |")
+    print("|---|---|---|---|---|---|")
     for case in CASES:
         if case.startswith(arguments.only):
             measure(case, arguments.draws, arguments.seed)

@@ -1,103 +1,115 @@
-"""Fit the weights of lib/core/detection/ep/llr_tempering.cc, and print them as its table.
+"""Fit the weights of lib/core/detection/ep/llr_tempering.cc, and print them as its constants.
 
-The likelihood of the errors seen is maximised, on other seeds than those of the tests and of
-ber_table.py.
+The cost has two parts: how unlikely the errors seen are, and how far each run's errors are from the
+prediction at each size of LLR. The first alone leans on a few blocks in which ep gets stuck. The
+seeds are others than those of the tests and of llr_table.py.
 """
 
-import sys
-from dataclasses import asdict
+from concurrent.futures import ProcessPoolExecutor
+from itertools import chain, count, product
+from typing import Any
 
 import numpy as np
-from ber_table import draw_frames
+from llr_table import GRIDS, SNRS_DB, Channels
+from numpy.typing import NDArray
+from scipy.linalg import block_diag
 from scipy.optimize import minimize
-from scipy.special import expit
+from scipy.special import expit, logsumexp, softmax
 
-import gr_hrisotfs as ho
-
-SETTINGS = {  # the squared distance between points, and the SNR of a BER near 1e-4
-    "bpsk": (4, 9.5),
-    "qpsk": (2, 12.5),
-    "16qam": (4 / 10, 19.5),
-    "64qam": (4 / 42, 26),
-}
-NO_BEAM = {"elements_x": 1, "elements_y": 1}
-CASES = [
-    (-7, 300, {}),
-    (-4, 500, {}),
-    (-2, 900, {}),
-    (0, 1500, {}),
-    (2, 900, {}),
-    (-1, 300, NO_BEAM),
-]
-RIDGE = 3e-3
-EDGES = np.append(np.arange(0, 30, 0.5), np.geomspace(30, 120, 9))
+DRAWS = 2000
+EDGES = np.append(np.arange(0, 30, 0.5), np.geomspace(30, 400, 16))
 SIZES = (EDGES[1:] + EDGES[:-1]) / 2
+KEPT = 0.03
+"""Of the bins with no error, which then stand for the others too."""
+MOST = np.array([[1], [-3]])
+"""kMostEnds and kMostInside."""
+KNOTS = np.arange(0, 21, 2)
+CALIBRATION = 3
+"""The weight of the cost's second part."""
 
 
-def features(out: ho.Decoded, block: int, spacing: float, bin_hz: float) -> np.ndarray:
-    """(bins of |LLR|, 6), as in temper_llrs."""
-    paths = out.paths[block]
-    apart = (paths.doppler_hz[:, None] - paths.doppler_hz) / bin_hz
-    same_tap = paths.delay[:, None] == paths.delay
-    overlap = np.outer(paths.gain, paths.gain.conj()) * np.exp(1j * np.pi * apart) * np.sinc(apart)
-    taps = np.bincount(paths.delay, (overlap * same_tap).sum(axis=1).real)
-    shares = abs(paths.gain) ** 2 / np.sum(abs(paths.gain) ** 2)
-    pairs = np.outer(shares, shares) ** 2 * (2 + np.cos(2 * np.pi * apart)) / 3
-    tie = (pairs[~same_tap].sum() / 2) ** 0.25
-    doubt = np.log(np.mean(np.cosh(np.minimum(abs(out.llr[block]), 60) / 2) ** -2) + 1e-5)
-    distance = np.clip(np.sqrt(spacing * taps.sum() / out.noise_var[block]), 1, 12)
-    spread = np.sqrt(max(1 - np.sum(taps**2) / taps.sum() ** 2, 0) / 2)
-    return np.tile(
-        [1, doubt / 10, np.log(distance), spread, tie, doubt * tie / 10], (SIZES.size, 1)
-    )
-
-
-def observe(modulation: str) -> np.ndarray:
-    """A row for each block and bin: bits, errors, the case's weight, |LLR| and the features."""
-    spacing, snr_db = SETTINGS[modulation]
-    cases = []
-    for seed, (step_db, draws, more) in enumerate(CASES, start=90):
-        experiment = ho.Experiment.from_settings(
-            modulation=modulation,
-            snr_db=snr_db + step_db,
-            blocks_per_frame=3,
-            seed=seed,
-            raw_llr=True,
-            beamformer="paper",
-            **more,
-        )
-        receiver = ho.Receiver(experiment.waveform, **asdict(experiment.receiver))
+def observe(seed: int, case: tuple[str, str]) -> list[NDArray[Any]]:
+    """A run for each SNR, with a row for each block and bin: bits, errors, |LLR| and hardness."""
+    modulation, grid = case
+    channels = Channels(modulation, grid, DRAWS, seed=seed, raw_llr=True)
+    rng, runs = np.random.default_rng(seed), []
+    for snr_db in SNRS_DB[modulation]:
         rows = []
-        for frame in draw_frames(experiment, draws):
-            out = receiver.decode(frame.blocks)
-            for block in np.flatnonzero(out.ok):
-                size, wrong = abs(out.llr[block]), out.bits[block] != frame.bits[block]
-                counts = np.histogram(size, EDGES)[0], np.histogram(size[wrong], EDGES)[0]
-                hardness = features(out, block, spacing, experiment.waveform.doppler_bin_hz)
-                rows.append(np.column_stack([*counts, 0 * SIZES, SIZES, hardness])[counts[0] > 0])
-        case = np.vstack(rows)
-        case[:, 2] = case[:, 1].sum() ** -0.9  # or the noisiest case would decide alone
-        cases.append(case)
-    return np.vstack(cases)
+        for sent, blocks in channels.at(snr_db):
+            bits, llrs, reports = channels.receiver._core.decode(blocks, None)
+            for size, wrong, report in zip(abs(llrs), bits != sent, reports, strict=True):
+                every, errors = np.histogram(size, EDGES)[0], np.histogram(size[wrong], EDGES)[0]
+                every = np.where(errors, every, every * (rng.random(SIZES.size) < KEPT) / KEPT)
+                hardness = np.tile(report.hardness, (SIZES.size, 1))
+                rows.append(
+                    np.column_stack([every, errors, SIZES, hardness])[every * report.ok > 0]
+                )
+        runs.append(np.vstack(rows))
+    return runs
 
 
-def fit(rows: np.ndarray) -> np.ndarray:
-    bits, errors, weight, size = rows[:, :4].T
-    terms = rows[:, 4:]
+def miscalibration(
+    llr: NDArray[Any], errors: NDArray[Any], expected: NDArray[Any]
+) -> tuple[float, NDArray[Any]]:
+    """The squared logs of seen over expected errors about each knot, and their slope by `llr`."""
+    place = np.clip(llr / KNOTS[1], 0, len(KNOTS) - 1.001)
+    below, share = place.astype(int), place % 1
 
-    def cost(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        knee, slope = np.exp(terms @ weights[:6]), expit(terms @ weights[6:])
-        bent = size * knee / np.hypot(size, knee)
-        llr = bent + slope * (size - bent)
-        by_llr = weight * (errors - bits * expit(-llr))
-        by_knee = by_llr * (1 - slope) * bent * size**2 / (size**2 + knee**2)
-        by_slope = by_llr * (size - bent) * slope * (1 - slope)
-        total = weight @ (errors * llr + bits * np.logaddexp(0, -llr))
-        gradient = np.append(by_knee @ terms, by_slope @ terms)
-        return total + RIDGE * weights @ weights, gradient + 2 * RIDGE * weights
+    def about_knots(counts: NDArray[Any]) -> NDArray[Any]:
+        parts = (below, counts * (1 - share)), (below + 1, counts * share)
+        # So many more on both sides, that a few errors count for little.
+        return sum((np.bincount(*part, len(KNOTS)) for part in parts), np.full(len(KNOTS), 50.0))
 
-    return minimize(cost, np.zeros(12), jac=True, options={"maxiter": 200, "gtol": 1e-4}).x
+    seen, predicted = about_knots(errors), about_knots(expected)
+    misfit = np.log(seen / predicted)
+    by_seen, by_predicted = 2 * misfit / seen, -2 * misfit / predicted
+    moving = errors * np.diff(by_seen)[below] + expected * np.diff(by_predicted)[below]
+    falling = expected * expit(llr) * np.interp(llr, KNOTS, by_predicted)
+    return misfit @ misfit, moving * (llr < KNOTS[-1]) / KNOTS[1] - falling
 
 
-for name in sys.argv[1:] or SETTINGS:
-    print("{" + ", ".join(f"{weight:.3f}F" for weight in fit(observe(name))) + "},", flush=True)
+def run_cost(run: NDArray[Any], weights: NDArray[Any]) -> tuple[float, NDArray[Any]]:
+    """With its gradient. The weights are in the order of llr_tempering.cc."""
+    (bits, errors, size), hardness = run[:3], run[3:]
+    by_slopes = np.array([size, size * hardness[3], size / np.exp(hardness[1])])
+    sums = weights[:-3].reshape(2, -1) @ hardness
+    at_zero = np.vstack([0 * size, np.minimum(sums, MOST)])
+    falls = weights[-3:, None] * by_slopes
+    terms = at_zero - np.array([size, falls[0] + falls[1], falls[2]])
+    llr = logsumexp(at_zero, axis=0) - logsumexp(terms, axis=0)
+    expected = bits * expit(-llr)
+    misfit, by_llr = miscalibration(llr, errors, expected)
+    scale = max(errors.sum(), 5000) ** -0.6 / CALIBRATION  # or the noisiest run would decide alone
+    by_llr += scale * (errors - expected)
+    shares = softmax(terms, axis=0)[1:] * by_llr
+    by_sums = (softmax(at_zero, axis=0)[1:] * by_llr - shares) * (sums < MOST) @ hardness.T
+    gradient = np.append(by_sums, np.sum(shares[[0, 0, 1]] * by_slopes, axis=1))
+    return misfit + scale * (errors @ llr + bits @ np.logaddexp(0, -llr)), gradient
+
+
+def fit(runs: list[NDArray[Any]]) -> NDArray[Any]:
+    hardness = np.vstack(runs)[:, 3:]
+    whiten = np.linalg.inv(np.linalg.cholesky(hardness.T @ hardness / len(hardness))).T
+    to_weights = block_diag(whiten, whiten, 0.3 * np.eye(3))
+    columns = [run.T.copy() for run in runs]
+
+    def cost(point: NDArray[Any]) -> tuple[float, NDArray[Any]]:
+        costs, gradients = zip(*(run_cost(run, to_weights @ point) for run in columns), strict=True)
+        return sum(costs), np.sum(gradients, axis=0) @ to_weights
+
+    # The cost has several minima, so the start matters.
+    guess = np.zeros((2, len(whiten)))
+    guess[:, 0], guess[1, 3] = (-3, -22), 28
+    start = np.linalg.solve(to_weights, np.append(guess, [1, -1.2, 1.5]))
+    return to_weights @ minimize(cost, start, jac=True, options={"maxiter": 60, "gtol": 1e-2}).x
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        fitted = fit(list(chain(*pool.map(observe, count(90), product(SNRS_DB, GRIDS)))))
+    for name, values in zip(("kEnds", "kInside"), fitted[:-3].reshape(2, -1), strict=True):
+        print(f"constexpr Hardness {name} = {{{', '.join(f'{v:.3f}F' for v in values)}}};")
+    for name, value in zip(
+        ("kEndSlope", "kEndSlopeByTie", "kInsideSlope"), fitted[-3:], strict=True
+    ):
+        print(f"constexpr float {name} = {value:.3f}F;")

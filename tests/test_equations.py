@@ -106,6 +106,14 @@ def test_ep_equaliser_is_the_dense_lmmse_solution(rng, simd, rows, pattern, modu
     assert core_llrs(wf, "ep", 1, y, 0.1) == pytest.approx(expected, 2e-3, 2e-3)
 
 
+@pytest.mark.parametrize("noise_var", [0.03, 0.003])
+def test_a_long_slots_gains_are_interpolated_closely(rng, noise_var):
+    wf = ho.Waveform(96, 16, max_delay=2, modulation="16qam", scramble=False)
+    y = receive(rng, wf, noise_var)
+    expected = oracle.ep_llrs(wf, y, DELAYS, DOPPLERS, GAINS, noise_var)
+    assert core_llrs(wf, "ep", 1, y, noise_var) == pytest.approx(expected, 0.03, 0.03)
+
+
 @pytest.mark.parametrize(("modulation", "noise_var"), [("qpsk", 0.25), ("16qam", 0.06)])
 @pytest.mark.parametrize("delays", [[0, 1, 2], [0, 5, 12]], ids=["narrow", "the radio's band"])
 def test_whole_ep_iterations(rng, simd, delays, modulation, noise_var):

@@ -127,13 +127,53 @@ def test_ep_resolves_dopplers_on_one_tap(rng):
         )
 
 
+def two_taps(rng, wf, snr_db):
+    gains = np.array([1, rng.uniform(0.85, 1)]) * np.exp(2j * np.pi * rng.random(2))
+    paths = rng.permutation(7)[:2], rng.uniform(-1.25, 1.25, 2), gains / np.linalg.norm(gains)
+    return *receive(rng, wf, snr_db, 2, *paths), paths
+
+
+def test_ep_has_no_floor_on_two_equal_taps(rng):
+    """With no search for bursts it makes 30 times the errors of mp."""
+    wf = ho.Waveform(modulation="qpsk", pattern="proposed", pilot_gap_db=6)
+    receivers = [ho.Receiver(wf, name, estimator="joint") for name in ("ep", "mp")]
+    draws = (two_taps(rng, wf, 13.5) for _ in range(250))
+    ep, mp = np.sum([[np.sum(r.decode(y).bits != b) for r in receivers] for b, y, _ in draws], 0)
+    assert mp >= 20
+    assert ep <= 2 * mp
+
+
+@pytest.mark.parametrize("grid", [(256, 16), (100, 12), (64, 32)])
+@pytest.mark.parametrize(("modulation", "snr_db"), [("bpsk", 9), ("16qam", 21)])
+def test_ep_is_about_as_likely_as_the_sent_symbols(rng, simd, grid, modulation, snr_db):
+    """A burst that the search misses leaves the block less likely by 10 or more."""
+    wf = ho.Waveform(*grid, modulation=modulation, pattern="proposed")
+    receiver, missed = ho.Receiver(wf, "ep", 1.3 * wf.doppler_bin_hz), 0
+    for _ in range(20):
+        bits, y, (delays, bins, gains) = two_taps(rng, wf, snr_db)
+        paths = ho.make_paths(delays, bins * wf.doppler_bin_hz, gains)
+        decided = receiver.decode_perfect_csi(y, 2 * [paths], 10 ** (-snr_db / 10)).bits
+        ours, sent = (
+            np.sum(abs(y - oracle.block_channel(wf.modulate(b), delays, bins, gains)) ** 2, axis=1)
+            for b in (decided, bits)
+        )
+        missed += np.sum(ours - sent > 10 * 10 ** (-snr_db / 10))
+    assert missed <= 4
+
+
 @pytest.mark.parametrize(
-    ("modulation", "snr_db", "factor"),
-    [("bpsk", 5, 2), ("qpsk", 9, 2), ("16qam", 17, 6), ("64qam", 24, 6)],
+    ("modulation", "snr_db", "grid"),
+    [
+        ("bpsk", 5, {}),
+        ("qpsk", 9, {}),
+        ("16qam", 17, {}),
+        ("64qam", 24, {}),
+        ("16qam", 16, {"delay_bins": 64, "doppler_bins": 32}),
+        ("qpsk", 9, {"max_delay": 12, "sync": True}),
+    ],
 )
-def test_ep_llrs_predict_the_error_rate(modulation, snr_db, factor):
-    """The factors are the limits that the README states."""
-    link = ArrayLink(paper_link(modulation=modulation, snr_db=snr_db, blocks_per_frame=4))
+def test_ep_llrs_predict_the_error_rate(modulation, snr_db, grid):
+    link = ArrayLink(paper_link(modulation=modulation, snr_db=snr_db, blocks_per_frame=4, **grid))
     frames = [link.transmit(number) for number in range(100)]
     llr = np.ravel([link.receiver.decode(frame.blocks).llr for frame in frames]).astype(float)
     wrong = (llr > 0) != np.ravel([frame.bits for frame in frames])
@@ -142,7 +182,7 @@ def test_ep_llrs_predict_the_error_rate(modulation, snr_db, factor):
     predicted = np.histogram(abs(llr), edges, weights=np.exp(-np.logaddexp(0, abs(llr))))[0]
     ratios = seen[seen >= 100] / predicted[seen >= 100]
     assert len(ratios) >= 4
-    assert np.all((ratios > 1 / factor) & (ratios < factor))
+    assert np.all((ratios > 1 / 2) & (ratios < 2))
 
 
 @BOTH

@@ -1,4 +1,5 @@
-// Four parts of the core alone, each against a closed form.
+// Parts of the core alone, each against a closed form.
+#include "detection/ep/couplings.h"
 #include "sync/frame_timing.h"
 #include "sync/matched_filter.h"
 #include "estimation/tap_fit.h"
@@ -6,6 +7,7 @@
 #include "support/worker_pool.h"
 
 #include <hrisotfs/simd.h>
+#include <hrisotfs/surface.h>
 
 #include <iostream>
 
@@ -55,6 +57,94 @@ void check_tap_fit()
         expect_near(tap[i].doppler, truth[i].doppler, 2e-3, "a Doppler");
         expect_near(std::abs(tap[i].gain - truth[i].gain), 0, 2e-3, "a gain's error");
     }
+}
+
+/// Against the inner products of what the channel makes of single symbols.
+void check_couplings(int bins)
+{
+    WaveformSettings settings;
+    settings.delay_bins = 40;
+    settings.doppler_bins = bins;
+    const Waveform waveform(settings);
+    Taps taps = make_taps(waveform);
+    taps[1] = {{{0.6F, 0.2F}, 0.83F}};
+    taps[4] = {{{-0.1F, 0.5F}, -0.61F}, {{0.3F, 0.1F}, 0.2F}};
+    BlockChannel channel(waveform);
+    channel.set(taps, {0, 40});
+    channel.wrap(0, waveform.max_delay());
+    const auto response = [&](int row, int lane) {
+        Plane grid = make_plane(waveform);
+        Plane time = make_plane(waveform);
+        Plane out = make_plane(waveform);
+        RowValues power(40);
+        grid.set(row, lane, 1);
+        DopplerTransform(bins, DopplerTransform::kToTime)(grid, time);
+        channel.residual(make_plane(waveform), time, {0, 40}, out, power);
+        std::vector<Sample> samples(waveform.block_length());
+        out.store(samples.data());
+        return samples;
+    };
+    Couplings couplings(waveform, 1);
+    couplings.set(channel, 2);
+    expect_near(static_cast<double>(couplings.offsets().size()), 3, 0, "the number of offsets");
+    const std::vector<Sample> own = response(20, 5);
+    const float* ties = couplings.from(20, 5);
+    for (const int offset : couplings.offsets()) {
+        for (int lane = 0; lane < bins; ++lane) {
+            const std::vector<Sample> other = response(20 + offset, lane);
+            Sample wanted;
+            for (std::size_t n = 0; n < own.size(); ++n) {
+                wanted += 2.0F * own[n] * std::conj(other[n]);
+            }
+            const Sample tie(ties[lane], ties[lane + couplings.apart()]);
+            expect_near(std::abs(tie - wanted), 0, 0.02, "a tie's error");
+        }
+        ties += 2 * couplings.apart();
+    }
+}
+
+/// A row and a column hear one ray. It is found, refined, and beamed at.
+void check_surface()
+{
+    const std::vector<int> x{0, 0, 0, 0, 0, 1, 2, 3, 4};
+    const std::vector<int> y{0, 1, 2, 3, 4, 0, 0, 0, 0};
+    const int chains = 9;
+    const int length = 7;
+    PreambleFit::Model model;
+    std::vector<Sample> frame(2 * std::size_t{length});
+    for (int n = 0; n < length; ++n) {
+        model.training.push_back(turn(n * (n + 1) / 14.0));
+        model.of_sample.push_back(n - 3);
+        frame[n] = frame[n + length] = Sample(model.training.back());
+    }
+    for (int i = 0; i < chains; ++i) {
+        model.of_listener.push_back(
+            {0, kTwoPi / 2 * (10.0 / 9 - x[i]), kTwoPi / 2 * (10.0 / 9 - y[i])});
+    }
+    const double scale = 9 / (length * kTwoPi * kTwoPi / 4 * (170.0 * 170 - 100 * 100));
+    model.inverse_spread = {
+        {{1.0 / 252, 0, 0}, {0, 170 * scale, 100 * scale}, {0, 100 * scale, 170 * scale}}};
+    std::vector<Sample> heard(std::size_t{length} * chains);
+    listen({{0, 0.33, 1.27, {0, 0, 1}, {0.5}}}, 1, {0, length, length, chains, x.data(), y.data()},
+           frame.data(), heard.data());
+    std::vector<PreambleFit::Wide> rows(heard.size());
+    for (std::size_t i = 0; i < rows.size(); ++i) {
+        rows[i] = heard[i % length * chains + i / length];
+    }
+    PreambleFit fit(model, rows.data());
+    fit.taps(3, rows.data());
+    const PreambleFit::Atom rough =
+        search_cross({chains, x.data(), y.data(), 20, 3}, rows.data(), 3);
+    fit.add(rough.delay, rough.theta);
+    fit.refine(0, 1e-6, 1e-3, 8);
+    const PreambleFit::Atom& found = fit.atoms()[0];
+    expect_near(found.delay, 2, 0, "the ray's delay");
+    expect_near(std::abs(found.gain), 0.5, 1e-4, "its size");
+    expect_near(fit.left(), 0, 1e-8, "the power left");
+    std::vector<float> phases(25);
+    add_beams({{found.theta[1], found.theta[2], 1}}, 5, 5, phases.data());
+    expect_near(std::abs(std::polar(1.0, 1.0 * phases[23]) - turn(-(4 * 0.33 + 3 * 1.27) / 2)), 0,
+                1e-3, "the error in the beam's phase");
 }
 
 /// The fields of one path, whose profiles are the squared pulse, drift with the clock.
@@ -145,6 +235,9 @@ int main()
     for (const std::string& target : simd_targets()) {
         set_simd_target(target);
         check_tap_fit();
+        check_couplings(16);
+        check_couplings(21);
+        check_surface();
         check_matched_filter();
     }
     for (const double clock : {-100e-6, 0.0, 37e-6}) {

@@ -160,6 +160,7 @@ void BlockDecoder::detect(const KnownChannel& known)
 void BlockDecoder::write(const Estimate& estimate)
 {
     report_->paths.clear();
+    report_->hardness = {};
     report_->iterations = estimate.iterations;
     report_->ok =
         estimate.locked && estimate.uncertainty < kMostUncertainty * squared_spacing(waveform_);
@@ -172,6 +173,7 @@ void BlockDecoder::write(const Estimate& estimate)
         return;
     }
     detector_->decide(estimate, llr_, bits_);
+    report_->hardness = estimate.hardness;
     if (symbols_ != nullptr) {
         detector_->symbols(symbols_);
     }

@@ -91,9 +91,11 @@ private:
         if (kLevels == 2) {
             const Real level = splat(levels_[1]);
             const Real odds = exp_minus(hn::Abs(b) * splat(4 * levels_[1]));
-            const Real share = level * reciprocal(odds + splat(1.0F));
-            mean = hn::CopySign(hn::NegMulAdd(odds, share, share), b);
-            variance = hn::MulAdd(odds * splat(4.0F), share * share, variance);
+            // The hardware's estimate will do, since its error is relative to the doubt.
+            const Real doubt =
+                odds * (level + level) * hn::ApproximateReciprocal(odds + splat(1.0F));
+            mean = hn::CopySign(level - doubt, b);
+            variance = hn::MulAdd(doubt, level + level - doubt, variance);
             return;
         }
         Real logs[kLevels];

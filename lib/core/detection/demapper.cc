@@ -12,7 +12,7 @@ HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
 
-/// The precisions of one vector of lanes, row by row.
+/// The precisions from one lane on, up to the end of its group.
 class Precisions
 {
 public:
@@ -21,9 +21,9 @@ public:
           data_(by_cell_ ? evidence.cell_precision->at(0, lane) : evidence.row_precision->get())
     {
     }
-    HWY_INLINE Real operator[](int row) const
+    HWY_INLINE Real operator()(int row, int lane) const
     {
-        return by_cell_ ? load_real(data_ + row * kRowStride) : splat(data_[row]);
+        return by_cell_ ? load_real(data_ + row * kRowStride + lane) : splat(data_[row]);
     }
 
 private:
@@ -43,26 +43,32 @@ float denoise_as(const Demapper::Layout& layout, const Evidence& evidence, Plane
     float* const variances = variance.get();
     std::fill_n(variances, rows, 0.0F);
     Real total = zero();
-    for (int lane = 0; lane < lanes; lane += kLanes) {
-        const float* in = evidence.weighted_mean->at(0, lane);
-        const Precisions precisions(evidence, lane);
-        float* out = mean.at(0, lane);
-        const auto denoise_rows = [&](Rows span, bool all_data) HWY_ATTR {
+    for (int group = 0; group < lanes; group += kGroup) {
+        const float* in = evidence.weighted_mean->at(0, group);
+        const Precisions precisions(evidence, group);
+        float* out = mean.at(0, group);
+        const auto denoise_rows = [&](Rows span, auto all_data) HWY_ATTR {
             for (int row = span.first; row < span.last; ++row) {
-                Belief belief = constellation.belief(load(in + row * kRowStride), precisions[row]);
-                if (!all_data) {
-                    const Real is_data = load_real(layout.is_data.at(row, lane));
-                    belief = {add_mul(load(layout.pilots.at(row, lane)), belief.mean, is_data),
-                              belief.variance * is_data};
+                Real in_row = zero();
+                for (int i = 0; i < kGroup; i += kLanes) {
+                    const std::ptrdiff_t at = row * kRowStride + i;
+                    Belief belief = constellation.belief(load(in + at), precisions(row, i));
+                    if (!all_data) {
+                        const Real is_data = load_real(layout.is_data.at(row, group + i));
+                        const Complex pilot = load(layout.pilots.at(row, group + i));
+                        belief = {add_mul(pilot, belief.mean, is_data), belief.variance * is_data};
+                    }
+                    store(belief.mean, out + at);
+                    in_row = in_row + belief.variance;
                 }
-                store(belief.mean, out + row * kRowStride);
-                variances[row] += scale * sum(belief.variance);
-                total = total + belief.variance;
+                variances[row] += scale * sum(in_row);
+                total = total + in_row;
             }
         };
-        denoise_rows({0, layout.all_data.first}, false);
-        denoise_rows(layout.all_data, lane + kLanes <= lanes);
-        denoise_rows({layout.all_data.last, rows}, false);
+        const Rows plain = group + kGroup <= lanes ? layout.all_data : Rows{0, 0};
+        denoise_rows({0, plain.first}, std::false_type());
+        denoise_rows(plain, std::true_type());
+        denoise_rows({plain.last, rows}, std::false_type());
     }
     return sum(total) * kBits / static_cast<float>(waveform.bits_per_block());
 }
@@ -105,7 +111,7 @@ void llrs_as(const Demapper::Layout& layout, const Evidence& evidence, float* ou
         const bool all_data = row >= layout.all_data.first && row < layout.all_data.last;
         for (int lane = 0; lane < lanes; lane += kLanes) {
             const Complex b = load(evidence.weighted_mean->at(row, lane));
-            const Real precision = Precisions(evidence, lane)[row];
+            const Real precision = Precisions(evidence, lane)(row, 0);
             Real llrs[kBits];
             constellation.axis_llrs(b.re, precision, llrs);
             if (kBits > 1) {

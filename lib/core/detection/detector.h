@@ -3,10 +3,14 @@
 
 #include "estimation/channel_estimator.h"
 
+#include <hrisotfs/receiver.h>
+
 #include <memory>
 
 namespace hrisotfs
 {
+
+using Hardness = decltype(BlockReport::hardness);
 
 struct Estimate {
     Channel channel;
@@ -15,6 +19,7 @@ struct Estimate {
     float uncertainty = 1;
     /// A channel was found, and the pilots agree with it.
     bool locked = false;
+    Hardness hardness = {};
 };
 
 /// The square of the distance between constellation points: the unit in which an uncertainty

@@ -24,13 +24,21 @@ void evaluate_tap(const Tap& tap, Rows rows, float* row_phasors, Plane& gain)
             store(phasor(iota(row) * per_row), row_phasors + row, apart);
         }
         const bool first = &path == tap.data();
-        for (int slot = 0; slot < slots; slot += kLanes) {
-            const Real turns = hn::MulSub(iota(slot), splat(per_slot), splat(path.doppler / 2));
-            const Complex start = keep(below(slot, slots), phasor(turns) * splat(path.gain));
-            float* out = gain.at(rows.first, slot);
-            for (int row = rows.first; row < rows.last; ++row, out += kRowStride) {
+        for (int group = 0; group < slots; group += kGroup) {
+            Complex starts[kVectors];
+            for (int v = 0; v < kVectors; ++v) {
+                const int slot = group + v * kLanes;
+                const Real turns = hn::MulSub(iota(slot), splat(per_slot), splat(path.doppler / 2));
+                starts[v] = keep(below(slot, slots), phasor(turns) * splat(path.gain));
+            }
+            float* const top = gain.at(0, group);
+            for (int row = rows.first; row < rows.last; ++row) {
                 const Complex step{splat(row_phasors[row]), splat(row_phasors[row + apart])};
-                store(first ? start * step : add_mul(load(out), start, step), out);
+                float* out = top + row * kRowStride;
+                for (const Complex& start : starts) {
+                    store(first ? start * step : add_mul(load(out), start, step), out);
+                    out += kLanes;
+                }
             }
         }
     }
@@ -42,24 +50,49 @@ void subtract_channel(const BlockChannel& channel, const Plane& y, const Plane& 
     const int count = static_cast<int>(channel.delays().size());
     const float scale = 1.0F / static_cast<float>(y.lanes());
     std::fill(&power[rows.first], &power[rows.last], 0.0F);
-    for (int slot = 0; slot < y.lanes(); slot += kLanes) {
+    for (int group = 0; group < y.lanes(); group += kGroup) {
         const float* gains[Waveform::kMaxDelay + 1];
         const float* delayed[Waveform::kMaxDelay + 1];
         for (int i = 0; i < count; ++i) {
-            gains[i] = channel.gain(channel.delays()[i]).at(0, slot);
-            delayed[i] = x.at(-channel.delays()[i], slot);
+            gains[i] = channel.gain(channel.delays()[i]).at(0, group);
+            delayed[i] = x.at(-channel.delays()[i], group);
         }
-        const float* in = y.at(0, slot);
-        float* out = error.at(0, slot);
+        const float* in = y.at(0, group);
+        float* out = error.at(0, group);
         float* powers = power.get();
         for (int row = rows.first; row < rows.last; ++row) {
-            const std::ptrdiff_t at = row * kRowStride;
-            Complex e = load(in + at);
-            for (int i = 0; i < count; ++i) {
-                e = sub_mul(e, load(gains[i] + at), load(delayed[i] + at));
+            const auto at = [row](int v) { return row * kRowStride + std::ptrdiff_t{v} * kLanes; };
+            Complex e[kVectors];
+            for (int v = 0; v < kVectors; ++v) {
+                e[v] = load(in + at(v));
             }
-            store(e, out + at);
-            powers[row] += scale * sum(norm(e));
+#pragma GCC unroll 1
+            for (int i = 0; i < count; ++i) {
+                for (int v = 0; v < kVectors; ++v) {
+                    e[v] = sub_mul(e[v], load(gains[i] + at(v)), load(delayed[i] + at(v)));
+                }
+            }
+            Real energy = zero();
+            for (int v = 0; v < kVectors; ++v) {
+                store(e[v], out + at(v));
+                energy = add_dot(energy, e[v], e[v]);
+            }
+            powers[row] += scale * sum(energy);
+        }
+    }
+}
+
+/// error += sign gain x, with x delayed.
+void add_tap(const Plane& gain, float sign, const Plane& x, int delay, Rows rows, Plane& error)
+{
+    for (int lane = 0; lane < x.lanes(); lane += kLanes) {
+        const float* gains = gain.at(0, lane);
+        const float* delayed = x.at(-delay, lane);
+        float* out = error.at(0, lane);
+        for (std::ptrdiff_t at = rows.first * kRowStride; at < rows.last * kRowStride;
+             at += kRowStride) {
+            store(add_mul(load(out + at), load(gains + at) * load(delayed + at), splat(sign)),
+                  out + at);
         }
     }
 }
@@ -73,6 +106,7 @@ namespace hrisotfs
 
 HWY_EXPORT(evaluate_tap);
 HWY_EXPORT(subtract_channel);
+HWY_EXPORT(add_tap);
 
 Taps make_taps(const Waveform& waveform)
 {
@@ -146,6 +180,15 @@ void BlockChannel::set(const Taps& taps, Rows rows)
     }
 }
 
+float BlockChannel::overlap(int offset) const
+{
+    float total = 0;
+    for (const int delay : delays_) {
+        total += std::sqrt(powers_[delay] * power(delay - offset));
+    }
+    return total;
+}
+
 void BlockChannel::wrap(int before, int after)
 {
     for (const int delay : delays_) {
@@ -157,6 +200,14 @@ void BlockChannel::residual(const Plane& y, const Plane& x, Rows rows, Plane& er
                             RowValues& power) const
 {
     HWY_DYNAMIC_DISPATCH(subtract_channel)(*this, y, x, rows, error, power);
+}
+
+void BlockChannel::replace(int delay, const Tap& tap, const Plane& x, Rows rows, Plane& error)
+{
+    powers_[delay] = tap_power(tap);
+    HWY_DYNAMIC_DISPATCH(add_tap)(gains_[delay], 1, x, delay, rows, error);
+    HWY_DYNAMIC_DISPATCH(evaluate_tap)(tap, rows, row_phasors_.get(), gains_[delay]);
+    HWY_DYNAMIC_DISPATCH(add_tap)(gains_[delay], -1, x, delay, rows, error);
 }
 
 } // namespace hrisotfs

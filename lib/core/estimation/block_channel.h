@@ -56,10 +56,18 @@ public:
     /// The delays that hold a path, ascending.
     const std::vector<int>& delays() const { return delays_; }
     const Plane& gain(int delay) const { return gains_[delay]; }
-    float power(int delay) const { return powers_[delay]; }
+    /// Zero for any delay that holds no path.
+    float power(int delay) const
+    {
+        return delay >= 0 && delay < static_cast<int>(powers_.size()) ? powers_[delay] : 0;
+    }
+    /// The sum of the products of the sizes of the taps that lie `offset` apart.
+    float overlap(int offset) const;
 
     /// error = y - H x on `rows`, and its mean power in each row. x needs its halo.
     void residual(const Plane& y, const Plane& x, Rows rows, Plane& error, RowValues& power) const;
+    /// Gives one of delays() other paths, and keeps such an `error` up to date, on `rows`.
+    void replace(int delay, const Tap& tap, const Plane& x, Rows rows, Plane& error);
 
 private:
     std::vector<int> delays_;

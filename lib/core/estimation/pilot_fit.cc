@@ -77,7 +77,8 @@ void PilotFit::start_hinted(const Plane& y, const Taps& hint, Channel& channel)
             path.gain = 0;
         }
     }
-    sweep(y, true, channel.taps);
+    subtract(y, channel.taps);
+    sweep(true, channel.taps);
     for (std::size_t added = 0; added <= channel.taps.size(); ++added) {
         fit(y, added == 0, channel);
         if (total_power(channel.taps) > kHintHolds || !add_path(0, kAddThreshold, channel.taps)) {
@@ -116,9 +117,10 @@ void PilotFit::conclude(const Plane& y, Channel& channel)
         }
     }
     if (kind_ == Estimator::kLeastSquares) {
+        subtract(y, channel.taps);
         residual_.weigh_alike(zone_, kLeastPilotNoise);
         for (int round = 0; round < kMostSweeps; ++round) {
-            sweep(y, true, channel.taps);
+            sweep(true, channel.taps);
         }
     }
     channel.noise = std::max(channel.noise, kLeastPilotNoise);
@@ -138,8 +140,8 @@ TapSamples& PilotFit::measure(int delay, const Tap& tap)
 
 /// Tap by tap, since delayed copies of a few pilots are far from orthogonal; and the strongest
 /// first, lest its neighbours take its sidelobes for their own.
-/// Returns the power of the change in the gains.
-float PilotFit::sweep(const Plane& y, bool hold_dopplers, Taps& taps)
+/// The residual must follow `taps`, and keeps up. Returns the power of the change in the gains.
+float PilotFit::sweep(bool hold_dopplers, Taps& taps)
 {
     float change = 0;
     for (const int delay : order_) {
@@ -147,7 +149,6 @@ float PilotFit::sweep(const Plane& y, bool hold_dopplers, Taps& taps)
         if (tap.empty()) {
             continue;
         }
-        subtract(y, taps);
         const TapSamples& samples = measure(delay, tap);
         before_ = tap;
         if (hold_dopplers) {
@@ -155,6 +156,7 @@ float PilotFit::sweep(const Plane& y, bool hold_dopplers, Taps& taps)
         } else {
             fit_.fit_paths(samples, tap, max_doppler_);
         }
+        residual_.replace(delay, tap, pilots_, zone_);
         for (std::size_t i = 0; i < tap.size(); ++i) {
             before_[i].gain -= tap[i].gain;
         }
@@ -166,11 +168,12 @@ float PilotFit::sweep(const Plane& y, bool hold_dopplers, Taps& taps)
 void PilotFit::fit(const Plane& y, bool hold_dopplers, Channel& channel, float least_noise)
 {
     // Adjacent taps, as a fractional delay fills them, settle only after several sweeps.
-    float change = sweep(y, hold_dopplers, channel.taps);
-    for (int round = 1; round < kMostSweeps && change > kSettled; ++round) {
-        change = sweep(y, true, channel.taps);
-    }
     subtract(y, channel.taps);
+    float change = sweep(hold_dopplers, channel.taps);
+    for (int round = 1; round < kMostSweeps && change > kSettled; ++round) {
+        change = sweep(true, channel.taps);
+    }
+    residual_.subtract(y, pilots_, zone_);
     residual_.spread(pilots_, zone_, std::max(0.0F, 1 - channel.noise - total_power(channel.taps)));
     channel.noise = std::max(residual_.noise(zone_, channel.noise), least_noise);
     residual_.weigh(zone_, channel.noise);

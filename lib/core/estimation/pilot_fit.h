@@ -45,7 +45,7 @@ private:
     void conclude(const Plane& y, Channel& channel);
     void subtract(const Plane& y, const Taps& taps);
     TapSamples& measure(int delay, const Tap& tap);
-    float sweep(const Plane& y, bool hold_dopplers, Taps& taps);
+    float sweep(bool hold_dopplers, Taps& taps);
     void fit(const Plane& y, bool hold_dopplers, Channel& channel,
              float least_noise = kLeastPilotNoise);
     bool add_path(int rank, float threshold, Taps& taps);

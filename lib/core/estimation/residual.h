@@ -27,6 +27,12 @@ public:
     void adopt(const Taps& taps, Rows rows) { model_.set(taps, rows); }
     /// error() = y - H mean. The mean needs its halo.
     void subtract(const Plane& y, const SoftSamples& symbols, Rows rows);
+    /// Makes model() and error() follow a change in the paths of one tap, which keeps at least one.
+    /// noise() does not see it before the next subtract().
+    void replace(int delay, const Tap& tap, const SoftSamples& symbols, Rows rows)
+    {
+        model_.replace(delay, tap, symbols.mean, rows, error_);
+    }
     /// Notes the power that the symbols' variance puts on each row. `unexplained` is channel power
     /// that no path accounts for yet, taken to lie on every tap alike.
     void spread(const SoftSamples& symbols, Rows rows, float unexplained = 0);

@@ -26,31 +26,42 @@ void correlate(const Plane& error, const Plane& symbols, const RowValues& weight
 {
     const auto rows = static_cast<float>(error.rows());
     const Real per_slot = splat(1.0F / static_cast<float>(error.lanes()));
-    for (int slot = 0; slot < error.lanes(); slot += kLanes) {
+    for (int group = 0; group < error.lanes(); group += kGroup) {
         for (int run = 0; run < out.runs; ++run) {
             const float* weight_of = weights.get();
             const Rows span = runs[run].rows;
-            const float* e = error.at(span.first, slot);
-            const float* x = symbols.at(span.first - delay, slot);
-            // Six separate sums, so that none waits for the one before.
-            Complex by_real = complex_zero();
-            Complex by_imaginary = complex_zero();
-            Complex energy = complex_zero();
-            for (int row = span.first; row < span.last; ++row, e += kRowStride, x += kRowStride) {
-                const Complex symbol = load(x);
-                const Complex weighted = symbol * splat(weight_of[row]);
-                by_real = add_mul(by_real, load(e), weighted.re);
-                by_imaginary = add_mul(by_imaginary, load(e), weighted.im);
-                energy.re = hn::MulAdd(symbol.re, weighted.re, energy.re);
-                energy.im = hn::MulAdd(symbol.im, weighted.im, energy.im);
+            const float* e = error.at(span.first, group);
+            const float* x = symbols.at(span.first - delay, group);
+            // Separate sums, so that none waits for the one before.
+            struct {
+                Complex by_real;
+                Complex by_imaginary;
+                Real energy;
+            } sums[kVectors];
+            for (auto& own : sums) {
+                own = {complex_zero(), complex_zero(), zero()};
             }
-            const Complex total{by_real.re + by_imaginary.im, by_real.im - by_imaginary.re};
-            const Real weight = energy.re + energy.im;
-            const Real time =
-                hn::MulSub(iota(slot) + splat(runs[run].centre / rows), per_slot, splat(0.5F));
-            store(add_mul(tap_at(tap, time), total, reciprocal(weight + splat(1e-9F))),
-                  out.gain.at(run, slot));
-            store({weight, time}, out.weight_and_time.at(run, slot));
+#pragma GCC unroll 2
+            for (int row = span.first; row < span.last; ++row, e += kRowStride, x += kRowStride) {
+                for (std::ptrdiff_t v = 0; v < kVectors; ++v) {
+                    const Complex symbol = load(x + v * kLanes);
+                    const Complex weighted = symbol * splat(weight_of[row]);
+                    const Complex seen = load(e + v * kLanes);
+                    sums[v].by_real = add_mul(sums[v].by_real, seen, weighted.re);
+                    sums[v].by_imaginary = add_mul(sums[v].by_imaginary, seen, weighted.im);
+                    sums[v].energy = sums[v].energy + add_dot(zero(), symbol, weighted);
+                }
+            }
+            for (int v = 0; v < kVectors; ++v) {
+                const int slot = group + v * kLanes;
+                const auto& [by_real, by_imaginary, weight] = sums[v];
+                const Complex total{by_real.re + by_imaginary.im, by_real.im - by_imaginary.re};
+                const Real time =
+                    hn::MulSub(iota(slot) + splat(runs[run].centre / rows), per_slot, splat(0.5F));
+                store(add_mul(tap_at(tap, time), total, reciprocal(weight + splat(1e-9F))),
+                      out.gain.at(run, slot));
+                store({weight, time}, out.weight_and_time.at(run, slot));
+            }
         }
     }
 }

@@ -5,7 +5,10 @@
 //  2. denoise x against the constellation (demapper.h), and decide whether to go on (stopping.h)
 //  3. divide x out of the result to get the next (m, v) (prior.h)
 //  4. refit the paths and the noise to (m, v) over the whole block (channel_estimator.h)
+//
+// Where errors can come in bursts, a search for them takes over once they are few (burst_search.h).
 #include "detection/detector.h"
+#include "detection/ep/burst_search.h"
 #include "detection/ep/equalizer.h"
 #include "detection/ep/llr_tempering.h"
 #include "detection/ep/prior.h"
@@ -46,7 +49,7 @@ public:
           to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
           pilots_(pilot_plane(waveform)), work_(make_plane(waveform)),
           weighted_(make_plane(waveform)), gain_(rows_), scale_(rows_), precision_(rows_),
-          posterior_(rows_)
+          posterior_(rows_), bursts_(waveform, settings.max_doppler)
     {
     }
 
@@ -70,7 +73,7 @@ public:
     {
         demapper_.decide(evidence(), llr, bits);
         if (!raw_llr_) {
-            temper_llrs(waveform_, estimate, llr);
+            temper_llrs(estimate.hardness, waveform_.bits_per_block(), llr);
         }
     }
 
@@ -90,6 +93,7 @@ private:
         prior_.reset();
         StoppingRule stopping(joint_ && !known_noise);
         float refit = 0;
+        bool search = false;
         while (!estimator_.model().delays().empty()) {
             const bool first = estimate.iterations++ == 0;
             const float loss = equalize(
@@ -100,13 +104,24 @@ private:
                                prior_.mean_share(evidence(), posterior_), loss, channel.noise,
                                refit};
             const StoppingRule::Verdict verdict = stopping(now);
-            if (verdict == StoppingRule::kStop || estimate.iterations >= max_iterations_) {
-                estimate.locked = pilots_agree();
-                return;
+            const bool last = estimate.iterations >= max_iterations_;
+            search = !last && may_hide_bursts(now) && makes_bursts(estimator_.model());
+            if (search) {
+                bursts_.decide(evidence());
+            }
+            if (verdict == StoppingRule::kStop || last) {
+                break;
+            }
+            // A refit to the decisions saves the next prior, if it is the last.
+            if (search && verdict == StoppingRule::kRefitChannel) {
+                refit = estimator_.refine(y, bursts_.samples(), channel);
+            }
+            if (search && stopping.trusts_channel(refit, channel.noise)) {
+                break;
             }
             // With all symbols sure, what is left of the old prior would only bias the refit.
-            prior_.update(evidence(), work_, posterior_, now.doubt >= kAllSure);
-            if (verdict == StoppingRule::kRefitChannel) {
+            prior_.update(evidence(), work_, posterior_, now.share, now.doubt >= kAllSure);
+            if (!search && verdict == StoppingRule::kRefitChannel) {
                 refit = estimator_.refine(y, prior_.samples(), channel);
             }
             estimator_.subtract(y, prior_.samples());
@@ -115,6 +130,15 @@ private:
                                    : estimator_.noise_in_error(prior_.samples(), channel.noise);
             channel.noise = next_noise(now.noise, seen, now.share);
         }
+        if (estimator_.model().delays().empty()) {
+            return;
+        }
+        // Decisions hold the pilots, so this is asked before.
+        estimate.locked = pilots_agree();
+        const std::optional<float> close_calls =
+            search && estimate.locked ? std::optional(undo_bursts(y, known_noise, estimate))
+                                      : std::nullopt;
+        estimate.hardness = measure_hardness(waveform_, estimate, close_calls);
     }
 
     /// Leaves x in weighted_ and precision_. Returns the share of the matched filter's precision
@@ -141,6 +165,50 @@ private:
         }
         blend({{&weighted_, &scale_}, {&prior, &precision_}}, weighted_);
         return 1 - total * least / static_cast<float>(rows);
+    }
+
+    /// Searches from the decisions in bursts_, and returns the close calls.
+    float undo_bursts(const Plane& y, std::optional<float> known_noise, Estimate& estimate)
+    {
+        for (float refit = 0;;) {
+            const auto [gained, close_calls] = search_once(y, known_noise, estimate);
+            if (search_has_settled(gained / static_cast<float>(waveform_.block_length()), refit) ||
+                estimate.iterations >= max_iterations_) {
+                return close_calls;
+            }
+            bursts_.decide(evidence());
+            if (joint_ && !known_noise) {
+                refit = estimator_.refine(y, bursts_.samples(), estimate.channel);
+            }
+        }
+    }
+
+    /// An iteration whose equaliser is a matched filter beside the decisions, which it improves.
+    BurstSearch::Outcome search_once(const Plane& y, std::optional<float> known_noise,
+                                     Estimate& estimate)
+    {
+        const SoftSamples& decided = bursts_.samples();
+        estimator_.subtract(y, decided);
+        const float noise =
+            known_noise ? *known_noise : estimator_.noise_in_error(decided, estimate.channel.noise);
+        equalizer_(estimator_.model(), decided.variance, noise, estimator_.error(), work_, gain_);
+        to_grid_(work_, weighted_);
+        const BurstSearch::Outcome outcome =
+            bursts_.improve(estimator_.model(), noise, weighted_, gain_);
+        // What the search gained had been counted as noise. The rest is too rough a difference to
+        // be believed below a half.
+        const float taken =
+            known_noise ? 0 : outcome.gained / static_cast<float>(waveform_.block_length());
+        estimate.channel.noise = std::max(noise * (1 - std::min(taken, 0.5F)), kLeastNoise);
+        const float scale = noise / estimate.channel.noise;
+        for (int row = 0; row < rows_; ++row) {
+            scale_[row] = scale;
+            precision_[row] = scale * gain_[row];
+        }
+        blend({{&weighted_, &scale_}, {&bursts_.decisions(), &precision_}}, weighted_);
+        estimate.uncertainty = demapper_.denoise(evidence(), work_, posterior_);
+        ++estimate.iterations;
+        return outcome;
     }
 
     /// Data that is turned by a quarter cycle, or shifted by a bin, fits a wrong channel as well
@@ -176,6 +244,7 @@ private:
     RowValues scale_;
     RowValues precision_;
     RowValues posterior_; ///< its variance
+    BurstSearch bursts_;
 };
 
 } // namespace

@@ -11,6 +11,7 @@ namespace hrisotfs::HWY_NAMESPACE
 {
 
 constexpr int kAnyBand = -1;
+constexpr float kUnseen = 0.01F; // of the noise: interference that need not even be weighed
 
 /// Solves for the slots in one vector of lanes. The band is the distance from the first tap to
 /// the last; the narrow ones are compiled apart, so that their loops unroll into registers.
@@ -47,11 +48,14 @@ public:
                 scaled[d] = complex_zero();
             }
             Real pivot = noise;
+#pragma GCC unroll 1
             for (int i = 0; i < taps_; ++i) {
                 const Complex g = gain(i, row);
                 const Complex spread = g * splat(variance[row - delays_[i]]);
                 pivot = add_dot(pivot, spread, g);
-                for (int j = 0; j < partners(i); ++j) {
+                const int before = partners(i);
+#pragma GCC unroll 1
+                for (int j = 0; j < before; ++j) {
                     const int d = delays_[i] - delays_[j];
                     scaled[d] = add_mul_conj(scaled[d], spread, gain(j, row - d));
                 }
@@ -80,12 +84,47 @@ public:
     HWY_INLINE void substitute()
     {
         clear_rows(p_.window.last);
+        const Rows plain = p_.plain;
+#pragma GCC unroll 1
+        for (const Rows span : {Rows{plain.last + first_delay_, p_.window.last},
+                                Rows{first_delay_, plain.first + first_delay_}}) {
+            substitute_with_gains(span);
+            for (int symbol = span.first - first_delay_ - 1; symbol >= plain.first; --symbol) {
+                substitute_alone(symbol);
+            }
+        }
+    }
+
+private:
+    HWY_INLINE void substitute_alone(int symbol)
+    {
+        Complex* here = factors(symbol + first_delay_);
+        Complex solved = here[kSolved] * here[kPivot].re;
+#pragma GCC unroll 8
+        for (int b = band(); b >= 1; --b) {
+            const Complex* later = here + b * stride();
+            solved = sub_mul_conj(solved, later[kSolved], later[kPivot + b]);
+        }
+        here[kSolved] = solved;
+        here[kPivot].im = zero();
+        Complex total = complex_zero();
+#pragma GCC unroll 1
+        for (int i = 0; i < taps_; ++i) {
+            const int row = symbol + delays_[i];
+            total = add_mul_conj(total, factors(row)[kSolved], gain(i, row));
+        }
+        store(total, p_.correction.at(symbol, slot_));
+    }
+
+    /// The inverse starts from zero, and is right once it has run in.
+    HWY_INLINE void substitute_with_gains(Rows span)
+    {
         std::fill_n(inverse_, ring_ * (band() + 1), complex_zero());
         float* out = p_.correction.at(0, slot_);
         const float scale = 1.0F / static_cast<float>(p_.correction.lanes());
         float* gains = p_.gain.get();
         const int rows = p_.correction.rows();
-        for (int row = p_.window.last - 1; row >= first_delay_; --row) {
+        for (int row = span.last - 1; row >= span.first; --row) {
             Complex* here = factors(row);
             Complex solved = here[kSolved] * here[kPivot].re;
             Complex column[kMost + 1]; // R^-1(row + a, row)
@@ -125,7 +164,6 @@ public:
         }
     }
 
-private:
     static constexpr int kMost = kBand == kAnyBand ? Waveform::kMaxDelay : kBand;
     // A row of factors: the solution so far, (1 / D, R^-1(row, row)), then L(row, row - d) for d =
     // 1 .. band.
@@ -133,7 +171,7 @@ private:
     static constexpr int kPivot = 1;
 
     HWY_INLINE int band() const { return kBand == kAnyBand ? band_ : kBand; }
-    HWY_INLINE int partners(int tap) const { return kBand != 0 && tap < coupled_ ? tap : 0; }
+    HWY_INLINE int partners(int tap) const { return tap < coupled_ ? tap : 0; }
     HWY_INLINE std::ptrdiff_t stride() const { return band() + 2; }
     HWY_INLINE Complex gain(int tap, int row) const { return load(gains_[tap] + row * kRowStride); }
     HWY_INLINE Complex* factors(int row) const
@@ -155,12 +193,15 @@ private:
         Complex total = complex_zero();
         Real own = zero();
         Real cross = zero();
+#pragma GCC unroll 1
         for (int i = 0; i < taps_; ++i) {
             const int row = symbol + delays_[i];
             const Complex g = gain(i, row);
             total = add_mul_conj(total, factors(row)[kSolved], g);
             own = hn::MulAdd(norm(g), factors(row)[kPivot].im, own);
-            for (int j = 0; j < partners(i); ++j) {
+            const int before = partners(i);
+#pragma GCC unroll 1
+            for (int j = 0; j < before; ++j) {
                 const int other = symbol + delays_[j];
                 cross = add_dot(cross, inverse(other)[row - other] * gain(j, other), g);
             }
@@ -192,11 +233,124 @@ void solve_band(const Equalizer::Problem& problem)
     }
 }
 
+/// With no band, R is diagonal, and a whole group of slots fits in the registers.
+void solve_diagonal(const Equalizer::Problem& problem)
+{
+    const int taps = static_cast<int>(problem.delays.size());
+    const Rows window = problem.window;
+    const Real noise = splat(problem.noise);
+    const float scale = 1.0F / static_cast<float>(problem.error.lanes());
+    const float* variance = problem.variance.get();
+    float* row_gains = problem.gain.get();
+    struct Solved {
+        Complex error; ///< over R
+        Real weight;   ///< 1 / R
+    };
+    auto* const solved = reinterpret_cast<Solved*>(problem.factors.get());
+    for (int group = 0; group < problem.error.lanes(); group += kGroup) {
+        int delays[Waveform::kMaxDelay + 1];
+        const float* gains[Waveform::kMaxDelay + 1];
+        for (int i = 0; i < taps; ++i) {
+            delays[i] = problem.delays[i];
+            gains[i] = problem.channel.gain(delays[i]).at(0, group);
+        }
+        const auto at = [](int row, int v) {
+            return row * kRowStride + std::ptrdiff_t{v} * kLanes;
+        };
+        const float* error = problem.error.at(0, group);
+        for (int row = window.first; row < window.last; ++row) {
+            Real pivots[kVectors];
+            std::fill_n(pivots, kVectors, noise);
+#pragma GCC unroll 1
+            for (int i = 0; i < taps; ++i) {
+                const float spread = variance[row - delays[i]];
+                for (int v = 0; v < kVectors; ++v) {
+                    pivots[v] =
+                        hn::MulAdd(norm(load(gains[i] + at(row, v))), splat(spread), pivots[v]);
+                }
+            }
+            for (int v = 0; v < kVectors; ++v) {
+                const Real weight = splat(1.0F) / pivots[v];
+                solved[(row - window.first) * kVectors + v] = {load(error + at(row, v)) * weight,
+                                                               weight};
+            }
+        }
+        float* out = problem.correction.at(0, group);
+        for (int symbol = 0, rows = problem.error.rows(); symbol < rows; ++symbol) {
+            Complex totals[kVectors];
+            std::fill_n(totals, kVectors, complex_zero());
+            Real own = zero();
+#pragma GCC unroll 1
+            for (int i = 0; i < taps; ++i) {
+                const int row = symbol + delays[i];
+                for (int v = 0; v < kVectors; ++v) {
+                    const Solved& seen = solved[(row - window.first) * kVectors + v];
+                    const Complex g = load(gains[i] + at(row, v));
+                    totals[v] = add_mul_conj(totals[v], seen.error, g);
+                    own = hn::MulAdd(norm(g), seen.weight, own);
+                }
+            }
+            for (int v = 0; v < kVectors; ++v) {
+                store(totals[v], out + at(symbol, v));
+            }
+            row_gains[symbol] += scale * sum(own);
+        }
+    }
+}
+
+/// With no variance to speak of, R is the noise alone.
+void solve_matched(const Equalizer::Problem& problem)
+{
+    const int taps = static_cast<int>(problem.delays.size());
+    const Real weight = splat(1 / problem.noise);
+    const float scale = 1 / (problem.noise * static_cast<float>(problem.error.lanes()));
+    float* row_gains = problem.gain.get();
+    for (int group = 0; group < problem.error.lanes(); group += kGroup) {
+        const float* gains[Waveform::kMaxDelay + 1];
+        const float* errors[Waveform::kMaxDelay + 1];
+        for (int i = 0; i < taps; ++i) {
+            gains[i] = problem.channel.gain(problem.delays[i]).at(problem.delays[i], group);
+            errors[i] = problem.error.at(problem.delays[i], group);
+        }
+        float* out = problem.correction.at(0, group);
+        for (int symbol = 0, rows = problem.error.rows(); symbol < rows; ++symbol) {
+            const auto at = [symbol](int v) {
+                return symbol * kRowStride + std::ptrdiff_t{v} * kLanes;
+            };
+            Complex totals[kVectors];
+            std::fill_n(totals, kVectors, complex_zero());
+            Real own[kVectors];
+            std::fill_n(own, kVectors, zero());
+#pragma GCC unroll 1
+            for (int i = 0; i < taps; ++i) {
+                for (int v = 0; v < kVectors; ++v) {
+                    const Complex g = load(gains[i] + at(v));
+                    totals[v] = add_mul_conj(totals[v], load(errors[i] + at(v)), g);
+                    own[v] = add_dot(own[v], g, g);
+                }
+            }
+            Real all = zero();
+            for (int v = 0; v < kVectors; ++v) {
+                store(totals[v] * weight, out + at(v));
+                all = all + own[v];
+            }
+            row_gains[symbol] += scale * sum(all);
+        }
+    }
+}
+
 void solve(const Equalizer::Problem& problem)
 {
+    const float* variance = problem.variance.get();
+    const float unseen = kUnseen * problem.noise / problem.channel.overlap(0);
+    if (std::all_of(variance, variance + problem.error.rows(),
+                    [=](float v) { return v < unseen; })) {
+        solve_matched(problem);
+        return;
+    }
     constexpr void (*kNarrow[])(const Equalizer::Problem&) = {
-        solve_band<0>, solve_band<1>, solve_band<2>, solve_band<3>,
-        solve_band<4>, solve_band<5>, solve_band<6>};
+        solve_diagonal, solve_band<1>, solve_band<2>, solve_band<3>,
+        solve_band<4>,  solve_band<5>, solve_band<6>};
     const std::size_t band = problem.delays[problem.coupled - 1] - problem.delays[0];
     (band < std::size(kNarrow) ? kNarrow[band] : solve_band<kAnyBand>)(problem);
 }
@@ -210,8 +364,25 @@ namespace hrisotfs
 
 HWY_EXPORT(solve);
 
-// Interference below this share of the noise is not worth cancelling. At 0.1 the BER doubles.
-constexpr float kHarmless = 0.02F;
+namespace
+{
+
+// Interference is not worth cancelling if it is under this share of the noise, and under the second
+// of the signal. To cancel nearly all would save 2% of the errors, for 6% more time. Without the
+// second, TDL-A has a fifth more errors at 8 dB.
+constexpr float kHarmless = 0.15F;
+constexpr float kFaint = 0.007F;
+
+/// The rows over which the inverse forgets an edge. The deeper the nulls of the channel's spectrum
+/// can lie under the noise, the longer that takes.
+int settling_rows(const BlockChannel& channel, float noise)
+{
+    const auto span = static_cast<float>(channel.delays().back() - channel.delays().front());
+    return static_cast<int>(
+        std::fmin(std::fmax(span * std::sqrt(channel.overlap(0) / noise), 16.0F), 1e6F));
+}
+
+} // namespace
 
 Equalizer::Equalizer(const Waveform& waveform)
     : rows_(waveform.delay_bins()),
@@ -234,11 +405,16 @@ int Equalizer::couple(const BlockChannel& channel, const RowValues& variance, fl
     for (int row = 0; row < rows_; ++row) {
         total += variances[row];
     }
-    float strongest = 0;
-    for (const int delay : channel.delays()) {
-        strongest = std::max(strongest, channel.power(delay));
+    // The weakest are left out, for as long as their interference together is harmless.
+    delays_ = channel.delays();
+    std::sort(delays_.begin(), delays_.end(),
+              [&](int a, int b) { return channel.power(a) < channel.power(b); });
+    float room = std::min(kHarmless * noise, kFaint) * static_cast<float>(rows_) / total;
+    auto weakest = delays_.begin();
+    for (; weakest + 1 != delays_.end() && channel.power(*weakest) < room; ++weakest) {
+        room -= channel.power(*weakest);
     }
-    const float least = std::min(strongest, kHarmless * noise * static_cast<float>(rows_) / total);
+    const float least = channel.power(*weakest);
     delays_.clear();
     const auto strong = [&](int delay) { return !(channel.power(delay) < least); };
     const auto& all = channel.delays();
@@ -246,6 +422,22 @@ int Equalizer::couple(const BlockChannel& channel, const RowValues& variance, fl
     const int coupled = static_cast<int>(delays_.size());
     std::remove_copy_if(all.begin(), all.end(), std::back_inserter(delays_), strong);
     return coupled;
+}
+
+/// Where all rows have one variance, as in the first iteration, the gain hardly changes from row to
+/// row. Away from the ends of such a stretch it is interpolated, which halves the substitution.
+Rows Equalizer::plain_rows(const RowValues& variance, int settling) const
+{
+    const float* const middle = variance.get() + rows_ / 2;
+    const auto differs = [middle](float value) { return value != *middle; };
+    const auto after = std::find_if(middle, variance.get() + rows_, differs) - middle;
+    const auto before =
+        std::find_if(std::reverse_iterator(middle), std::reverse_iterator(variance.get()), differs)
+            .base() -
+        middle;
+    const Rows plain{rows_ / 2 + static_cast<int>(before) + 2 * settling,
+                     rows_ / 2 + static_cast<int>(after) - settling};
+    return plain.first < plain.last ? plain : Rows{0, 0};
 }
 
 void Equalizer::operator()(BlockChannel& channel, const RowValues& variance, float noise,
@@ -263,8 +455,19 @@ void Equalizer::operator()(BlockChannel& channel, const RowValues& variance, flo
     error.wrap(before, last + run_in);
     std::fill_n(gain.get(), error.rows(), 0.0F);
     const auto kernel = &HWY_DYNAMIC_DISPATCH(solve);
-    kernel({channel, delays_, coupled, variance, noise, error, window, factors_, inverse_,
+    const int settling = settling_rows(channel, noise);
+    // With few slots, the mean over them does change from row to row.
+    const Rows plain =
+        band > 0 && error.lanes() >= kGroup ? plain_rows(variance, settling) : Rows{0, 0};
+    kernel({channel, delays_, coupled, variance, noise, error, window, plain, factors_, inverse_,
             correction, gain});
+    if (plain.first < plain.last) {
+        const int from = plain.first - settling;
+        const float step = (gain[plain.last] - gain[from]) / static_cast<float>(plain.last - from);
+        for (int row = from + 1; row < plain.last; ++row) {
+            gain[row] = gain[from] + step * static_cast<float>(row - from);
+        }
+    }
 }
 
 } // namespace hrisotfs

@@ -33,6 +33,7 @@ public:
         float noise;
         const Plane& error;
         Rows window;
+        Rows plain; ///< symbols whose gain is not wanted
         Floats& factors;
         Floats& inverse;
         Plane& correction;
@@ -41,6 +42,7 @@ public:
 
 private:
     int couple(const BlockChannel& channel, const RowValues& variance, float noise);
+    Rows plain_rows(const RowValues& variance, int settling) const;
 
     int rows_;
     int known_columns_ = 0;

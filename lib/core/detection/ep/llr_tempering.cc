@@ -14,13 +14,24 @@ HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
 
-void bend(float knee, float slope, int count, float* llr)
+/// -log(exp(-a) + exp(-b)) within 0.1.
+HWY_INLINE Real soft_min(Real a, Real b)
 {
+    constexpr float kReach = 2.77F;
+    const Real near = hn::Max(splat(kReach) - hn::Abs(a - b), zero());
+    return hn::NegMulAdd(near * splat(0.25F / kReach), near, hn::Min(a, b));
+}
+
+void bend(float ends, float end_slope, float inside, float inside_slope, int count, float* llr)
+{
+    const auto size_for = [&](Real size) HWY_ATTR {
+        return soft_min(size, soft_min(hn::MulSub(size, splat(end_slope), splat(ends)),
+                                       hn::MulSub(size, splat(inside_slope), splat(inside))));
+    };
+    const Real origin = size_for(zero());
     const auto bent = [&](Real x) HWY_ATTR {
-        const Real square = hn::MulAdd(x, x, splat(knee * knee));
-        const Real guess = hn::ApproximateReciprocalSqrt(square);
-        const Real root = guess * hn::NegMulAdd(square * guess, guess * splat(0.5F), splat(1.5F));
-        return x * hn::MulAdd(splat((1 - slope) * knee), root, splat(slope));
+        // The second term keeps rounding from making it zero.
+        return hn::CopySign(hn::Max(size_for(hn::Abs(x)) - origin, hn::Abs(x) * splat(1e-3F)), x);
     };
     int i = 0;
     for (; i + kLanes <= count; i += kLanes) {
@@ -43,17 +54,15 @@ HWY_EXPORT(bend);
 namespace
 {
 
-// For BPSK, QPSK, 16QAM and 64QAM: six weights of the knee's logarithm, then of the slope's logit.
-constexpr float kWeights[4][12] = {
-    {4.470F, -0.747F, -2.445F, 1.909F, -2.018F, 2.287F, 6.040F, -3.004F, -3.159F, -0.569F, -3.882F,
-     3.525F},
-    {5.323F, -0.810F, -2.238F, 1.391F, -3.264F, 3.414F, 4.924F, -3.143F, -3.177F, -0.057F, -3.908F,
-     2.040F},
-    {5.998F, -2.371F, -3.177F, 0.579F, -2.885F, 2.628F, 3.176F, -5.138F, -3.195F, 0.239F, -3.801F,
-     3.596F},
-    {6.265F, -1.637F, -3.379F, 0.991F, -2.702F, 2.308F, 2.956F, -6.577F, -3.725F, -1.173F, -2.829F,
-     3.120F},
-};
+// A block far harder than those of the fit would otherwise be given up for lost.
+constexpr float kMostEnds = 1;
+constexpr float kMostInside = -3;
+
+constexpr Hardness kEnds = {-9.922F, 4.213F, 0.838F, -3.113F, 1.154F, -1.677F, 0.473F};
+constexpr Hardness kInside = {-32.248F, 8.702F, 1.367F, 2.219F, 0.088F, -6.313F, 1.844F};
+constexpr float kEndSlope = 1.243F;
+constexpr float kEndSlopeByTie = -2.072F;
+constexpr float kInsideSlope = 1.408F;
 
 /// How strongly one symbol is tied to one other: most if their paths' Dopplers are whole bins
 /// apart.
@@ -78,27 +87,34 @@ float coupling(const Taps& taps)
 
 } // namespace
 
-void temper_llrs(const Waveform& waveform, const Estimate& estimate, float* llr)
+Hardness measure_hardness(const Waveform& waveform, const Estimate& estimate,
+                          std::optional<float> close_calls)
 {
-    const Taps& taps = estimate.channel.taps;
-    const float power = total_power(taps);
-    float squares = 0;
-    for (const Tap& tap : taps) {
-        squares += tap_power(tap) * tap_power(tap);
-    }
     const float spacing = squared_spacing(waveform);
-    const auto bits = static_cast<float>(waveform.bits_per_symbol());
-    const float doubt = std::log(4 * estimate.uncertainty / (spacing * bits) + 1e-5F);
-    const float distance =
-        std::clamp(std::sqrt(spacing * power / estimate.channel.noise), 1.0F, 12.0F);
-    const float spread = std::sqrt(std::max(1 - squares / (power * power), 0.0F) / 2);
-    const float tie = coupling(taps);
+    const float distance = spacing * total_power(estimate.channel.taps) / estimate.channel.noise;
+    const float axes = waveform.bits_per_symbol() > 1 ? 2 : 1;
+    // The chance that a neighbour has a level on the side that hides an error.
+    const float room = axes / 2 - axes / 2 / static_cast<float>(waveform.levels().size());
+    const float calls = close_calls.value_or(0) / static_cast<float>(waveform.data_cells());
+    return {1,
+            std::log(std::clamp(distance, 4.0F, 150.0F)),
+            std::log(4 * estimate.uncertainty / (spacing * axes) + 1e-6F),
+            coupling(estimate.channel.taps),
+            room,
+            close_calls ? 1.0F : 0.0F,
+            std::log1p(4e4F * calls)};
+}
 
-    const float terms[] = {1, doubt / 10, std::log(distance), spread, tie, doubt * tie / 10};
-    const float* weights = kWeights[waveform.bits_per_symbol() / 2];
-    const float knee = std::exp(std::inner_product(terms, std::end(terms), weights, 0.0F));
-    const float logit = std::inner_product(terms, std::end(terms), weights + 6, 0.0F);
-    HWY_DYNAMIC_DISPATCH(bend)(knee, 1 / (1 + std::exp(-logit)), waveform.bits_per_block(), llr);
+void temper_llrs(const Hardness& hardness, int count, float* llr)
+{
+    const auto weigh = [&](const Hardness& weights) {
+        return std::inner_product(hardness.begin(), hardness.end(), weights.begin(), 0.0F);
+    };
+    const auto kernel = &HWY_DYNAMIC_DISPATCH(bend);
+    // The stronger the tie, the more a wrong neighbour hides.
+    const float end_slope = std::max(kEndSlope + kEndSlopeByTie * hardness[3], 0.05F);
+    kernel(std::min(weigh(kEnds), kMostEnds), end_slope, std::min(weigh(kInside), kMostInside),
+           kInsideSlope / std::exp(hardness[1]), count, llr);
 }
 
 } // namespace hrisotfs

@@ -45,7 +45,7 @@ float SymbolPrior::mean_share(const Evidence& message, const RowValues& variance
 }
 
 void SymbolPrior::update(const Evidence& message, const Plane& mean, const RowValues& variance,
-                         bool damped)
+                         float mean_share, bool damped)
 {
     const float* posterior = variance.get();
     const float* precision = message.row_precision->get();
@@ -58,7 +58,7 @@ void SymbolPrior::update(const Evidence& message, const Plane& mean, const RowVa
     const float damping = damped && !fresh_ ? kDamping : 1;
     // The old prior's error remains at its amplitude's share, so its variance at the square.
     const float kept = (1 - damping) * (1 - damping);
-    const float largest = std::clamp(mean_share(message, variance), kLowestCap, kHighestCap);
+    const float largest = std::clamp(mean_share, kLowestCap, kHighestCap);
 #pragma omp simd
     for (int row = 0; row < rows; ++row) {
         const float own = posterior[row] * precision[row];

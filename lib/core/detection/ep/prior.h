@@ -33,7 +33,8 @@ public:
 
     /// `mean` and `variance` are the posterior under `message`, as Demapper::denoise gives it.
     /// If `damped`, part of the old prior stays, except in the first update.
-    void update(const Evidence& message, const Plane& mean, const RowValues& variance, bool damped);
+    void update(const Evidence& message, const Plane& mean, const RowValues& variance,
+                float mean_share, bool damped);
 
 private:
     Waveform waveform_;

@@ -10,12 +10,15 @@ namespace
 
 // The figures are from the points of benchmarks/ber_curves.py, with one rule taken out at a time.
 
+// A doubt at which about one decision in seventy is wrong.
+constexpr float kFewErrors = 0.025F;
+// One at which no LLR is under 18. Those at the ends of a burst would be.
+constexpr float kNoDoubt = 1e-12F;
 // 0.18 dB. Without this rule there are 31% more iterations, for 1% fewer errors.
 constexpr float kHarmlessLoss = 0.04F;
-// A channel is good if it was fitted at a doubt under the first of these, that moved it by about
-// the second or less, and the noise estimate has not just fallen by the third. The BER does not
-// need them, but without them the reported paths have 30 times the error.
-constexpr float kFitsChannel = 0.025F;
+// A channel is good if it was fitted to symbols with few errors, that moved it by about the first
+// of these or less, and the noise estimate has not just fallen by the second. The BER does not need
+// them, but without them the reported paths have 30 times the error.
 constexpr float kSmallRefit = 0.3F;
 constexpr float kSteepFall = 0.5F;
 // A small refit at a share under this is the last. To stop after the first gives 64QAM ten times
@@ -28,6 +31,10 @@ constexpr int kPatience = 3;
 
 } // namespace
 
+bool may_hide_bursts(const Progress& now) { return now.doubt < kFewErrors && now.doubt > kNoDoubt; }
+
+bool search_has_settled(float taken, float refit) { return std::max(taken, refit) < kSmallRefit; }
+
 StoppingRule::Verdict StoppingRule::operator()(const Progress& now)
 {
     stalled_ = now.doubt < kProgress * least_doubt_ ? 0 : stalled_ + 1;
@@ -36,14 +43,19 @@ StoppingRule::Verdict StoppingRule::operator()(const Progress& now)
     const Progress last = std::exchange(last_, now);
     const bool steady = now.noise > kSteepFall * last.noise;
     refits_ = refits_ && !(last.share < kSettlesChannel && now.refit < kSmallRefit && steady);
-    const bool channel_good = last.doubt < kFitsChannel && now.refit < 2 * kSmallRefit &&
-                              (steady || now.doubt < kAllSure);
+    const bool channel_good =
+        last.doubt < kFewErrors && now.refit < 2 * kSmallRefit && (steady || now.doubt < kAllSure);
     const bool nothing_to_cancel = channel_good && now.loss < kHarmlessLoss;
     const bool nothing_to_decide = last.doubt < kUnknown && !refits_ && now.doubt < kAllSure;
     if (nothing_to_cancel || nothing_to_decide || stalled_ == kPatience) {
         return kStop;
     }
     return refits_ ? kRefitChannel : kKeepChannel;
+}
+
+bool StoppingRule::trusts_channel(float refit, float noise) const
+{
+    return !refits_ || (refit < 2 * kSmallRefit && noise * (1 - refit) > kSteepFall * last_.noise);
 }
 
 } // namespace hrisotfs

@@ -17,6 +17,13 @@ struct Progress {
     float refit; ///< the power that the last refit took from the residual, over the noise
 };
 
+/// Whether errors are few enough for a search to find their bursts, and there may be any.
+bool may_hide_bursts(const Progress& now);
+
+/// From the shares of the residual that a search, and the refit before it, took away. If it has
+/// not, the channel was fitted to many wrong decisions.
+bool search_has_settled(float taken, float refit);
+
 /// Serves one block. It is told of each iteration in turn.
 class StoppingRule
 {
@@ -27,6 +34,10 @@ public:
     explicit StoppingRule(bool refits) : refits_(refits) {}
 
     Verdict operator()(const Progress& now);
+
+    /// Whether the channel is good, now that the last verdict has been followed. `refit` is as in
+    /// Progress, and `noise` is the estimate from before that refit.
+    bool trusts_channel(float refit, float noise) const;
 
 private:
     static constexpr float kUnknown = 1e9F;

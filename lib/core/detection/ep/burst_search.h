@@ -1,0 +1,85 @@
+// Decides jointly the symbols that confirm each other's errors.
+//
+// Where two taps are about as strong, a wrong symbol is hidden by a second wrong one, that by a
+// third, and so on. Expectation propagation is sure of the whole burst but for its two ends, where
+// the residual shows. So the search starts from each doubtful decision, and goes on with the
+// cheapest step that is tied to those taken, also uphill for a while (Kernighan and Lin's rule).
+// A step moves one axis of one symbol to the next level. In log-likelihood, steps e cost
+//
+//     (e^H G e - 2 Re(e^H z)) / noise,   z = H^H (y - H decisions),   G = H^H H.
+//
+// They are kept if that is negative, so the decisions only ever become likelier.
+#pragma once
+
+#include "detection/demapper.h"
+#include "detection/ep/couplings.h"
+
+namespace hrisotfs
+{
+
+/// Whether the taps are alike enough for bursts. The channel must have a path.
+bool makes_bursts(const BlockChannel& channel);
+
+class BurstSearch
+{
+public:
+    /// `max_doppler` is in bins.
+    BurstSearch(const Waveform& waveform, float max_doppler);
+
+    /// Decides each symbol alone. `message` must have one precision for each row.
+    void decide(const Evidence& message);
+    /// Those decisions in time, with no variance.
+    const SoftSamples& samples() const { return samples_; }
+
+    struct Outcome {
+        float gained = 0; ///< in log-likelihood
+        /// The steps in bursts that were about as likely as not: a measure of the errors that stay.
+        float close_calls = 0;
+    };
+    /// Improves those decisions. `match` is z / noise on the grid, and follows them. `gain` is the
+    /// diagonal of G / noise. `channel` needs its halo.
+    Outcome improve(const BlockChannel& channel, float noise, Plane& match, const RowValues& gain);
+
+    /// On the grid, with the pilots.
+    const Plane& decisions() const { return state_.decided; }
+
+    struct Step {
+        int row;
+        int lane;
+        int axis; ///< 0 for the real part
+        float size;
+        float cost;
+    };
+    struct Mark {
+        int row;
+        int group;
+        std::uint32_t seeds; ///< a bit for each float of the group's row
+    };
+    struct Seed {
+        int row;
+        int group;
+        int i;    ///< the float in the group's row
+        int next; ///< in its list
+    };
+    struct State {
+        Waveform waveform;
+        Couplings couplings;
+        Plane pilots;
+        Plane barred; ///< 0 on each axis that may take a step, else NaN
+        Plane decided;
+        Plane pull;     ///< the change in z / noise from the steps in hand
+        RowValues best; ///< the cost of each row's cheapest tied step; NaN if `pull` is zero there
+        std::vector<Mark> marks;
+        std::vector<char> untried; ///< for each row: whether it changed since its seeds were found
+        std::vector<int> pulled{}; ///< the rows where `pull` is not zero
+        std::vector<Step> steps{}; ///< in hand
+        std::vector<Seed> seeds{};
+    };
+
+private:
+    State state_;
+    DopplerTransform to_time_;
+    SoftSamples samples_;
+};
+
+} // namespace hrisotfs

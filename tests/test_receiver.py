@@ -143,11 +143,13 @@ def test_ep_has_no_floor_on_two_equal_taps(rng):
     assert ep <= 2 * mp
 
 
-@pytest.mark.parametrize("grid", [(256, 16), (100, 12), (64, 32)])
+@pytest.mark.parametrize(
+    ("grid", "pattern"), [((256, 16), "none"), ((100, 12), "proposed"), ((64, 32), "proposed")]
+)
 @pytest.mark.parametrize(("modulation", "snr_db"), [("bpsk", 9), ("16qam", 21)])
-def test_ep_is_about_as_likely_as_the_sent_symbols(rng, simd, grid, modulation, snr_db):
+def test_ep_is_about_as_likely_as_the_sent_symbols(rng, simd, grid, pattern, modulation, snr_db):
     """A burst that the search misses leaves the block less likely by 10 or more."""
-    wf = ho.Waveform(*grid, modulation=modulation, pattern="proposed")
+    wf = ho.Waveform(*grid, modulation=modulation, pattern=pattern)
     receiver, missed = ho.Receiver(wf, "ep", 1.3 * wf.doppler_bin_hz), 0
     for _ in range(20):
         bits, y, (delays, bins, gains) = two_taps(rng, wf, snr_db)
@@ -199,6 +201,16 @@ def test_a_broken_block_fails_and_the_others_decode(rng, detector, fault, block)
     assert list(out.ok) == [b != block for b in range(4)]
     assert np.array_equal(out.bits[out.ok], bits[out.ok])
     assert np.isfinite(out.llr).all()
+
+
+def test_ep_goes_on_after_an_overconfident_start(rng):
+    """With max_delay 1 the pilots are few, and at first give too low a noise level."""
+    wf = ho.Waveform(max_delay=1, modulation="16qam", pattern="proposed", pilot_gap_db=6)
+    receiver = ho.Receiver(wf, "ep", wf.doppler_bin_hz)
+    for _ in range(60):
+        gains = rng.uniform(0.55, 0.75, 2) * np.exp(2j * np.pi * rng.random(2))
+        bits, y = receive(rng, wf, 30, 1, (0, 1), rng.uniform(-0.9, 0.9, 2), gains)
+        assert np.array_equal(receiver.decode(y).bits, bits)
 
 
 def test_ep_does_not_pass_off_a_wrong_lock(rng):

@@ -70,7 +70,8 @@ public:
     const std::vector<Atom>& atoms() const { return atoms_; }
     /// The mean power of the rest: what the paths leave of the preamble.
     double left() const;
-    /// The rest's gain at each of the first `count` delays, as [delay][listener].
+    /// The rest's gain at each of the first `count` delays, as [delay][listener]. There are as many
+    /// delays as the training is long.
     void taps(int count, Wide* out) const;
 
     /// With no gain yet. `delay` is from 0 to the training's length.
@@ -114,7 +115,8 @@ struct Cross {
 };
 
 /// The delay whose two arms peak highest, and there the pair of peaks that add up best. Its Doppler
-/// is zero. `taps` is as PreambleFit gives it for at least one delay. No x or y may be negative.
+/// is zero. `taps` is as PreambleFit gives it for at least one delay. `cross` needs a listener and
+/// a direction, and no x or y may be negative.
 PreambleFit::Atom search_cross(const Cross& cross, const std::complex<double>* taps, int delays);
 
 } // namespace hrisotfs

@@ -392,7 +392,14 @@ BurstSearch::Outcome BurstSearch::improve(const BlockChannel& channel, float noi
                                           const RowValues& gain)
 {
     state_.couplings.set(channel, 1 / noise);
-    return HWY_DYNAMIC_DISPATCH(search_bursts)(state_, match, gain);
+    const Outcome outcome = HWY_DYNAMIC_DISPATCH(search_bursts)(state_, match, gain);
+    // The couplings' cyclic copy has run on into the spare lanes.
+    for (int lane = match.lanes(); lane < padded(match.lanes()); ++lane) {
+        for (int row = 0; row < match.rows(); ++row) {
+            match.set(row, lane, 0);
+        }
+    }
+    return outcome;
 }
 
 } // namespace hrisotfs

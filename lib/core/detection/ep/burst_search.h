@@ -8,7 +8,8 @@
 //
 //     (e^H G e - 2 Re(e^H z)) / noise,   z = H^H (y - H decisions),   G = H^H H.
 //
-// They are kept if that is negative, so the decisions only ever become likelier.
+// They are kept if that is negative, so the decisions become likelier, as far as couplings.h has G
+// right.
 #pragma once
 
 #include "detection/demapper.h"

@@ -134,7 +134,7 @@ private:
             return;
         }
         // Decisions hold the pilots, so this is asked before.
-        estimate.locked = pilots_agree();
+        estimate.locked = known_noise || pilots_agree();
         const std::optional<float> close_calls =
             search && estimate.locked ? std::optional(undo_bursts(y, known_noise, estimate))
                                       : std::nullopt;
@@ -179,6 +179,10 @@ private:
             bursts_.decide(evidence());
             if (joint_ && !known_noise) {
                 refit = estimator_.refine(y, bursts_.samples(), estimate.channel);
+            }
+            if (estimator_.model().delays().empty()) {
+                estimate.locked = false;
+                return close_calls;
             }
         }
     }

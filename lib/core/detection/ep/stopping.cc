@@ -28,6 +28,10 @@ constexpr float kSettlesChannel = 0.2F;
 // there are 22% more iterations, and with endless patience 60% more, for the same errors.
 constexpr float kProgress = 0.95F;
 constexpr int kPatience = 3;
+// If the noise estimate rises by this, the doubt so far was too low to be beaten. Without this
+// rule, one block of 16QAM in ten is given up at 30 dB, where max_delay is 1 and the pilots are
+// few.
+constexpr float kSteepRise = 1.5F;
 
 } // namespace
 
@@ -37,6 +41,9 @@ bool search_has_settled(float taken, float refit) { return std::max(taken, refit
 
 StoppingRule::Verdict StoppingRule::operator()(const Progress& now)
 {
+    if (now.noise > kSteepRise * last_.noise) {
+        least_doubt_ = kUnknown;
+    }
     stalled_ = now.doubt < kProgress * least_doubt_ ? 0 : stalled_ + 1;
     least_doubt_ = std::min(least_doubt_, now.doubt);
     // The last refit was made to the symbols of the last iteration.
@@ -55,7 +62,8 @@ StoppingRule::Verdict StoppingRule::operator()(const Progress& now)
 
 bool StoppingRule::trusts_channel(float refit, float noise) const
 {
-    return !refits_ || (refit < 2 * kSmallRefit && noise * (1 - refit) > kSteepFall * last_.noise);
+    const float change = noise * (1 - refit) / last_.noise;
+    return !refits_ || (refit < 2 * kSmallRefit && change > kSteepFall && change < kSteepRise);
 }
 
 } // namespace hrisotfs

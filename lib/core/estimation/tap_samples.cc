@@ -132,28 +132,36 @@ Candidate scan_dopplers(TapSamples::Store& samples, const Tap& tap, float limit)
         for (int run = 0; run < samples.runs; ++run) {
             const auto [weight, time] = load(samples.weight_and_time.at(run, slot));
             const Complex rest = load(samples.gain.at(run, slot)) - tap_at(tap, time);
-            store(rest * phasor(time * splat(limit)) * weight, samples.rest.at(run, slot));
-            store(phasor(time * splat(-spacing)), samples.step.at(run, slot));
+            store(rest * weight, samples.rest.at(run, slot));
             weights = weights + weight;
         }
     }
     const float variance = 1 / (sum(weights) + 1);
     Candidate best;
-    for (int step = 0; step <= steps; ++step) {
-        Complex total = complex_zero();
-        for (int slot = 0; slot < slots; slot += kLanes) {
-            float* rest = samples.rest.at(0, slot);
-            const float* rotation = samples.step.at(0, slot);
-            for (int run = 0; run < samples.runs; ++run) {
-                const Complex value = load(rest + run * kRowStride);
-                total = total + value;
-                store(value * load(rotation + run * kRowStride), rest + run * kRowStride);
+    // Each lane is a candidate. A run's samples are a slot apart, so Horner's rule adds them up.
+    for (int first = 0; first <= steps; first += kLanes) {
+        const Real dopplers = hn::MulSub(iota(first), splat(spacing), splat(limit));
+        const Complex per_slot = phasor(dopplers * splat(-1 / static_cast<float>(slots)));
+        Complex totals[TapSamples::kMaxRuns];
+        std::fill_n(totals, samples.runs, complex_zero());
+        for (int slot = slots - 1; slot >= 0; --slot) {
+            const float* rest = samples.rest.at(0, slot);
+            for (int run = 0; run < samples.runs; ++run, rest += kRowStride) {
+                totals[run] = add_mul(splat(Sample(rest[0], rest[kGroup])), totals[run], per_slot);
             }
         }
-        const Sample match = sum(total);
-        const float score = (match.real() * match.real() + match.imag() * match.imag()) * variance;
-        if (score > best.score) {
-            best = {{match * variance, static_cast<float>(step) * spacing - limit}, score};
+        Complex total = complex_zero();
+        for (int run = 0; run < samples.runs; ++run) {
+            const float start = samples.weight_and_time.get(run, 0).imag();
+            total = add_mul(total, totals[run], phasor(dopplers * splat(-start)));
+        }
+        Sample matches[kLanes];
+        store_samples(total, matches, kLanes);
+        for (int step = first; step < std::min(first + kLanes, steps + 1); ++step) {
+            const Sample match = matches[step - first];
+            if (const float score = std::norm(match) * variance; score > best.score) {
+                best = {{match * variance, static_cast<float>(step) * spacing - limit}, score};
+            }
         }
     }
     return best;
@@ -172,7 +180,7 @@ HWY_EXPORT(scan_dopplers);
 
 TapSamples::TapSamples(const Waveform& waveform)
     : store_{0, Plane(kMaxRuns, waveform.doppler_bins()), Plane(kMaxRuns, waveform.doppler_bins()),
-             Plane(kMaxRuns, waveform.doppler_bins()), Plane(kMaxRuns, waveform.doppler_bins())}
+             Plane(kMaxRuns, waveform.doppler_bins())}
 {
 }
 

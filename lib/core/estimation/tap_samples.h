@@ -55,7 +55,6 @@ public:
         Plane gain;
         Plane weight_and_time;
         Plane rest;
-        Plane step;
     };
 
 private:

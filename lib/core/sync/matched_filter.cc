@@ -85,14 +85,21 @@ void filter(const SampleStore& samples, const MatchedFilter::Request& request, c
             const float* weights = taps + std::ptrdiff_t{fine % kFractions} * kTaps;
             const float* one = halves.parts[lead % 2] + lead / 2;
             const float* other = halves.parts[(lead + 1) % 2] + (lead + 1) / 2;
-            for (int n = k; n < std::min(k + kStretch, length); n += kLanes) {
-                Complex a = complex_zero();
-                Complex b = complex_zero();
-                for (std::ptrdiff_t i = 0; i < kTaps / 2; ++i) {
-                    a = add_mul(a, load(one + n + i, Halves::kApart), splat(weights[2 * i]));
-                    b = add_mul(b, load(other + n + i, Halves::kApart), splat(weights[2 * i + 1]));
+            // Several vectors share each load of a weight, and hide the latency of the sums.
+            constexpr int kAbreast = std::min(4, kStretch / kLanes);
+            for (int n = k; n < std::min(k + kStretch, length); n += kAbreast * kLanes) {
+                Complex totals[kAbreast];
+                std::fill_n(totals, kAbreast, complex_zero());
+                for (std::ptrdiff_t i = 0; i < kTaps; ++i) {
+                    const float* in = (i % 2 == 0 ? one : other) + n + i / 2;
+                    for (std::ptrdiff_t v = 0; v < kAbreast; ++v) {
+                        totals[v] = add_mul(totals[v], load(in + v * kLanes, Halves::kApart),
+                                            splat(weights[i]));
+                    }
                 }
-                store_samples(a + b, out + done + n, length - n);
+                for (int v = 0, at = n; v < kAbreast && at < length; ++v, at += kLanes) {
+                    store_samples(totals[v], out + done + at, length - at);
+                }
             }
         }
     }

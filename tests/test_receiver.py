@@ -143,13 +143,22 @@ def test_ep_has_no_floor_on_two_equal_taps(rng):
     assert ep <= 2 * mp
 
 
-@pytest.mark.parametrize(
-    ("grid", "pattern"), [((256, 16), "none"), ((100, 12), "proposed"), ((64, 32), "proposed")]
-)
+def test_perfect_csi_needs_no_pilots_to_finish_a_block(rng):
+    """Blocks that were handed out before the search had a BER of 5e-3."""
+    wf, wrong = ho.Waveform(modulation="qpsk", pattern="none"), []
+    receiver = ho.Receiver(wf, "ep")
+    for _ in range(50):
+        bits, y, (delays, bins, gains) = two_taps(rng, wf, 14)
+        paths = ho.make_paths(delays, bins * wf.doppler_bin_hz, gains)
+        wrong.append(receiver.decode_perfect_csi(y, 2 * [paths], 10**-1.4).bits != bits)
+    assert np.mean(wrong) < 1e-4
+
+
+@pytest.mark.parametrize("grid", [(256, 16), (100, 12), (64, 32)])
 @pytest.mark.parametrize(("modulation", "snr_db"), [("bpsk", 9), ("16qam", 21)])
-def test_ep_is_about_as_likely_as_the_sent_symbols(rng, simd, grid, pattern, modulation, snr_db):
+def test_ep_is_about_as_likely_as_the_sent_symbols(rng, simd, grid, modulation, snr_db):
     """A burst that the search misses leaves the block less likely by 10 or more."""
-    wf = ho.Waveform(*grid, modulation=modulation, pattern=pattern)
+    wf = ho.Waveform(*grid, modulation=modulation, pattern="proposed")
     receiver, missed = ho.Receiver(wf, "ep", 1.3 * wf.doppler_bin_hz), 0
     for _ in range(20):
         bits, y, (delays, bins, gains) = two_taps(rng, wf, snr_db)

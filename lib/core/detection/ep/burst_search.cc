@@ -18,9 +18,9 @@ namespace hrisotfs::HWY_NAMESPACE
 using State = BurstSearch::State;
 using Step = BurstSearch::Step;
 
-// The figures are errors on the two taps of benchmarks/error_floor.py, at 14 dB, with one constant
-// changed at a time; as they stand there are about 20. The first three are shares of what a step
-// costs a right decision on average.
+// The figures are errors at 14 dB on two taps as in benchmarks/error_floor.py, but on other draws,
+// with one constant changed at a time; as they stand those draws give about 20. The first three are
+// shares of what a step costs a right decision on average.
 
 // A search starts from steps that cost less. At 0.25 there are 1000 errors.
 constexpr float kSeed = 0.5F;

@@ -117,3 +117,9 @@ def simd(request):
     ho.set_simd_target(request.param)
     yield
     ho.set_simd_target(ho.simd_targets()[0])
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing is most of the time that inspect takes on a short capture."""
+    monkeypatch.setattr("gr_hrisotfs.inspection.picture.draw", lambda *arguments: None)

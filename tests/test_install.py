@@ -21,7 +21,15 @@ from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.study.impairments import through
 from support import SMALL, process_status, python
 
-LAYERS = {"blocks": 1, "flowgraphs": 2, "study": 3, "gui": 3, "cli": 4, "__main__.py": 5}
+LAYERS = {
+    "blocks": 1,
+    "flowgraphs": 2,
+    "study": 3,
+    "gui": 3,
+    "inspection": 3,
+    "cli": 4,
+    "__main__.py": 5,
+}
 
 
 def imported_by(source, parts):

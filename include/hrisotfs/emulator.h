@@ -5,6 +5,7 @@
 // while the surface reflects, and w[n] alone while it absorbs. A perfect beam has gain 1.
 #pragma once
 
+#include <hrisotfs/impairer.h>
 #include <hrisotfs/waveform.h>
 
 #include <optional>
@@ -44,11 +45,16 @@ struct FrameChannel {
     std::vector<double> best_power = {};
     /// If given, what an element makes of a phase: entry i is for 2 pi i / size().
     std::vector<Sample> element_response = {};
+    /// The user's radio, at the level of data of unit power.
+    ImpairerSettings transmitter = {};
+    /// The base station's, at the level of the frame's blocks with their noise.
+    ImpairerSettings receiver = {};
 };
 
 /// For meters and perfect-CSI baselines.
 struct BlockTruth {
-    /// Where there are many rays, fewer paths that make the same channel within 1e-4.
+    /// Where there are many rays, fewer paths that make the same channel within 1e-4. Their gains
+    /// hold the oscillators' mean phase over the block.
     std::vector<Path> paths;
     double noise_var = 0;
     double beam_gain = 0;    ///< received power over its mean under random phases
@@ -74,12 +80,15 @@ public:
 private:
     void check(const FrameChannel& channel) const;
     void reflect(const FrameChannel& channel, const float* phases);
+    std::vector<std::complex<double>> impair(const ImpairerSettings& settings, std::uint64_t draw,
+                                             double rms, Sample* samples, std::size_t count) const;
 
     Waveform waveform_;
     int elements_x_;
     int elements_y_;
     std::uint64_t seed_;
     std::vector<BlockTruth> truth_;
+    std::vector<Sample> sent_;
 };
 
 } // namespace hrisotfs

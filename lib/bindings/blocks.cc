@@ -69,7 +69,10 @@ void bind_packets(py::module_& m)
         .def_readonly("ok", &packet_totals::ok)
         .def_readonly("lost", &packet_totals::lost)
         .def_readonly("failed", &packet_totals::failed)
-        .def_readonly("bytes", &packet_totals::bytes);
+        .def_readonly("bytes", &packet_totals::bytes)
+        .def_readonly("reports", &packet_totals::reports)
+        .def_readonly("snr_db", &packet_totals::snr_db)
+        .def_readonly("latest_snr_db", &packet_totals::latest_snr_db);
     py::class_<packet_decoder, stream_block, std::shared_ptr<packet_decoder>>(m, "PacketDecoder")
         .def(py::init(&packet_decoder::make))
         .def("totals", &packet_decoder::totals);
@@ -84,7 +87,10 @@ void bind_synchronizer(py::module_& m)
         .def_readonly("blocks", &SyncReport::blocks)
         .def_readonly("carrier_offset_hz", &SyncReport::carrier_offset_hz)
         .def_readonly("clock_offset_ppm", &SyncReport::clock_offset_ppm)
-        .def_readonly("snr_db", &SyncReport::snr_db);
+        .def_readonly("snr_db", &SyncReport::snr_db)
+        .def_readonly("mirrored", &SyncReport::mirrored)
+        .def_readonly("image_db", &SyncReport::image_db)
+        .def_readonly("tones", &SyncReport::tones);
     py::class_<sync_totals>(m, "SyncTotals")
         .def_readonly("latest", &sync_totals::latest)
         .def_readonly("locks", &sync_totals::locks)
@@ -93,8 +99,14 @@ void bind_synchronizer(py::module_& m)
         .def_readonly("clock_offset_ppm", &sync_totals::clock_offset_ppm)
         .def_readonly("snr_db", &sync_totals::snr_db);
     py::class_<synchronizer, stream_block, std::shared_ptr<synchronizer>>(m, "Synchronizer")
-        .def(py::init(&synchronizer::make))
+        .def(py::init(
+            [](const Waveform& waveform, std::optional<double> max_carrier_hz, double offset_hz) {
+                return synchronizer::make(waveform, {max_carrier_hz, offset_hz});
+            }))
         .def("totals", &synchronizer::totals);
+    py::class_<clip_meter, stream_block, std::shared_ptr<clip_meter>>(m, "ClipMeter")
+        .def(py::init(&clip_meter::make))
+        .def("clipped", &clip_meter::clipped);
 }
 
 } // namespace
@@ -128,6 +140,7 @@ PYBIND11_MODULE(_blocks, m)
     m.def("modulator", make_modulator);
     m.def("demodulator", make_demodulator);
     m.def("channel_emulator", make_channel_emulator);
+    m.def("impairer", make_impairer);
     m.def("jcedd_receiver", make_jcedd_receiver);
 
     py::class_<meter_totals>(m, "MeterTotals")

@@ -7,6 +7,7 @@
 #include <hrisotfs/random.h>
 #include <hrisotfs/receiver.h>
 #include <hrisotfs/simd.h>
+#include <hrisotfs/synchronizer.h>
 
 using namespace hrisotfs;
 
@@ -150,9 +151,12 @@ void bind_channel(py::module_& m)
 {
     const py::class_<ReflectedRay> opaque_ray(m, "Ray");
     m.def("rays", make_rays);
+    py::class_<ImpairerSettings>(m, "ImpairerSettings")
+        .def(py::init<double, double, double, std::vector<std::array<double, 2>>,
+                      std::complex<double>, int, double>());
     py::class_<FrameChannel>(m, "FrameChannel")
         .def(py::init<std::vector<ReflectedRay>, double, std::optional<double>, std::vector<double>,
-                      std::vector<Sample>>());
+                      std::vector<Sample>, ImpairerSettings, ImpairerSettings>());
     py::class_<BlockTruth>(m, "BlockTruth")
         .def_property_readonly("paths", [](const BlockTruth& t) { return to_array(t.paths); })
         .def_readonly("noise_var", &BlockTruth::noise_var)
@@ -174,7 +178,7 @@ void bind_channel(py::module_& m)
 }
 
 py::tuple decode(Receiver& receiver, const Array<Sample>& samples,
-                 const std::optional<std::vector<KnownChannel>>& known)
+                 const std::optional<std::vector<KnownChannel>>& known, bool with_symbols)
 {
     const Waveform& waveform = receiver.waveform();
     const py::ssize_t blocks =
@@ -182,13 +186,15 @@ py::tuple decode(Receiver& receiver, const Array<Sample>& samples,
     require_size(samples, blocks * waveform.block_length());
     Array<std::uint8_t> bits({blocks, py::ssize_t{waveform.bits_per_block()}});
     Array<float> llr({blocks, py::ssize_t{waveform.bits_per_block()}});
+    Array<Sample> symbols({blocks, py::ssize_t{with_symbols ? waveform.data_cells() : 0}});
     std::vector<BlockReport> reports(blocks);
     const FrameBuffers frame{static_cast<int>(blocks),
                              samples.data(),
                              static_cast<std::size_t>(waveform.block_length()),
                              bits.mutable_data(),
                              llr.mutable_data(),
-                             reports.data()};
+                             reports.data(),
+                             with_symbols ? symbols.mutable_data() : nullptr};
     {
         const py::gil_scoped_release release;
         if (known) {
@@ -197,7 +203,7 @@ py::tuple decode(Receiver& receiver, const Array<Sample>& samples,
             receiver.decode(frame);
         }
     }
-    return py::make_tuple(bits, llr, std::move(reports));
+    return py::make_tuple(bits, llr, std::move(reports), symbols);
 }
 
 void bind_receiver(py::module_& m)
@@ -210,6 +216,7 @@ void bind_receiver(py::module_& m)
         .def_readonly("noise_var", &BlockReport::noise_var)
         .def_readonly("snr_db", &BlockReport::snr_db)
         .def_readonly("iterations", &BlockReport::iterations)
+        .def_readonly("linewidth_hz", &BlockReport::linewidth_hz)
         .def_readonly("hardness", &BlockReport::hardness);
     py::class_<KnownChannel>(m, "KnownChannel")
         .def(py::init([](const Array<Path>& paths, double noise_var) {
@@ -234,6 +241,11 @@ PYBIND11_MODULE(_core, m)
     m.def("raised_cosine", py::vectorize(raised_cosine));
     m.def("root_raised_cosine", py::vectorize(root_raised_cosine));
     m.attr("PULSE_SPAN") = kPulseSpan;
+    m.attr("DEFAULT_CARRIER") = SyncSettings::kDefaultCarrier;
+    m.attr("MOST_CARRIER") = SyncSettings::kMostCarrier;
+    m.def("clipped_parts", [](const Array<Sample>& samples) {
+        return clipped_parts(samples.data(), static_cast<int>(samples.size()));
+    });
     m.def("simd_targets", simd_targets);
     m.def("simd_target", simd_target);
     m.def("set_simd_target", set_simd_target);

@@ -2,7 +2,9 @@ add_library(gnuradio-hrisotfs SHARED
     bit_source.cc
     buffers.cc
     channel_emulator.cc
+    clip_meter.cc
     demodulator.cc
+    impairer.cc
     whole_frame_block.cc
     jcedd_receiver.cc
     link_meter.cc

@@ -2,6 +2,8 @@
 
 #include <gnuradio/hrisotfs/radio_blocks.h>
 
+#include <cmath>
+
 namespace gr::hrisotfs
 {
 namespace
@@ -39,6 +41,7 @@ private:
         const auto* llr = static_cast<const float*>(inputs[0].items);
         const std::size_t width = codec_.bits();
         queued_ = 0;
+        add_reports(inputs[0].count);
         for (std::size_t left = inputs[0].count; left > 0;) {
             const std::size_t count = std::min(left, width - llr_.size());
             if (count == width) {
@@ -56,6 +59,22 @@ private:
             totals_.lost += outstanding_;
         }
         return !inputs[0].last;
+    }
+
+    void add_reports(int count)
+    {
+        const keys& key = keys::get();
+        get_tags_in_window(tags_, 0, 0, count, key.report);
+        const std::lock_guard lock(mutex_);
+        for (const gr::tag_t& report : tags_) {
+            const pmt::pmt_t found = pmt::assq(key.snr_db, report.value);
+            if (pmt::is_pair(found) && pmt::is_real(pmt::cdr(found)) &&
+                std::isfinite(pmt::to_double(pmt::cdr(found)))) {
+                ++totals_.reports;
+                totals_.latest_snr_db = pmt::to_double(pmt::cdr(found));
+                totals_.snr_db += totals_.latest_snr_db;
+            }
+        }
     }
 
     void decode(const float* llr)
@@ -125,6 +144,7 @@ private:
     packet_codec codec_;
     packet_function deliver_;
     std::vector<float> llr_;
+    std::vector<gr::tag_t> tags_;
     packet packet_;
     std::optional<std::uint32_t> stream_;
     std::uint32_t expected_ = 0;

@@ -46,6 +46,7 @@ pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockReport& repo
     pmt::pmt_t record = channel_record(sequence, report.paths, report.noise_var);
     put(record, key.ok, pmt::from_bool(report.ok));
     put(record, key.snr_db, pmt::from_double(report.snr_db));
+    put(record, key.linewidth_hz, pmt::from_double(report.linewidth_hz));
     put(record, key.iterations, pmt::from_long(report.iterations));
     return record;
 }
@@ -62,6 +63,11 @@ pmt::pmt_t to_record(const ::hrisotfs::SyncReport& report)
 {
     const keys& key = keys::get();
     pmt::pmt_t record = pmt::make_dict();
+    put(record, key.tones, pmt::from_long(report.tones));
+    if (report.image_db) {
+        put(record, key.image_db, pmt::from_double(*report.image_db));
+    }
+    put(record, key.mirrored, pmt::from_bool(report.mirrored));
     put(record, key.snr_db, pmt::from_double(report.snr_db));
     put(record, key.clock_offset_ppm, pmt::from_double(report.clock_offset_ppm));
     put(record, key.carrier_offset_hz, pmt::from_double(report.carrier_offset_hz));

@@ -37,6 +37,10 @@ struct keys {
     pmt::pmt_t blocks = pmt::intern("blocks");
     pmt::pmt_t carrier_offset_hz = pmt::intern("carrier_offset_hz");
     pmt::pmt_t clock_offset_ppm = pmt::intern("clock_offset_ppm");
+    pmt::pmt_t mirrored = pmt::intern("mirrored");
+    pmt::pmt_t image_db = pmt::intern("image_db");
+    pmt::pmt_t tones = pmt::intern("tones");
+    pmt::pmt_t linewidth_hz = pmt::intern("linewidth_hz");
     pmt::pmt_t pdus = pmt::intern("pdus");
     pmt::pmt_t packet = pmt::intern("packet");
     pmt::pmt_t stream = pmt::intern("stream");

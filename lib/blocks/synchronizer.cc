@@ -12,9 +12,12 @@ constexpr int kMostSamplesInStep = 1 << 16;
 class otfs_synchronizer final : public synchronizer
 {
 public:
-    explicit otfs_synchronizer(const Waveform& waveform)
-        : synchronizer("otfs_synchronizer", ports(1, {sizeof(Sample)}), ports(1, {sizeof(Sample)})),
-          waveform_(waveform), core_(waveform)
+    otfs_synchronizer(const Waveform& waveform, const ::hrisotfs::SyncSettings& settings)
+        : synchronizer("otfs_synchronizer",
+                       settings.offset_hz == 0 ? ports(1, {sizeof(Sample)})
+                                               : ports(2, {sizeof(Sample), sizeof(Sample)}),
+                       ports(1, {sizeof(Sample)})),
+          waveform_(waveform), settings_(settings), core_(std::in_place, waveform, settings)
     {
         message_port_register_out(keys::get().sync);
         // GNU Radio sizes the buffer before this block by it. With the default 64 kB, waking the
@@ -31,7 +34,8 @@ public:
 private:
     void reset() override
     {
-        core_.emplace(waveform_);
+        core_.emplace(waveform_, settings_);
+        scarce_ = 0;
         frame_ = 0;
         const std::lock_guard lock(mutex_);
         totals_ = {};
@@ -42,12 +46,18 @@ private:
         return 2 * blocks_in_flight(waveform_.blocks_per_frame()) * waveform_.block_period();
     }
 
+    bool wants(int port) const override { return port == scarce_; }
+
     bool step(const std::vector<input>& inputs) override
     {
-        const input& in = inputs[0];
+        scarce_ = inputs.back().count < inputs[0].count ? 1 : 0;
+        const input& in = inputs[scarce_];
         const int count = std::min(in.count, kMostSamplesInStep);
-        core_->push(static_cast<const Sample*>(in.items), count);
-        consume(0, count);
+        core_->push(static_cast<const Sample*>(inputs[0].items), count,
+                    static_cast<const Sample*>(inputs.back().items));
+        for (int port = 0; port < static_cast<int>(inputs.size()); ++port) {
+            consume(port, count);
+        }
         const bool ended = in.last && count == in.count;
         if (ended) {
             core_->finish();
@@ -81,7 +91,9 @@ private:
     }
 
     Waveform waveform_;
+    ::hrisotfs::SyncSettings settings_;
     std::optional<::hrisotfs::Synchronizer> core_;
+    int scarce_ = 0; ///< the input that had the fewer items
     std::uint64_t frame_ = 0;
     mutable std::mutex mutex_;
     sync_totals totals_;
@@ -91,7 +103,13 @@ private:
 
 std::shared_ptr<synchronizer> synchronizer::make(const Waveform& waveform)
 {
-    return gnuradio::make_block_sptr<otfs_synchronizer>(waveform);
+    return make(waveform, {});
+}
+
+std::shared_ptr<synchronizer> synchronizer::make(const Waveform& waveform,
+                                                 const ::hrisotfs::SyncSettings& settings)
+{
+    return gnuradio::make_block_sptr<otfs_synchronizer>(waveform, settings);
 }
 
 } // namespace gr::hrisotfs

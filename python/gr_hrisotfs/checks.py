@@ -35,7 +35,7 @@ def about(subject: object) -> Iterator[None]:
     try:
         yield
     except InputError as fault:
-        raise InputError(f"{subject}: {fault}") from None
+        raise type(fault)(f"{subject}: {fault}") from None
 
 
 def require_range(name: str, value: float, low: float, high: float, reason: str = "") -> None:

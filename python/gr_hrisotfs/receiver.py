@@ -52,11 +52,19 @@ class ReceiverSettings:
 class Decoded:
     """What `Receiver.decode` returns. Every attribute has one entry for each block."""
 
-    def __init__(self, bits: NDArray[np.uint8], llr: NDArray[np.float32], reports: list[Any]):
+    def __init__(
+        self,
+        bits: NDArray[np.uint8],
+        llr: NDArray[np.float32],
+        reports: list[Any],
+        symbols: NDArray[np.complex64] | None = None,
+    ):
         self.bits = bits
         """(blocks, bits_per_block) of 0 and 1."""
         self.llr = llr
         """The same shape: log P(1) / P(0)."""
+        self.symbols = np.empty((len(bits), 0), np.complex64) if symbols is None else symbols
+        """(blocks, data cells): as equalised, before any decision. Empty unless asked for."""
         self._reports = reports
 
     @cached_property
@@ -77,6 +85,11 @@ class Decoded:
     @cached_property
     def snr_db(self) -> NDArray[np.float64]:
         return np.array([report.snr_db for report in self._reports])
+
+    @cached_property
+    def linewidth_hz(self) -> NDArray[np.float64]:
+        """Of the phase noise that "ep" followed, both ends together; 0 if it saw none."""
+        return np.array([report.linewidth_hz for report in self._reports])
 
     @cached_property
     def iterations(self) -> NDArray[np.int_]:
@@ -130,10 +143,10 @@ class Receiver:
     def settings(self, settings: ReceiverSettings) -> None:
         self._build(self._waveform, settings)
 
-    def decode(self, samples: ArrayLike) -> Decoded:
-        """`samples` is (blocks, M*N), without CPs, at any scale."""
+    def decode(self, samples: ArrayLike, symbols: bool = False) -> Decoded:
+        """`samples` is (blocks, M*N), without CPs, at any scale. `symbols` keeps those too."""
         rows = as_rows("samples", samples, self.waveform.block_length)
-        return Decoded(*self._core.decode(rows, None))
+        return Decoded(*self._core.decode(rows, None, bool(symbols)))
 
     def decode_perfect_csi(
         self, samples: ArrayLike, paths: Sequence[NDArray[Any]], noise_var: ArrayLike
@@ -151,4 +164,4 @@ class Receiver:
             )
         levels = np.broadcast_to(noise_var, len(rows))
         known = [_core.KnownChannel(*pair) for pair in zip(paths, levels, strict=True)]
-        return Decoded(*self._core.decode(rows, known))
+        return Decoded(*self._core.decode(rows, known, False))

@@ -9,6 +9,7 @@ import numpy as np
 
 from .channel.drive import MAX_RAYS as MAX_RAYS
 from .channel.drive import Drive
+from .channel.hardware import Hardware
 from .channel.profiles import PROFILES, clusters
 from .channel.scene import LIGHT_M_PER_S as LIGHT_M_PER_S
 from .checks import (
@@ -92,6 +93,15 @@ class Scenario:
     """Below 1, an element's amplitude depends on its phase, and falls to this."""
     states: tuple[tuple[float, float], ...] = ()
     """If given, all that an element can do: (gain in dB, phase in degrees) for each state."""
+    linewidth_hz: float = Hardware.linewidth_hz
+    """This and the rest are Hardware's. Both ends have such an oscillator, the user has the
+    amplifier, and the BS the mixer and the converter."""
+    phase_mask: str = Hardware.phase_mask
+    image_db: float | None = Hardware.image_db
+    backoff_db: float | None = Hardware.backoff_db
+    rapp_smoothness: float = Hardware.rapp_smoothness
+    adc_bits: int = Hardware.adc_bits
+    adc_headroom_db: float = Hardware.adc_headroom_db
 
     def __post_init__(self) -> None:
         coerce_fields(self)
@@ -131,6 +141,11 @@ class Scenario:
         object.__setattr__(self, "states", as_states(self.states))
         if self.states and self.least_amplitude < 1:
             raise InputError("there are states as well as a least_amplitude; give one")
+        _ = self.hardware
+
+    @property
+    def hardware(self) -> Hardware:
+        return Hardware.of(self)
 
     @property
     def lasts(self) -> bool:

@@ -30,6 +30,10 @@ std::shared_ptr<stream_block> make_channel_emulator(const Waveform& waveform, in
                                                     int elements_y, std::uint64_t seed,
                                                     channel_function channel);
 
+/// Any samples through one radio's impairments, whose levels are relative to `rms`. Tags pass.
+std::shared_ptr<stream_block> make_impairer(const ::hrisotfs::ImpairerSettings& settings,
+                                            double rms, std::uint64_t seed);
+
 /// Frames of samples to bits, LLRs, symbols and reports. With `perfect_csi` a second input takes
 /// the truth.
 std::shared_ptr<stream_block> make_jcedd_receiver(const Waveform& waveform,

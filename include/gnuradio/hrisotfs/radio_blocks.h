@@ -69,6 +69,9 @@ struct packet_totals {
     std::uint64_t lost = 0;   ///< gaps in the sequence numbers, and the ends of a known length
     std::uint64_t failed = 0; ///< blocks that held no valid packet
     std::uint64_t bytes = 0;
+    std::uint64_t reports = 0; ///< blocks whose `report` tag has an SNR
+    double snr_db = 0;         ///< summed over those
+    double latest_snr_db = 0;
 };
 
 /// Called on the block's own thread, so a slow one holds the flowgraph back.
@@ -95,12 +98,26 @@ struct sync_totals {
     double snr_db = 0;
 };
 
-/// A radio's samples to frames.
+/// A radio's samples to frames. With an offset, a second input takes the opposite copy.
 class synchronizer : public stream_block
 {
 public:
     static std::shared_ptr<synchronizer> make(const Waveform& waveform);
+    static std::shared_ptr<synchronizer> make(const Waveform& waveform,
+                                              const ::hrisotfs::SyncSettings& settings);
     virtual sync_totals totals() const = 0;
+
+protected:
+    using stream_block::stream_block;
+};
+
+/// A sink that looks at a sixteenth of a radio's samples.
+class clip_meter : public stream_block
+{
+public:
+    static std::shared_ptr<clip_meter> make();
+    /// Of the real and imaginary parts so far, the share that lay on the converter's rails.
+    virtual double clipped() const = 0;
 
 protected:
     using stream_block::stream_block;

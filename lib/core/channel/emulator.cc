@@ -12,6 +12,8 @@
 
 #include "support/vector-inl.h"
 
+#include <utility>
+
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
@@ -181,6 +183,27 @@ void Emulator::reflect(const FrameChannel& channel, const float* phases)
     }
 }
 
+/// Returns the oscillator's mean phasor over each block, at unit size.
+std::vector<std::complex<double>> Emulator::impair(const ImpairerSettings& settings,
+                                                   std::uint64_t draw, double rms, Sample* samples,
+                                                   std::size_t count) const
+{
+    // An odd multiplier gives each draw a seed of its own, and none of them that of the noise.
+    Impairer impairer(settings, seed_ + (draw + 1) * 0x9E3779B97F4A7C15ULL);
+    std::vector<std::complex<double>> phasors;
+    std::size_t done = 0;
+    const auto advance = [&](std::size_t end) {
+        const std::size_t first = std::exchange(done, std::min(end, count));
+        return impairer(samples + first, done - first, rms);
+    };
+    for (int block = 0; block < static_cast<int>(truth_.size()); ++block) {
+        advance(waveform_.block_start(block));
+        phasors.push_back(std::polar(1.0, std::arg(advance(done + waveform_.block_length()))));
+    }
+    advance(count);
+    return phasors;
+}
+
 const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameChannel& channel,
                                              const Sample* in, std::size_t count,
                                              const float* phases, Sample* out)
@@ -190,6 +213,12 @@ const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameCha
     check(channel);
     truth_.resize(waveform_.steered_blocks(count));
     reflect(channel, phases);
+    std::vector<std::complex<double>> sent_phasors(truth_.size(), 1);
+    if (!channel.transmitter.ideal()) {
+        sent_.assign(in, in + count);
+        sent_phasors = impair(channel.transmitter, 2 * frame, 1, sent_.data(), count);
+        in = sent_.data();
+    }
 
     std::fill_n(out, count, Sample{});
     double power = 0;
@@ -208,11 +237,17 @@ const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameCha
             ++measured;
         }
     }
-    const double noise_var = channel.noise_var.value_or(power / std::max(measured, 1) *
-                                                        std::pow(10.0, -channel.snr_db / 10));
+    power /= std::max(measured, 1);
+    const double noise_var =
+        channel.noise_var.value_or(power * std::pow(10.0, -channel.snr_db / 10));
     add_noise(seed_, static_cast<std::uint32_t>(frame), noise_var, count, out);
-    for (BlockTruth& truth : truth_) {
-        truth.noise_var = noise_var;
+    const auto heard_phasors =
+        impair(channel.receiver, 2 * frame + 1, std::sqrt(power + noise_var), out, count);
+    for (std::size_t block = 0; block < truth_.size(); ++block) {
+        truth_[block].noise_var = noise_var;
+        for (Path& path : truth_[block].paths) {
+            path.gain *= sent_phasors[block] * heard_phasors[block];
+        }
     }
     return truth_;
 }

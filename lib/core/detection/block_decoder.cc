@@ -127,7 +127,7 @@ bool BlockDecoder::open(const FrameBuffers& frame, int block)
     return scale_ != 0;
 }
 
-void BlockDecoder::attempt(const Taps* hint, int rank, Estimate& best)
+void BlockDecoder::attempt(const Estimate* hint, int rank, Estimate& best)
 {
     [[maybe_unused]] const FlushDenormals flush;
     detector_->decode(y_, hint, rank, trial_);
@@ -161,6 +161,7 @@ void BlockDecoder::write(const Estimate& estimate)
 {
     report_->paths.clear();
     report_->hardness = {};
+    report_->linewidth_hz = 0;
     report_->iterations = estimate.iterations;
     report_->ok =
         estimate.locked && estimate.uncertainty < kMostUncertainty * squared_spacing(waveform_);
@@ -174,6 +175,7 @@ void BlockDecoder::write(const Estimate& estimate)
     }
     detector_->decide(estimate, llr_, bits_);
     report_->hardness = estimate.hardness;
+    report_->linewidth_hz = estimate.phase_walk * waveform_.sample_rate() / kTwoPi;
     if (symbols_ != nullptr) {
         detector_->symbols(symbols_);
     }

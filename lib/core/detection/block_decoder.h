@@ -19,7 +19,7 @@ public:
 
     /// Decodes the open block from one start. If the result beats `best`, it becomes `best` and
     /// the block's output.
-    void attempt(const Taps* hint, int rank, Estimate& best);
+    void attempt(const Estimate* hint, int rank, Estimate& best);
 
     void detect(const KnownChannel& known);
 

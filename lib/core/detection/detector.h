@@ -20,7 +20,13 @@ struct Estimate {
     /// A channel was found, and the pilots agree with it.
     bool locked = false;
     Hardness hardness = {};
+    float phase_walk = 0; ///< the variance of the phase's step, if phase noise matters
 };
+
+inline const Taps* paths_of(const Estimate* hint)
+{
+    return hint != nullptr ? &hint->channel.taps : nullptr;
+}
 
 /// The square of the distance between constellation points: the unit in which an uncertainty
 /// means the same for every modulation.
@@ -43,7 +49,7 @@ public:
     virtual ~Detector() = default;
 
     /// Joint estimation and detection, from a start as in ChannelEstimator::start.
-    virtual void decode(const Plane& y, const Taps* hint, int rank, Estimate& estimate) = 0;
+    virtual void decode(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) = 0;
 
     /// Detection alone, on the channel that `estimate` holds.
     virtual void detect(const Plane& y, Estimate& estimate) = 0;

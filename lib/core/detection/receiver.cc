@@ -128,7 +128,7 @@ private:
         estimate.locked = false;
         estimate.iterations = 0;
         if (decoders_[worker].open(frame_, block)) {
-            decoders_[worker].attempt(hint_.locked ? &hint_.channel.taps : nullptr, 0, estimate);
+            decoders_[worker].attempt(hint_.locked ? &hint_ : nullptr, 0, estimate);
         }
     }
 
@@ -146,7 +146,7 @@ private:
     {
         Estimate& estimate = estimates_[block];
         if (lags(estimate) && decoders_[worker].open(frame_, block)) {
-            decoders_[worker].attempt(&hint_.channel.taps, 0, estimate);
+            decoders_[worker].attempt(&hint_, 0, estimate);
             if (lags(estimate)) {
                 restart(worker, block, 0);
             }

@@ -60,11 +60,15 @@ float ChannelEstimator::noise_in_error(const SoftSamples& symbols, float guess)
     return residual_.noise(block_, guess);
 }
 
-float ChannelEstimator::refine(const Plane& y, const SoftSamples& symbols, Channel& channel)
+void ChannelEstimator::weigh(const Plane& y, const SoftSamples& symbols, Channel& channel)
 {
     subtract(y, symbols);
     channel.noise = noise_in_error(symbols, channel.noise);
     residual_.weigh(block_, channel.noise);
+}
+
+float ChannelEstimator::refine(const SoftSamples& symbols, Channel& channel)
+{
     const float limit = max_doppler_ + kDopplerMargin;
     float removed = 0;
     for (int delay = 0; delay < static_cast<int>(channel.taps.size()); ++delay) {
@@ -94,7 +98,7 @@ float ChannelEstimator::refine(const Plane& y, const SoftSamples& symbols, Chann
         }
     }
     adopt(channel.taps);
-    return removed / static_cast<float>(y.rows() * y.lanes());
+    return removed / static_cast<float>(error().rows() * error().lanes());
 }
 
 void ChannelEstimator::maximise(const Plane& y, const SoftSamples& symbols, bool dopplers,

@@ -18,9 +18,14 @@ public:
     /// PilotFit's hinted start if there is a `hint`, else its cold start of this `rank`.
     void start(const Plane& y, const Taps* hint, int rank, Channel& channel);
 
-    /// Refits, adds and drops paths over the whole block. model() must follow the channel's taps,
-    /// and does so afterwards. Returns the power that this takes from the residual, over the noise.
-    float refine(const Plane& y, const SoftSamples& symbols, Channel& channel);
+    /// Makes error() the residual of `symbols` under model(), estimates the noise from it, and sets
+    /// weights().
+    void weigh(const Plane& y, const SoftSamples& symbols, Channel& channel);
+
+    /// After weigh(): refits, adds and drops paths over the whole block. model() must follow the
+    /// channel's taps, and does so afterwards. Returns the power that this takes from the residual,
+    /// over the noise.
+    float refine(const SoftSamples& symbols, Channel& channel);
 
     /// EM's M-step for the noise, and with `dopplers` for the Doppler of the one path on every tap.
     /// `symbols` is the posterior.
@@ -40,6 +45,7 @@ public:
 
     BlockChannel& model() { return residual_.model(); }
     Plane& error() { return residual_.error(); }
+    const RowValues& weights() const { return residual_.weights(); }
 
 private:
     TapSamples& measure(const SoftSamples& symbols, int delay, const Tap& tap);

@@ -52,6 +52,7 @@ public:
 
     BlockChannel& model() { return model_; }
     Plane& error() { return error_; }
+    const RowValues& weights() const { return weights_; }
 
 private:
     int taps_;

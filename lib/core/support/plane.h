@@ -77,6 +77,7 @@ public:
         at(row, lane)[kGroup] = value.imag();
     }
 
+    void clear() { data_.clear(); }
     void copy_rows(const Plane& from, Rows rows);
     /// Exchange with a row-major array [lane][row]: a block's samples, or its grid.
     void load(const Sample* in);

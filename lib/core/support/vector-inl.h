@@ -119,6 +119,9 @@ HWY_INLINE Complex keep(Mask mask, Complex a)
     return {hn::IfThenElseZero(mask, a.re), hn::IfThenElseZero(mask, a.im)};
 }
 
+/// A radio's sample that is NaN, or too large to be summed, is a blank.
+HWY_INLINE Mask usable(Complex x) { return hn::Lt(hn::Abs(x.re) + hn::Abs(x.im), splat(1e30F)); }
+
 /// c + a b
 HWY_INLINE Complex add_mul(Complex c, Complex a, Real b)
 {

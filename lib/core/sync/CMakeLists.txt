@@ -1,1 +1,2 @@
-target_sources(hrisotfs-core PRIVATE frame_timing.cc matched_filter.cc sync_field.cc synchronizer.cc)
+target_sources(hrisotfs-core PRIVATE clipping.cc frame_timing.cc frame_writer.cc image_meter.cc
+    matched_filter.cc pilot_probe.cc sample_store.cc sync_field.cc synchronizer.cc tone_notch.cc)

@@ -8,8 +8,6 @@
 
 #include "support/vector-inl.h"
 
-#include <stdexcept>
-
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
@@ -19,21 +17,6 @@ constexpr int kFractions = 128;
 constexpr int kTile = 1024;
 // So many symbols share their taps. At 200 ppm the instants are then off by 0.003 of a symbol.
 constexpr int kStretch = 32;
-
-HWY_INLINE Mask usable(Complex x) { return hn::Lt(hn::Abs(x.re) + hn::Abs(x.im), splat(1e30F)); }
-
-Sample mean_of(const Sample* samples, int count)
-{
-    Complex total = complex_zero();
-    Real used = zero();
-    for (int n = 0; n < count; n += kLanes) {
-        const Complex x = load_samples(samples + n, count - n);
-        const Mask good = hn::And(usable(x), below(n, count));
-        total = total + keep(good, x);
-        used = used + hn::IfThenElseZero(good, splat(1.0F));
-    }
-    return sum(total) / std::max(sum(used), 1.0F);
-}
 
 /// Even and odd samples apart, so that consecutive symbols read consecutive floats.
 struct Halves {
@@ -112,63 +95,7 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(mean_of);
 HWY_EXPORT(filter);
-
-void SampleStore::append(const Sample* samples, std::size_t count)
-{
-    const auto* parts = reinterpret_cast<const float*>(samples);
-    parts_.insert(parts_.end(), parts, parts + 2 * count);
-}
-
-void SampleStore::append_blanks(std::size_t count)
-{
-    parts_.resize(parts_.size() + 2 * count, std::numeric_limits<float>::quiet_NaN());
-}
-
-void SampleStore::forget_before(std::int64_t position)
-{
-    // Only when that moves fewer samples than it frees.
-    const std::int64_t count = std::min(position, end()) - first_;
-    if (count > end() - position) {
-        parts_.erase(parts_.begin(), parts_.begin() + 2 * count);
-        first_ += count;
-    }
-}
-
-const Sample* SampleStore::at(std::int64_t position, std::int64_t count) const
-{
-    if (position < first_ || position + count > end()) {
-        throw std::logic_error("the synchroniser asked for samples that it does not hold");
-    }
-    return reinterpret_cast<const Sample*>(parts_.data()) + (position - first_);
-}
-
-Sample SampleStore::mean(std::int64_t position, int count) const
-{
-    return HWY_DYNAMIC_DISPATCH(mean_of)(at(position, count), count);
-}
-
-Sample SampleStore::dc(std::int64_t position, int count) const
-{
-    std::vector<Sample> means(7);
-    const int piece = count / static_cast<int>(means.size());
-    for (Sample& value : means) {
-        value = mean(position, piece);
-        position += piece;
-    }
-    return median(std::move(means));
-}
-
-Sample median(std::vector<Sample> values)
-{
-    const auto middle = [&](auto part) {
-        std::sort(values.begin(), values.end(),
-                  [&](Sample a, Sample b) { return part(a) < part(b); });
-        return part(values[values.size() / 2]) / 2 + part(values[(values.size() - 1) / 2]) / 2;
-    };
-    return {middle([](Sample x) { return x.real(); }), middle([](Sample x) { return x.imag(); })};
-}
 
 MatchedFilter::MatchedFilter()
 {

@@ -13,7 +13,9 @@ namespace
 using Wide = std::complex<double>;
 
 constexpr int kPeriods = Waveform::kSyncRepeats - 1;
-constexpr double kLargestCarrier = 0.035;
+// A wrong multiple of 1 / P scatters a field over all delays, and would have to leave seven
+// eighths of it in one half of them to pass this.
+constexpr double kRightMultiple = 0.75;
 // Noise passes this about once in 100,000 symbols; a field does from an SNR of -2 dB.
 constexpr double kLeastLikeness = 0.12;
 // A field that is a period off shows an SNR under this, however clean the signal.
@@ -106,11 +108,12 @@ int best_window(const std::vector<double>& power, int taps)
     return best;
 }
 
-FieldFinder::FieldFinder(const Waveform& waveform)
+FieldFinder::FieldFinder(const Waveform& waveform, double largest_carrier)
     : period_(static_cast<int>(waveform.sync_sequence().size())),
       extent_(2 * std::max(waveform.sync_length() + waveform.cp_length() + waveform.block_length(),
                            6 * period_)),
-      symbols_(kChunk + 6 * period_), sums_(kChunk + 5 * period_ + 1)
+      largest_carrier_(largest_carrier), symbols_(kChunk + 6 * period_),
+      sums_(kChunk + 5 * period_ + 1)
 {
     for (int n = 0; n < 2 * period_; ++n) {
         matched_.push_back(std::conj(waveform.sync_sequence()[(n + period_ / 2) % period_]));
@@ -159,6 +162,7 @@ Field FieldFinder::measure(const SampleStore& store, std::int64_t position, doub
     if (!(sums.energy() > 0)) {
         return field;
     }
+    field.power = sums.energy() / (Field::kPhases * length);
     field.carrier += sums.turns() / period_;
     const std::vector<double> power = find_echoes(sums.turns(), sums.energy(), field.profile);
     field.snr = sums.snr(std::accumulate(power.begin(), power.end(), 0.0));
@@ -193,21 +197,36 @@ std::vector<double> FieldFinder::find_echoes(double turns, double energy,
     return power;
 }
 
-/// Tries each multiple of 1 / P for the carrier, then a period earlier and later.
+/// Tries each multiple of 1 / P for the carrier, then a period earlier and later. A field from
+/// beyond the range can pass for a poor one within it, so those multiples are tried too.
 Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, double carrier)
 {
     const Sample dc = store.dc(position, std::min(extent_, 2 * kChunk));
+    const auto try_multiple = [&](int multiple) {
+        return measure(store, position, carrier + static_cast<double>(multiple) / period_, dc);
+    };
+    const auto in_range = [&](int multiple) {
+        return std::abs(carrier + static_cast<double>(multiple) / period_) < largest_carrier_;
+    };
     Field best;
-    for (int multiple = -period_; multiple <= period_; ++multiple) {
-        const double guess = carrier + static_cast<double>(multiple) / period_;
-        if (std::abs(guess) < kLargestCarrier) {
-            if (Field field = measure(store, position, guess, dc); field.quality > best.quality) {
+    int chosen = 0;
+    for (int multiple = -period_; multiple < period_; ++multiple) {
+        if (in_range(multiple)) {
+            if (Field field = try_multiple(multiple); field.strength() > best.strength()) {
                 best = std::move(field);
+                chosen = multiple;
             }
         }
     }
     if (best.quality < 0.2) {
         return {};
+    }
+    for (int multiple = -period_; multiple < period_; ++multiple) {
+        // One symbol rate away, the edge of the signal's band has the very same sequence.
+        const bool rival = best.quality < kRightMultiple || (multiple - chosen) % period_ == 0;
+        if (rival && !in_range(multiple) && try_multiple(multiple).strength() > best.strength()) {
+            return {};
+        }
     }
     best = choose_period(store, std::move(best), 0);
     if (best.found()) {

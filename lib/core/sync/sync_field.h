@@ -25,12 +25,15 @@ struct Field {
     Sample dc;      ///< the mean of the field and its block
     /// The share of the power at each delay, cyclic over P symbols.
     std::vector<float> profile;
+    double power = 0; ///< of its symbols, noise included
 
     /// In white noise, none of 400,000 calls of follow() passed this, nor did a search() of 40
     /// million symbols.
     bool found() const { return quality > 0.3; }
     /// One block of data in twenty holds a stretch that passes for a field, though not for this.
     bool certain() const { return quality > 0.55; }
+    /// Of two readings of one stretch, the one with more of this is the true one.
+    double strength() const { return quality * power; }
     std::int64_t centred_position() const { return position + std::int64_t{2} * centre; }
 };
 
@@ -43,7 +46,8 @@ class FieldFinder
 public:
     static constexpr int kChunk = 2048; ///< symbols that one search() looks through
 
-    explicit FieldFinder(const Waveform& waveform);
+    /// It passes over a field whose carrier is beyond `largest_carrier`, in cycles a symbol.
+    FieldFinder(const Waveform& waveform, double largest_carrier);
 
     /// Samples from a field's beginning to the end of its block.
     int extent() const { return extent_; }
@@ -74,6 +78,7 @@ private:
 
     int period_;
     int extent_;
+    double largest_carrier_;
     MatchedFilter filter_;
     std::vector<Sample> matched_; ///< the conjugate sequence, twice over
     std::vector<Sample> symbols_;

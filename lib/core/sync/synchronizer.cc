@@ -5,9 +5,16 @@
 // search goes on from the last field, so that a stream that lost samples is found at once. Blocks
 // whose own field was faded or hit are placed between their neighbours. A missed field may also
 // be the end of a burst, so the blocks before it are given at once, and the run stays open.
+//
+// Tones are notched a window at a time, and only when no step is left that the samples up to the
+// window's end allow. So how the stream is cut decides nothing.
 #include <hrisotfs/synchronizer.h>
 
+#include "support/checks.h"
+#include "support/turns.h"
 #include "sync/frame_timing.h"
+#include "sync/frame_writer.h"
+#include "sync/tone_notch.h"
 
 #include <algorithm>
 #include <deque>
@@ -24,6 +31,12 @@ constexpr int kMostMissed = 3; // fields in a row, before the signal counts as l
 constexpr double kSameCarrier = 0.005;
 constexpr double kCarrierMemory = 0.8;
 constexpr double kEarlierRun = 0.1; // its weight in the carrier offset of the next
+// The search goes this far beyond its range, in cycles a symbol, for the error of one field.
+constexpr double kCarrierSlack = 0.01;
+// At this SNR, the phase noise of a usual radio blurs a field's carrier as much as noise does.
+constexpr double kMostFieldSnr = 50;
+// A block's mean is its own DC if it is so many squared errors from the run's median.
+constexpr double kOwnDc = 50;
 
 /// A mean in which each field counts by its SNR.
 struct CarrierMean {
@@ -39,51 +52,67 @@ struct CarrierMean {
     double value() const { return total / weight; }
 };
 
+/// The stream as it is tuned to one side of the radio's centre.
+struct Side {
+    double offset; ///< cycles a symbol
+    SampleStore store;
+    ToneNotch notch;
+};
+
 } // namespace
 
 class Synchronizer::State
 {
 public:
-    explicit State(const Waveform& waveform)
-        : waveform_(waveform), finder_(waveform), timing_(waveform),
+    State(const Waveform& waveform, double largest_carrier, double offset)
+        : waveform_(waveform), largest_carrier_(largest_carrier + kCarrierSlack),
+          finder_(waveform, largest_carrier_), timing_(waveform), writer_(waveform),
           step_(std::int64_t{2} * waveform.block_period()),
           preamble_(std::int64_t{2} * waveform.frame_length() -
                     step_ * waveform.blocks_per_frame()),
           most_blocks_(std::min(waveform.blocks_per_frame(), FrameTiming::kMostBlocks)),
-          margin_(std::int64_t{2} * finder_.reach_back() + slack(FrameTiming::kMostBlocks)),
-          store_(static_cast<int>(margin_))
+          margin_(std::int64_t{2} * finder_.reach_back() + slack(FrameTiming::kMostBlocks))
     {
+        const auto blanks = static_cast<int>(margin_ - notched_);
+        sides_.push_back({offset, SampleStore(blanks), ToneNotch(waveform)});
+        if (offset != 0) {
+            sides_.push_back({-offset, SampleStore(blanks), ToneNotch(waveform)});
+        }
     }
 
-    void push(const Sample* samples, std::size_t count)
+    void push(const Sample* samples, std::size_t count, const Sample* opposite)
     {
-        std::int64_t needed = following() ? last_.position : cursor_;
+        if (sides_.size() > 1 && opposite == nullptr && count > 0) {
+            throw std::invalid_argument("with an offset, the opposite copy is needed too");
+        }
+        std::int64_t needed = std::min(following() ? last_.position : cursor_, notched_);
         needed = run_.marks.empty() ? needed : std::min(needed, beginning(run_));
         needed = ready_.empty() ? needed : std::min(needed, ready_.front().from);
-        store_.forget_before(needed - margin_);
-        store_.append(samples, count);
+        for (Side& side : sides_) {
+            side.store.forget_before(needed - margin_);
+            side.store.append(&side == sides_.data() ? samples : opposite, count);
+        }
     }
 
     void finish()
     {
         if (!end_) {
-            end_ = store_.end();
-            store_.append_blanks(finder_.search_reach() + step_ + preamble_ + 2 * margin_);
+            end_ = sides_[0].store.end();
+            for (Side& side : sides_) {
+                side.store.append_blanks(finder_.search_reach() + step_ + preamble_ + 2 * margin_ +
+                                         ToneNotch::kWindow);
+            }
         }
     }
 
     bool next(SyncReport& report)
     {
-        while (ready_.empty()) {
-            if (!advance()) {
+        while (ready_.empty() || !has_come(ready_.front())) {
+            if (!(ready_.empty() && advance()) && !notch()) {
                 return false;
             }
         }
-        const Placed& placed = ready_.front();
-        if (!write(placed)) {
-            return false;
-        }
-        report = placed.report;
+        report = write(ready_.front());
         ready_.pop_front();
         return true;
     }
@@ -108,8 +137,29 @@ private:
     struct Placed {
         SyncReport report;
         std::int64_t from;
-        MatchedFilter::Request first_block;
+        std::size_t side;
+        Placement blocks;
     };
+
+    /// The end of the samples that may be used. While there are tones, those are the notched ones.
+    std::int64_t usable_end() const
+    {
+        const bool tones = sides_.front().notch.tones() + sides_.back().notch.tones() > 0;
+        return std::min(sides_[0].store.end(), notched_ + (tones ? 0 : ToneNotch::kWindow));
+    }
+
+    /// Returns false if the next window has yet to come.
+    bool notch()
+    {
+        if (sides_[0].store.end() < notched_ + ToneNotch::kWindow) {
+            return false;
+        }
+        for (Side& side : sides_) {
+            side.notch(side.store, notched_);
+        }
+        notched_ += ToneNotch::kWindow;
+        return true;
+    }
 
     /// How far from where it is due a field may lie, so many blocks on, in samples.
     std::int64_t slack(int blocks) const
@@ -150,12 +200,13 @@ private:
     bool expect(bool new_frame, Phase if_missed)
     {
         const std::int64_t due = last_.centred_position() + step_ + (new_frame ? preamble_ : 0);
-        if (store_.end() < due + finder_.extent()) {
+        if (usable_end() < due + finder_.extent()) {
             return false;
         }
         phase_ = if_missed;
-        if (Field field = finder_.follow(store_, due, recent_.value()); field.found()) {
-            accept(std::move(field));
+        if (Field field = finder_.follow(sides_[side_].store, due, recent_.value());
+            field.found()) {
+            accept(std::move(field), side_);
         } else if (!tentative()) {
             give();
         }
@@ -164,19 +215,33 @@ private:
 
     bool search()
     {
-        if (ended() || store_.end() < cursor_ + finder_.search_reach()) {
+        if (ended() || usable_end() < cursor_ + finder_.search_reach()) {
             return false;
         }
-        if (std::optional<Field> field = finder_.search(store_, cursor_)) {
-            accept(std::move(*field));
+        std::optional<Field> best;
+        std::size_t best_side = 0;
+        const std::int64_t from = std::exchange(cursor_, INT64_MAX);
+        for (std::size_t side = 0; side < sides_.size(); ++side) {
+            std::int64_t cursor = from;
+            std::optional<Field> field = finder_.search(sides_[side].store, cursor);
+            cursor_ = std::min(cursor_, cursor);
+            // Under a small offset both sides hear the signal, and it stays on the one that it has.
+            const double handicap = side == side_ ? 0.5 : 2;
+            if (field && (!best || field->strength() > handicap * best->strength())) {
+                best = std::move(field);
+                best_side = side;
+            }
+        }
+        if (best) {
+            accept(std::move(*best), best_side);
         }
         return true;
     }
 
-    void accept(Field field)
+    void accept(Field field, std::size_t side)
     {
         cursor_ = std::max(cursor_ + 2, field.position + std::int64_t{2} * waveform_.sync_length());
-        if (following() && !follows(field)) {
+        if (following() && !(side == side_ && follows(field))) {
             if (!field.certain() && !tentative()) {
                 return;
             }
@@ -185,6 +250,7 @@ private:
         recent_ = recent_.faded(kCarrierMemory);
         recent_.add(field);
         phase_ = Phase::kExpecting;
+        side_ = side;
         last_ = field;
         run_.marks.push_back({run_.blocks++, std::move(field)});
         if (run_.blocks >= most_blocks_) {
@@ -234,7 +300,7 @@ private:
         recent_ = earlier_ = {};
         if (std::exchange(latest_.locked, false)) {
             latest_.blocks = 0;
-            ready_.push_back({latest_, cursor_, {}});
+            ready_.push_back({latest_, cursor_, side_, {}});
         }
     }
 
@@ -246,59 +312,115 @@ private:
 
     void give()
     {
-        if (!run_.marks.empty() && run_.blocks > run_.given) {
-            earlier_ = earlier_.faded(kEarlierRun);
-            double snr = 0;
-            std::vector<Sample> means;
-            for (const Mark& mark : run_.marks) {
-                earlier_.add(mark.field);
-                means.push_back(mark.field.dc);
-                snr += mark.field.snr / static_cast<double>(run_.marks.size());
-            }
-            const auto [clock, origin] = timing_(run_.marks);
-            const double position = origin + (1 + clock) * static_cast<double>(step_ * run_.given);
-            const double lead = 2 * (1 + clock) * (waveform_.sync_length() + waveform_.cp_length());
-            latest_ = {true,
-                       run_.blocks - std::exchange(run_.given, run_.blocks),
-                       position + waveform_.max_delay(),
-                       earlier_.value() * waveform_.sample_rate(),
-                       clock * 1e6,
-                       10 * std::log10(snr)};
-            ready_.push_back({latest_,
-                              beginning(run_),
-                              {position + lead, clock, earlier_.value(), median(means)}});
+        if (run_.marks.empty() || run_.blocks == run_.given) {
+            return;
         }
+        earlier_ = earlier_.faded(kEarlierRun);
+        double snr = 0;
+        for (const Mark& mark : run_.marks) {
+            earlier_.add(mark.field);
+            snr += mark.field.snr / static_cast<double>(run_.marks.size());
+        }
+        const auto [clock, origin] = timing_(run_.marks);
+        const double position = origin + (1 + clock) * static_cast<double>(step_ * run_.given);
+        const double lead = 2 * (1 + clock) * (waveform_.sync_length() + waveform_.cp_length());
+        Placement blocks{
+            {position + lead, clock, earlier_.value(), {}}, dc_of_blocks(), fields_carrier()};
+        latest_ = {true,
+                   run_.blocks - std::exchange(run_.given, run_.blocks),
+                   position + waveform_.max_delay(),
+                   0,
+                   clock * 1e6,
+                   10 * std::log10(snr)};
+        ready_.push_back({latest_, beginning(run_), side_, std::move(blocks)});
     }
 
-    /// Returns false if the last block's last samples have yet to come.
-    bool write(const Placed& placed)
+    /// Of those not yet given. A block's own mean holds some of its signal, so the run's median
+    /// serves unless the DC has moved.
+    std::vector<Sample> dc_of_blocks() const
     {
-        MatchedFilter::Request request = placed.first_block;
+        std::vector<Sample> means;
+        for (const Mark& mark : run_.marks) {
+            means.push_back(mark.field.dc);
+        }
+        std::vector<Sample> dc(run_.blocks, median(means));
+        for (const auto& [block, field] : run_.marks) {
+            const double error = std::norm(std::complex<double>(field.dc - dc[block]));
+            if (error > kOwnDc * field.power / waveform_.block_length()) {
+                dc[block] = field.dc;
+            }
+        }
+        return {dc.begin() + run_.given, dc.end()};
+    }
+
+    /// A field's carrier is the phase between two stretches of P symbols that lie 2 P apart.
+    CarrierGuess fields_carrier() const
+    {
+        const auto period = static_cast<double>(waveform_.sync_sequence().size());
+        CarrierMean mean;
+        double precision = 0;
+        for (const Mark& mark : run_.marks) {
+            mean.add(mark.field);
+            const double snr = std::min(mark.field.snr, kMostFieldSnr);
+            precision += period * std::pow(2 * kTwoPi * period, 2) * snr * snr / (snr + 0.5);
+        }
+        return {mean.value(), precision};
+    }
+
+    bool has_come(const Placed& placed) const
+    {
+        const MatchedFilter::Request& first = placed.blocks.first_block;
         const int blocks = placed.report.blocks;
         const double symbols = (blocks - 1.0) * waveform_.block_period() + waveform_.block_length();
-        const double end =
-            request.start + 2 * (1 + request.clock) * symbols + MatchedFilter::kReach;
-        if (blocks > 0 && end > static_cast<double>(store_.end())) {
-            return false;
+        const double end = first.start + 2 * (1 + first.clock) * symbols + MatchedFilter::kReach;
+        return blocks == 0 || end <= static_cast<double>(usable_end());
+    }
+
+    SyncReport write(const Placed& placed)
+    {
+        if (!placed.report.locked) {
+            writer_.forget();
+            frame_.clear();
+            written_.locked = false;
+            written_.blocks = 0;
+            return written_;
         }
-        frame_.resize(waveform_.segment_start(blocks));
-        for (int block = 0; block < blocks; ++block) {
-            filter_(store_, request, waveform_.block_length(),
-                    frame_.data() + waveform_.block_start(block));
-            request.start += (1 + request.clock) * static_cast<double>(step_);
+        const Side& side = sides_[placed.side];
+        const Side& opposite = sides_[sides_.size() - 1 - placed.side];
+        const auto found = writer_(side.store, opposite.store, placed.blocks, frame_);
+        written_ = placed.report;
+        written_.carrier_offset_hz =
+            carrier_offset(side.offset + found.carrier, found.mirrored) * waveform_.sample_rate();
+        written_.mirrored = found.mirrored;
+        if (found.imbalance != Sample{}) {
+            written_.image_db = 10 * std::log10(std::norm(found.imbalance));
         }
-        return true;
+        written_.tones = side.notch.tones();
+        return written_;
+    }
+
+    /// Of a signal that the samples have at `centre`. Swapping I and Q moves it to the other side,
+    /// while one that was sent mirrored stays where it is due.
+    double carrier_offset(double centre, bool mirrored) const
+    {
+        const double due = sides_[0].offset;
+        const bool swapped = mirrored && std::abs(centre + due) < largest_carrier_ + kCarrierSlack;
+        return (swapped ? -centre : centre) - due;
     }
 
     Waveform waveform_;
+    double largest_carrier_;
     FieldFinder finder_;
     FrameTiming timing_;
-    MatchedFilter filter_;
+    FrameWriter writer_;
     std::int64_t step_;     ///< samples from one block to the next
     std::int64_t preamble_; ///< how many more from one frame to the next
     int most_blocks_;
     std::int64_t margin_;
-    SampleStore store_;
+    /// The first window is half blanks, so that it is notched before the first search.
+    std::int64_t notched_ = -ToneNotch::kWindow / 2;
+    std::vector<Side> sides_;
+    std::size_t side_ = 0; ///< of the last field
     std::optional<std::int64_t> end_;
     std::int64_t cursor_ = 0; ///< where the search goes on
     Phase phase_ = Phase::kSearching;
@@ -306,7 +428,8 @@ private:
     CarrierMean recent_;
     CarrierMean earlier_;
     Run run_;
-    SyncReport latest_;
+    SyncReport latest_;  ///< of the last run that was placed
+    SyncReport written_; ///< of the last that was written
     std::deque<Placed> ready_;
     std::vector<Sample> frame_;
 };
@@ -322,17 +445,26 @@ int closing_silence(const Waveform& waveform)
                : std::max(FieldFinder::kChunk, waveform.block_period()) + 12 * period + kFilters;
 }
 
-Synchronizer::Synchronizer(const Waveform& waveform)
+Synchronizer::Synchronizer(const Waveform& waveform, const SyncSettings& settings)
 {
     if (waveform.sync_length() == 0) {
         throw std::invalid_argument("the waveform has no synchronisation field; set its sync");
     }
-    state_ = std::make_unique<State>(waveform);
+    const double rate = waveform.sample_rate();
+    const double range = settings.max_carrier_hz.value_or(SyncSettings::kDefaultCarrier * rate);
+    require_range("max_carrier_hz", range, 0, SyncSettings::kMostCarrier * rate * (1 + 1e-12),
+                  "at most 30% of the symbol rate; beyond that, give an offset");
+    require_range("offset_hz", settings.offset_hz, -1e12, 1e12);
+    state_ = std::make_unique<State>(waveform, range / rate, settings.offset_hz / rate);
 }
 
 Synchronizer::~Synchronizer() = default;
 
-void Synchronizer::push(const Sample* samples, std::size_t count) { state_->push(samples, count); }
+void Synchronizer::push(const Sample* samples, std::size_t count, const Sample* opposite)
+{
+    state_->push(samples, count, opposite);
+}
+
 void Synchronizer::finish() { state_->finish(); }
 bool Synchronizer::next(SyncReport& report) { return state_->next(report); }
 const std::vector<Sample>& Synchronizer::frame() const { return state_->frame(); }

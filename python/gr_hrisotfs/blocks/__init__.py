@@ -18,6 +18,7 @@ from .native import (
     JceddReceiver,
     OtfsDemodulator,
     OtfsModulator,
+    RadioImpairments,
 )
 from .packets import PacketDecoder, PacketEncoder, payload_capacity
 from .phase_sink import PhaseSink
@@ -47,6 +48,7 @@ __all__ = [
     "PreambleEstimator",
     "PulseShaper",
     "RadioFeed",
+    "RadioImpairments",
     "RadioReading",
     "Reading",
     "RecordingSource",

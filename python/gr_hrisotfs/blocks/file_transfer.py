@@ -14,6 +14,7 @@ from ..files.output import Output, Pipe
 from ..files.payload import MAX_LOST_BYTES, Assembler, Payload
 from ..files.recording import open_stream
 from ..pulse import AMPLITUDE
+from ..rates import checked_radio_rate
 from ..waveform import Waveform
 from .files import Sink, Source
 from .lifetime import Composite
@@ -48,6 +49,7 @@ class FileTransmitter(Composite):
         buffer_samples: int = BUFFER_SAMPLES,
         flush_samples: int = FLUSH_SAMPLES,
         link: Any = None,
+        offset_hz: float = 0.0,
     ):
         super().__init__("otfs_file_transmitter", [], [gr.sizeof_gr_complex])
         require_range("repeats", repeats := as_type("repeats", repeats, int), 1, 2**62)
@@ -57,6 +59,7 @@ class FileTransmitter(Composite):
         repeats = repeats if payload.size else 1
         self.amplitude = amplitude
         self.source = Source(payload.read, np.uint8, begin=lambda: payload.begin(repeats))
+        radio_rate = checked_radio_rate(radio_rate, waveform.sample_rate, offset_hz)
         self.feed = RadioFeed(waveform, radio_rate, False, buffer_samples, flush_samples)
         stream = payload.stream, payload.size or 0, repeats
         self._stages = [
@@ -65,7 +68,8 @@ class FileTransmitter(Composite):
             OtfsModulator(waveform),
             *([link] if link else []),
         ]
-        self.connect(*self._stages, *stages_to_radio(waveform, amplitude, self.feed, False), self)
+        shaping = stages_to_radio(waveform, amplitude, self.feed, False, offset_hz)
+        self.connect(*self._stages, *shaping, self)
 
     def error(self) -> str:
         return first_error(*self._stages, self.feed)
@@ -137,6 +141,8 @@ class FileReceiver(OtfsReceiver):
         radio_rate: float | None = None,
         max_lost_bytes: int = MAX_LOST_BYTES,
         stream: int | None = None,
+        offset_hz: float = 0.0,
+        max_carrier_hz: float | None = None,
     ):
         require_range("max_lost_bytes", max_lost_bytes, 0, 2**40)
         self.packet_bytes = payload_capacity(waveform, fec)
@@ -146,9 +152,8 @@ class FileReceiver(OtfsReceiver):
         )
         # It lives as long as the flowgraph's decoder does, which this object need not.
         deliver = partial(destination.add)
-        super().__init__(
-            waveform, fec, interleave, True, max_doppler_hz, threads, deliver, radio_rate
-        )
+        tuning = radio_rate, offset_hz, max_carrier_hz
+        super().__init__(waveform, fec, interleave, True, max_doppler_hz, threads, deliver, *tuning)
         weakref.finalize(deliver, destination.close)
         # Only a block learns that a run begins.
         self.connect(self.decoder, Sink(len, np.uint8, begin=destination.begin_run))

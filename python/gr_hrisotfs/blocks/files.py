@@ -70,3 +70,23 @@ class Sink(FileBlock):
         self.items += len(inputs[0])
         self.consume(0, len(inputs[0]))
         return 0
+
+
+class BulkSink(Sink):
+    """Waits for many items at a time, so that a radio's small buffers cost few calls into Python.
+    Fewer than that at the end are not written."""
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [BUFFER_ITEMS // 16]
+
+
+def array_source(items: NDArray[Any]) -> Source:
+    """Unlike a vector source, it does not copy the array through a list."""
+
+    def read(out: NDArray[Any]) -> int | None:
+        piece = items[source.items :][: len(out)]
+        out[: len(piece)] = piece
+        return len(piece) or None
+
+    source = Source(read, items.dtype.type)
+    return source

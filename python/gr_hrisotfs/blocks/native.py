@@ -3,12 +3,15 @@
 Each is a function named like a class, as pybind11's factories are, and returns the block.
 """
 
+from dataclasses import fields
 from typing import Any
 
 from .. import _blocks
 from ..channel import frame_channel
-from ..checks import as_type, require_instance, require_range
+from ..channel.hardware import Hardware
+from ..checks import as_type, require_instance, require_known_key, require_range
 from ..live import LiveScenario
+from ..pulse import AMPLITUDE
 from ..receiver import ReceiverSettings
 from ..scenario import Scenario
 from ..waveform import Waveform
@@ -50,6 +53,26 @@ def HrisChannelEmulator(waveform: Waveform, scenario: Scenario) -> Any:
 
     sides = scenario.elements_x, scenario.elements_y
     return _blocks.channel_emulator(waveform.core, *sides, scenario.seed, channel)
+
+
+def RadioImpairments(
+    sample_rate: float,
+    rms: float = AMPLITUDE,
+    carrier_hz: float = Scenario.carrier_hz,
+    seed: int = 0,
+    **hardware: Any,
+) -> Any:
+    """Any samples through one radio's amplifier, oscillator, mixer and converter, in that order.
+
+    `hardware` are Hardware's settings, whose levels are relative to `rms`.
+    """
+    for key in hardware:
+        require_known_key(key, [entry.name for entry in fields(Hardware)])
+    require_range("sample_rate", sample_rate := as_type("sample_rate", sample_rate, float), 1, 2e11)
+    require_range("rms", rms := as_type("rms", rms, float), 1e-30, 1e30)
+    require_range("carrier_hz", carrier_hz := as_type("carrier_hz", carrier_hz, float), 1e3, 1e13)
+    settings = Hardware(**hardware).core(sample_rate, carrier_hz)
+    return _blocks.impairer(settings, rms, checked_count("seed", seed))
 
 
 def JceddReceiver(

@@ -7,15 +7,15 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .. import _blocks
-from ..checks import as_type, require_range
+from ..checks import as_type, require_instance, require_range
 from ..pulse import AMPLITUDE as AMPLITUDE
-from ..rates import checked_radio_rate
+from ..rates import checked_carrier_range, checked_offset, checked_radio_rate
 from ..waveform import Waveform
 from .lifetime import Composite
 from .native import JceddReceiver, core_of
 from .packets import PacketDecoder
 from .python_block import first_error
-from .resampling import resamplers
+from .resampling import CARRIER_MARGIN, resamplers, shifters
 from .transmitter import PILOT_PEAK as PILOT_PEAK
 from .transmitter import OtfsTransmitter as OtfsTransmitter
 from .transmitter import PulseShaper as PulseShaper
@@ -25,10 +25,41 @@ DOPPLER_BINS = 1.3
 
 
 class Synchronizer(_blocks.Synchronizer):
-    """A radio's bare samples to frames for the JCEDD Receiver, with reports on port `sync`."""
+    """A radio's bare samples to frames for the JCEDD Receiver, with reports on port `sync`.
 
-    def __init__(self, waveform: Waveform):
-        super().__init__(core_of(waveform))
+    It seeks the carrier within +-`max_carrier_hz`, by default 10% of the symbol rate. `tuned_hz`
+    is for connect_front_end.
+    """
+
+    def __init__(
+        self, waveform: Waveform, max_carrier_hz: float | None = None, tuned_hz: float = 0.0
+    ):
+        core = core_of(waveform)
+        self.max_carrier_hz = checked_carrier_range(max_carrier_hz, waveform.sample_rate)
+        super().__init__(core, self.max_carrier_hz, tuned_hz)
+
+
+def connect_front_end(
+    graph: Any,
+    source: Any,
+    waveform: Waveform,
+    radio_rate: float,
+    offset_hz: float,
+    max_carrier_hz: float | None,
+) -> Synchronizer:
+    """Leads the `source`'s samples to a new Synchronizer.
+
+    With an offset, a second branch is tuned to the other side of the radio's centre. The mixer's
+    image lies there, and so does the signal if I and Q are swapped.
+    """
+    symbol_rate = waveform.sample_rate
+    offset_hz = checked_offset(offset_hz, radio_rate, symbol_rate, sends=False)
+    synchronizer = Synchronizer(waveform, max_carrier_hz, offset_hz)
+    margin = max(2 * synchronizer.max_carrier_hz / symbol_rate, CARRIER_MARGIN)
+    for port, centre_hz in enumerate((offset_hz, -offset_hz) if offset_hz else (0,)):
+        stages = resamplers(radio_rate / symbol_rate, False, margin)
+        graph.connect(source, *shifters(-centre_hz, radio_rate), *stages, (synchronizer, port))
+    return synchronizer
 
 
 def search_range_hz(waveform: Waveform, max_doppler_hz: float | None) -> float:
@@ -52,19 +83,28 @@ class RadioReading:
     carrier_offset_hz: float | None
     clock_offset_ppm: float | None
     snr_db: float | None
+    """As the detector sees it, with distortion; the fields' own if it found no channel."""
     packets_ok: int
     packets_lost: int
     """Gaps in the sequence numbers, and the missing ends of a stream of known length."""
     blocks_failed: int
     """Found, but with no valid packet."""
     bytes: int
+    clipped: float = 0.0
+    """The share of the real and imaginary parts that lay on the converter's rails."""
+    mirrored: bool = False
+    """This and the next two are of the last frame."""
+    image_db: float | None = None
+    """The image of the receiver's IQ imbalance, if it was strong enough to be removed."""
+    tones: int = 0
 
 
 class OtfsReceiver(Composite):
     """A radio's samples to the bytes of valid packets, or with `pdus` to messages alone.
 
     Port `sync` reports lock and offsets, and port `report` each block's channel. `deliver` is
-    PacketDecoder's. `radio_rate` is twice the waveform's sample_rate if it is not given.
+    PacketDecoder's, `radio_rate` and `offset_hz` are as in OtfsTransmitter, and `max_carrier_hz`
+    is the Synchronizer's.
     """
 
     def __init__(
@@ -77,18 +117,24 @@ class OtfsReceiver(Composite):
         threads: int = 1,
         deliver: Callable[[Any], object] | None = None,
         radio_rate: float | None = None,
+        offset_hz: float = 0.0,
+        max_carrier_hz: float | None = None,
     ):
         outputs = [] if pdus else [gr.sizeof_char]
         super().__init__("otfs_receiver", [gr.sizeof_gr_complex], outputs)
-        self.synchronizer = Synchronizer(waveform)
+        require_instance("waveform", waveform, Waveform)
+        self.symbol_rate = waveform.sample_rate
+        self.radio_rate = checked_radio_rate(radio_rate, self.symbol_rate, offset_hz)
+        self.synchronizer = connect_front_end(
+            self, self, waveform, self.radio_rate, offset_hz, max_carrier_hz
+        )
         self.receiver = JceddReceiver(
             waveform, "ep", search_range_hz(waveform, max_doppler_hz), threads
         )
         self.decoder = PacketDecoder(waveform, fec, interleave, deliver)
-        self.symbol_rate = waveform.sample_rate
-        self.radio_rate = checked_radio_rate(radio_rate, self.symbol_rate)
-        resampling = resamplers(self.radio_rate / self.symbol_rate, to_radio=False)
-        self.connect(self, *resampling, self.synchronizer, self.receiver)
+        self._clip_meter = _blocks.ClipMeter()
+        self.connect(self, self._clip_meter)
+        self.connect(self.synchronizer, self.receiver)
         self.connect(self.receiver, blocks.null_sink(gr.sizeof_char))
         self.connect((self.receiver, 1), self.decoder)
         if not pdus:
@@ -110,9 +156,13 @@ class OtfsReceiver(Composite):
             sync.locks,
             carrier,
             clock,
-            snr,
+            packets.snr_db / packets.reports if packets.reports else snr,
             packets.ok,
             packets.lost,
             packets.failed,
             packets.bytes,
+            self._clip_meter.clipped(),
+            sync.latest.mirrored,
+            sync.latest.image_db,
+            sync.latest.tones,
         )

@@ -1,29 +1,32 @@
-"""Stock resamplers between two samples a symbol and a radio's rate."""
+"""Stock blocks between two samples a symbol and a radio's rate and centre."""
 
+import math
 from fractions import Fraction
 from typing import Any
 
-from gnuradio import fft, filter
+from gnuradio import blocks, fft, filter
 
 from ..pulse import SAMPLES_PER_SYMBOL
 from ..rates import BANDWIDTH, rational_steps
 from .files import BUFFER_ITEMS
 
 CARRIER_MARGIN = 0.05
-"""The band grows by this much of the symbol rate, for a carrier offset of 2.5% either way."""
+"""Of the symbol rate: the least by which the band grows for a carrier offset, and the least room
+that is left for the filter to fall."""
 KAISER_BETA = 7.0
 """It puts aliases and ripple 70 dB down, far below what 64QAM notices."""
 
 
-def resampler(samples_per_symbol: float, step: Fraction) -> Any:
-    """Takes so many samples a symbol, and gives `step` times as many."""
+def resampler(samples_per_symbol: float, step: Fraction, margin: float = CARRIER_MARGIN) -> Any:
+    """Takes so many samples a symbol, and gives `step` times as many. It passes a band that is
+    wider than the signal's by `margin`, if there is room."""
     slower = samples_per_symbol * min(float(step), 1)
     room = slower - BANDWIDTH  # between the signal and its nearest image
     taps = filter.firdes.low_pass(
         step.numerator,
         samples_per_symbol * step.numerator,
         slower / 2,
-        room - min(CARRIER_MARGIN, room - CARRIER_MARGIN),
+        room - min(margin, room - CARRIER_MARGIN),
         fft.window.WIN_KAISER,
         KAISER_BETA,
     )
@@ -32,13 +35,24 @@ def resampler(samples_per_symbol: float, step: Fraction) -> Any:
     return block
 
 
-def resamplers(samples_per_symbol: float, to_radio: bool) -> list[Any]:
+def resamplers(
+    samples_per_symbol: float, to_radio: bool, margin: float = CARRIER_MARGIN
+) -> list[Any]:
     """In the order in which to connect them."""
     steps, rate = rational_steps(samples_per_symbol), float(SAMPLES_PER_SYMBOL)
     if not to_radio:
         steps, rate = [1 / step for step in reversed(steps)], samples_per_symbol
-    blocks = []
+    stages = []
     for step in steps:
-        blocks.append(resampler(rate, step))
+        stages.append(resampler(rate, step, margin))
         rate *= step
-    return blocks
+    return stages
+
+
+def shifters(by_hz: float, radio_rate: float) -> list[Any]:
+    """One block that moves the spectrum up by so much, or none."""
+    if not by_hz:
+        return []
+    block = blocks.rotator_cc(2 * math.pi * by_hz / radio_rate)
+    block.set_min_output_buffer(0, BUFFER_ITEMS)
+    return [block]

@@ -9,13 +9,13 @@ from .. import _blocks
 from ..checks import as_type, require_instance, require_range
 from ..grid import dd_to_time
 from ..pulse import AMPLITUDE, SAMPLES_PER_SYMBOL, shaping_taps
-from ..rates import checked_radio_rate
+from ..rates import checked_offset, checked_radio_rate
 from ..waveform import Waveform
 from .lifetime import Composite
 from .native import OtfsModulator, checked_count, core_of
 from .packets import PacketEncoder
 from .python_block import first_error
-from .resampling import resamplers
+from .resampling import resamplers, shifters
 
 PILOT_PEAK = 3
 """Pilots that peak above this many times the data's RMS make the whole signal quieter."""
@@ -64,7 +64,7 @@ class RadioFeed(_blocks.RadioFeed):
 
 
 def stages_to_radio(
-    waveform: Waveform, amplitude: float, feed: RadioFeed, bursts: bool
+    waveform: Waveform, amplitude: float, feed: RadioFeed, bursts: bool, offset_hz: float = 0.0
 ) -> list[Any]:
     """From frames to the `feed`, and with it."""
     stages = resamplers(feed.rate / waveform.sample_rate, to_radio=True)
@@ -72,14 +72,16 @@ def stages_to_radio(
     if stages and not bursts:
         settings = _blocks.FeedSettings(waveform.sample_rate, False, 0, 0, FILTER_TAIL)
         tail.append(_blocks.RadioFeed(waveform.core, settings))
-    return [*tail, PulseShaper(waveform, amplitude), *stages, feed]
+    shift = shifters(checked_offset(offset_hz, feed.rate, waveform.sample_rate, True), feed.rate)
+    return [*tail, PulseShaper(waveform, amplitude), *stages, *shift, feed]
 
 
 class OtfsTransmitter(Composite):
     """Bytes, or PDUs, to a radio's samples.
 
-    The arguments are PacketEncoder's, PulseShaper's and RadioFeed's. `radio_rate` is twice the
-    waveform's sample_rate if it is not given.
+    The arguments are PacketEncoder's, PulseShaper's and RadioFeed's. `offset_hz` puts the signal
+    so far above the radio's centre. Unless given, `radio_rate` is twice the waveform's sample_rate,
+    or the least multiple that holds that offset.
     """
 
     def __init__(
@@ -95,6 +97,7 @@ class OtfsTransmitter(Composite):
         radio_rate: float | None = None,
         buffer_samples: int = 0,
         flush_samples: int = 0,
+        offset_hz: float = 0.0,
     ):
         inputs = [] if pdus else [gr.sizeof_char]
         super().__init__("otfs_transmitter", inputs, [gr.sizeof_gr_complex])
@@ -102,8 +105,9 @@ class OtfsTransmitter(Composite):
             waveform, fec, interleave, pdus, whole_frames, stream, total_bytes
         )
         self.modulator = OtfsModulator(waveform)
+        radio_rate = checked_radio_rate(radio_rate, waveform.sample_rate, offset_hz)
         self.feed = RadioFeed(waveform, radio_rate, pdus, buffer_samples, flush_samples)
-        shaping = stages_to_radio(waveform, amplitude, self.feed, pdus)
+        shaping = stages_to_radio(waveform, amplitude, self.feed, pdus, offset_hz)
         self.connect(self.encoder, self.modulator, *shaping, self)
         if pdus:
             self.expose_input("pdus", self.encoder)

@@ -1,6 +1,7 @@
 """Passes a frame over the surface to the base station, with the C++ emulator."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,12 +30,15 @@ def frame_channel(waveform: Waveform, scenario: Scenario, frame: int) -> Any:
     best = best_powers(u, v, abs(gains) ** 2, (scenario.elements_x, scenario.elements_y))
     # The combiner a_B / N_b passes the line of sight unchanged, and averages N_b antennas' noise.
     fixed_noise = 10 ** (-scenario.snr_db / 10) / scenario.bs_antennas
+    radio = partial(scenario.hardware.core, waveform.sample_rate, scenario.carrier_hz)
     return _core.FrameChannel(
         _core.rays(doppler_hz, u, v, pulses, gains),
         scenario.snr_db,
         fixed_noise if scenario.snr_mode == "fixed" else None,
         best.tolist(),
         [] if is_ideal(scenario) else response(scenario, TABLE_PHASES).tolist(),
+        radio(receives=False),
+        radio(sends=False),
     )
 
 

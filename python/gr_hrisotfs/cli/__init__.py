@@ -3,6 +3,7 @@
 import argparse
 import logging
 import os
+import re
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
@@ -11,11 +12,28 @@ from ..checks import LOG, InputError, StuckError
 from .faults import EXIT_BAD_INPUT, EXIT_INCOMPLETE, EXIT_INTERRUPTED, explain, fail, leave
 from .terminal import Warnings
 
-COMMANDS = ("simulate", "tx", "rx", "steer", "reproduce", "sweep", "bench", "gui", "grc", "doctor")
+COMMANDS = (
+    "simulate",
+    "tx",
+    "rx",
+    "inspect",
+    "steer",
+    "reproduce",
+    "sweep",
+    "bench",
+    "gui",
+    "grc",
+    "doctor",
+)
 __all__ = ["EXIT_BAD_INPUT", "EXIT_INCOMPLETE", "EXIT_INTERRUPTED", "fail", "main"]
 
 
 class Parser(argparse.ArgumentParser):
+    def __init__(self, *arguments: Any, **settings: Any):
+        super().__init__(*arguments, **settings)
+        # Before Python 3.14, argparse takes -250e3 for a flag.
+        self._negative_number_matcher = re.compile(r"^-\.?\d")
+
     def add_argument(self, *names: str, **how: Any) -> argparse.Action:
         """A choice may be in any case."""
         if "choices" in how:

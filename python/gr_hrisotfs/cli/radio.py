@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from ..checks import InputError, require_range
-from ..pulse import AMPLITUDE, SAMPLES_PER_SYMBOL
-from ..rates import BANDWIDTH
+from ..pulse import AMPLITUDE
+from ..rates import band_hz, checked_radio_rate
 from .settings import flags_from
 from .terminal import say
 
@@ -28,8 +28,9 @@ def add_radio_flags(parser: argparse.ArgumentParser) -> None:
     rate: dict[str, Any] = {"type": float, "metavar": "HZ"}
     add("--radio-rate", **rate, help="default: twice the symbol rate, or a radio's next above")
     add("--symbol-rate", **rate, help="default: half the radio's rate; 1e6 with soapy:, else 20e6")
+    add("--offset-hz", type=float, metavar="F", help="the signal's centre above the radio's")
     add = parser.add_argument_group(f"with {PREFIX}ARGS").add_argument
-    add("--frequency", **rate, help="of the carrier; required")
+    add("--frequency", **rate, help="of the signal's centre; required")
     add("--gain", type=float, metavar="DB", help="default: as the driver has it")
     add("--antenna", metavar="NAME", help="likewise")
     add("--bandwidth", **rate, help="of the analogue filter; likewise, if the signal fits")
@@ -41,6 +42,7 @@ def device_in(name: str, arguments: argparse.Namespace) -> str | None:
     for flag in "radio_rate", "symbol_rate", "seconds":
         if (value := vars(arguments)[flag]) is not None:
             require_range(f"--{flag.replace('_', '-')}", value, 1e-3, 2e11)
+    require_range("--offset-hz", arguments.offset_hz or 0, -1e11, 1e11)
     if not name.startswith(PREFIX):
         for flag in RADIO_ONLY:
             if vars(arguments)[flag] is not None:
@@ -88,17 +90,22 @@ def open_radio(
     """The stock block, tuned, and the rate at which the radio really runs."""
     from ..blocks.soapy import MODULE_NAMES, Radio, Tuning, driver_of, least_from, missing_driver
 
-    driver = driver_of(device)
+    driver, offset_hz = driver_of(device), arguments.offset_hz or 0
     tuning = Tuning(
-        arguments.frequency, arguments.gain, arguments.antenna or "", arguments.bandwidth
+        arguments.frequency - offset_hz,
+        arguments.gain,
+        arguments.antenna or "",
+        arguments.bandwidth,
     )
     if not load_only(driver, MODULE_NAMES.get(driver, driver)):
         raise missing_driver(driver)
     radio = Radio(device, sends)
     # It would warn of each wait for room in the driver's queue; the commands watch for a stall.
     radio.block.set_log_level("error")
-    rate = arguments.radio_rate or least_from(SAMPLES_PER_SYMBOL * symbol_rate, radio.rates)
-    return radio.block, radio.tune(rate, tuning, BANDWIDTH * symbol_rate)
+    rate = arguments.radio_rate or least_from(
+        checked_radio_rate(None, symbol_rate, offset_hz), radio.rates
+    )
+    return radio.block, radio.tune(rate, tuning, band_hz(symbol_rate, offset_hz))
 
 
 class Keywords(ctypes.Structure):

@@ -8,7 +8,8 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from ..checks import StuckError
-from .faults import stop_on_signals
+from ..symptoms import MIRRORED, clipping_note
+from .faults import Terminated, stop_on_signals
 from .terminal import keep_unfinished, say, status_bar
 
 if TYPE_CHECKING:
@@ -25,7 +26,10 @@ SIGNAL = (
 
 def status_of(receiver: "FileReceiver") -> str:
     latest, file = receiver.synchronizer.totals().latest, receiver.file
-    signal = f"locked, SNR {latest.snr_db:.1f} dB" if latest.locked else "no signal"
+    detected = receiver.decoder.totals()
+    snr_db = detected.latest_snr_db if detected.reports else latest.snr_db
+    signal = f"locked, SNR {snr_db:.1f} dB" if latest.locked else "no signal"
+    signal += ", clipping" if clipping_note(receiver.reading().clipped) else ""
     count = -(-(file.total_bytes or 0) // receiver.packet_bytes)
     packets = f"{file.packets_ok:,}" + (f" of {count:,}" if count else "")
     return f"{signal}; {packets} packets ok, {sum(map(len, file.lost)):,} missing"
@@ -38,11 +42,13 @@ def receive(
     total: int | None = None,
     live: bool = False,
     as_json: bool = False,
+    diagnose: Callable[[], str] = str,
 ) -> None:
     """Raises RuntimeError, after its report, unless the file is whole.
 
     `run` runs the flowgraph with a function to call now and then, and returns what cut it short.
     `samples` counts those read so far, of `total`. A `live` run shows its status in a log too.
+    `diagnose` tells why no packet came, if it can.
     """
     file, out = receiver.file, receiver.output
     stopped: BaseException | None = None
@@ -80,20 +86,33 @@ def receive(
     del result["locked"]
     shown = json.dumps(result) if as_json else summary(result)
     print(shown, file=sys.stderr if out.is_standard else sys.stdout)
+    if result["mirrored"] and file.packets_ok:
+        say(MIRRORED)
+    if note := clipping_note(result["clipped"]):
+        say(note)
     if file.stalled:
         say("the output's reader took no more, so the file stops short")
     if file.over_limit:
         say("more is lost than --max-lost-bytes lets be filled, so the file stops short")
     if file.other_streams:
         say(f"left out the transmissions {result['other_streams']}; --stream chooses one")
+    silent = not receiver.reading().packets_ok
     if stopped:
+        if live and silent and not isinstance(stopped, StuckError | Terminated):
+            say(what_is_missing(result, receiver, diagnose()))
         raise stopped
     if not file.complete:
-        raise RuntimeError("; ".join(filter(None, [cause, what_is_missing(result, receiver)])))
+        missing = what_is_missing(result, receiver, diagnose() if silent else "")
+        raise RuntimeError("; ".join(filter(None, [cause, missing])))
 
 
 def receive_live(
-    graph: Any, receiver: "FileReceiver", source: Any, *limits: float, as_json: bool = False
+    graph: Any,
+    receiver: "FileReceiver",
+    source: Any,
+    *limits: float,
+    as_json: bool = False,
+    diagnose: Callable[[], str] = str,
 ) -> None:
     """As receive, from a radio or a socket. The `limits` are receive_file's."""
     from ..flowgraphs.peers import receive_file
@@ -101,7 +120,14 @@ def receive_live(
     def run(tick: Callable[[], object]) -> str:
         return receive_file(graph, receiver, source, tick, *limits)
 
-    receive(receiver, run, lambda: source.nitems_written(0), live=True, as_json=as_json)
+    receive(
+        receiver,
+        run,
+        lambda: source.nitems_written(0),
+        live=True,
+        as_json=as_json,
+        diagnose=diagnose,
+    )
 
 
 def summary(result: dict[str, Any]) -> str:
@@ -110,19 +136,17 @@ def summary(result: dict[str, Any]) -> str:
     return (counts + ("; " + SIGNAL if result["locks"] else "") + verdict).format(**result)
 
 
-def what_is_missing(result: dict[str, Any], receiver: "FileReceiver | None" = None) -> str:
+def what_is_missing(
+    result: dict[str, Any], receiver: "FileReceiver | None" = None, diagnosis: str = ""
+) -> str:
     if not result["packets_ok"]:
-        if result["locks"]:
-            return (
-                "found a signal but no packet of a file; check the SNR, rates, modulation and FEC"
+        found = "found a signal but no packet of a file" if result["locks"] else "found no signal"
+        if receiver and not result["locks"]:
+            found += (
+                f" of {receiver.symbol_rate:.10g} symbols a second in "
+                f"{receiver.radio_rate:.10g} samples a second"
             )
-        if receiver is None:
-            return "found no signal; check the rates, the frequency and the format"
-        return (
-            f"found no signal of {receiver.symbol_rate:.10g} symbols a second in "
-            f"{receiver.radio_rate:.10g} samples a second; check those rates, the frequency and "
-            "the format"
-        )
+        return f"{found}; {diagnosis or '`hrisotfs inspect` shows what is there'}"
     gaps = [f"{a}" if a == b else f"{a}-{b}" for a, b in result["lost"][:MOST_GAPS_SHOWN]]
     more = " and more (--json lists all)" if len(result["lost"]) > len(gaps) else ""
     unknown = "; the end was not seen" if result["total_bytes"] is None else ""

@@ -10,13 +10,18 @@ from ..files.output import Output
 from ..files.phases import PhaseWriter
 from ..files.recording import open_recording
 from ..files.samples import FORMATS
+from ..rates import same_rate
 from .settings import add_settings, experiment_from
 from .terminal import keep_unfinished, progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("recording", metavar="IN.sigmf-meta", help="a channel for each chain, one sample a symbol")
+    add(
+        "recording",
+        metavar="IN.sigmf-meta",
+        help="or a .sigmf-collection: a channel for each chain, one sample a symbol",
+    )
     add("out", metavar="PHASES", type=Path, help="a .npy or .csv file, with a row for each block")
     add("--format", choices=FORMATS, help="of raw samples")
     add("--indices", action="store_true", help="save each element's state, not its phase")
@@ -33,10 +38,10 @@ def run(arguments: argparse.Namespace) -> int:
     writer = PhaseWriter(arguments.out, scenario.elements_x, scenario.elements_y, indices)
     chains, rate = experiment.scenario.rf_chains, experiment.waveform.sample_rate
     with open_recording(arguments.recording, arguments.format, chains) as recording:
-        if recording.metadata.sample_rate not in (None, rate):
+        if not same_rate(rate, stored := recording.metadata.sample_rate or rate):
             raise InputError(
-                f"the recording has {recording.metadata.sample_rate:g} samples a second; it must "
-                f"have one for each symbol, and the waveform's sample_rate is {rate:g}"
+                f"the recording has {stored:.10g} samples a second; it must have one for each "
+                f"symbol, and the waveform's sample_rate is {rate:.10g}"
             )
         from ..flowgraphs.transfer import steer
 

@@ -13,10 +13,11 @@ from ..experiment import TABLE_OF, Experiment, read_settings
 from ..files.metadata import DATA, META, AirFormat, metadata_text
 from ..files.output import STANDARD, Output, require_distinct
 from ..files.payload import Payload
-from ..files.recording import ARCHIVES, FORMAT_OF_SUFFIX, open_stream
+from ..files.recording import ARCHIVES, FORMAT_OF_SUFFIX, WAV, open_stream
 from ..files.samples import FORMATS, SampleWriter, part_type
+from ..files.wav import wav_header
 from ..pulse import AMPLITUDE, SAMPLES_PER_SYMBOL
-from ..rates import checked_radio_rate
+from ..rates import checked_offset, checked_radio_rate
 from ..study.frames import ArrayLink
 from .faults import stop_on_signals
 from .radio import (
@@ -50,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "out",
         metavar=f"OUT{META}",
-        help="or a raw file such as OUT.cf32, -, or a radio such as soapy:driver=hackrf",
+        help="or OUT.wav, a raw file such as OUT.cf32, -, or a radio such as soapy:driver=hackrf",
     )
     add(
         "--amplitude",
@@ -62,9 +63,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--repeats", type=int, default=1, metavar="N", help="default 1; with a radio, 0 is endless")
     add_radio_flags(parser)
     add_packet_flags(parser)
-    parser.add_argument("--format", choices=FORMATS, help="of the samples (default cf32)")
+    parser.add_argument(
+        "--format", choices=FORMATS, help="of the samples (default cf32; ci16 in WAV)"
+    )
     names = "modulation", "pattern", "pilot_gap_db", "snr_db", "speed_kmh", "seed", "beamformer"
     add_settings(parser, *names, purpose="pass the signal through this HRIS link")
+
+
+def is_wav(path: Path) -> bool:
+    return path.suffix.lower() == f".{WAV}"
 
 
 def output_names(arguments: argparse.Namespace) -> tuple[Path | None, Path, str]:
@@ -72,13 +79,17 @@ def output_names(arguments: argparse.Namespace) -> tuple[Path | None, Path, str]
     out = Path(arguments.out)
     if out.suffix in (META, DATA):
         return out.with_suffix(META), out.with_suffix(DATA), arguments.format or "cf32"
+    if is_wav(out):
+        return None, out, arguments.format or "ci16"
     named = FORMAT_OF_SUFFIX.get(out.suffix.lower())
     if out.name.endswith(ARCHIVES):
         raise InputError(f"{out}: tx writes no archives; the name must end in {META}")
     if named and arguments.format not in (None, named):
         raise InputError(f"--format is {arguments.format}, but {out} is named as {named}")
     if not (named or arguments.format or arguments.out == STANDARD):
-        raise InputError(f"{out}: the name must end in {META}; for raw samples, give --format")
+        raise InputError(
+            f"{out}: the name must end in {META} or .{WAV}; for raw samples, give --format"
+        )
     return None, out, arguments.format or named or "cf32"
 
 
@@ -95,11 +106,11 @@ def symbol_rate_setting(arguments: argparse.Namespace, to_radio: bool) -> dict[s
     return {} if rate is None else {"sample_rate": rate}
 
 
-def at_rate(air: AirFormat, radio_rate: float | None) -> AirFormat:
+def at_rate(air: AirFormat, radio_rate: float | None, offset_hz: float | None) -> AirFormat:
     symbol_rate = air.waveform.sample_rate
-    return replace(
-        air, samples_per_symbol=checked_radio_rate(radio_rate, symbol_rate) / symbol_rate
-    )
+    radio_rate = checked_radio_rate(radio_rate, symbol_rate, offset_hz or 0)
+    offset = checked_offset(offset_hz or 0, radio_rate, symbol_rate, sends=True) / symbol_rate
+    return replace(air, samples_per_symbol=radio_rate / symbol_rate, offset=offset)
 
 
 def repeats_within(seconds: float, repeats: int, size: int, air: AirFormat) -> int:
@@ -136,7 +147,8 @@ def to_radio(
     from ..flowgraphs.peers import send_file
     from ..flowgraphs.transfer import chain, file_transmitter
 
-    sender = file_transmitter(payload, at_rate(air, rate), through, arguments.amplitude, repeats)
+    air = at_rate(air, rate, arguments.offset_hz)
+    sender = file_transmitter(payload, air, through, arguments.amplitude, repeats)
     with progress_bar(None, "S") as progress:
         graph = chain("hrisotfs_tx", sender, sink)
         send_file(graph, sender, sink, lambda: progress(sink.nitems_read(0)), seconds)
@@ -154,6 +166,8 @@ def to_recording(
         outputs = [stack.enter_context(Output(path)) for path in paths]
         from ..flowgraphs.transfer import transmit
 
+        if is_wav(data_path):
+            outputs[0].file.write(wav_header(name, air.radio_rate))
         writer, amplitude = SampleWriter(outputs[0].file, name), arguments.amplitude
         progress = stack.enter_context(
             progress_bar(payload.size and payload.size * arguments.repeats, "B")
@@ -163,6 +177,9 @@ def to_recording(
         )
         if warning := writer.judge_level(amplitude):
             say(warning)
+        if is_wav(data_path) and outputs[0].is_file:
+            outputs[0].file.seek(0)
+            outputs[0].file.write(wav_header(name, air.radio_rate, samples))
         if meta_path:
             datatype = name + ("_le" if part_type(name).itemsize > 1 else "")
             carrier_hz = through.scenario.carrier_hz if through else None
@@ -184,7 +201,10 @@ def run(arguments: argparse.Namespace) -> int:
     fixed = symbol_rate_setting(arguments, device is not None) | ({} if linked else NO_LINK)
     experiment = experiment_from(arguments, sync=True, **fixed)
     air = AirFormat(experiment.waveform, arguments.fec or "none", arguments.interleave is None)
-    air, through = at_rate(air, arguments.radio_rate), experiment if linked else None
+    air, through = (
+        at_rate(air, arguments.radio_rate, arguments.offset_hz),
+        experiment if linked else None,
+    )
     if device is None:
         output_names(arguments)  # a wrong name is refused before the payload is read
     file, size = open_stream(arguments.payload)

@@ -13,7 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ..checks import InputError
-from .metadata import DATA, MAX_BYTES, META, Metadata, parse_metadata
+from .metadata import DATA, MAX_BYTES, META, METADATA_ONLY, Metadata, parse_metadata
 from .text import text_of
 
 DAMAGE = (
@@ -76,7 +76,9 @@ def open_archive(path: Path) -> Iterator[tuple[Metadata, Any, int]]:
             metadata = parse_metadata(text_of(members[names[0]][0](), MAX_BYTES))
             data = names[0].parent / (metadata.dataset or names[0].with_suffix(DATA).name)
             if data not in members:
-                raise InputError(f"the archive lacks {data}")
+                raise InputError(
+                    f"the archive lacks {data}" if metadata.has_samples else METADATA_ONLY
+                )
             file = UpToDamage(members[data][0]())
         except InputError:
             raise

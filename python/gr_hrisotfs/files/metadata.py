@@ -14,12 +14,12 @@ from ..checks import (
     require_range,
 )
 from ..pulse import SAMPLES_PER_SYMBOL
-from ..rates import checked_radio_rate
+from ..rates import checked_offset, checked_radio_rate
 from ..waveform import Waveform, radio_waveform
 from .samples import part_type
 
-FORMAT_VERSION = 2
-"""It adds hrisotfs:samples_per_symbol. With two samples a symbol, version 1 is written."""
+FORMAT_VERSION = 3
+"""Of docs/hrisotfs.sigmf-ext.md. The lowest version that can describe a recording is written."""
 META, DATA = ".sigmf-meta", ".sigmf-data"
 SIGMF_VERSION = "1.2.0"
 MAX_BYTES = 2**26
@@ -27,7 +27,11 @@ FECS = ("none", "conv")
 WAVEFORM_KEYS = [entry.name for entry in fields(Waveform) if entry.name != "sample_rate"]
 """The symbol rate follows from core:sample_rate, so a recording can be played at any rate."""
 OUR_KEYS = [f"hrisotfs:{name}" for name in ("version", "waveform", "fec", "interleave")]
-RATE_KEY = "hrisotfs:samples_per_symbol"
+RATE_KEY, OFFSET_KEY = "hrisotfs:samples_per_symbol", "hrisotfs:offset"
+ADDED_KEYS = {1: [], 2: [RATE_KEY], 3: [RATE_KEY, OFFSET_KEY]}
+"""What each version must have beside OUR_KEYS."""
+EXTENSION = "hrisotfs"
+METADATA_ONLY = "core:metadata_only is set: it was published without its samples"
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class AirFormat:
     fec: str = "none"
     interleave: bool = True
     samples_per_symbol: float = SAMPLES_PER_SYMBOL
+    offset: float = 0.0
+    """The signal's centre above the radio's, over the symbol rate."""
 
     def __post_init__(self) -> None:
         coerce_fields(self)
@@ -45,6 +51,11 @@ class AirFormat:
         if not self.waveform.sync:
             raise InputError("sync is false; a recording needs the synchronisation field")
         checked_radio_rate(self.radio_rate, self.waveform.sample_rate)
+        checked_offset(self.offset_hz, self.radio_rate, self.waveform.sample_rate, sends=False)
+
+    @property
+    def offset_hz(self) -> float:
+        return float(f"{self.offset * self.waveform.sample_rate:.14g}")
 
     @property
     def radio_rate(self) -> float:
@@ -56,9 +67,10 @@ class AirFormat:
         fec: Any = "none",
         interleave: Any = True,
         samples_per_symbol: Any = SAMPLES_PER_SYMBOL,
+        offset: Any = 0.0,
         **rest: Any,
     ) -> "AirFormat":
-        return cls(radio_waveform(**rest), fec, interleave, samples_per_symbol)
+        return cls(radio_waveform(**rest), fec, interleave, samples_per_symbol, offset)
 
 
 @dataclass(frozen=True)
@@ -72,14 +84,18 @@ class Metadata:
     trailing_bytes: int = 0
     settings: dict[str, Any] = field(default_factory=dict)
     """For AirFormat.from_settings. Other programs' recordings have none."""
+    firm_rate: bool = True
+    """False where that rate is often a recorder's default, so that a flag may overrule it."""
+    has_samples: bool = True
+    """False if core:metadata_only says that they were left out."""
 
 
 def metadata_text(air: AirFormat, datatype: str, carrier_hz: float | None = None) -> str:
     """Written without the sigmf package, which distributions lack; the tests validate it."""
     waveform = asdict(air.waveform)
-    version = 1 if air.samples_per_symbol == SAMPLES_PER_SYMBOL else FORMAT_VERSION
+    version = 3 if air.offset else 1 if air.samples_per_symbol == SAMPLES_PER_SYMBOL else 2
     ours = version, {key: waveform[key] for key in WAVEFORM_KEYS}, air.fec, air.interleave
-    extension = {"name": "hrisotfs", "version": f"{version}.0.0", "optional": True}
+    extension = {"name": EXTENSION, "version": f"{version}.0.0", "optional": True}
     info = {
         "core:version": SIGMF_VERSION,
         "core:datatype": datatype,
@@ -87,26 +103,43 @@ def metadata_text(air: AirFormat, datatype: str, carrier_hz: float | None = None
         "core:recorder": "gr-hrisotfs",
         "core:extensions": [extension],
         **dict(zip(OUR_KEYS, ours, strict=True)),
-        **({RATE_KEY: air.samples_per_symbol} if version > 1 else {}),
+        **dict(zip(ADDED_KEYS[version], (air.samples_per_symbol, air.offset), strict=False)),
     }
     capture = {"core:sample_start": 0, **({"core:frequency": carrier_hz} if carrier_hz else {})}
     return json.dumps({"global": info, "captures": [capture], "annotations": []}, indent=2) + "\n"
 
 
-def parse_metadata(text: str) -> Metadata:
-    """Checks what reading the samples depends on, and leaves the rest alone."""
+def parse_json(text: str) -> Any:
     if not text.strip():
         raise InputError("the metadata is empty")
     try:
-        document = json.loads(text, object_pairs_hook=unique_keys)
+        return json.loads(text, object_pairs_hook=unique_keys)
     except InputError:
         raise
     except (ValueError, RecursionError) as fault:
         raise InputError(f"the metadata is not valid JSON: {fault}") from None
+
+
+def require_known_extensions(info: dict[str, Any]) -> None:
+    """One that is not optional may change what the samples mean."""
+    listed = info.get("core:extensions")
+    for entry in listed if isinstance(listed, list) else ():
+        needed = isinstance(entry, dict) and entry.get("optional") is False
+        if needed and entry.get("name") != EXTENSION:
+            raise InputError(
+                f"it needs the SigMF extension {entry.get('name')!r}, which is not optional and "
+                "which we cannot read"
+            )
+
+
+def parse_metadata(text: str) -> Metadata:
+    """Checks what reading the samples depends on, and leaves the rest alone."""
+    document = parse_json(text)
     info = document.get("global") if isinstance(document, dict) else None
     if not isinstance(info, dict) or "core:datatype" not in info:
         raise InputError('the metadata has no "global" object with a "core:datatype"')
     part_type(info["core:datatype"])
+    require_known_extensions(info)
     captures = document.get("captures") or [{}]
     if not isinstance(captures, list) or not all(isinstance(entry, dict) for entry in captures):
         raise InputError('"captures" must be a list of objects')
@@ -123,6 +156,7 @@ def parse_metadata(text: str) -> Metadata:
         number(captures[0], "core:header_bytes", int, 0, 0, 2**40),
         number(info, "core:trailing_bytes", int, 0, 0, 2**40),
         our_settings(info),
+        has_samples=info.get("core:metadata_only") is not True,
     )
 
 
@@ -146,12 +180,14 @@ def our_settings(info: dict[str, Any]) -> dict[str, Any]:
     if not ours:
         return {}
     version = as_type("hrisotfs:version", ours.get("hrisotfs:version"), int)
-    for key in ours if version in (1, FORMAT_VERSION) else ():
-        require_known_key(key, [*OUR_KEYS, RATE_KEY])
-    if version != (FORMAT_VERSION if RATE_KEY in ours else 1):
+    if version not in ADDED_KEYS:
+        raise InputError(f"hrisotfs:version is {version}; this release reads 1 to {FORMAT_VERSION}")
+    for key in ours:
+        require_known_key(key, [*OUR_KEYS, *ADDED_KEYS[FORMAT_VERSION]])
+    if ours.keys() - OUR_KEYS != set(ADDED_KEYS[version]):
         raise InputError(
             f"hrisotfs:version is {version}; this release reads version 1 without {RATE_KEY}, "
-            f"and version {FORMAT_VERSION} with it"
+            f"version 2 with it, and version 3 with {OFFSET_KEY} too"
         )
     waveform = ours.get("hrisotfs:waveform", {})
     if not isinstance(waveform, dict):
@@ -159,6 +195,7 @@ def our_settings(info: dict[str, Any]) -> dict[str, Any]:
     with about("hrisotfs:waveform"):
         for key in waveform:
             require_known_key(key, WAVEFORM_KEYS)
-    packets = {key.partition(":")[2]: ours[key] for key in [*OUR_KEYS[2:], RATE_KEY] if key in ours}
+    others = [*OUR_KEYS[2:], *ADDED_KEYS[version]]
+    packets = {key.partition(":")[2]: ours[key] for key in others if key in ours}
     AirFormat.from_settings(**waveform, **packets)
     return waveform | packets

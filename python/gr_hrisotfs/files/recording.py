@@ -1,21 +1,25 @@
-"""Opens a recording for streaming: a SigMF pair or archive, a raw file, or a pipe."""
+"""Opens a recording for streaming: SigMF, WAV, a File Meta Sink's, a raw file, or a pipe."""
 
 import os
 import stat
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from ..checks import InputError, about
+from ..rates import same_rate
+from . import meta_sink, wav
 from .archive import open_archive
-from .metadata import DATA, MAX_BYTES, META, Metadata, parse_metadata
+from .collection import COLLECTION, SideBySide, members_of
+from .metadata import DATA, MAX_BYTES, META, METADATA_ONLY, Metadata, parse_metadata
 from .output import STANDARD
-from .samples import FORMATS, SampleReader, part_type
+from .samples import FORMATS, PACKED_24, SampleReader, Samples, part_type, read_exactly
 from .text import text_of
 
+WAV = "wav"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 FORMAT_OF_SUFFIX = {f".{name}": name for name in FORMATS} | {
     ".cfile": "cf32",
@@ -29,8 +33,10 @@ FORMAT_OF_SUFFIX = {f".{name}": name for name in FORMATS} | {
 @dataclass(frozen=True)
 class Recording:
     metadata: Metadata
-    samples: SampleReader
+    samples: Samples
     files: tuple[Path, ...]
+    raw: bool = False
+    """It has no header, so its format is the word of a flag or a suffix."""
 
 
 def open_stream(name: str | Path) -> tuple[IO[bytes], int | None]:
@@ -50,38 +56,105 @@ def open_recording(name: str, datatype: str | None, channels: int) -> Iterator[R
         path = Path(name + META)
     if path.suffix == DATA and (datatype is None or path.with_suffix(META).exists()):
         path = path.with_suffix(META)
+    if path.suffix == meta_sink.DETACHED and path.with_suffix("").is_file():
+        path = path.with_suffix("")
     with ExitStack() as stack:
         with about(path):
-            files = [path]
-            if path.suffix == META:
-                with path.open("rb") as text:
-                    metadata = parse_metadata(text_of(text, MAX_BYTES))
-                files.append(path.parent / (metadata.dataset or path.with_suffix(DATA).name))
-                file, size = open_stream(files[1])
-            elif path.name.endswith(ARCHIVES):
-                metadata, file, size = stack.enter_context(open_archive(path))
-            else:
-                metadata, file, size = open_raw(path, datatype, channels)
-            stack.enter_context(file)
-            if datatype and part_type(datatype) != part_type(metadata.datatype):
-                raise InputError(f"--format is {datatype}; the metadata says {metadata.datatype}")
-            if metadata.channels != channels:
-                raise InputError(f"it has {metadata.channels} channels; it must have {channels}")
-        if metadata.header_bytes:
-            file.seek(metadata.header_bytes)
-        if size is not None:
-            size = max(size - metadata.header_bytes - metadata.trailing_bytes, 0)
-        yield Recording(metadata, SampleReader(file, metadata.datatype, channels, size), (*files,))
+            opener = open_collection if path.suffix == COLLECTION else open_single
+            recording = opener(path, datatype, channels, stack)
+            if (count := recording.metadata.channels) != channels:
+                raise InputError(f"it has {count} channels; it must have {channels}")
+        yield recording
+
+
+def open_collection(path: Path, datatype: str | None, _: int, stack: ExitStack) -> Recording:
+    members = []
+    for member in members_of(path):
+        with about(member.name):
+            members.append(open_single(member, datatype, 1, stack))
+    rates = [rate for member in members if (rate := member.metadata.sample_rate)]
+    if rates and not same_rate(min(rates), max(rates)):
+        raise InputError(f"its streams have rates from {min(rates):.10g} to {max(rates):.10g}")
+    widths = [member.metadata.channels for member in members]
+    return Recording(
+        replace(members[0].metadata, channels=sum(widths), sample_rate=min(rates, default=None)),
+        SideBySide([member.samples for member in members], widths),
+        (path, *(file for member in members for file in member.files)),
+    )
+
+
+def open_single(path: Path, datatype: str | None, channels: int, stack: ExitStack) -> Recording:
+    files, raw = [path], False
+    if path.suffix == META:
+        with path.open("rb") as text:
+            metadata = parse_metadata(text_of(text, MAX_BYTES))
+        files.append(path.parent / (metadata.dataset or path.with_suffix(DATA).name))
+        if not (metadata.has_samples or files[1].exists()):
+            raise InputError(METADATA_ONLY)
+        file, size = open_stream(files[1])
+        stack.enter_context(file)
+    elif path.name.endswith(ARCHIVES):
+        metadata, file, size = stack.enter_context(open_archive(path))
+    else:
+        file, size = open_stream(path)
+        stack.enter_context(file)
+        told = datatype or FORMAT_OF_SUFFIX.get(path.suffix.lower())
+        raw = (found := read_header(path, file, size, told)) is None
+        metadata, file, size = found or (raw_metadata(told, channels), file, size)
+    stored = metadata.datatype
+    if datatype and (stored == PACKED_24 or part_type(datatype) != part_type(stored)):
+        raise InputError(f"--format is {datatype}; the metadata says {stored}")
+    if metadata.header_bytes:
+        file.seek(metadata.header_bytes)
+    if size is not None:
+        size = max(size - metadata.header_bytes - metadata.trailing_bytes, 0)
+    return Recording(metadata, SampleReader(file, stored, metadata.channels, size), (*files,), raw)
+
+
+def read_header(
+    path: Path, file: IO[bytes], size: int | None, told: str | None
+) -> tuple[Metadata, Any, int | None] | None:
+    """By the content, whatever the name: the metadata, what to read the samples from, and their
+    bytes. None for raw samples, as which a pipe counts if its format is `told`."""
+    if size is None and told:
+        return None
+    start = read_exactly(file, wav.START_BYTES)
+    if wav.is_wav(start):
+        metadata, size = wav.read_wav(file, size)
+        return metadata, file, size
+    if meta_sink.looks_like_header(start):
+        if size is None:
+            raise InputError("a File Meta Sink's headers are read from a file, not from a pipe")
+        metadata = meta_sink.metadata_of(meta_sink.header_at(file, 0), told)
+        return metadata, meta_sink.Segments(file, size), size
+    if path.suffix.lower() == f".{WAV}" and not told:
+        raise InputError("it does not begin as a WAV file does; for raw samples give --format")
+    if size is None:
+        return None
+    file.seek(0)
+    if (detached := path.with_name(path.name + meta_sink.DETACHED)).is_file():
+        with detached.open("rb") as headers:
+            if header := meta_sink.header_at(headers, 0):
+                return meta_sink.metadata_of(header, told), file, size
+    return None
+
+
+class UnknownFormatError(InputError):
+    """Nothing tells the format of raw samples."""
+
+
+def raw_metadata(datatype: str | None, channels: int) -> Metadata:
+    if not datatype:
+        raise UnknownFormatError(
+            f"unknown format; give a {META} file, a .sigmf archive or a WAV file, or for raw "
+            f"samples --format {'|'.join(FORMATS)}"
+        )
+    return Metadata(datatype, channels=channels)
 
 
 def open_raw(
     path: Path, datatype: str | None, channels: int
 ) -> tuple[Metadata, IO[bytes], int | None]:
-    file, size = open_stream(path)
-    if not (datatype := datatype or FORMAT_OF_SUFFIX.get(path.suffix.lower())):
-        file.close()
-        raise InputError(
-            f"unknown format; give a {META} file or a .sigmf archive, or for raw samples "
-            f"--format {'|'.join(FORMATS)}"
-        )
-    return Metadata(datatype, channels=channels), file, size
+    """With no look for a header."""
+    metadata = raw_metadata(datatype or FORMAT_OF_SUFFIX.get(path.suffix.lower()), channels)
+    return metadata, *open_stream(path)

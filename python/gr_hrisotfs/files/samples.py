@@ -3,7 +3,7 @@
 import io
 import re
 import select
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ from ..checks import InputError
 FORMATS = ("cf32", "ci16", "ci8", "cu8")
 """The usual ones, as flags take them. With no byte order, little-endian is meant."""
 DATATYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(_le|_be)?")
+PACKED_24 = "ci24_le"
+"""Three bytes for each part, as in a WAV file. SigMF has no such type."""
 PATIENCE_S = 0.1
 LEVEL_PARTS = 1 << 12
 """Real and imaginary parts over which a level is judged: a quarter of a default block."""
@@ -54,13 +56,30 @@ def read_some(file: IO[bytes], room: memoryview) -> int | None:
     return file.readinto(room) or None  # type: ignore[attr-defined]
 
 
+def read_exactly(file: IO[bytes], count: int) -> bytes:
+    """Fewer only at the end. `count` must not be a file's own claim, since it is allocated."""
+    data = b""
+    while len(data) < count and (piece := file.read(count - len(data))):
+        data += piece
+    return data
+
+
+class Samples(Protocol):
+    """What a recording's samples are read through, as by SampleReader."""
+
+    total: int | None
+
+    def read(self, out: NDArray[np.complex64]) -> int | None: ...
+
+
 class SampleReader:
     """Streams `size` bytes of a file, or all of it. A last sample that is cut off is dropped."""
 
     def __init__(self, file: IO[bytes], datatype: str, channels: int = 1, size: int | None = None):
         self._file = file
-        self._part = part_type(datatype)
-        self._item_bytes = 2 * channels * self._part.itemsize
+        self._packed = datatype == PACKED_24
+        self._part = part_type("ci32_le" if self._packed else datatype)
+        self._item_bytes = 2 * channels * (3 if self._packed else self._part.itemsize)
         self._left = size
         self._bytes = bytearray(1 << 20)
         self._held = 0
@@ -78,7 +97,7 @@ class SampleReader:
         used = items * self._item_bytes
         parts = out[:items].reshape(-1).view(np.float32)
         with np.errstate(over="ignore", invalid="ignore"):
-            parts[:] = np.frombuffer(self._bytes, self._part, parts.size)
+            parts[:] = self._stored(parts.size)
         if self._part.kind != "f":
             zero, one = full_scale(self._part)
             parts -= zero
@@ -86,6 +105,13 @@ class SampleReader:
         self._bytes[:rest] = self._bytes[used : used + rest]
         self._held = rest
         return items
+
+    def _stored(self, count: int) -> NDArray[Any]:
+        if not self._packed:
+            return np.frombuffer(self._bytes, self._part, count)
+        widened = np.zeros((count, 4), np.uint8)
+        widened[:, 1:] = np.frombuffer(self._bytes, np.uint8, 3 * count).reshape(count, 3)
+        return widened.view(self._part)[:, 0]
 
 
 class SampleWriter:

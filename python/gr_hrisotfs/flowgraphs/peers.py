@@ -5,8 +5,13 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..blocks import FileReceiver, FileTransmitter
+from ..blocks.files import Sink
 from .running import Stillness, run_to_end
+from .transfer import chain
 
 PATIENCE_S = 5.0
 """How long a radio may move no sample. One buffer of a HackRF at its lowest rate lasts 0.13 s."""
@@ -78,3 +83,18 @@ def receive_file(
     blocks = [source, receiver] if hasattr(source, "error") else [receiver]
     run_to_end(graph, blocks, tick, until=over, patience_s=2 * patience_s)
     return cause
+
+
+def record(
+    source: Any, count: int, write: Callable[[NDArray[Any]], object], patience_s: float = PATIENCE_S
+) -> None:
+    """Gives `write` so many of a radio's samples. Raises RuntimeError if the radio falls silent."""
+    sink: Sink = Sink(lambda samples: write(samples[: max(count - sink.items, 0)]), np.complex64)
+    given = Stillness(lambda: sink.items)
+
+    def watch() -> None:
+        if given.seconds() > patience_s:
+            raise RuntimeError(f"no sample came for {patience_s:g} s")
+
+    graph = chain("hrisotfs_record", source, sink)
+    run_to_end(graph, [sink], watch, until=lambda: sink.items >= count, patience_s=2 * patience_s)

@@ -20,7 +20,7 @@ from ..blocks.files import Sink, Source
 from ..experiment import Experiment
 from ..files.metadata import AirFormat
 from ..files.payload import Assembler, Payload
-from ..files.samples import SampleReader
+from ..files.samples import Samples
 from ..pulse import AMPLITUDE
 from .running import run_to_end
 
@@ -34,7 +34,7 @@ def chain(name: str, *blocks: Any) -> Any:
     return graph
 
 
-def source_of(samples: SampleReader) -> Source:
+def source_of(samples: Samples) -> Source:
     return Source(samples.read, np.complex64)
 
 
@@ -50,7 +50,15 @@ def file_transmitter(
     link = through and HrisLink(air.waveform, through.scenario, **asdict(through.surface))
     packets = air.fec, air.interleave
     return FileTransmitter(
-        air.waveform, payload, *packets, amplitude, air.radio_rate, repeats, link=link, **feed
+        air.waveform,
+        payload,
+        *packets,
+        amplitude,
+        air.radio_rate,
+        repeats,
+        link=link,
+        offset_hz=air.offset_hz,
+        **feed,
     )
 
 
@@ -91,7 +99,7 @@ class Reception:
 
     def __init__(
         self,
-        samples: SampleReader,
+        samples: Samples,
         air: AirFormat,
         assembler: Assembler,
         max_doppler_hz: float | None = None,
@@ -101,7 +109,13 @@ class Reception:
         self._assembler = assembler
         packets = air.fec, air.interleave, True
         self._receiver = OtfsReceiver(
-            air.waveform, *packets, max_doppler_hz, threads, assembler.add, air.radio_rate
+            air.waveform,
+            *packets,
+            max_doppler_hz,
+            threads,
+            assembler.add,
+            air.radio_rate,
+            air.offset_hz,
         )
 
     def run(self, progress: Progress) -> None:
@@ -112,7 +126,7 @@ class Reception:
 
 
 def steer(
-    chains: SampleReader,
+    chains: Samples,
     experiment: Experiment,
     write: Callable[[NDArray[Any]], object],
     progress: Progress,

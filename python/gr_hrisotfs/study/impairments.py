@@ -8,7 +8,8 @@ import numpy as np
 from gnuradio import channels, gr
 from numpy.typing import ArrayLike, NDArray
 
-from ..blocks.files import Sink, Source
+from ..blocks.files import Sink
+from ..blocks.files import array_source as array_source
 from ..flowgraphs.running import run_to_end
 from ..pulse import SAMPLES_PER_SYMBOL
 from ..seeds import complex_normal
@@ -19,18 +20,6 @@ FADING = [4.0, 6.6, 11.0], [1.0, 0.7, 0.4], 16
 """The fading model's delays in samples, their amplitudes, and the length of its filter."""
 TAIL = 256
 """Samples of silence that push the signal out of the blocks' filters."""
-
-
-def array_source(items: NDArray[Any]) -> Source:
-    """Unlike a vector source, it does not copy the array through a list."""
-
-    def read(out: NDArray[Any]) -> int | None:
-        piece = items[source.items :][: len(out)]
-        out[: len(piece)] = piece
-        return len(piece) or None
-
-    source = Source(read, items.dtype.type)
-    return source
 
 
 def through(items: NDArray[Any], *stages: Any, kind: Any = np.complex64) -> NDArray[Any]:

@@ -4,7 +4,8 @@
 //  1. equalise (equalizer.h):   x = m + correction / gain,   with variance 1 / gain - v
 //  2. denoise x against the constellation (demapper.h), and decide whether to go on (stopping.h)
 //  3. divide x out of the result to get the next (m, v) (prior.h)
-//  4. refit the paths and the noise to (m, v) over the whole block (channel_estimator.h)
+//  4. refit the paths and the noise to (m, v) over the whole block (channel_estimator.h), and the
+//     oscillators' phase if it wanders (phase_tracker.h)
 //
 // Where errors can come in bursts, a search for them takes over once they are few (burst_search.h).
 #include "detection/detector.h"
@@ -13,6 +14,7 @@
 #include "detection/ep/llr_tempering.h"
 #include "detection/ep/prior.h"
 #include "detection/ep/stopping.h"
+#include "estimation/phase_tracker.h"
 #include "modem/pilot_plane.h"
 
 #include <cmath>
@@ -45,7 +47,7 @@ public:
           raw_llr_(settings.raw_llr), joint_(settings.estimator == Estimator::kJoint),
           rows_(waveform.delay_bins()),
           estimator_(waveform, settings.max_doppler, kMaxComponents, settings.estimator),
-          equalizer_(waveform), demapper_(waveform), prior_(waveform),
+          phase_(waveform), equalizer_(waveform), demapper_(waveform), prior_(waveform),
           to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
           pilots_(pilot_plane(waveform)), work_(make_plane(waveform)),
           weighted_(make_plane(waveform)), gain_(rows_), scale_(rows_), precision_(rows_),
@@ -53,9 +55,10 @@ public:
     {
     }
 
-    void decode(const Plane& y, const Taps* hint, int rank, Estimate& estimate) override
+    void decode(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) override
     {
-        estimator_.start(y, hint, rank, estimate.channel);
+        estimator_.start(y, paths_of(hint), rank, estimate.channel);
+        phase_.reset(hint != nullptr ? hint->phase_walk : 0);
         iterate(y, std::nullopt, estimate);
     }
 
@@ -65,6 +68,7 @@ public:
         // Trusting the true noise level at once locks QAM into errors that the joint receiver,
         // which starts unsure of it, avoids.
         estimate.channel.noise += max_iterations_ > 1 ? kLeastPilotNoise : 0;
+        phase_.reset(0);
         iterate(y, noise, estimate);
         estimate.channel.noise = noise;
     }
@@ -112,19 +116,20 @@ private:
             if (verdict == StoppingRule::kStop || last) {
                 break;
             }
+            const bool refits = verdict == StoppingRule::kRefitChannel || phase_.walk() > 0;
             // A refit to the decisions saves the next prior, if it is the last.
-            if (search && verdict == StoppingRule::kRefitChannel) {
-                refit = estimator_.refine(y, bursts_.samples(), channel);
+            if (search && refits) {
+                refit = refit_to(y, bursts_.samples(), channel);
             }
             if (search && stopping.trusts_channel(refit, channel.noise)) {
                 break;
             }
             // With all symbols sure, what is left of the old prior would only bias the refit.
             prior_.update(evidence(), work_, posterior_, now.share, now.doubt >= kAllSure);
-            if (!search && verdict == StoppingRule::kRefitChannel) {
-                refit = estimator_.refine(y, prior_.samples(), channel);
+            if (!search && refits) {
+                refit = refit_to(y, prior_.samples(), channel);
             }
-            estimator_.subtract(y, prior_.samples());
+            estimator_.subtract(phase_.samples(y), prior_.samples());
             const float seen = known_noise
                                    ? *known_noise
                                    : estimator_.noise_in_error(prior_.samples(), channel.noise);
@@ -139,6 +144,19 @@ private:
             search && estimate.locked ? std::optional(undo_bursts(y, known_noise, estimate))
                                       : std::nullopt;
         estimate.hardness = measure_hardness(waveform_, estimate, close_calls);
+        estimate.phase_walk = phase_.matters(channel.noise) ? phase_.walk() : 0;
+        phase_.fold_into(channel.taps);
+    }
+
+    /// Returns the power that this takes from the residual, over the noise.
+    float refit_to(const Plane& y, const SoftSamples& symbols, Channel& channel)
+    {
+        estimator_.weigh(phase_.samples(y), symbols, channel);
+        const float turned = phase_.update(y, estimator_.error(), estimator_.weights());
+        if (phase_.walk() > 0) {
+            estimator_.weigh(phase_.samples(y), symbols, channel);
+        }
+        return turned + estimator_.refine(symbols, channel);
     }
 
     /// Leaves x in weighted_ and precision_. Returns the share of the matched filter's precision
@@ -178,7 +196,7 @@ private:
             }
             bursts_.decide(evidence());
             if (joint_ && !known_noise) {
-                refit = estimator_.refine(y, bursts_.samples(), estimate.channel);
+                refit = refit_to(y, bursts_.samples(), estimate.channel);
             }
             if (estimator_.model().delays().empty()) {
                 estimate.locked = false;
@@ -192,7 +210,7 @@ private:
                                      Estimate& estimate)
     {
         const SoftSamples& decided = bursts_.samples();
-        estimator_.subtract(y, decided);
+        estimator_.subtract(phase_.samples(y), decided);
         const float noise =
             known_noise ? *known_noise : estimator_.noise_in_error(decided, estimate.channel.noise);
         equalizer_(estimator_.model(), decided.variance, noise, estimator_.error(), work_, gain_);
@@ -237,6 +255,7 @@ private:
     bool joint_;
     int rows_;
     ChannelEstimator estimator_;
+    PhaseTracker phase_;
     Equalizer equalizer_;
     Demapper demapper_;
     SymbolPrior prior_;

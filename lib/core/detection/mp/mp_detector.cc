@@ -31,10 +31,10 @@ public:
     {
     }
 
-    void decode(const Plane& y, const Taps* hint, int rank, Estimate& estimate) override
+    void decode(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) override
     {
         Channel& channel = estimate.channel;
-        estimator_.start(y, hint, rank, channel);
+        estimator_.start(y, paths_of(hint), rank, channel);
         const bool joint = kind_ == Estimator::kJoint;
         start(y, channel.taps, joint ? 0.01F : 0, estimate);
         std::fill(priors_.begin(), priors_.end(), GainPrior{0.5F, 1 / 3.0F});
@@ -58,7 +58,7 @@ public:
                 for (int delay = 0; delay <= max_delay_; ++delay) {
                     graph_.set_doppler(delay, channel.taps[delay][0].doppler);
                 }
-                learn_priors(hint);
+                learn_priors(paths_of(hint));
             }
         }
         for (int delay = 0; delay <= max_delay_; ++delay) {

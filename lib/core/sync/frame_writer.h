@@ -1,0 +1,57 @@
+// Makes a frame of the blocks that the synchroniser has placed. It filters them, and takes out what
+// is left of the radio: a mirrored spectrum, the image of its mixer, and the last of the carrier.
+#pragma once
+
+#include "sync/image_meter.h"
+#include "sync/matched_filter.h"
+#include "sync/pilot_probe.h"
+
+namespace hrisotfs
+{
+
+/// Consecutive blocks of one frame.
+struct Placement {
+    MatchedFilter::Request first_block;
+    std::vector<Sample> dc; ///< of each block
+    /// From these blocks' fields alone. The request's carrier has earlier ones in it too.
+    CarrierGuess fields;
+};
+
+class FrameWriter
+{
+public:
+    struct Findings {
+        double carrier; ///< cycles a symbol, as it lies in the samples
+        bool mirrored;
+        Sample imbalance;
+    };
+
+    explicit FrameWriter(const Waveform& waveform);
+
+    /// `image` is the store that is tuned to the image of `signal`. It may be the same.
+    Findings operator()(const SampleStore& signal, const SampleStore& image,
+                        const Placement& placement, std::vector<Sample>& frame);
+
+    /// After a gap the transmitter may be another.
+    void forget();
+
+private:
+    MatchedFilter::Request request_for(const Placement& placement, int block) const;
+    PilotProbe::Result probe(const SampleStore& signal, MatchedFilter::Request request,
+                             bool mirrored);
+    void judge_mirror(const SampleStore& signal, const Placement& placement);
+    double refine_carrier(const SampleStore& signal, const Placement& placement);
+    double choose_multiple(double fine, const std::vector<CarrierGuess>& guesses);
+
+    Waveform waveform_;
+    MatchedFilter filter_;
+    PilotProbe probe_;
+    ImageMeter meter_;
+    std::vector<Sample> symbols_;
+    bool mirrored_ = false;
+    double mirror_evidence_ = 0;         ///< a log-likelihood ratio
+    std::optional<double> last_carrier_; ///< upright, as refine_carrier() left it
+    CarrierGuess leftover_;              ///< how far the guesses so far put the truth from that
+};
+
+} // namespace hrisotfs

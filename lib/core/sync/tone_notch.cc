@@ -1,0 +1,270 @@
+#include "sync/tone_notch.h"
+
+#include "support/turns.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "sync/tone_notch.cc"
+#include <hwy/foreach_target.h>
+
+#include "support/vector-inl.h"
+
+#include <array>
+#include <numeric>
+#include <utility>
+
+HWY_BEFORE_NAMESPACE();
+namespace hrisotfs::HWY_NAMESPACE
+{
+
+/// exp(j 2 pi frequency n), for the lanes from n = `first` on.
+HWY_INLINE Complex tone_at(double frequency, int first)
+{
+    return phasor(iota(0) * splat(static_cast<float>(frequency))) *
+           splat(Sample(turn(frequency * first)));
+}
+
+/// The mean of (x - dc) scale exp(-j 2 pi frequency n) over `count` samples from n = `first` on.
+/// `power` becomes that of (x - dc) scale.
+Sample correlate_tone(const Sample* window, int first, int count, double frequency, Sample dc,
+                      float scale, float& power)
+{
+    const Complex stride = splat(Sample(turn(frequency * kLanes)));
+    Complex tone = tone_at(frequency, first);
+    Complex total = complex_zero();
+    Real energy = zero();
+    Real used = zero();
+    for (int n = first; n < first + count; n += kLanes, tone = tone * stride) {
+        const Complex raw = load_samples(window + n, kLanes);
+        const Complex x = keep(usable(raw), raw - splat(dc)) * splat(scale);
+        total = add_mul_conj(total, x, tone);
+        energy = add_dot(energy, x, x);
+        used = used + hn::IfThenElseZero(usable(raw), splat(1.0F));
+    }
+    const float share = 1 / std::max(sum(used), 1.0F);
+    power = sum(energy) * share;
+    return sum(total) * share;
+}
+
+void subtract_tone(Sample* window, int first, int count, double frequency, Sample amplitude)
+{
+    const Complex stride = splat(Sample(turn(frequency * kLanes)));
+    Complex tone = tone_at(frequency, first) * splat(amplitude);
+    for (int n = first; n < first + count; n += kLanes, tone = tone * stride) {
+        store_samples(load_samples(window + n, kLanes) - tone, window + n, kLanes);
+    }
+}
+
+} // namespace hrisotfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace hrisotfs
+{
+
+HWY_EXPORT(correlate_tone);
+HWY_EXPORT(subtract_tone);
+
+namespace
+{
+
+using Wide = std::complex<double>;
+
+constexpr int kWindow = ToneNotch::kWindow;
+constexpr int kRows = 64;
+constexpr int kColumns = kWindow / kRows;
+constexpr int kPiece = 512;
+constexpr int kPieces = kWindow / kPiece;
+constexpr std::size_t kMostTones = 6;
+
+// A look at the spectrum costs as much as decoding a block, so it is taken only so often, and when
+// a glance at the window's end shows a strong tone or a rise in level.
+constexpr int kLookEvery = 64;
+constexpr int kGlance = 1024;
+// The share of the power that resembles itself at a long lag. For 512 symbols of data its RMS is
+// 0.044, and it passes this once in ten million.
+constexpr double kSuspectShare = 0.18;
+// A line over the mean of its neighbours. A tone 20 dB under the signal reaches it, and the signal
+// itself in about one look of 100,000, given that the mean is estimated.
+constexpr float kLine = 27;
+constexpr int kNeighbours = 256;
+// A tone stays while the energy of its fit is so many times what the rest alone would give.
+constexpr double kStillThere = 8;
+// Nearer to 0, in cycles a window, a tone moves the window's mean by more than 1% of its amplitude.
+constexpr double kNearDc = 32;
+
+/// A tone's amplitude in each piece of a window, on the scale of the window's peak.
+struct Amplitudes {
+    std::array<Wide, kPieces> value;
+    std::array<double, kPieces> weight; ///< the precision; 0 for a piece of blanks or zeros
+    Wide mean;
+
+    void measure(const Sample* window, double frequency, Sample dc, float scale)
+    {
+        Wide total;
+        for (int i = 0; i < kPieces; ++i) {
+            float power = 0;
+            value[i] = HWY_DYNAMIC_DISPATCH(correlate_tone)(window, i * kPiece, kPiece, frequency,
+                                                            dc, scale, power);
+            // The signal fills half the band, so a piece counts for half its samples.
+            const double rest = std::max(power - std::norm(value[i]), 1e-6 * power);
+            weight[i] = rest > 0 ? kPiece / (2 * rest) : 0;
+            total += weight[i] * value[i];
+        }
+        mean = total / (std::accumulate(weight.begin(), weight.end(), 0.0) + 1e-300);
+    }
+
+    /// The slope of their phase, in cycles a sample.
+    double frequency_error() const
+    {
+        double total = 1e-300;
+        double middle = 0;
+        for (int i = 0; i < kPieces; ++i) {
+            total += weight[i];
+            middle += weight[i] * i;
+        }
+        middle /= total;
+        double slope = 0;
+        double spread = 1e-300;
+        for (int i = 0; i < kPieces; ++i) {
+            const Wide relative = value[i] * std::conj(mean);
+            const double trust = weight[i] * std::abs(relative);
+            slope += trust * (i - middle) * std::arg(relative);
+            spread += trust * (i - middle) * (i - middle);
+        }
+        return std::clamp(slope / (spread * kTwoPi * kPiece), -1.0 / kWindow, 1.0 / kWindow);
+    }
+
+    /// Draws them to their mean, all the way unless they differ by more than chance: a tone may
+    /// begin, end or wander within the window. Returns their energy, over that of chance.
+    double smooth()
+    {
+        double scatter = 0;
+        for (int i = 0; i < kPieces; ++i) {
+            scatter += weight[i] * std::norm(value[i] - mean) / kPieces;
+        }
+        constexpr double kChance = 4; // echoes can raise the signal's density by so much
+        const double kept = scatter > kChance ? 1 - kChance / scatter : 0;
+        double energy = 0;
+        for (int i = 0; i < kPieces; ++i) {
+            value[i] = weight[i] > 0 ? mean + kept * (value[i] - mean) : 0;
+            energy += weight[i] * std::norm(value[i]);
+        }
+        return energy;
+    }
+};
+
+/// Corrects `frequency` and subtracts the tone. Returns false if it is not there.
+bool cancel(Sample* window, double& frequency, Sample dc)
+{
+    const float largest = peak(window, kWindow);
+    Amplitudes amplitudes{};
+    for (int round = 0; round < 2; ++round) {
+        amplitudes.measure(window, frequency, dc, 1 / largest);
+        frequency += amplitudes.frequency_error();
+    }
+    amplitudes.measure(window, frequency, dc, 1 / largest);
+    if (!(amplitudes.smooth() > kStillThere)) {
+        return false;
+    }
+    for (int i = 0; i < kPieces; ++i) {
+        const Sample amplitude = Sample(amplitudes.value[i]) * largest;
+        HWY_DYNAMIC_DISPATCH(subtract_tone)(window, i * kPiece, kPiece, frequency, amplitude);
+    }
+    return true;
+}
+
+} // namespace
+
+ToneNotch::ToneNotch(const Waveform& waveform)
+    : lag_(3 * static_cast<int>(waveform.sync_sequence().size())),
+      first_(kColumns, DopplerTransform::kToGrid), second_(kRows, DopplerTransform::kToGrid),
+      samples_(kRows, kColumns), halfway_(kRows, kColumns), transposed_(kColumns, kRows),
+      lines_(kColumns, kRows), spectrum_(kWindow)
+{
+    // Each of the field's P lines holds duty^2 / P of the power, times the channel's gain there.
+    const double duty = static_cast<double>(waveform.sync_length()) /
+                        std::min(waveform.block_period(), kWindow / 4);
+    least_share_ = 8 * duty * duty / static_cast<double>(waveform.sync_sequence().size());
+    for (int n = 0; n < kWindow; ++n) {
+        taper_.push_back(static_cast<float>(1 - turn((n + 0.5) / kWindow).real()));
+        const int product = (n % kRows) * (n / kRows);
+        twiddles_.emplace_back(turn(-static_cast<double>(product) / kWindow));
+    }
+}
+
+void ToneNotch::operator()(SampleStore& store, std::int64_t position)
+{
+    Sample* window = store.edit(position, kWindow);
+    const auto dc = [&] { return store.mean(position, kWindow); };
+    for (auto tone = tones_.begin(); tone != tones_.end();) {
+        tone = cancel(window, *tone, dc()) ? tone + 1 : tones_.erase(tone);
+    }
+    const bool due = --until_look_ < 0;
+    until_look_ = due ? kLookEvery : until_look_;
+    if (suspects(window) || due) {
+        while (tones_.size() < kMostTones) {
+            std::optional<double> tone = find(window, dc());
+            if (!tone || !cancel(window, *tone, dc())) {
+                break;
+            }
+            tones_.push_back(*tone);
+        }
+    }
+    // Part of such a tone was taken for DC, and so was left in.
+    if (std::any_of(tones_.begin(), tones_.end(),
+                    [](double tone) { return std::abs(tone) < kNearDc / kWindow; })) {
+        HWY_DYNAMIC_DISPATCH(subtract_tone)(window, 0, kWindow, 0, dc());
+    }
+}
+
+/// The lag is one and a half periods of the field, at which nothing of ours resembles itself.
+bool ToneNotch::suspects(const Sample* window)
+{
+    const Sample* last = window + kWindow - kGlance;
+    const Covariance glance = covariance(last, last - lag_, kGlance);
+    // A transmitter's own tone begins with its signal, and the next window is the first to be full.
+    if (glance.power > 2 * std::exchange(last_power_, glance.power)) {
+        until_look_ = 0;
+    }
+    return 2 * std::abs(glance.plain) > kSuspectShare * glance.power;
+}
+
+/// The frequency of the strongest line, if that is a tone.
+std::optional<double> ToneNotch::find(const Sample* window, Sample dc)
+{
+    transform(window, dc);
+    const auto top = std::max_element(spectrum_.begin(), spectrum_.end());
+    const auto line = static_cast<int>(top - spectrum_.begin());
+    std::array<float, kNeighbours> around{};
+    for (int i = 0; i < kNeighbours; ++i) {
+        around[i] = spectrum_[(line + i - kNeighbours / 2 + kWindow) % kWindow];
+    }
+    auto* const median = around.begin() + kNeighbours / 2;
+    std::nth_element(around.begin(), median, around.end());
+    const double total = std::accumulate(spectrum_.begin(), spectrum_.end(), 0.0);
+    // The median of an exponential distribution is ln 2 of its mean.
+    if (*top > kLine * *median / std::log(2.0F) && *top > least_share_ * total) {
+        return fraction(static_cast<double>(line) / kWindow);
+    }
+    return std::nullopt;
+}
+
+void ToneNotch::transform(const Sample* window, Sample dc)
+{
+    const float scale = 1 / peak(window, kWindow);
+    for (int n = 0; n < kWindow; ++n) {
+        const bool blank = !(std::abs(window[n].real()) + std::abs(window[n].imag()) < 1e30F);
+        samples_.set(n % kRows, n / kRows, blank ? 0 : (window[n] - dc) * scale * taper_[n]);
+    }
+    first_(samples_, halfway_);
+    for (int n = 0; n < kWindow; ++n) {
+        transposed_.set(n / kRows, n % kRows, halfway_.get(n % kRows, n / kRows) * twiddles_[n]);
+    }
+    second_(transposed_, lines_);
+    for (int k = 0; k < kWindow; ++k) {
+        spectrum_[k] = std::norm(lines_.get(k % kColumns, k / kColumns));
+    }
+}
+
+} // namespace hrisotfs
+#endif

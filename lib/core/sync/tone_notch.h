@@ -1,0 +1,52 @@
+// Takes steady tones out of a radio's samples, one window after the other.
+//
+// A tone is a line of the window's spectrum that stands far above its neighbours. From then on its
+// frequency and amplitude are fitted to each window, and it is subtracted until it fades. The fit
+// takes 1.5 of the window's 4096 symbols with it, which leaves distortion 34 dB down.
+#pragma once
+
+#include "modem/doppler_transform.h"
+#include "sync/sample_store.h"
+
+#include <hrisotfs/waveform.h>
+
+namespace hrisotfs
+{
+
+class ToneNotch
+{
+public:
+    static constexpr int kWindow = 8192;
+
+    explicit ToneNotch(const Waveform& waveform);
+
+    /// Cleans the window that begins at `position`, in place.
+    void operator()(SampleStore& store, std::int64_t position);
+
+    /// How many the last window held.
+    int tones() const { return static_cast<int>(tones_.size()); }
+
+private:
+    bool suspects(const Sample* window);
+    std::optional<double> find(const Sample* window, Sample dc);
+    void transform(const Sample* window, Sample dc);
+
+    int lag_;
+    double least_share_;        ///< of the power. The field's own lines are weaker.
+    std::vector<double> tones_; ///< cycles a sample
+    double last_power_ = 0;
+    int until_look_ = 0; ///< windows
+
+    // The DFT of a window, as one along each side of a matrix.
+    std::vector<float> taper_;
+    std::vector<Sample> twiddles_;
+    DopplerTransform first_;
+    DopplerTransform second_;
+    Plane samples_;
+    Plane halfway_;
+    Plane transposed_;
+    Plane lines_;
+    std::vector<float> spectrum_;
+};
+
+} // namespace hrisotfs

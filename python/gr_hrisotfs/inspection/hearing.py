@@ -1,0 +1,175 @@
+"""The receiver's own chain on a capture, with every block's outcome kept for a report."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import NDArray
+from scipy import fft
+
+from .. import _blocks
+from ..blocks.files import FileBlock, Source
+from ..blocks.radio import connect_front_end, search_range_hz
+from ..files.metadata import AirFormat
+from ..flowgraphs.running import run_to_end
+from ..grid import dd_to_time
+from ..pulse import SAMPLES_PER_SYMBOL
+from ..receiver import Receiver
+from ..waveform import Waveform
+from .survey import Series
+
+SYNC = pmt.intern("sync")
+MAP_REACH = 24
+"""Symbols on each side of the receiver's window."""
+MOST_SPACINGS = 1000
+
+
+class Frame(NamedTuple):
+    report: dict[str, Any]
+    """The synchroniser's."""
+    blocks: NDArray[np.complex64]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that `rx` can be told."""
+
+    air: AirFormat
+    max_doppler_hz: float | None = None
+    max_carrier_hz: float | None = None
+
+
+class FrameSink(FileBlock):
+    """Gives each of the Synchronizer's frames to `take`."""
+
+    def __init__(self, waveform: Waveform, take: Callable[[Frame], object]):
+        super().__init__("frame_sink", [(np.complex64, 1)], [])
+        self._waveform, self._take = waveform, take
+        self._report: dict[str, Any] = {}
+        self._samples: NDArray[np.complex64] = np.empty(0, np.complex64)
+        self._held = 0
+
+    def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
+        if self._held == len(self._samples):
+            self._report = pmt.to_python(self.get_tags_in_window(0, 0, 1, SYNC)[0].value)
+            length = self._waveform.core.segment_start(self._report["blocks"])
+            self._samples, self._held = np.empty(length, np.complex64), 0
+        piece = inputs[0][: len(self._samples) - self._held]
+        self._samples[self._held : self._held + len(piece)] = piece
+        self._held += len(piece)
+        self.consume(0, len(piece))
+        if self._held == len(self._samples):
+            self._take(Frame(self._report, self._waveform.split_frame(self._samples)))
+        return 0
+
+
+def find_frames(
+    source: Source,
+    settings: Settings,
+    take: Callable[[Frame], object],
+    tick: Callable[[], object] = lambda: None,
+) -> int:
+    """Returns how often the signal was found anew."""
+    air, graph = settings.air, gr.top_block("hrisotfs_inspect")
+    tuning = air.radio_rate, air.offset_hz, settings.max_carrier_hz
+    synchronizer = connect_front_end(graph, source, air.waveform, *tuning)
+    graph.connect(synchronizer, sink := FrameSink(air.waveform, take))
+    run_to_end(graph, [source, synchronizer, sink], tick)
+    return synchronizer.totals().locks
+
+
+class Example(NamedTuple):
+    """One block, for the map and the constellation."""
+
+    rank: tuple[bool, float]
+    samples: NDArray[np.complex64]
+    bits: NDArray[np.uint8]
+    symbols: NDArray[np.complex64]
+
+
+class Hearing:
+    """Decodes frames. Its `series` has a row for each block: the time, the carrier offset, the
+    clock offset, the fields' SNR, the detector's SNR, the linewidth, and 1 for a valid packet."""
+
+    def __init__(self, settings: Settings):
+        self.settings = settings
+        air, waveform = settings.air, settings.air.waveform
+        self._receiver = Receiver(
+            waveform, "ep", search_range_hz(waveform, settings.max_doppler_hz)
+        )
+        self._codec = _blocks.PacketCodec(waveform.core, air.fec, air.interleave)
+        self.series = Series(7)
+        self.blocks = self.packets = self.with_channel = self.longest_run = self.locks = 0
+        self.report: dict[str, Any] = {}
+        """The synchroniser's, of the longest run."""
+        self.example: Example | None = None
+        self._spacings: Counter[int] = Counter()
+        self._last_field: float | None = None
+
+    def add(self, frame: Frame) -> None:
+        report, waveform = frame.report, self.settings.air.waveform
+        out = self._receiver.decode(frame.blocks, symbols=True)
+        first = report["position"] / SAMPLES_PER_SYMBOL
+        period = waveform.core.block_period()
+        for block, samples in enumerate(frame.blocks):
+            valid = self._codec.decode(out.llr[block]) is not None
+            snr_db = float(out.snr_db[block])
+            offsets = report["carrier_offset_hz"], report["clock_offset_ppm"]
+            time_s = (first + block * period) / waveform.sample_rate
+            self.series.add(
+                (time_s, *offsets, report["snr_db"], snr_db, out.linewidth_hz[block], valid)
+            )
+            self.packets += valid
+            self.with_channel += bool(np.isfinite(snr_db))
+            if self.example is None or (valid, snr_db) > self.example.rank:
+                kept = (array.copy() for array in (samples, out.bits[block], out.symbols[block]))
+                self.example = Example((valid, snr_db), *kept)
+        self.blocks += len(frame.blocks)
+        if len(frame.blocks) >= self.longest_run:
+            self.longest_run, self.report = len(frame.blocks), report
+        if self._last_field is not None and len(self._spacings) < MOST_SPACINGS:
+            self._spacings[round(first - self._last_field)] += 1
+        self._last_field = first + (len(frame.blocks) - 1) * period
+
+    def lone_spacing(self) -> int | None:
+        """The symbols from field to field, if those come regularly but never in a run."""
+        if self.longest_run > 1 or not self._spacings:
+            return None
+        spacing = self._spacings.most_common(1)[0][0]
+        count = sum(self._spacings[spacing + error] for error in range(-3, 4))
+        return spacing if count >= max(2, 0.4 * self._spacings.total()) else None
+
+    @property
+    def is_ours(self) -> bool:
+        """A field alone may be chance."""
+        return bool(self.packets or self.longest_run > 2 or self.lone_spacing() or self._has_pilots)
+
+    @property
+    def _has_pilots(self) -> bool:
+        return self.with_channel > self.blocks / 2
+
+    def delay_doppler(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        """Delays, Dopplers in hertz, and the power at each over the highest: the example against
+        what it was decoded to, or against the pilots if no channel was found."""
+        assert self.example
+        waveform = self.settings.air.waveform
+        sent = dd_to_time(waveform.pilots)
+        if np.isfinite(self.example.rank[1]):
+            sent = waveform.modulate(self.example.bits)[0]
+        reach = min(MAP_REACH, (waveform.delay_bins - waveform.max_delay - 1) // 2)
+        delays = np.arange(-reach, waveform.max_delay + reach + 1)
+        steps = np.arange(
+            -2 * min(waveform.doppler_bins, 32), 2 * min(waveform.doppler_bins, 32) + 1
+        )
+        heard = self.example.samples / (abs(self.example.samples).max() or 1)
+        power = np.array(
+            [
+                abs(fft.fft(heard * np.roll(sent, d).conj(), 4 * len(sent))[steps]) ** 2
+                for d in delays
+            ]
+        )
+        return delays, steps * waveform.doppler_bin_hz / 4, power / (power.max() or 1)

@@ -1,0 +1,165 @@
+"""Seeks the settings under which an excerpt decodes: first those that were given, then each symbol
+rate and centre that the spectrum shows, with every modulation and code."""
+
+import io
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..blocks.files import array_source
+from ..checks import InputError
+from ..files.metadata import AirFormat
+from ..files.samples import FORMATS, SampleReader, part_type, to_stored
+from ..rates import DEFAULT_CARRIER
+from ..waveform import MODULATIONS
+from .hearing import Frame, Hearing, Settings, find_frames
+from .spectrum import Candidate, Spectrum, wrapped
+from .survey import Excerpt, scan
+
+CODES = ("none", True), ("conv", True), ("conv", False)
+"""Each FEC, and whether it is interleaved."""
+MOST_CANDIDATES = 4
+TRIAL_CARRIER = 0.25
+"""Of the symbol rate: the spectrum gives the centre no better."""
+TRIAL_FRAMES, TRIAL_SYMBOLS = 12, 1 << 15
+CLOCK_REACH = 105e-6
+"""A round symbol rate is preferred if it leaves the receiver no more clock offset than this."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    hearing: Hearing
+    """Under the best settings."""
+    spectrum: Spectrum
+    candidates: list[Candidate]
+    datatype: str | None = None
+    """If the samples are raw, the format in which they were read."""
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        return rank_of(self.hearing)
+
+
+def rank_of(hearing: Hearing) -> tuple[bool, bool, float]:
+    return hearing.packets > 0, hearing.is_ours, hearing.report.get("snr_db", -np.inf)
+
+
+def round_rate(symbol_rate: float, radio_rate: float) -> float:
+    """What the transmitter was most likely told."""
+    choices = [float(f"{symbol_rate:.{digits}g}") for digits in (2, 3)]
+    choices.insert(1, radio_rate / max(round(radio_rate / symbol_rate), 1))
+    near = (rate for rate in choices if abs(rate / symbol_rate - 1) < CLOCK_REACH)
+    return next(near, float(f"{symbol_rate:.6g}"))
+
+
+def retuned(air: AirFormat, symbol_rate: float, offset_hz: float) -> AirFormat:
+    return replace(
+        air,
+        waveform=replace(air.waveform, sample_rate=symbol_rate),
+        samples_per_symbol=air.radio_rate / symbol_rate,
+        offset=offset_hz / symbol_rate,
+    )
+
+
+def formats_like(air: AirFormat) -> Iterator[AirFormat]:
+    for modulation in dict.fromkeys([air.waveform.modulation, *MODULATIONS]):
+        for fec, interleave in dict.fromkeys([(air.fec, air.interleave), *CODES]):
+            waveform = replace(air.waveform, modulation=modulation)
+            yield replace(air, waveform=waveform, fec=fec, interleave=interleave)
+
+
+def heard(settings: Settings, frames: list[Frame]) -> Hearing:
+    hearing = Hearing(settings)
+    for frame in frames:
+        hearing.add(frame)
+    return hearing
+
+
+def try_tuning(excerpt: NDArray[np.complex64], settings: Settings) -> Hearing:
+    """Under the first modulation and code that give a packet, or else under those given."""
+    frames: list[Frame] = []
+    find_frames(array_source(excerpt), settings, frames.append)
+    if frames:
+        best = max(frames, key=lambda frame: (len(frame.blocks), frame.report["snr_db"]))
+        count = max(TRIAL_SYMBOLS // 2 // settings.air.waveform.block_length, 2)
+        few = [Frame(best.report, best.blocks[len(best.blocks) // 4 :][:count])]
+        for air in formats_like(settings.air):
+            with suppress(InputError):  # a small grid has no room for a coded packet
+                if heard(replace(settings, air=air), few).packets:
+                    settings = replace(settings, air=air)
+                    break
+    return heard(settings, frames[:TRIAL_FRAMES])
+
+
+def tunings(told: Settings, candidates: list[Candidate]) -> Iterator[Settings]:
+    radio_rate = told.air.radio_rate
+    for shift in 0, 0.45, -0.45:
+        for candidate in candidates[: 1 if shift else MOST_CANDIDATES]:
+            symbol_rate = round_rate(candidate.symbol_rate * radio_rate, radio_rate)
+            centre = wrapped(candidate.centre + shift * candidate.symbol_rate)
+            with suppress(InputError):  # the receiver takes no such rate, or no such Doppler at it
+                air = retuned(told.air, symbol_rate, centre * radio_rate)
+                yield replace(told, air=air, max_carrier_hz=TRIAL_CARRIER * symbol_rate)
+
+
+def centred(hearing: Hearing) -> Settings:
+    """With the carrier that was found taken into the offset, unless the search covers it anyway."""
+    air = hearing.settings.air
+    symbol_rate, radio_rate = air.waveform.sample_rate, air.radio_rate
+    centre_hz = (
+        wrapped((air.offset_hz + hearing.report["carrier_offset_hz"]) / radio_rate) * radio_rate
+    )
+    step = 10 ** np.floor(np.log10(symbol_rate / 100))
+    near = abs(centre_hz) < 0.9 * DEFAULT_CARRIER * symbol_rate
+    offset_hz = (
+        0
+        if near
+        else float(np.clip(round(centre_hz / step) * step, -radio_rate / 2, radio_rate / 2))
+    )
+    return replace(hearing.settings, air=retuned(air, symbol_rate, offset_hz), max_carrier_hz=None)
+
+
+def search_one_format(
+    excerpt: NDArray[np.complex64], told: Settings, datatype: str | None
+) -> Finding:
+    spectrum, best = Spectrum(excerpt), try_tuning(excerpt, told)
+    if best.packets or spectrum.silent:
+        return Finding(best, spectrum, [], datatype)
+    candidates = spectrum.candidates()
+    for settings in tunings(told, candidates):
+        with suppress(InputError):
+            hearing = try_tuning(excerpt, settings)
+            if hearing.is_ours and rank_of(hearing)[:2] > rank_of(best)[:2]:
+                best = try_tuning(excerpt, centred(hearing))
+        if best.packets:
+            break
+    return Finding(best, spectrum, candidates, datatype)
+
+
+def read_as(
+    excerpt: NDArray[np.complex64], stored: str, datatype: str, air: AirFormat
+) -> NDArray[np.complex64]:
+    """The same bytes in another format."""
+    other = Excerpt(air)
+    scan(SampleReader(io.BytesIO(to_stored(excerpt, part_type(stored)).data), datatype), other.add)
+    return other.take()
+
+
+def search(
+    excerpt: NDArray[np.complex64],
+    told: Settings,
+    datatype: str | None = None,
+    guessed: bool = False,
+) -> Finding:
+    """`datatype` is given for raw samples. Other formats are tried if it fails or is `guessed`."""
+    best = search_one_format(excerpt, told, datatype)
+    if datatype and (guessed or not best.hearing.packets):
+        for other in (name for name in FORMATS if name != datatype):
+            finding = search_one_format(read_as(excerpt, datatype, other, told.air), told, other)
+            # Read in a wrong format, a signal can still be there, with distortion.
+            if finding.hearing.is_ours and finding.rank > best.rank:
+                best = finding
+    return best

@@ -1,0 +1,157 @@
+"""Where signals lie in a capture's band, and their symbol rates. Frequencies are cycles a sample.
+
+A pulse's two band edges carry the same symbols. So the spectrum resembles itself one symbol rate
+away, which gives that rate to a few parts in a million where the band's width gives it to a tenth.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from .survey import piece_powers
+
+LINES = 4096
+LEAST_SEGMENTS = 16
+LEAST_RISE = 1.6
+"""Over the floor. The smoothed spectrum of noise alone stays under it."""
+NARROWEST = 1 / 500
+MOST_BANDS = 8
+MOST_SYMBOLS = 1 << 17
+"""They give a symbol rate within 4 ppm."""
+LEAST_LIKENESS = 30
+"""Over the median of all shifts. By chance the highest of 100,000 is near 20."""
+
+
+class Band(NamedTuple):
+    centre: float
+    width: float
+
+
+class Candidate(NamedTuple):
+    likeness: float
+    symbol_rate: float
+    centre: float
+
+
+def wrapped(frequency: float) -> float:
+    return (frequency + 0.5) % 1 - 0.5
+
+
+class Spectrum:
+    """Of the louder parts of an excerpt. `density` is from -1/2 on, relative to full scale."""
+
+    def __init__(self, excerpt: NDArray[np.complex64]):
+        self._excerpt = excerpt
+        lines = int(np.clip(2 ** int(np.log2(len(excerpt) / LEAST_SEGMENTS + 1)), 16, LINES))
+        powers = np.nan_to_num(piece_powers(excerpt[: len(excerpt) // lines * lines], lines))
+        self.silent = not powers.any()
+        # The second highest, since a spike lies in one segment.
+        ranked = np.sort(powers[powers > 0])[-2:][:1].tolist() or [1.0]
+        self._rms = np.sqrt(ranked[0])
+        low = min(powers.min(initial=ranked[0]), ranked[0])
+        starts = lines * np.flatnonzero(powers >= low + 0.3 * (ranked[0] - low))
+        self._loud = (starts[0], starts[-1] + lines) if len(starts) else (0, 0)
+        taper = np.hanning(lines).astype(np.float32)
+        total = np.full(lines, 1e-12)
+        for start in starts:
+            total += abs(fft.fft(self._tame(start, start + lines) * taper)) ** 2
+        self._relative = fft.fftshift(total) / (max(len(starts), 1) * (taper @ taper))
+        self.density = self._relative * self._rms**2
+        # The median takes out tones and DC; the mean, most of what chance adds.
+        self._without_lines = ndimage.median_filter(self._relative, 7, mode="wrap")
+        self._scales = [self._smoothed(max(400 // (len(starts) + 1), 1) * k) for k in (1, 8)]
+        self.floor = float(np.percentile(self._scales[0], 3))
+
+    def _tame(self, start: int, stop: int) -> NDArray[np.complex64]:
+        """At about unit power, with no blanks and no spikes."""
+        with np.errstate(all="ignore"):
+            parts = self._excerpt[start:stop].view(np.float32) / np.float32(self._rms)
+        return np.clip(np.nan_to_num(parts, copy=False), -1e3, 1e3, out=parts).view(np.complex64)
+
+    def _smoothed(self, lines: int) -> NDArray[np.float64]:
+        size = min(lines, len(self._relative) // 8) | 1
+        return abs(ndimage.uniform_filter1d(self._without_lines, size, mode="wrap"))
+
+    def strongest_line(self) -> float | None:
+        """The frequency of a tone that stands 15 dB over its neighbours."""
+        line = int(self._relative.argmax())
+        around = np.take(self._relative, range(line - 16, line + 17), mode="wrap")
+        return line / len(self._relative) - 0.5 if around.max() > 30 * np.median(around) else None
+
+    def power_at(self, band: Band) -> float:
+        lines = len(self._relative)
+        first = round((band.centre - band.width / 2 + 0.5) * lines)
+        span = range(first, first + max(round(band.width * lines), 1))
+        return float(np.take(self._without_lines, span, mode="wrap").sum())
+
+    def bands(self) -> list[Band]:
+        """The strongest first. Echoes ripple a band, so it is cut at several heights."""
+        found: list[Band] = []
+        for smooth in self._scales:
+            for height in 0.06, 0.2, 0.5, 0.0:
+                level = max(
+                    self.floor + height * (smooth.max() - self.floor), LEAST_RISE * self.floor
+                )
+                for band in sorted(runs_of(smooth > level), key=self.power_at)[::-1][:3]:
+                    near = (abs(b.centre - band.centre) + abs(b.width - band.width) for b in found)
+                    if band.width > NARROWEST and min(near, default=1) > 0.25 * band.width:
+                        found.append(band)
+        return found[:MOST_BANDS]
+
+    def candidates(self) -> list[Candidate]:
+        """Signals that show a symbol rate, the clearest first."""
+        found: list[Candidate] = []
+        for one in sorted(map(self._measure, self.bands()), reverse=True):
+            known = any(
+                abs(one.symbol_rate / other.symbol_rate - 1) < 1e-3
+                and abs(wrapped(one.centre - other.centre)) < 0.2 * one.symbol_rate
+                for other in found
+            )
+            if one.likeness > LEAST_LIKENESS and not known:
+                found.append(one)
+        return found
+
+    def _measure(self, band: Band) -> Candidate:
+        first, last = self._loud
+        count = min(last - first, int(MOST_SYMBOLS / band.width))
+        size = fft.next_fast_len(count * (2 if count * band.width < MOST_SYMBOLS / 4 else 1))
+        half = int(min(0.75 * band.width, 0.5) * size)
+        places = round(band.centre * size) + np.arange(-half, half, dtype=np.int32)
+        values = fft.fft(self._tame(first, first + count), size, overwrite_x=True)[places % size]
+        # Each line counts by its phase alone, and by how much of it is signal.
+        trust = np.sqrt(np.maximum(1 - self.floor / self._scales[0], 0), dtype=np.float32)
+        lines = (places * (len(trust) / size) + len(trust) / 2).astype(np.int32) % len(trust)
+        values *= trust[lines] / (abs(values) + 1e-20)
+        length = fft.next_fast_len(2 * half + 1)
+        lower, upper = (fft.fft(part, length) for part in (values[:half], values[half:]))
+        alike = np.roll(abs(fft.ifft(upper * lower.conj())) ** 2, half)
+        least = int(0.55 * band.width * size)
+        alike = alike[least : int(min(1.3 * band.width, 0.73) * size)]
+        if len(alike) < 3:
+            return Candidate(0, band.width, band.centre)
+        top = 1 + int(alike[1:-1].argmax())
+        before, peak, after = np.sqrt(alike[top - 1 : top + 2])
+        shift = np.clip((after - before) / (4 * peak - 2 * before - 2 * after + 1e-20), -0.5, 0.5)
+        rate = float(least + top + shift) / size
+        return Candidate(peak**2 / (np.median(alike) + 1e-20), rate, self._centre(band, rate))
+
+    def _centre(self, band: Band, rate: float) -> float:
+        """Where a band of this symbol rate holds most, counted in decibels."""
+        lines = len(self._relative)
+        width = max(round(1.2 * rate * lines), 1)
+        held = ndimage.uniform_filter1d(np.log(self._scales[0] + 1e-12), width, mode="wrap")
+        reach = int(0.4 * rate * lines)
+        near = round((band.centre + 0.5) * lines) + np.arange(-reach, reach + 1)
+        return wrapped(near[held[near % lines].argmax()] / lines - 0.5)
+
+
+def runs_of(above: NDArray[Any]) -> list[Band]:
+    """The stretches of a cyclic row of lines for which `above` holds."""
+    lines, turn = len(above), int(above.argmin())
+    edges = np.flatnonzero(np.diff(np.roll(above, -turn), prepend=False, append=False)) + turn
+    return [
+        Band(wrapped((first + last - 1) / (2 * lines) - 0.5), (last - first) / lines)
+        for first, last in edges.reshape(-1, 2).tolist()
+    ]

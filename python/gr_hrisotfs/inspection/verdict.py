@@ -1,0 +1,160 @@
+"""What a finding means to the user, in a few sentences."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..files.metadata import AirFormat
+from ..symptoms import MIRRORED, clipping_note
+from .hearing import Hearing, Settings
+from .search import Finding
+
+RUINOUS_CLIPPING = 0.05
+"""A share of the parts. Of a Gaussian signal, it leaves distortion 19 dB down."""
+LEAST_SNR_DB = 5
+"""For QPSK with conv."""
+STRAY_ECHO = 0.05
+"""Of the strongest path. Beyond the window, it leaves the detector 13 dB at most."""
+NOT_THERE = "our signal is not there"
+
+
+class Means(NamedTuple):
+    """Of a Hearing's series."""
+
+    time_s: float
+    carrier_offset_hz: float
+    clock_offset_ppm: float
+    field_snr_db: float
+    snr_db: float
+    linewidth_hz: float
+    valid: float
+
+
+def means_of(hearing: Hearing) -> Means:
+    return Means(*hearing.series.means())
+
+
+def differences(told: Settings, found: Finding, datatype: str | None = None) -> list[str]:
+    """How the signal differs from what was given."""
+    given, air = told.air, found.hearing.settings.air
+    pairs = {
+        "the format": (found.datatype, datatype),
+        "the symbol rate": (
+            f"{air.waveform.sample_rate:.10g}",
+            f"{given.waveform.sample_rate:.10g}",
+        ),
+        "the carrier's offset": (f"{air.offset_hz:+,.0f} Hz", f"{given.offset_hz:+,.0f} Hz"),
+        "the modulation": (air.waveform.modulation, given.waveform.modulation),
+        "the FEC": (code_name(air), code_name(given)),
+    }
+    return [
+        f"{name} is {now}, not {before}" for name, (now, before) in pairs.items() if now != before
+    ]
+
+
+def code_name(air: AirFormat) -> str:
+    return air.fec + (" without interleaving" if air.fec != "none" and not air.interleave else "")
+
+
+def what_else_is_there(finding: Finding) -> str:
+    spectrum, rate = finding.spectrum, finding.hearing.settings.air.radio_rate
+    if spectrum.silent:
+        return "the samples are constant, not finite or too few; check the format and the driver"
+    if finding.candidates:
+        other = finding.candidates[0]
+        return (
+            f"a signal at {other.centre * rate:+,.0f} Hz shows a symbol rate of "
+            f"{other.symbol_rate * rate:.6g}, but no field of ours; "
+            "if it is ours, max_delay differs"
+        )
+    if (line := spectrum.strongest_line()) is not None:
+        return f"the strongest thing is a tone at {line * rate:+,.0f} Hz; check the frequency"
+    if bands := spectrum.bands():
+        return (
+            f"the strongest thing is a band {bands[0].width * rate:,.0f} Hz wide at "
+            f"{bands[0].centre * rate:+,.0f} Hz; check the frequency"
+        )
+    return "there is only noise; check the frequency, the gains and the antenna"
+
+
+def stray_echo(hearing: Hearing) -> str:
+    """Empty unless a strong path lies outside the receiver's window."""
+    if not hearing.example or not np.isfinite(hearing.example.rank[1]):
+        return ""
+    delays, _, power = hearing.delay_doppler()
+    waveform, profile = hearing.settings.air.waveform, power.max(axis=1)
+    strong = delays[profile > max(STRAY_ECHO, 30 / waveform.block_length)]
+    if not len(strong) or (strong[0] >= 0 and strong[-1] <= waveform.max_delay):
+        return ""
+    return (
+        f"the echoes spread over {strong[-1] - strong[0]} symbols, beyond the window of max_delay "
+        f"{waveform.max_delay}; raise that at both ends"
+    )
+
+
+def why_no_packet(hearing: Hearing, clipped: float) -> str:
+    """For a signal that is ours."""
+    waveform, means = hearing.settings.air.waveform, means_of(hearing)
+    period = waveform.core.block_period()
+    spacing = hearing.lone_spacing()
+    if spacing and min(abs(spacing - due) for due in (period, waveform.frame_length)) > 3:
+        return (
+            f"its fields are {spacing} symbols apart, and this grid's {period}; the grid differs, "
+            f"with about {spacing - period + waveform.block_length} cells"
+        )
+    if clipped > RUINOUS_CLIPPING:
+        return clipping_note(clipped)
+    if echo := stray_echo(hearing):
+        return echo
+    if means.field_snr_db < LEAST_SNR_DB:
+        needed = f"QPSK with conv needs {LEAST_SNR_DB} dB"
+        return f"its SNR of {means.field_snr_db:.1f} dB is too low; {needed}"
+    if hearing.with_channel < hearing.blocks / 2:
+        return "its pilots are not those expected; the grid's shape or the pattern differs"
+    return (
+        f"no modulation or code gives a packet at its SNR of {means.field_snr_db:.1f} dB; send a "
+        "lower modulation or conv, and check the waveform's other settings"
+    )
+
+
+def cause_of(finding: Finding, clipped: float) -> str:
+    """For a finding with no packet."""
+    if finding.hearing.is_ours:
+        return f"our signal is there, but {why_no_packet(finding.hearing, clipped)}"
+    return f"{NOT_THERE}: {what_else_is_there(finding)}"
+
+
+def headline(hearing: Hearing) -> str:
+    """For a hearing with packets."""
+    air = hearing.settings.air
+    return (
+        f"our signal is there: {air.waveform.modulation} with FEC {code_name(air)}, at "
+        f"{air.waveform.sample_rate:.10g} symbols a second and an offset of "
+        f"{air.offset_hz:+,.0f} Hz; {hearing.packets:,} of {hearing.blocks:,} blocks hold "
+        "a valid packet"
+    )
+
+
+def signal_notes(hearing: Hearing) -> list[str]:
+    """What the radios did to a signal that is ours."""
+    report, means = hearing.report, means_of(hearing)
+    seen = f"{means.snr_db:.1f} dB at the detector, " if hearing.with_channel else ""
+    notes = [
+        f"SNR {seen}{means.field_snr_db:.1f} dB in the fields; carrier "
+        f"{means.carrier_offset_hz:+,.0f} Hz, clock {means.clock_offset_ppm:+.1f} ppm"
+    ]
+    if report["mirrored"]:
+        notes.append(MIRRORED)
+    if "image_db" in report:
+        notes.append(f"an IQ imbalance, with an image of {report['image_db']:.0f} dB, is removed")
+    if report["tones"]:
+        notes.append("a steady tone is notched")
+    if hearing.packets and means.linewidth_hz > 1e-7 * hearing.settings.air.waveform.sample_rate:
+        notes.append(f"phase noise is followed, as of a linewidth of {means.linewidth_hz:.2g} Hz")
+    if hearing.packets and (echo := stray_echo(hearing)):
+        notes.append(echo)
+    if hearing.packets and hearing.locks > 1:
+        notes.append(
+            f"the signal was found {hearing.locks:,} times: it came in bursts, or samples were lost"
+        )
+    return notes

@@ -9,7 +9,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import count, islice
 from pathlib import Path
 
@@ -46,10 +46,10 @@ def stages() -> Maker:
     ]
 
 
-def radio() -> Maker:
+def radio(taps: Sequence[complex]) -> Maker:
     waveform = ho.radio_waveform()
     payload = np.random.default_rng(0).integers(0, 256, 400_000, np.uint8)
-    heard = Impairments(18, 0.025, 50, ECHOES)(through(payload, OtfsTransmitter(waveform)))
+    heard = Impairments(18, 0.025, 50, taps)(through(payload, OtfsTransmitter(waveform)))
 
     def make() -> Job:
         graph = gr.top_block()
@@ -64,7 +64,8 @@ CASES: dict[str, Callable[[], Maker]] = {
     "mp": lambda: detector(8, snr_db=14, detector="mp", blocks_per_frame=2),
     "whole link": lambda: lambda: LinkFlowgraph(link(snr_db=13, detector="ep"), 60).measure,
     "stages in turn": stages,
-    "OTFS Receiver, echoes": radio,
+    "OTFS Receiver, echoes": lambda: radio(ECHOES),
+    "OTFS Receiver, clean": lambda: radio([1]),
 }
 
 

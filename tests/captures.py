@@ -150,7 +150,7 @@ def record(form, samples, rate):
     return name, f"--radio-rate {rate}"
 
 
-FOREIGN = "noise", "dc", "tone", "fm", "ofdm"
+FOREIGN = "noise", "dc", "tone", "fm", "fm tone", "ofdm"
 
 
 def foreign(kind, count, seed=0):
@@ -160,6 +160,8 @@ def foreign(kind, count, seed=0):
         programme = signal.lfilter([0.02], [1, -0.99], rng.normal(size=count)) * 2.5
         swing = 0.0375 * (programme + 0.1 * tone(count, 19e3 / 2e6).real)
         wave = np.exp(2j * np.pi * np.cumsum(swing))
+    elif kind == "fm tone":
+        wave = np.exp(75j * tone(count, 1e3 / 2e6).real)
     elif kind == "ofdm":
         data = stock.vector_source_b(rng.integers(0, 256, count // 20).tolist())
         sink = stock.vector_sink_c()

@@ -12,15 +12,15 @@ HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
 
-/// out[m] += in[m] exp(j 2 pi turns m)
+/// out[m] += in[m] exp(j 2 pi turns m), for whole vectors.
 void add_turned(const Sample* in, double turns, std::size_t count, Sample* out)
 {
-    const Real step = splat(fraction(turns));
-    for (std::size_t m = 0; m < count; m += kLanes) {
-        const Complex rotation = phasor(iota(static_cast<int>(m)) * step);
+    Complex rotation = phasor(iota(0) * splat(fraction(turns)));
+    const Complex stride = phasor(splat(fraction(turns * kLanes)));
+    for (std::size_t m = 0; m < count; m += kLanes, rotation = rotation * stride) {
         store_samples(
-            add_mul(load_samples(out + m, count - m), load_samples(in + m, count - m), rotation),
-            out + m, count - m);
+            add_mul(load_samples(out + m, kLanes), load_samples(in + m, kLanes), rotation), out + m,
+            kLanes);
     }
 }
 
@@ -103,10 +103,18 @@ void FrameTiming::add_aligned(const std::vector<Mark>& marks, double clock)
 FrameTiming::Result FrameTiming::operator()(const std::vector<Mark>& marks)
 {
     transform(marks);
+    const double span = static_cast<double>(marks.back().block - marks[0].block) * block_period_;
+    const auto samples = marks.back().field.centred_position() - marks[0].field.centred_position();
+    const double drift = static_cast<double>(samples) / 2 - span;
     double clock = 0;
     for (std::size_t i = 0; marks.size() > 1 && i < sharpness_.size(); ++i) {
-        add_aligned(marks, clock_of(static_cast<double>(i)));
+        const double trial = clock_of(static_cast<double>(i));
         sharpness_[i] *= kMemory;
+        // The profiles are cyclic. On a large grid, a clock that is a whole period off fits too.
+        if (std::abs(trial * span - drift) > period_ / 2.0) {
+            continue;
+        }
+        add_aligned(marks, trial);
         for (std::size_t m = 1; m < sum_.size(); ++m) {
             sharpness_[i] += std::norm(sum_[m]);
         }

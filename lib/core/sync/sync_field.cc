@@ -13,13 +13,16 @@ namespace
 using Wide = std::complex<double>;
 
 constexpr int kPeriods = Waveform::kSyncRepeats - 1;
-// A wrong multiple of 1 / P scatters a field over all delays, and would have to leave seven
-// eighths of it in one half of them to pass this.
+// A wrong multiple of 1 / P scatters a field over all delays. On one path it leaves a quality of
+// 0.45 at most, or 0.55 if the signal is mirrored.
 constexpr double kRightMultiple = 0.75;
 // Noise passes this about once in 100,000 symbols; a field does from an SNR of -2 dB.
 constexpr double kLeastLikeness = 0.12;
 // A field that is a period off shows an SNR under this, however clean the signal.
 constexpr double kUnambiguousSnr = 10;
+// A narrow signal such as FM, whose few lines can pass for a field's, resembles itself by more than
+// this one symbol later. Three echoes in a row, as 1, 2, 1, bring a field to 0.67.
+constexpr double kNarrow = 0.8;
 constexpr double kHysteresis = 0.08;
 
 /// How the middle three periods of a field resemble each other, over all sampling phases.
@@ -197,42 +200,51 @@ std::vector<double> FieldFinder::find_echoes(double turns, double energy,
     return power;
 }
 
-/// Tries each multiple of 1 / P for the carrier, then a period earlier and later. A field from
-/// beyond the range can pass for a poor one within it, so those multiples are tried too.
+/// Tries each multiple of 1 / P for the carrier, then a period earlier and later.
 Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, double carrier)
 {
     const Sample dc = store.dc(position, std::min(extent_, 2 * kChunk));
-    const auto try_multiple = [&](int multiple) {
-        return measure(store, position, carrier + static_cast<double>(multiple) / period_, dc);
-    };
-    const auto in_range = [&](int multiple) {
-        return std::abs(carrier + static_cast<double>(multiple) / period_) < largest_carrier_;
-    };
+    const int length = kPeriods * period_;
+    filter_(store, {static_cast<double>(position + period_), 0, carrier, dc}, length + 1,
+            symbols_.data());
+    const Covariance neighbours = covariance(symbols_.data() + 1, symbols_.data(), length);
+    if (2 * std::abs(neighbours.plain) > kNarrow * neighbours.power) {
+        return {};
+    }
     Field best;
-    int chosen = 0;
-    for (int multiple = -period_; multiple < period_; ++multiple) {
-        if (in_range(multiple)) {
-            if (Field field = try_multiple(multiple); field.strength() > best.strength()) {
+    for (int multiple = -period_; multiple <= period_; ++multiple) {
+        const double guess = carrier + static_cast<double>(multiple) / period_;
+        if (std::abs(guess) < largest_carrier_) {
+            if (Field field = measure(store, position, guess, dc);
+                field.strength() > best.strength()) {
                 best = std::move(field);
-                chosen = multiple;
             }
         }
     }
     if (best.quality < 0.2) {
         return {};
     }
-    for (int multiple = -period_; multiple < period_; ++multiple) {
+    best = choose_period(store, std::move(best), 0);
+    if (!best.found() || is_alias(store, best)) {
+        return {};
+    }
+    best.dc = store.mean(best.position, extent_);
+    return best;
+}
+
+/// A field whose carrier is beyond the range can pass for a poor one within it.
+bool FieldFinder::is_alias(const SampleStore& store, const Field& field)
+{
+    for (int multiple = 1 - period_; multiple <= period_; ++multiple) {
         // One symbol rate away, the edge of the signal's band has the very same sequence.
-        const bool rival = best.quality < kRightMultiple || (multiple - chosen) % period_ == 0;
-        if (rival && !in_range(multiple) && try_multiple(multiple).strength() > best.strength()) {
-            return {};
+        if (multiple == period_ || (multiple != 0 && field.quality < kRightMultiple)) {
+            const double other = field.carrier + static_cast<double>(multiple) / period_;
+            if (measure(store, field.position, other, field.dc).strength() > field.strength()) {
+                return true;
+            }
         }
     }
-    best = choose_period(store, std::move(best), 0);
-    if (best.found()) {
-        best.dc = store.mean(best.position, extent_);
-    }
-    return best;
+    return false;
 }
 
 double FieldFinder::likeness(int symbol) const

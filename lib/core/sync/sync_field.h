@@ -73,6 +73,7 @@ private:
     Field measure(const SampleStore& store, std::int64_t position, double carrier, Sample dc);
     std::vector<double> find_echoes(double turns, double energy, std::vector<float>& profile) const;
     Field acquire(const SampleStore& store, std::int64_t position, double carrier);
+    bool is_alias(const SampleStore& store, const Field& field);
     Field choose_period(const SampleStore& store, Field field, double margin);
     double likeness(int symbol) const;
 

@@ -78,7 +78,7 @@ constexpr std::size_t kMostTones = 6;
 
 // A look at the spectrum costs as much as decoding a block, so it is taken only so often, and when
 // a glance at the window's end shows a strong tone or a rise in level.
-constexpr int kLookEvery = 64;
+constexpr int kLookEvery = 128;
 constexpr int kGlance = 1024;
 // The share of the power that resembles itself at a long lag. For 512 symbols of data its RMS is
 // 0.044, and it passes this once in ten million.

@@ -104,6 +104,7 @@ class Hearing:
         self._codec = _blocks.PacketCodec(waveform.core, air.fec, air.interleave)
         self.series = Series(7)
         self.blocks = self.packets = self.with_channel = self.longest_run = self.locks = 0
+        self._frames = self._ok = 0
         self.report: dict[str, Any] = {}
         """The synchroniser's, of the longest run."""
         self.example: Example | None = None
@@ -129,6 +130,8 @@ class Hearing:
                 kept = (array.copy() for array in (samples, out.bits[block], out.symbols[block]))
                 self.example = Example((valid, snr_db), *kept)
         self.blocks += len(frame.blocks)
+        self._frames += 1
+        self._ok += int(out.ok.sum())
         if len(frame.blocks) >= self.longest_run:
             self.longest_run, self.report = len(frame.blocks), report
         if self._last_field is not None and len(self._spacings) < MOST_SPACINGS:
@@ -145,12 +148,11 @@ class Hearing:
 
     @property
     def is_ours(self) -> bool:
-        """A field alone may be chance."""
-        return bool(self.packets or self.longest_run > 2 or self.lone_spacing() or self._has_pilots)
-
-    @property
-    def _has_pilots(self) -> bool:
-        return self.with_channel > self.blocks / 2
+        """A field may be chance, and so may a pair of them, with up to three blocks between."""
+        whole = min(self.settings.air.waveform.blocks_per_frame - 0.5, 5)
+        in_runs = self.longest_run > 1 and self.blocks > max(whole * self._frames, 5)
+        decoded = self._ok > self.blocks / 2
+        return bool(self.packets or in_runs or decoded or self.lone_spacing())
 
     def delay_doppler(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
         """Delays, Dopplers in hertz, and the power at each over the highest: the example against

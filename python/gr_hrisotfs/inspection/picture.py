@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ..files.output import Output
 from ..rates import BANDWIDTH
+from ..symptoms import NAMED_CLIPPING
 from .hearing import Hearing
 from .spectrum import Band, Spectrum, wrapped
 from .survey import Levels
@@ -47,13 +48,16 @@ def draw_spectrum(axes: Any, spectrum: Spectrum, hearing: Hearing) -> None:
     label = "our signal" if hearing.is_ours else "where ours was expected"
     edges = (band.centre - band.width / 2) * khz, (band.centre + band.width / 2) * khz
     axes.axvspan(*edges, color="C2" if hearing.is_ours else "C7", alpha=0.15, label=label)
-    axes.set(xlim=(-khz / 2, khz / 2), xlabel="From the radio's centre (kHz)", ylabel="dBFS")
+    axes.set(xlim=(-khz / 2, khz / 2), xlabel="From the radio's centre (kHz)", ylabel="dB")
 
 
 def draw_level(axes: Any, levels: Levels, rate: float) -> None:
     first, power, clipped, gaps = levels.series.columns()
     axes.plot(first / rate, decibels(power), linewidth=0.7)
-    for where, colour, label in (clipped > 1e-3, "C3", "clipping"), (gaps > 0, "k", "gap"):
+    for where, colour, label in (
+        (clipped >= NAMED_CLIPPING, "C3", "clipping"),
+        (gaps > 0, "k", "gap"),
+    ):
         if where.any():
             marks = first[where] / rate, np.full(where.sum(), 0.95 if colour == "C3" else 0.05)
             axes.plot(*marks, "|", color=colour, transform=axes.get_xaxis_transform(), label=label)
@@ -105,6 +109,7 @@ def draw(
     for name, axes in panels.items():
         axes.set_title(TITLES[name], fontsize=10)
         if not axes.has_data():
+            axes.set(xticks=[], yticks=[])
             axes.text(0.5, 0.5, "nothing to show", ha="center", transform=axes.transAxes)
         if axes.get_legend_handles_labels()[0]:
             axes.legend(fontsize=8, loc="best")

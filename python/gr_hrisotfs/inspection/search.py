@@ -50,7 +50,7 @@ def rank_of(hearing: Hearing) -> tuple[bool, bool, float]:
 def round_rate(symbol_rate: float, radio_rate: float) -> float:
     """What the transmitter was most likely told."""
     choices = [float(f"{symbol_rate:.{digits}g}") for digits in (2, 3)]
-    choices.insert(1, radio_rate / max(round(radio_rate / symbol_rate), 1))
+    choices.insert(1, radio_rate / float(f"{radio_rate / symbol_rate:.2g}"))
     near = (rate for rate in choices if abs(rate / symbol_rate - 1) < CLOCK_REACH)
     return next(near, float(f"{symbol_rate:.6g}"))
 
@@ -112,6 +112,8 @@ def centred(hearing: Hearing) -> Settings:
     centre_hz = (
         wrapped((air.offset_hz + hearing.report["carrier_offset_hz"]) / radio_rate) * radio_rate
     )
+    if hearing.report["mirrored"] and centre_hz * air.offset_hz > 0:
+        centre_hz = -centre_hz  # where it was before I and Q were swapped
     step = 10 ** np.floor(np.log10(symbol_rate / 100))
     near = abs(centre_hz) < 0.9 * DEFAULT_CARRIER * symbol_rate
     offset_hz = (

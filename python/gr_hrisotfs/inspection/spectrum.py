@@ -87,7 +87,7 @@ class Spectrum:
         return float(np.take(self._without_lines, span, mode="wrap").sum())
 
     def bands(self) -> list[Band]:
-        """The strongest first. Echoes ripple a band, so it is cut at several heights."""
+        """Echoes ripple a band, so it is cut at several heights."""
         found: list[Band] = []
         for smooth in self._scales:
             for height in 0.06, 0.2, 0.5, 0.0:

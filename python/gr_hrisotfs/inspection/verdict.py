@@ -57,22 +57,24 @@ def code_name(air: AirFormat) -> str:
 
 
 def what_else_is_there(finding: Finding) -> str:
-    spectrum, rate = finding.spectrum, finding.hearing.settings.air.radio_rate
+    spectrum, air = finding.spectrum, finding.hearing.settings.air
+    rate = air.radio_rate
     if spectrum.silent:
         return "the samples are constant, not finite or too few; check the format and the driver"
-    if finding.candidates:
-        other = finding.candidates[0]
+    for other in finding.candidates:
+        if abs(other.symbol_rate * air.samples_per_symbol - 1) > 1e-3:
+            continue
         return (
-            f"a signal at {other.centre * rate:+,.0f} Hz shows a symbol rate of "
-            f"{other.symbol_rate * rate:.6g}, but no field of ours; "
-            "if it is ours, max_delay differs"
+            f"a signal at {other.centre * rate:+,.0f} Hz has the given symbol rate, but not the "
+            "field; if it is ours, max_delay differs or it is too weak"
         )
     if (line := spectrum.strongest_line()) is not None:
         return f"the strongest thing is a tone at {line * rate:+,.0f} Hz; check the frequency"
     if bands := spectrum.bands():
+        band = max(bands, key=spectrum.power_at)
         return (
-            f"the strongest thing is a band {bands[0].width * rate:,.0f} Hz wide at "
-            f"{bands[0].centre * rate:+,.0f} Hz; check the frequency"
+            f"the strongest thing is a band {band.width * rate:,.0f} Hz wide at "
+            f"{band.centre * rate:+,.0f} Hz; check the frequency"
         )
     return "there is only noise; check the frequency, the gains and the antenna"
 

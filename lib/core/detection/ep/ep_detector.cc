@@ -10,6 +10,7 @@
 // Where errors can come in bursts, a search for them takes over once they are few (burst_search.h).
 #include "detection/detector.h"
 #include "detection/ep/burst_search.h"
+#include "detection/ep/carrier_slip.h"
 #include "detection/ep/equalizer.h"
 #include "detection/ep/llr_tempering.h"
 #include "detection/ep/prior.h"
@@ -53,13 +54,20 @@ public:
           weighted_(make_plane(waveform)), gain_(rows_), scale_(rows_), precision_(rows_),
           posterior_(rows_), bursts_(waveform, settings.max_doppler)
     {
+        if (CarrierSlip::possible(waveform)) {
+            slip_.emplace(waveform);
+        }
     }
 
     void decode(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) override
     {
         estimator_.start(y, paths_of(hint), rank, estimate.channel);
+        const Plane* mended = without_slip(y, estimate.channel);
+        if (mended != nullptr) {
+            estimator_.start(*mended, paths_of(hint), rank, estimate.channel);
+        }
         phase_.reset(hint != nullptr ? hint->phase_walk : 0);
-        iterate(y, std::nullopt, estimate);
+        iterate(mended != nullptr ? *mended : y, std::nullopt, estimate);
     }
 
     void detect(const Plane& y, Estimate& estimate) override
@@ -86,15 +94,31 @@ public:
 private:
     Evidence evidence() const { return {&weighted_, &precision_, nullptr}; }
 
+    /// Knowing the pilots alone.
+    void begin(const Plane& y, const Channel& channel)
+    {
+        estimator_.adopt(channel.taps);
+        estimator_.subtract_pilots(y);
+        prior_.reset();
+    }
+
+    const Plane* without_slip(const Plane& y, const Channel& channel)
+    {
+        if (!slip_ || total_power(channel.taps) == 0) {
+            return nullptr;
+        }
+        begin(y, channel);
+        equalize(prior_.grid(), estimator_.pilots().variance, channel);
+        return slip_->undo(y, weighted_);
+    }
+
     void iterate(const Plane& y, std::optional<float> known_noise, Estimate& estimate)
     {
         Channel& channel = estimate.channel;
         estimate.iterations = 0;
         estimate.uncertainty = 1;
         estimate.locked = false;
-        estimator_.adopt(channel.taps);
-        estimator_.subtract_pilots(y);
-        prior_.reset();
+        begin(y, channel);
         StoppingRule stopping(joint_ && !known_noise);
         float refit = 0;
         bool search = false;
@@ -268,6 +292,7 @@ private:
     RowValues precision_;
     RowValues posterior_; ///< its variance
     BurstSearch bursts_;
+    std::optional<CarrierSlip> slip_;
 };
 
 } // namespace

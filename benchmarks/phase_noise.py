@@ -17,6 +17,17 @@ LINKS = {"qpsk": 13, "16qam": 21, "64qam": 28}
 NOISES = "none", "tr38803", "10", "100", "1000"
 """A mask, or a linewidth in hertz."""
 BATCH = 50
+SETTINGS = {
+    "delay_bins": 256,
+    "doppler_bins": 16,
+    "sample_rate": 20e6,
+    "pattern": "proposed",
+    "pilot_gap_db": 6,
+    "blocks_per_frame": 4,
+    "speed_kmh": 240,
+    "paths": 3,
+    "snr_mode": "frame",
+}
 
 
 def oscillator(noise: str, count: int, rate: float, rng: np.random.Generator) -> NDArray[Any]:
@@ -32,9 +43,7 @@ def oscillator(noise: str, count: int, rate: float, rng: np.random.Generator) ->
 
 def errors_of(modulation: str, noise: str, frames: range) -> NDArray[Any]:
     """The wrong bits, all bits, the blocks that are not ok, the iterations, and all blocks."""
-    link = ho.Experiment.from_settings(
-        modulation=modulation, snr_db=LINKS[modulation], blocks_per_frame=4, speed_kmh=240, paths=3
-    )
+    link = ho.Experiment.from_settings(modulation=modulation, snr_db=LINKS[modulation], **SETTINGS)
     waveform, scenario = link.waveform, link.scenario
     sensor, surface = (
         ho.hris.Sensor(waveform, scenario),

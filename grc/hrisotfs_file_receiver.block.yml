@@ -44,6 +44,16 @@ parameters:
   label: Radio Rate (Hz)
   dtype: raw
   default: None
+- id: offset_hz
+  label: Offset (Hz)
+  dtype: real
+  default: '0'
+  hide: part
+- id: max_carrier_hz
+  label: Max Carrier (Hz)
+  dtype: raw
+  default: None
+  hide: part
 inputs:
 - label: in
   domain: stream
@@ -60,7 +70,8 @@ asserts:
 - ${ gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
 - ${ 1 <= threads <= 64 }
 - ${ max_doppler_hz is None or 0 <= max_doppler_hz <= waveform.doppler_limit_hz }
-- ${ gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate) > 0 }
+- ${ gr_hrisotfs.rates.checked_offset(offset_hz, gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate, offset_hz), waveform.sample_rate, False) is not None }
+- ${ gr_hrisotfs.rates.checked_carrier_range(max_carrier_hz, waveform.sample_rate) >= 0 }
 templates:
   imports: import gr_hrisotfs.blocks
   make: |-
@@ -71,7 +82,9 @@ templates:
         interleave=${interleave},
         max_doppler_hz=${max_doppler_hz},
         threads=${threads},
-        radio_rate=${radio_rate})
+        radio_rate=${radio_rate},
+        offset_hz=${offset_hz},
+        max_carrier_hz=${max_carrier_hz})
 documentation: |
   An OTFS Receiver that puts each packet of a file in its place, with zeros for lost ones. The
   file gets its name when the program ends; the examples show how to end once it is whole,
@@ -86,6 +99,10 @@ documentation: |
       bins.
   Threads: 1 to 64. The output is the same for any number.
   Radio Rate (Hz): 1.4 to 2000 times the Sample Rate of the waveform. None stands for twice.
+  Offset (Hz): the signal's centre above the radio's; 0.8 of the Sample Rate clears the DC
+      spike. If the Radio Rate is None, it becomes the least multiple that holds the signal.
+  Max Carrier (Hz): how far the carrier is sought either way, up to 30% of the Sample Rate of
+      the waveform. None stands for 10%.
 
   Inputs
   in: samples at the Radio Rate.

@@ -53,6 +53,11 @@ parameters:
   dtype: int
   default: '4456448'
   hide: part
+- id: offset_hz
+  label: Offset (Hz)
+  dtype: real
+  default: '0'
+  hide: part
 outputs:
 - label: out
   domain: stream
@@ -61,10 +66,10 @@ asserts:
 - ${ waveform.sync }
 - ${ gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
 - ${ 1e-6 <= amplitude <= 1e6 }
-- ${ gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate) > 0 }
 - ${ repeats >= 1 }
 - ${ 0 <= buffer_samples <= 2**18 }
 - ${ flush_samples >= 0 }
+- ${ gr_hrisotfs.rates.checked_offset(offset_hz, gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate, offset_hz), waveform.sample_rate, True) is not None }
 templates:
   imports: import gr_hrisotfs.blocks
   make: |-
@@ -77,7 +82,8 @@ templates:
         radio_rate=${radio_rate},
         repeats=${repeats},
         buffer_samples=${buffer_samples},
-        flush_samples=${flush_samples})
+        flush_samples=${flush_samples},
+        offset_hz=${offset_hz})
 documentation: |
   An OTFS Transmitter that sends one file with its size, and ends when that has left the
   radio's driver. The waveform needs its Sync Field.
@@ -94,6 +100,8 @@ documentation: |
       Bursts are padded to fill them, and a stream begins with that much silence and 0.1 s.
   Flush: the most samples of silence to send after the end, since drivers discard their queues.
       4456448 serves every common one; less is sent if the radio's pace shows a shorter queue.
+  Offset (Hz): the signal's centre above the radio's; 0.8 of the Sample Rate clears the DC
+      spike. If the Radio Rate is None, it becomes the least multiple that holds the signal.
 
   Outputs
   out: samples at the Radio Rate.

@@ -50,6 +50,16 @@ parameters:
   label: Radio Rate (Hz)
   dtype: raw
   default: None
+- id: offset_hz
+  label: Offset (Hz)
+  dtype: real
+  default: '0'
+  hide: part
+- id: max_carrier_hz
+  label: Max Carrier (Hz)
+  dtype: raw
+  default: None
+  hide: part
 inputs:
 - label: in
   domain: stream
@@ -73,7 +83,8 @@ asserts:
 - ${ gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
 - ${ 1 <= threads <= 64 }
 - ${ max_doppler_hz is None or 0 <= max_doppler_hz <= waveform.doppler_limit_hz }
-- ${ gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate) > 0 }
+- ${ gr_hrisotfs.rates.checked_offset(offset_hz, gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate, offset_hz), waveform.sample_rate, False) is not None }
+- ${ gr_hrisotfs.rates.checked_carrier_range(max_carrier_hz, waveform.sample_rate) >= 0 }
 templates:
   imports: import gr_hrisotfs.blocks
   make: |-
@@ -84,7 +95,9 @@ templates:
         pdus=${pdus},
         max_doppler_hz=${max_doppler_hz},
         threads=${threads},
-        radio_rate=${radio_rate})
+        radio_rate=${radio_rate},
+        offset_hz=${offset_hz},
+        max_carrier_hz=${max_carrier_hz})
 documentation: |
   OTFS Synchronizer, JCEDD Receiver and Packet Decoder in one block. Its reading() method
   gives lock, offsets, SNR and packet counts. The waveform needs its Sync Field.
@@ -98,6 +111,10 @@ documentation: |
       bins.
   Threads: 1 to 64. The output is the same for any number.
   Radio Rate (Hz): 1.4 to 2000 times the Sample Rate of the waveform. None stands for twice.
+  Offset (Hz): the signal's centre above the radio's; 0.8 of the Sample Rate clears the DC
+      spike. If the Radio Rate is None, it becomes the least multiple that holds the signal.
+  Max Carrier (Hz): how far the carrier is sought either way, up to 30% of the Sample Rate of
+      the waveform. None stands for 10%.
 
   Inputs
   in: samples at the Radio Rate.
@@ -106,6 +123,6 @@ documentation: |
   bytes: the payloads that pass their CRC, each begun by a packet tag. Lost ones are left out.
   pdus: each PDU, or stream of up to 1 MiB, whose packets all arrived.
   sync: a dictionary for each frame, and when the signal is lost: locked, position, blocks,
-      carrier_offset_hz, clock_offset_ppm, snr_db.
+      carrier_offset_hz, clock_offset_ppm, snr_db, mirrored, tones, and image_db if one is removed.
   report: the JCEDD Receiver's dictionary for each block.
 file_format: 1

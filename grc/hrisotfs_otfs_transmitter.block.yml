@@ -78,6 +78,11 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: offset_hz
+  label: Offset (Hz)
+  dtype: real
+  default: '0'
+  hide: part
 inputs:
 - label: bytes
   domain: stream
@@ -97,9 +102,9 @@ asserts:
 - ${ gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
 - ${ 0 <= stream < 2**32 }
 - ${ total_bytes >= 0 }
-- ${ gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate) > 0 }
 - ${ 0 <= buffer_samples <= 2**18 }
 - ${ flush_samples >= 0 }
+- ${ gr_hrisotfs.rates.checked_offset(offset_hz, gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate, offset_hz), waveform.sample_rate, True) is not None }
 templates:
   imports: import gr_hrisotfs.blocks
   make: |-
@@ -114,7 +119,8 @@ templates:
         total_bytes=${total_bytes},
         radio_rate=${radio_rate},
         buffer_samples=${buffer_samples},
-        flush_samples=${flush_samples})
+        flush_samples=${flush_samples},
+        offset_hz=${offset_hz})
 documentation: |
   Packet Encoder, OTFS Modulator, OTFS Pulse Shaper, a resampler and OTFS Radio Feed in one
   block. The waveform needs its Sync Field.
@@ -135,6 +141,8 @@ documentation: |
       Bursts are padded to fill them, and a stream begins with that much silence and 0.1 s.
   Flush: the most samples of silence to send after the end, since drivers discard their queues.
       4456448 serves every common one; less is sent if the radio's pace shows a shorter queue.
+  Offset (Hz): the signal's centre above the radio's; 0.8 of the Sample Rate clears the DC
+      spike. If the Radio Rate is None, it becomes the least multiple that holds the signal.
 
   Inputs
   bytes: the payload.

@@ -35,10 +35,10 @@ templates:
   imports: import gr_hrisotfs.blocks
   make: gr_hrisotfs.blocks.RecordingSource(path=${path}, datatype=${datatype})
 documentation: |
-  Plays a SigMF recording or archive, or a raw file, once and as fast as it is taken.
+  Plays a recording, once and as fast as it is taken.
 
   Parameters
-  File: a .sigmf-meta file, a .sigmf archive, or raw samples.
+  File: a .sigmf-meta file, a .sigmf archive, a WAV file, a File Meta Sink's file, or raw samples.
   Raw Format: of a raw file whose suffix does not tell it.
 
   Outputs

@@ -141,7 +141,52 @@ parameters:
   dtype: raw
   default: ()
   hide: part
-value: ${ gr_hrisotfs.LiveScenario(snr_db=snr_db, snr_mode=snr_mode, sensing_snr_db=sensing_snr_db, speed_kmh=speed_kmh, carrier_hz=carrier_hz, paths=paths, gain_correlation=gain_correlation, elements_x=elements_x, elements_y=elements_y, rf_chains=rf_chains, bs_antennas=bs_antennas, bs_position_m=bs_position_m, seed=seed, profile=profile, delay_spread_ns=delay_spread_ns, fractional_delays=fractional_delays, rays=rays, frames_per_draw=frames_per_draw, drive=drive, activation=activation, bs_fading=bs_fading, element_spacing=element_spacing, element_pattern=element_pattern, least_amplitude=least_amplitude, states=states) }
+- id: linewidth_hz
+  label: Linewidth (Hz)
+  category: Radios
+  dtype: real
+  default: '0'
+  hide: part
+- id: phase_mask
+  label: Phase Mask
+  category: Radios
+  dtype: string
+  default: none
+  options:
+  - none
+  - tr38803
+  hide: part
+- id: image_db
+  label: Image (dB)
+  category: Radios
+  dtype: raw
+  default: None
+  hide: part
+- id: backoff_db
+  label: Back-off (dB)
+  category: Radios
+  dtype: raw
+  default: None
+  hide: part
+- id: rapp_smoothness
+  label: Rapp Smoothness
+  category: Radios
+  dtype: real
+  default: '2'
+  hide: ${ 'all' if backoff_db is None else 'part' }
+- id: adc_bits
+  label: ADC Bits
+  category: Radios
+  dtype: int
+  default: '0'
+  hide: part
+- id: adc_headroom_db
+  label: ADC Headroom (dB)
+  category: Radios
+  dtype: real
+  default: '14'
+  hide: ${ 'part' if adc_bits else 'all' }
+value: ${ gr_hrisotfs.LiveScenario(snr_db=snr_db, snr_mode=snr_mode, sensing_snr_db=sensing_snr_db, speed_kmh=speed_kmh, carrier_hz=carrier_hz, paths=paths, gain_correlation=gain_correlation, elements_x=elements_x, elements_y=elements_y, rf_chains=rf_chains, bs_antennas=bs_antennas, bs_position_m=bs_position_m, seed=seed, profile=profile, delay_spread_ns=delay_spread_ns, fractional_delays=fractional_delays, rays=rays, frames_per_draw=frames_per_draw, drive=drive, activation=activation, bs_fading=bs_fading, element_spacing=element_spacing, element_pattern=element_pattern, least_amplitude=least_amplitude, states=states, linewidth_hz=linewidth_hz, phase_mask=phase_mask, image_db=image_db, backoff_db=backoff_db, rapp_smoothness=rapp_smoothness, adc_bits=adc_bits, adc_headroom_db=adc_headroom_db) }
 templates:
   imports: import gr_hrisotfs
   var_make: |-
@@ -170,7 +215,14 @@ templates:
         element_spacing=${element_spacing},
         element_pattern=${element_pattern},
         least_amplitude=${least_amplitude},
-        states=${states})
+        states=${states},
+        linewidth_hz=${linewidth_hz},
+        phase_mask=${phase_mask},
+        image_db=${image_db},
+        backoff_db=${backoff_db},
+        rapp_smoothness=${rapp_smoothness},
+        adc_bits=${adc_bits},
+        adc_headroom_db=${adc_headroom_db})
   callbacks:
   - request('snr_db', ${snr_db})
   - request('speed_kmh', ${speed_kmh})
@@ -213,4 +265,11 @@ documentation: |
   Element Pattern: an element's power falls as this power of the cosine off the normal.
   Least Amplitude: below 1, an element's amplitude depends on its phase, and falls to this.
   States: all that an element can do, as pairs of gain (dB) and phase (degrees).
+  Linewidth (Hz): of each end's free-running oscillator, whose phase is a random walk.
+  Phase Mask: tr38803 is the phase noise of 3GPP TR 38.803 at the carrier. It excludes a linewidth.
+  Image (dB): of the BS's IQ imbalance, over the signal, such as -25. None for no image.
+  Back-off (dB): of the user's Rapp amplifier: its saturation over the RMS. None for a linear one.
+  Rapp Smoothness: p; the larger, the harder the amplifier limits.
+  ADC Bits: of the BS's converter, 1 to 24. 0 for none.
+  ADC Headroom (dB): its full scale over the RMS. It clips beyond that.
 file_format: 1

@@ -1,5 +1,6 @@
 """What radios and recorders do to a signal, in NumPy and stock blocks; none of it by our code."""
 
+import hashlib
 import json
 import struct
 from dataclasses import dataclass, field
@@ -119,6 +120,18 @@ def write_sigmf(stem, samples, rate, kind="cf32", **more):
     info = {"core:datatype": datatype, "core:sample_rate": rate, "core:version": "1.2.0", **more}
     Path(f"{stem}.sigmf-meta").write_text(json.dumps({"global": info, "captures": []}))
     return f"{stem}.sigmf-meta"
+
+
+def write_collection(chains, rates=(20e6,), as_lists=False):
+    streams = []
+    for number, samples in enumerate(chains):
+        name = write_sigmf(f"ch.{number}", samples.copy(), rates[number % len(rates)])
+        entry = {
+            "name": f"ch.{number}",
+            "hash": hashlib.sha512(Path(name).read_bytes()).hexdigest(),
+        }
+        streams.append(list(entry.values()) if as_lists else entry)
+    Path("all.sigmf-collection").write_text(json.dumps({"collection": {"core:streams": streams}}))
 
 
 def write_meta_sink(name, samples, rate, segment=30_000, detached=False, close=True):

@@ -50,7 +50,11 @@ def radio(drivers, compiled, tmp_path, monkeypatch):
 
     def call(line, status=0, **options):
         name, *words = line.split()
-        program = [*COMMAND, name] if name in ("tx", "rx") else [sys.executable, compiled / name]
+        program = (
+            [*COMMAND, name]
+            if name in ("tx", "rx", "inspect")
+            else [sys.executable, compiled / name]
+        )
         options = {"env": os.environ | drivers, "capture_output": True, "text": True} | options
         done = subprocess.run([*program, *words], timeout=120, **options)
         assert done.returncode == status, done.stderr
@@ -359,3 +363,25 @@ def test_no_other_module_is_loaded(radio, drivers):
     )
     assert "libfile_cable.so" in out
     assert "HackRF" not in out
+
+
+@real_time
+def test_off_centre_the_radio_is_tuned_beside_the_frequency(radio, payload):
+    sent = payload(20_000)
+    radio(f"tx sent {CABLE} --frequency 1e9 --offset-hz 8e5")
+    wanted = {"rate": "3000000", "frequency": "999200000", "bandwidth": "2950000"}
+    assert settings() == wanted
+    radio(f"rx {CABLE} got --frequency 1e9 --offset-hz 8e5")
+    assert (Path("got").read_bytes(), settings()) == (sent, wanted)
+
+
+@real_time
+def test_inspect_and_rx_find_the_command_for_a_radio(radio, payload, cli):
+    sent = payload(20_000)
+    cli("tx sent air.cf32 --fec conv --symbol-rate 5e5 --radio-rate 2e6 --offset-hz 3e5")
+    out = radio(f"inspect {CABLE} --frequency 1e9 --seconds 0.4 --json")
+    command = json.loads(out.splitlines()[0])["command"]
+    assert "--frequency 1000300000" in command
+    assert command in radio(f"rx {CABLE} payload.bin --frequency 1e9 --seconds 1", 1)
+    radio(command.removeprefix("hrisotfs "))
+    assert Path("payload.bin").read_bytes() == sent

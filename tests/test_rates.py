@@ -40,7 +40,7 @@ def test_each_end_agrees_with_resampling_by_fft(rate):
     for samples, given_rate in (by_fft(ours, rate, 2e6), None), (by_fft(plain, 2e6, rate), rate):
         receiver = blocks.OtfsReceiver(waveform, radio_rate=given_rate)
         assert np.array_equal(through(samples, receiver, kind=np.uint8), PAYLOAD)
-        assert receiver.reading().snr_db > 42
+        assert receiver.synchronizer.totals().latest.snr_db > 42
     assert np.sum(abs(ours) ** 2) / rate == pytest.approx(np.sum(abs(plain) ** 2) / 2e6, rel=0.01)
 
 

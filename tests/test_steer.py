@@ -9,6 +9,7 @@ import pytest
 from gnuradio import blocks as stock
 
 import gr_hrisotfs as ho
+from captures import write_collection
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.hris.place import SchedulePlace
 from gr_hrisotfs.seeds import complex_normal
@@ -39,6 +40,9 @@ def test_steer_finds_each_preamble_and_its_beam(cli, rng):
     Path("chains.sigmf-meta").write_text(json.dumps({"global": info}))
     assert cli("steer chains.sigmf-meta phases.npy")[0] == 0
     assert cli("steer chains.sigmf-meta phases.csv")[0] == 0
+    write_collection(np.fromfile("chains.sigmf-data", np.complex64).reshape(-1, 8).T, [20e6 - 0.01])
+    assert cli("steer all.sigmf-collection apart.npy")[0] == 0
+    assert np.array_equal(np.load("apart.npy"), np.load("phases.npy"))
     phases, table = np.load("phases.npy"), np.genfromtxt("phases.csv", delimiter=",", names=True)
     assert phases.shape == (6 * 20, 4096)
     assert np.allclose(table["x2y5"], phases[:, 2 * 64 + 5], atol=1e-4)

@@ -247,7 +247,7 @@ def test_memory_is_flat_over_a_long_recording_and_behind_a_slow_reader(cli):
         ("tx old absent/air.sigmf-meta", None, "cannot be written"),
         ("tx old /dev/full --format cf32", None, "No space left"),
         ("tx old air.ci16 --format cf32", None, "is named as ci16"),
-        ("tx old air.wav", None, "must end in .sigmf-meta"),
+        ("tx old air.mp3", None, "must end in .sigmf-meta"),
         ("tx old air.sigmf-meta --snr-db 3", None, "needs --scenario"),
         ("tx old air.sigmf-meta --set sync=false", None, "needs the synchronisation field"),
         ("tx old air.sigmf-meta --set delay_bins=24 --set doppler_bins=4", None, "no room"),

@@ -38,10 +38,6 @@ struct SyncReport {
 /// last frame is short and nothing follows. It is 0 for a waveform without `sync`.
 int closing_silence(const Waveform& waveform);
 
-/// How many real and imaginary parts lie on a converter's rails. It needs about 2000 samples to see
-/// a share of 0.5%.
-int clipped_parts(const Sample* samples, int count);
-
 class Synchronizer
 {
 public:

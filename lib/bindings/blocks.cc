@@ -103,7 +103,8 @@ void bind_synchronizer(py::module_& m)
             [](const Waveform& waveform, std::optional<double> max_carrier_hz, double offset_hz) {
                 return synchronizer::make(waveform, {max_carrier_hz, offset_hz});
             }))
-        .def("totals", &synchronizer::totals);
+        .def("totals", &synchronizer::totals)
+        .def("clipped", &synchronizer::clipped);
     py::class_<clip_meter, stream_block, std::shared_ptr<clip_meter>>(m, "ClipMeter")
         .def(py::init(&clip_meter::make))
         .def("clipped", &clip_meter::clipped);

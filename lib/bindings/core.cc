@@ -1,6 +1,7 @@
 // gr_hrisotfs._core: the DSP classes, with no GNU Radio. Long calls release the GIL.
 #include "core.h"
 
+#include <hrisotfs/clipping.h>
 #include <hrisotfs/emulator.h>
 #include <hrisotfs/modem.h>
 #include <hrisotfs/pulse.h>
@@ -224,7 +225,8 @@ void bind_receiver(py::module_& m)
         }));
     py::class_<Receiver>(m, "Receiver")
         .def(py::init<const Waveform&, const ReceiverSettings&>())
-        .def("decode", decode);
+        .def("decode", decode, py::arg("samples"), py::arg("known"),
+             py::arg("with_symbols") = false);
 }
 
 } // namespace

@@ -1,6 +1,9 @@
 #include "records.h"
 
 #include <gnuradio/hrisotfs/radio_blocks.h>
+#include <hrisotfs/clipping.h>
+
+#include <atomic>
 
 namespace gr::hrisotfs
 {
@@ -31,11 +34,15 @@ public:
         return totals_;
     }
 
+    double clipped() const override { return clipped_; }
+
 private:
     void reset() override
     {
         core_.emplace(waveform_, settings_);
         scarce_ = 0;
+        clipping_ = {};
+        clipped_ = 0;
         frame_ = 0;
         const std::lock_guard lock(mutex_);
         totals_ = {};
@@ -55,6 +62,8 @@ private:
         const int count = std::min(in.count, kMostSamplesInStep);
         core_->push(static_cast<const Sample*>(inputs[0].items), count,
                     static_cast<const Sample*>(inputs.back().items));
+        clipping_.add(static_cast<const Sample*>(inputs[0].items), count);
+        clipped_ = clipping_.share();
         for (int port = 0; port < static_cast<int>(inputs.size()); ++port) {
             consume(port, count);
         }
@@ -94,6 +103,8 @@ private:
     ::hrisotfs::SyncSettings settings_;
     std::optional<::hrisotfs::Synchronizer> core_;
     int scarce_ = 0; ///< the input that had the fewer items
+    ::hrisotfs::ClipCounter clipping_;
+    std::atomic<double> clipped_ = 0;
     std::uint64_t frame_ = 0;
     mutable std::mutex mutex_;
     sync_totals totals_;

@@ -21,6 +21,7 @@ except ImportError as fault:
 from .channel import Received, draw_paths, emulate  # isort: skip
 from . import hris
 from .channel.drive import Drive
+from .channel.hardware import Hardware
 from .channel.scene import Scene
 from .checks import InputError
 from .experiment import Experiment
@@ -38,6 +39,7 @@ __all__ = [
     "Decoded",
     "Drive",
     "Experiment",
+    "Hardware",
     "InputError",
     "LiveScenario",
     "Ray",

@@ -164,4 +164,4 @@ class Receiver:
             )
         levels = np.broadcast_to(noise_var, len(rows))
         known = [_core.KnownChannel(*pair) for pair in zip(paths, levels, strict=True)]
-        return Decoded(*self._core.decode(rows, known, False))
+        return Decoded(*self._core.decode(rows, known))

@@ -106,12 +106,14 @@ public:
     static std::shared_ptr<synchronizer> make(const Waveform& waveform,
                                               const ::hrisotfs::SyncSettings& settings);
     virtual sync_totals totals() const = 0;
+    /// As clip_meter's. Behind a resampler or a rotator there are no rails to see.
+    virtual double clipped() const { return 0; }
 
 protected:
     using stream_block::stream_block;
 };
 
-/// A sink that looks at a sixteenth of a radio's samples.
+/// A sink for a radio's samples.
 class clip_meter : public stream_block
 {
 public:

@@ -1,6 +1,4 @@
-// A converter that clips leaves many values on its rails, where a signal alone has its fewest. That
-// holds at any scale and in any format, so the rails need not be known.
-#include <hrisotfs/synchronizer.h>
+#include <hrisotfs/clipping.h>
 
 #include <algorithm>
 
@@ -14,6 +12,10 @@ constexpr float kSkirt = 0.015F;
 // Some must lie this close, or the values are only a few steps of a converter and share them all.
 constexpr float kStep = 1.0F / 16;
 constexpr int kLeastOnRail = 3;
+
+constexpr std::size_t kLook = 2048;
+constexpr std::size_t kOneIn = 16;
+constexpr std::uint64_t kFirstLooks = 64; // a short recording may be a single burst
 
 /// Of every other float, towards `rail` from `other`.
 int on_rail(const float* parts, int count, float rail, float other)
@@ -50,6 +52,29 @@ int clipped_parts(const Sample* samples, int count)
         clipped += on_rail(parts, count, high, low) + on_rail(parts, count, low, high);
     }
     return clipped;
+}
+
+void ClipCounter::add(const Sample* samples, std::size_t count)
+{
+    while (count > 0) {
+        const std::size_t step = std::min(count, to_skip_ > 0 ? to_skip_ : kLook - held_.size());
+        if (to_skip_ > 0) {
+            to_skip_ -= step;
+        } else if (held_.insert(held_.end(), samples, samples + step); held_.size() == kLook) {
+            look();
+        }
+        samples += step;
+        count -= step;
+    }
+}
+
+void ClipCounter::look()
+{
+    const std::size_t stands_for = ++looks_ > kFirstLooks ? kOneIn : 1;
+    clipped_ += static_cast<double>(stands_for) * clipped_parts(held_.data(), kLook);
+    weight_ += static_cast<double>(stands_for * 2 * kLook);
+    to_skip_ = (stands_for - 1) * kLook;
+    held_.clear();
 }
 
 } // namespace hrisotfs

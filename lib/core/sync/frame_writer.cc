@@ -54,10 +54,7 @@ FrameWriter::Findings FrameWriter::operator()(const SampleStore& signal, const S
     const double carrier = refine_carrier(signal, placement);
     for (int block = 0; block < blocks && (block < kMeteredWhenSettled || !meter_.settled());
          ++block) {
-        // Under a fast clock the block is shorter, and the samples after it may not have come.
-        const MatchedFilter::Request request = request_for(placement, block);
-        meter_.add(signal, image,
-                   std::llround(request.start + std::min(request.clock, 0.0) * 2 * length));
+        meter_.add(signal, image, request_for(placement, block));
     }
     const Sample imbalance = meter_.imbalance();
 

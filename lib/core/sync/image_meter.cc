@@ -7,7 +7,8 @@ namespace hrisotfs
 namespace
 {
 
-constexpr int kLongestPiece = 8192;
+constexpr int kPiece = 8192; // samples, as near as whole slots of one block come
+constexpr int kLeastInSlot = 8;
 // In squared errors. Chance passes the first once in 20,000 times; a piece beyond the second was
 // hit by a spike or an interferer.
 constexpr float kSignificant = 10;
@@ -21,21 +22,31 @@ constexpr float kLargestRatio = 0.37F;
 
 // Two slots of BPSK are real, and would pass for an image. BPSK does not mind one.
 ImageMeter::ImageMeter(const Waveform& waveform)
-    : piece_(std::min(2 * waveform.block_length(), kLongestPiece)),
-      per_block_(waveform.bits_per_symbol() == 1 ? 0 : 2 * waveform.block_length() / piece_)
+    : rows_(waveform.delay_bins()),
+      slots_(waveform.bits_per_symbol() == 1 ? 0 : waveform.doppler_bins()),
+      first_row_(waveform.pilot_columns() + waveform.max_delay()),
+      per_slot_(2 * (rows_ - first_row_)),
+      slots_in_piece_(std::clamp(kPiece / std::max(per_slot_, 1), 1, waveform.doppler_bins()))
 {
 }
 
-void ImageMeter::add(const SampleStore& signal, const SampleStore& image, std::int64_t position)
+void ImageMeter::add(const SampleStore& signal, const SampleStore& image,
+                     const MatchedFilter::Request& block)
 {
-    for (int i = 0; i < per_block_; ++i, position += piece_) {
+    Covariance total;
+    for (int slot = 0; slot < slots_ && per_slot_ >= kLeastInSlot; ++slot) {
+        const std::int64_t first =
+            std::llround(block.start + 2 * (1 + block.clock) * (slot * rows_ + first_row_));
         const Covariance both =
-            covariance(signal.at(position, piece_), image.at(position, piece_), piece_);
-        if (both.power > 0) {
+            covariance(signal.at(first, per_slot_), image.at(first, per_slot_), per_slot_);
+        total.pseudo += both.pseudo;
+        total.power += both.power;
+        if ((slot + 1) % slots_in_piece_ == 0 && total.power > 0) {
             if (settled()) {
                 pieces_.pop_front();
             }
-            pieces_.emplace_back(both.pseudo / both.power);
+            pieces_.emplace_back(total.pseudo / total.power);
+            total = {};
         }
     }
 }
@@ -45,7 +56,7 @@ Sample ImageMeter::imbalance() const
     if (pieces_.empty()) {
         return {};
     }
-    const float variance = 1 / static_cast<float>(piece_);
+    const float variance = 1 / static_cast<float>(per_slot_ * slots_in_piece_);
     const Sample middle = median({pieces_.begin(), pieces_.end()});
     Sample total;
     float count = 0;

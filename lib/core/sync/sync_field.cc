@@ -13,8 +13,8 @@ namespace
 using Wide = std::complex<double>;
 
 constexpr int kPeriods = Waveform::kSyncRepeats - 1;
-// A wrong multiple of 1 / P scatters a field over all delays. On one path it leaves a quality of
-// 0.45 at most, or 0.55 if the signal is mirrored.
+// A wrong multiple of 1 / P scatters a field over all delays. With the whole band and one path it
+// leaves a quality of 0.45 at most, or 0.55 if the signal is mirrored.
 constexpr double kRightMultiple = 0.75;
 // Noise passes this about once in 100,000 symbols; a field does from an SNR of -2 dB.
 constexpr double kLeastLikeness = 0.12;
@@ -236,8 +236,11 @@ Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, doub
 bool FieldFinder::is_alias(const SampleStore& store, const Field& field)
 {
     for (int multiple = 1 - period_; multiple <= period_; ++multiple) {
-        // One symbol rate away, the edge of the signal's band has the very same sequence.
-        if (multiple == period_ || (multiple != 0 && field.quality < kRightMultiple)) {
+        // One symbol rate away, the edge of the signal's band has the very same sequence. Half a
+        // symbol rate away, its half of the band reaches a quality of 0.82.
+        const bool dangerous =
+            multiple == period_ || std::abs(2 * std::abs(multiple) - period_) == 1;
+        if (dangerous || (multiple != 0 && field.quality < kRightMultiple)) {
             const double other = field.carrier + static_cast<double>(multiple) / period_;
             if (measure(store, field.position, other, field.dc).strength() > field.strength()) {
                 return true;

@@ -57,6 +57,7 @@ struct Side {
     double offset; ///< cycles a symbol
     SampleStore store;
     ToneNotch notch;
+    int tones = 0; ///< the most since the last frame was written
 };
 
 } // namespace
@@ -85,7 +86,8 @@ public:
         if (sides_.size() > 1 && opposite == nullptr && count > 0) {
             throw std::invalid_argument("with an offset, the opposite copy is needed too");
         }
-        std::int64_t needed = std::min(following() ? last_.position : cursor_, notched_);
+        std::int64_t needed =
+            std::min(following() ? last_.position : cursor_, notched_ - ToneNotch::kWindow);
         needed = run_.marks.empty() ? needed : std::min(needed, beginning(run_));
         needed = ready_.empty() ? needed : std::min(needed, ready_.front().from);
         for (Side& side : sides_) {
@@ -156,6 +158,7 @@ private:
         }
         for (Side& side : sides_) {
             side.notch(side.store, notched_);
+            side.tones = std::max(side.tones, side.notch.tones());
         }
         notched_ += ToneNotch::kWindow;
         return true;
@@ -385,7 +388,7 @@ private:
             written_.blocks = 0;
             return written_;
         }
-        const Side& side = sides_[placed.side];
+        Side& side = sides_[placed.side];
         const Side& opposite = sides_[sides_.size() - 1 - placed.side];
         const auto found = writer_(side.store, opposite.store, placed.blocks, frame_);
         written_ = placed.report;
@@ -395,7 +398,7 @@ private:
         if (found.imbalance != Sample{}) {
             written_.image_db = 10 * std::log10(std::norm(found.imbalance));
         }
-        written_.tones = side.notch.tones();
+        written_.tones = std::exchange(side.tones, side.notch.tones());
         return written_;
     }
 

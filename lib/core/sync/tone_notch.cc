@@ -45,12 +45,16 @@ Sample correlate_tone(const Sample* window, int first, int count, double frequen
     return sum(total) * share;
 }
 
-void subtract_tone(Sample* window, int first, int count, double frequency, Sample amplitude)
+/// The tone has `amplitude` in the middle of these samples, and gains `rise` over them.
+void subtract_tone(Sample* window, int first, int count, double frequency, Sample amplitude,
+                   Sample rise)
 {
     const Complex stride = splat(Sample(turn(frequency * kLanes)));
-    Complex tone = tone_at(frequency, first) * splat(amplitude);
+    Complex tone = tone_at(frequency, first);
     for (int n = first; n < first + count; n += kLanes, tone = tone * stride) {
-        store_samples(load_samples(window + n, kLanes) - tone, window + n, kLanes);
+        const Real place = iota(n - first - count / 2) * splat(1 / static_cast<float>(count));
+        const Complex now = add_mul(splat(amplitude), splat(rise), place);
+        store_samples(sub_mul(load_samples(window + n, kLanes), tone, now), window + n, kLanes);
     }
 }
 
@@ -74,6 +78,7 @@ constexpr int kRows = 64;
 constexpr int kColumns = kWindow / kRows;
 constexpr int kPiece = 512;
 constexpr int kPieces = kWindow / kPiece;
+constexpr int kLeastPieces = 5;
 constexpr std::size_t kMostTones = 6;
 
 // A look at the spectrum costs as much as decoding a block, so it is taken only so often, and when
@@ -134,6 +139,22 @@ struct Amplitudes {
         return std::clamp(slope / (spread * kTwoPi * kPiece), -1.0 / kWindow, 1.0 / kWindow);
     }
 
+    /// Whether it lasts. The preamble and the field have lines too, but only for a piece or two.
+    bool steady() const
+    {
+        Wide typical;
+        double total = 1e-300;
+        for (const Wide piece : value) {
+            typical += piece * std::norm(piece);
+            total += std::norm(piece);
+        }
+        typical /= total;
+        const auto holds = [&](Wide piece) {
+            return std::norm(piece - typical) < std::norm(piece);
+        };
+        return std::count_if(value.begin(), value.end(), holds) >= kLeastPieces;
+    }
+
     /// Draws them to their mean, all the way unless they differ by more than chance: a tone may
     /// begin, end or wander within the window. Returns their energy, over that of chance.
     double smooth()
@@ -151,24 +172,36 @@ struct Amplitudes {
         }
         return energy;
     }
+
+    /// Over piece `i`: the lesser of its steps to its neighbours, so that an edge stays sharp.
+    Wide rise(int i) const
+    {
+        const int middle = std::clamp(i, 1, kPieces - 2);
+        const Wide before = value[middle] - value[middle - 1];
+        const Wide after = value[middle + 1] - value[middle];
+        return std::norm(before) < std::norm(after) ? before : after;
+    }
 };
 
-/// Corrects `frequency` and subtracts the tone. Returns false if it is not there.
-bool cancel(Sample* window, double& frequency, Sample dc)
+enum class Kind { kNew, kKnown, kDc };
+
+/// Corrects a tone's `frequency` and subtracts it. Returns false if it is not there.
+bool cancel(Sample* window, double& frequency, Sample dc, Kind kind)
 {
     const float largest = peak(window, kWindow);
     Amplitudes amplitudes{};
-    for (int round = 0; round < 2; ++round) {
+    for (int round = 0; round < 2 && kind != Kind::kDc; ++round) {
         amplitudes.measure(window, frequency, dc, 1 / largest);
         frequency += amplitudes.frequency_error();
     }
     amplitudes.measure(window, frequency, dc, 1 / largest);
-    if (!(amplitudes.smooth() > kStillThere)) {
+    if ((kind == Kind::kNew && !amplitudes.steady()) || !(amplitudes.smooth() > kStillThere)) {
         return false;
     }
     for (int i = 0; i < kPieces; ++i) {
         const Sample amplitude = Sample(amplitudes.value[i]) * largest;
-        HWY_DYNAMIC_DISPATCH(subtract_tone)(window, i * kPiece, kPiece, frequency, amplitude);
+        const Sample rise = Sample(amplitudes.rise(i)) * largest;
+        HWY_DYNAMIC_DISPATCH(subtract_tone)(window, i * kPiece, kPiece, frequency, amplitude, rise);
     }
     return true;
 }
@@ -197,24 +230,36 @@ void ToneNotch::operator()(SampleStore& store, std::int64_t position)
     Sample* window = store.edit(position, kWindow);
     const auto dc = [&] { return store.mean(position, kWindow); };
     for (auto tone = tones_.begin(); tone != tones_.end();) {
-        tone = cancel(window, *tone, dc()) ? tone + 1 : tones_.erase(tone);
+        tone = cancel(window, *tone, dc(), Kind::kKnown) ? tone + 1 : tones_.erase(tone);
     }
     const bool due = --until_look_ < 0;
     until_look_ = due ? kLookEvery : until_look_;
     if (suspects(window) || due) {
         while (tones_.size() < kMostTones) {
             std::optional<double> tone = find(window, dc());
-            if (!tone || !cancel(window, *tone, dc())) {
+            if (!tone || !cancel(window, *tone, dc(), Kind::kNew)) {
                 break;
             }
             tones_.push_back(*tone);
         }
     }
-    // Part of such a tone was taken for DC, and so was left in.
-    if (std::any_of(tones_.begin(), tones_.end(),
-                    [](double tone) { return std::abs(tone) < kNearDc / kWindow; })) {
-        HWY_DYNAMIC_DISPATCH(subtract_tone)(window, 0, kWindow, 0, dc());
+    hold_dc(store, position);
+}
+
+/// Part of a tone near 0 is taken for DC, and so is left in. The DC is then held where it was,
+/// since a step would ruin a block, until it has come back there by itself.
+void ToneNotch::hold_dc(SampleStore& store, std::int64_t position)
+{
+    const bool near = std::any_of(tones_.begin(), tones_.end(),
+                                  [](double tone) { return std::abs(tone) < kNearDc / kWindow; });
+    if (!near && !holding_) {
+        return;
     }
+    if (!holding_) {
+        dc_ = store.mean(position < 0 ? position : position - kWindow, kWindow);
+    }
+    double zero = 0;
+    holding_ = cancel(store.edit(position, kWindow), zero, dc_, Kind::kDc) || near;
 }
 
 /// The lag is one and a half periods of the field, at which nothing of ours resembles itself.

@@ -20,13 +20,14 @@ public:
 
     explicit ToneNotch(const Waveform& waveform);
 
-    /// Cleans the window that begins at `position`, in place.
+    /// Cleans the window that begins at `position`, in place. The one before must still be held.
     void operator()(SampleStore& store, std::int64_t position);
 
-    /// How many the last window held.
-    int tones() const { return static_cast<int>(tones_.size()); }
+    /// How many the last window held. DC that wanders is one.
+    int tones() const { return std::max(static_cast<int>(tones_.size()), holding_ ? 1 : 0); }
 
 private:
+    void hold_dc(SampleStore& store, std::int64_t position);
     bool suspects(const Sample* window);
     std::optional<double> find(const Sample* window, Sample dc);
     void transform(const Sample* window, Sample dc);
@@ -35,6 +36,8 @@ private:
     double least_share_;        ///< of the power. The field's own lines are weaker.
     std::vector<double> tones_; ///< cycles a sample
     double last_power_ = 0;
+    Sample dc_; ///< while it is held
+    bool holding_ = false;
     int until_look_ = 0; ///< windows
 
     // The DFT of a window, as one along each side of a matrix.

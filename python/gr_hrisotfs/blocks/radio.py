@@ -9,7 +9,7 @@ from gnuradio import blocks, gr
 from .. import _blocks
 from ..checks import as_type, require_instance, require_range
 from ..pulse import AMPLITUDE as AMPLITUDE
-from ..rates import checked_carrier_range, checked_offset, checked_radio_rate
+from ..rates import checked_carrier_range, checked_offset, checked_radio_rate, rational_steps
 from ..waveform import Waveform
 from .lifetime import Composite
 from .native import JceddReceiver, core_of
@@ -132,8 +132,11 @@ class OtfsReceiver(Composite):
             waveform, "ep", search_range_hz(waveform, max_doppler_hz), threads
         )
         self.decoder = PacketDecoder(waveform, fec, interleave, deliver)
-        self._clip_meter = _blocks.ClipMeter()
-        self.connect(self, self._clip_meter)
+        # A block of its own costs a twentieth of the receiver's CPU, in waking threads.
+        self._clip_meter = self.synchronizer
+        if offset_hz or rational_steps(self.radio_rate / self.symbol_rate):
+            self._clip_meter = _blocks.ClipMeter()
+            self.connect(self, self._clip_meter)
         self.connect(self.synchronizer, self.receiver)
         self.connect(self.receiver, blocks.null_sink(gr.sizeof_char))
         self.connect((self.receiver, 1), self.decoder)

@@ -14,7 +14,7 @@ from .python_block import WORK_DONE, PythonBlock
 
 
 class RecordingSource(PythonBlock):
-    """Plays a SigMF recording or archive, or a raw file of this `datatype`, once for each run."""
+    """Plays what `hrisotfs rx` reads, once for each run. `datatype` is for a raw file."""
 
     def __init__(self, path: str | Path, datatype: str | None = None):
         self._open = partial(open_recording, str(path), datatype or None, 1)

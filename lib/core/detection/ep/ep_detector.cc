@@ -129,8 +129,11 @@ private:
                 channel);
             estimate.uncertainty = demapper_.denoise(evidence(), work_, posterior_);
             const Progress now{estimate.uncertainty / squared_spacing(waveform_),
-                               prior_.mean_share(evidence(), posterior_), loss, channel.noise,
-                               refit};
+                               prior_.mean_share(evidence(), posterior_),
+                               loss,
+                               channel.noise,
+                               refit,
+                               phase_.walk() > 0};
             const StoppingRule::Verdict verdict = stopping(now);
             const bool last = estimate.iterations >= max_iterations_;
             search = !last && may_hide_bursts(now) && makes_bursts(estimator_.model());

@@ -50,8 +50,9 @@ StoppingRule::Verdict StoppingRule::operator()(const Progress& now)
     const Progress last = std::exchange(last_, now);
     const bool steady = now.noise > kSteepFall * last.noise;
     refits_ = refits_ && !(last.share < kSettlesChannel && now.refit < kSmallRefit && steady);
-    const bool channel_good =
-        last.doubt < kFewErrors && now.refit < 2 * kSmallRefit && (steady || now.doubt < kAllSure);
+    // While the phase is being found, the noise estimate undershoots by up to 2 dB as it falls.
+    const bool noise_good = steady || (now.doubt < kAllSure && !now.tracks_phase);
+    const bool channel_good = last.doubt < kFewErrors && now.refit < 2 * kSmallRefit && noise_good;
     const bool nothing_to_cancel = channel_good && now.loss < kHarmlessLoss;
     const bool nothing_to_decide = last.doubt < kUnknown && !refits_ && now.doubt < kAllSure;
     if (nothing_to_cancel || nothing_to_decide || stalled_ == kPatience) {

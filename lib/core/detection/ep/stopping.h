@@ -15,6 +15,7 @@ struct Progress {
     float loss;  ///< the share of the matched filter's precision that interference still takes
     float noise; ///< the variance that the equaliser assumed
     float refit; ///< the power that the last refit took from the residual, over the noise
+    bool tracks_phase = false;
 };
 
 /// Whether errors are few enough for a search to find their bursts, and there may be any.

@@ -1,0 +1,191 @@
+"""hrisotfs inspect, what rx says when it gets nothing, and the manual's table of symptoms."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from captures import FOREIGN, Radio, foreign, record, sent, stored, write_sigmf
+from support import COMMAND, peak_megabytes
+
+MANUAL = (Path(__file__).parents[1] / "docs/radios.md").read_text()
+TABLE = MANUAL.partition("| It says | ")[2].partition("\n\n")[0]
+PHRASES = re.findall(r'^\| "(.+?)"', TABLE, re.M)
+
+
+def clipped(samples, rail):
+    return np.clip(samples.view(np.float32), -rail, rail).view(np.complex64)
+
+
+def plain(**radio):
+    return Radio(**radio)(sent(12)[1])
+
+
+def with_gap(value):
+    samples = Radio()(sent(40)[1])
+    samples[100_000:160_000] = value
+    return samples
+
+
+NOTHING = {
+    "there is only noise": lambda: foreign("noise", 10**5),
+    "the samples are constant": lambda: np.zeros(10**5, np.complex64),
+    "the strongest thing is a tone": lambda: foreign("tone", 10**5),
+    "the strongest thing is a band": lambda: foreign("ofdm", 10**5),
+    "has the given symbol rate, but not the field": lambda: Radio()(sent(12, max_delay=40)[1]),
+    "the grid differs": lambda: Radio()(sent(12, delay_bins=160)[1]),
+    "its pilots are not those expected": lambda: Radio()(sent(12, pattern="minimal")[1]),
+    "the echoes spread": lambda: Radio(echoes={0: 1, 17: 0.7})(sent(12, "none")[1]),
+    "is too low": lambda: plain(snr_db=2),
+    "no modulation or code gives a packet": lambda: Radio(snr_db=14)(
+        sent(12, "none", modulation="16qam")[1]
+    ),
+    "values are clipped": lambda: clipped(
+        Radio(snr_db=40)(sent(12, "none", modulation="64qam")[1]), 0.2
+    ),
+}
+OTHER_FLAGS = {
+    "the symbol rate is": lambda: plain(samples_per_symbol=2.5),
+    "the carrier's offset is": lambda: plain(centre=0.25),
+    "the modulation is": lambda: Radio()(sent(12, modulation="16qam")[1]),
+    "the FEC is": lambda: Radio()(sent(12, "conv", False)[1]),
+    "the format is": lambda: stored(plain(), "ci16").view(np.complex64),
+}
+NOTES = {
+    "the spectrum is mirrored": lambda: plain(mirrored=True),
+    "an IQ imbalance": lambda: plain(image=0.1),
+    "a steady tone is notched": lambda: plain(tones={0.2: 1}),
+    "phase noise is followed": lambda: plain(linewidth=2e-5),
+    "the signal was found": lambda: with_gap(0),
+    "of the capture is gaps": lambda: with_gap(np.nan),
+}
+
+
+@pytest.fixture
+def inspect(cli, no_pictures):
+    def result(line="c.cf32 --radio-rate 2e6"):
+        status, out, _ = cli(f"inspect {line} --json")
+        found = json.loads(out, parse_constant=pytest.fail)
+        assert status == (0 if found["command"] else 1)
+        return found
+
+    return result
+
+
+def test_the_manuals_table_has_the_rows_that_are_tested():
+    assert sorted(PHRASES) == sorted(NOTHING | OTHER_FLAGS | NOTES)
+
+
+@pytest.mark.parametrize("phrase", NOTHING)
+def test_both_commands_name_why_there_is_no_packet(cli, inspect, phrase):
+    NOTHING[phrase]().tofile("c.cf32")
+    status, _, error = cli("rx c.cf32 got --radio-rate 2e6")
+    assert (status, phrase in error) == (1, True), error
+    assert phrase in inspect()["verdict"][0]
+
+
+@pytest.mark.parametrize("phrase", OTHER_FLAGS)
+def test_rx_names_the_wrong_flag_and_a_command_that_works(cli, phrase):
+    OTHER_FLAGS[phrase]().tofile("c.cf32")
+    status, _, error = cli("rx c.cf32 got --radio-rate 2e6 --fec conv")
+    assert (status, phrase in error) == (1, True), error
+    assert cli(error.partition("try: hrisotfs ")[2])[0] == 0
+
+
+@pytest.mark.parametrize("phrase", NOTES)
+def test_inspect_notes_what_the_radio_did_and_nothing_else(inspect, phrase):
+    NOTES[phrase]().tofile("c.cf32")
+    verdict = " ".join(inspect()["verdict"])
+    assert phrase in verdict
+    assert not [other for other in [*NOTES][:4] if other != phrase and other in verdict]
+
+
+@pytest.mark.parametrize("kind", FOREIGN)
+def test_it_says_that_ours_is_not_there(inspect, kind):
+    foreign(kind, 1_500_000).tofile("c.cf32")
+    found = inspect()
+    assert (found["found"], found["packets_ok"], found["symbol_rate"]) == (False, 0, None)
+    assert found["verdict"][0].startswith("our signal is not there")
+
+
+@pytest.mark.parametrize("count", [0, 1, 40, 5000])
+@pytest.mark.parametrize("value", [0, np.nan, 3e38, None])
+def test_next_to_nothing_still_gets_a_picture(cli, count, value):
+    samples = foreign("noise", count) if value is None else np.full(count, value, np.complex64)
+    samples.tofile("c.cf32")
+    status, out, error = cli("inspect c.cf32")
+    assert (status, error) == (1, "")
+    assert "our signal is not there" in out
+    assert Path("inspect.png").exists()
+
+
+def test_the_figures_and_the_picture(cli):
+    radio = Radio(8, -2.03, 17, 40, {0: 1, 2.5: 0.5j}, mirrored=True)
+    name, _ = record("wav 16", radio(sent(10, "none", modulation="bpsk")[1]), 8e6)
+    found = json.loads(cli(f"inspect {name} --json --out 'a $b$.png'")[1])
+    wanted = {
+        "symbol_rate": 1e6,
+        "modulation": "bpsk",
+        "fec": "none",
+        "packets_ok": 10,
+        "mirrored": True,
+    }
+    assert {key: found[key] for key in wanted} == wanted
+    assert found["offset_hz"] + found["carrier_offset_hz"] == pytest.approx(-2.03e6, abs=300)
+    assert (found["snr_db"], found["clock_offset_ppm"]) == pytest.approx((17, 40), abs=1.5)
+    assert imread("a $b$.png").std() > 0.1
+
+
+def test_one_burst_in_a_long_capture_beside_a_stronger_neighbour(inspect):
+    burst = Radio(5, 1.2, 14, lead=600_000)(sent(3)[1])
+    samples = np.concatenate([burst, burst[:2_000_000]])
+    samples += 2 * foreign("fm", len(samples)) * np.exp(-2j * np.pi * 0.3 * np.arange(len(samples)))
+    samples.tofile("c.cf32")
+    assert inspect("c.cf32 --radio-rate 5e6")["packets_ok"] == 3
+
+
+@pytest.mark.parametrize("kind", ["cf32", "ci16", "ci8", "cu8"])
+def test_it_finds_the_format_of_a_file_with_no_suffix(inspect, kind):
+    stored(plain(), kind).tofile("capture")
+    assert f"--format {kind} " in inspect("capture")["command"]
+
+
+def test_the_command_gets_round_metadata_that_is_wrong(cli, inspect):
+    Path("sent").write_bytes(sent(12)[0])
+    cli("tx sent 'a b.sigmf-meta' --modulation 16qam")
+    plain().tofile("a b.sigmf-data")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    command = inspect("'a b.sigmf-meta'")["command"]
+    subprocess.run(["sh", "-c", command], env=os.environ | {"PATH": path}, check=True)
+    assert Path("payload.bin").read_bytes() == sent(12)[0]
+
+
+@pytest.mark.parametrize("words", [["inspect", "-"], ["rx", "-", "got"]])
+def test_a_pipe_is_analysed_too(tmp_path, words):
+    line = [*COMMAND, *words, "--format", "cf32", "--radio-rate", "3e6"]
+    done = subprocess.run(
+        line, input=plain(samples_per_symbol=3).tobytes(), capture_output=True, cwd=tmp_path
+    )
+    assert b"--symbol-rate 1000000" in done.stdout + done.stderr
+
+
+def test_refusals(refusal):
+    name = write_sigmf("a", plain(), 2e6)
+    assert "it must end in .png" in refusal(f"inspect {name} --out a.sigmf-data")
+    assert "cannot be written" in refusal(f"inspect {name} --out absent/a.png")
+    assert "No such file" in refusal("inspect absent.wav")
+
+
+def test_memory_is_flat_over_a_capture_ten_times_as_long(cli):
+    short = stored(Radio(2.5, 0.3)(sent(240)[1]), "ci8")
+    peaks = []
+    for copies in 1, 10:
+        np.tile(short, copies).tofile("c.ci8")
+        peaks.append(peak_megabytes("inspect", "c.ci8"))
+    assert peaks[1] < 1.1 * peaks[0]

@@ -149,10 +149,13 @@ struct Amplitudes {
             total += std::norm(piece);
         }
         typical /= total;
-        const auto holds = [&](Wide piece) {
-            return std::norm(piece - typical) < std::norm(piece);
-        };
-        return std::count_if(value.begin(), value.end(), holds) >= kLeastPieces;
+        int holding = 0;
+        for (int i = 0; i < kPieces; ++i) {
+            const double power = std::norm(value[i]);
+            // A faint tone shows by its phase, and one whose phase wanders by its strength.
+            holding += std::norm(value[i] - typical) < power || weight[i] * power > kLine ? 1 : 0;
+        }
+        return holding >= kLeastPieces;
     }
 
     /// Draws them to their mean, all the way unless they differ by more than chance: a tone may

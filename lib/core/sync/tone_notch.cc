@@ -209,18 +209,30 @@ bool cancel(Sample* window, double& frequency, Sample dc, Kind kind)
     return true;
 }
 
+/// The most of the power that one line of the field or of the preamble may hold.
+double own_lines(const Waveform& waveform)
+{
+    // A sequence of P symbols has P lines. Each holds duty^2 / P, times the channel's gain there.
+    const auto share = [](int length, int recurrence, std::size_t period) {
+        const double duty = static_cast<double>(length) / std::min(recurrence, kWindow / 2);
+        return 8 * duty * duty / static_cast<double>(period);
+    };
+    const double field =
+        share(waveform.sync_length(), waveform.block_period(), waveform.sync_sequence().size());
+    const double preamble =
+        share(waveform.reflect_start(0), waveform.segment_start(1), waveform.training().size());
+    return std::min(std::max(field, preamble), 0.15);
+}
+
 } // namespace
 
 ToneNotch::ToneNotch(const Waveform& waveform)
     : lag_(3 * static_cast<int>(waveform.sync_sequence().size())),
-      first_(kColumns, DopplerTransform::kToGrid), second_(kRows, DopplerTransform::kToGrid),
-      samples_(kRows, kColumns), halfway_(kRows, kColumns), transposed_(kColumns, kRows),
-      lines_(kColumns, kRows), spectrum_(kWindow)
+      least_share_(own_lines(waveform)), first_(kColumns, DopplerTransform::kToGrid),
+      second_(kRows, DopplerTransform::kToGrid), samples_(kRows, kColumns),
+      halfway_(kRows, kColumns), transposed_(kColumns, kRows), lines_(kColumns, kRows),
+      spectrum_(kWindow)
 {
-    // Each of the field's P lines holds duty^2 / P of the power, times the channel's gain there.
-    const double duty = static_cast<double>(waveform.sync_length()) /
-                        std::min(waveform.block_period(), kWindow / 4);
-    least_share_ = 8 * duty * duty / static_cast<double>(waveform.sync_sequence().size());
     for (int n = 0; n < kWindow; ++n) {
         taper_.push_back(static_cast<float>(1 - turn((n + 0.5) / kWindow).real()));
         const int product = (n % kRows) * (n / kRows);

@@ -33,7 +33,7 @@ private:
     void transform(const Sample* window, Sample dc);
 
     int lag_;
-    double least_share_;        ///< of the power. The field's own lines are weaker.
+    double least_share_;        ///< of the power. The signal's own lines are weaker.
     std::vector<double> tones_; ///< cycles a sample
     double last_power_ = 0;
     Sample dc_; ///< while it is held

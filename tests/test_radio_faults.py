@@ -146,6 +146,17 @@ def test_a_clean_signal_shows_no_tone_image_or_clipping(grid):
     assert (got.tones, got.image_db, got.clipped, got.mirrored) == (0, None, 0, False)
 
 
+@pytest.mark.parametrize("grid", [{}, {"delay_bins": 64, "doppler_bins": 8}], ids=str)
+def test_the_edges_of_bursts_show_no_tone(rng, grid):
+    bursts = (
+        np.pad(sent(k % 3 + 1, **grid)[1], (0, rng.integers(5000, 20_000))) for k in range(60)
+    )
+    source, sink = array_source(np.concatenate([*bursts])), stock.vector_sink_c()
+    run(source, blocks.Synchronizer(ho.radio_waveform(**grid)), sink)
+    tones = [pmt.to_python(tag.value)["tones"] for tag in sink.tags() if str(tag.key) == "sync"]
+    assert tones == [0] * 60
+
+
 def test_with_a_tone_the_cutting_of_the_stream_changes_nothing():
     heard = Radio(2, 0.02, 15, image=0.1, mirrored=True)(sent(30)[1])
     heard[50_000:170_000] += tone(120_000, 0.1)

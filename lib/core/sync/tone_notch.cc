@@ -198,7 +198,9 @@ bool cancel(Sample* window, double& frequency, Sample dc, Kind kind)
         frequency += amplitudes.frequency_error();
     }
     amplitudes.measure(window, frequency, dc, 1 / largest);
-    if ((kind == Kind::kNew && !amplitudes.steady()) || !(amplitudes.smooth() > kStillThere)) {
+    // Where a burst fills little of the window, the spectrum has few lines to judge a new one by.
+    const double least = kind == Kind::kNew ? kLine : kStillThere;
+    if ((kind == Kind::kNew && !amplitudes.steady()) || !(amplitudes.smooth() > least)) {
         return false;
     }
     for (int i = 0; i < kPieces; ++i) {
@@ -251,7 +253,7 @@ void ToneNotch::operator()(SampleStore& store, std::int64_t position)
     until_look_ = due ? kLookEvery : until_look_;
     if (suspects(window) || due) {
         while (tones_.size() < kMostTones) {
-            std::optional<double> tone = find(window, dc());
+            std::optional<double> tone = find(window);
             if (!tone || !cancel(window, *tone, dc(), Kind::kNew)) {
                 break;
             }
@@ -290,9 +292,9 @@ bool ToneNotch::suspects(const Sample* window)
 }
 
 /// The frequency of the strongest line, if that is a tone.
-std::optional<double> ToneNotch::find(const Sample* window, Sample dc)
+std::optional<double> ToneNotch::find(const Sample* window)
 {
-    transform(window, dc);
+    transform(window);
     const auto top = std::max_element(spectrum_.begin(), spectrum_.end());
     const auto line = static_cast<int>(top - spectrum_.begin());
     std::array<float, kNeighbours> around{};
@@ -309,12 +311,23 @@ std::optional<double> ToneNotch::find(const Sample* window, Sample dc)
     return std::nullopt;
 }
 
-void ToneNotch::transform(const Sample* window, Sample dc)
+/// Of the window less its DC as the taper sees it. Its plain mean would leave a line at 0 where a
+/// burst touches the window's edge.
+void ToneNotch::transform(const Sample* window)
 {
+    const auto taper = [&](int n) {
+        return std::abs(window[n].real()) + std::abs(window[n].imag()) < 1e30F ? taper_[n] : 0;
+    };
+    Wide total;
+    double weight = 1e-30;
+    for (int n = 0; n < kWindow; ++n) {
+        total += taper(n) > 0 ? window[n] * taper(n) : 0;
+        weight += taper(n);
+    }
+    const Sample dc(total / weight);
     const float scale = 1 / peak(window, kWindow);
     for (int n = 0; n < kWindow; ++n) {
-        const bool blank = !(std::abs(window[n].real()) + std::abs(window[n].imag()) < 1e30F);
-        samples_.set(n % kRows, n / kRows, blank ? 0 : (window[n] - dc) * scale * taper_[n]);
+        samples_.set(n % kRows, n / kRows, taper(n) > 0 ? (window[n] - dc) * scale * taper(n) : 0);
     }
     first_(samples_, halfway_);
     for (int n = 0; n < kWindow; ++n) {

@@ -29,8 +29,8 @@ public:
 private:
     void hold_dc(SampleStore& store, std::int64_t position);
     bool suspects(const Sample* window);
-    std::optional<double> find(const Sample* window, Sample dc);
-    void transform(const Sample* window, Sample dc);
+    std::optional<double> find(const Sample* window);
+    void transform(const Sample* window);
 
     int lag_;
     double least_share_;        ///< of the power. The signal's own lines are weaker.

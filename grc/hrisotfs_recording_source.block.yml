@@ -24,6 +24,7 @@ parameters:
   - ci16
   - ci8
   - cu8
+  - cf64
   hide: part
 outputs:
 - label: out

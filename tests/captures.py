@@ -108,6 +108,8 @@ def wav_bytes(samples, rate, bits="16", style="plain"):
     if style in ("chunks", "rf64"):
         head = chunk(b"JUNK", b"odd") + head + chunk(b"auxi", bytes(164))
         tail = chunk(b"LIST", b"INFO" + chunk(b"ISFT", b"a recorder\0"))
+    if style == "unpadded":
+        head += chunk(b"note", b"odd")[:-1]
     if style == "rf64":
         sizes = struct.pack("<QQQI", len(data) + 300, len(data), len(samples), 0)
         head, magic = chunk(b"ds64", sizes) + head, b"RF64"

@@ -27,7 +27,7 @@ from gr_hrisotfs.files.recording import open_recording
 from support import COMMAND
 
 SAMPLES = 0.2 * noise(np.random.default_rng(0), 1001)
-STYLES = "plain", "chunks", "extensible", "rf64", "killed", "stale", "cut"
+STYLES = "plain", "chunks", "extensible", "rf64", "killed", "stale", "cut", "unpadded"
 in_one_folder = settings(
     suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=300
 )

@@ -92,10 +92,8 @@ def test_a_scenario_has_an_oscillator_at_each_end_and_the_truth_has_their_mean_p
 
 def test_a_sweep_varies_them(cli):
     small = " ".join(f"--set {key}={value}" for key, value in SMALL.items())
-    assert (
-        cli(f"sweep --vary adc_bits=2,8 {small} --max-bits 1 --min-frames 8 --workers 1 --out s")[0]
-        == 0
-    )
+    stop = "--max-bits 1 --min-frames 8 --workers 1"
+    assert cli(f"sweep --vary backoff_db=-10,none {small} {stop} --out s")[0] == 0
     rows = list(csv.DictReader(next(Path("s").glob("*.csv")).read_text().splitlines()))
     assert float(rows[0]["ber"]) > 0.01 > float(rows[1]["ber"])
 

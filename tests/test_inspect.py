@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from scipy import signal
 
-from captures import FOREIGN, Radio, foreign, record, sent, stored, write_sigmf
+from captures import FOREIGN, Radio, foreign, noise, record, sent, stored, tone, write_sigmf
 from support import COMMAND, peak_megabytes
 
 MANUAL = (Path(__file__).parents[1] / "docs/radios.md").read_text()
@@ -27,6 +28,10 @@ def plain(**radio):
     return Radio(**radio)(sent(12)[1])
 
 
+def plain_uncoded():
+    return Radio()(sent(12, "none")[1])
+
+
 def with_gap(value):
     samples = Radio()(sent(40)[1])
     samples[100_000:160_000] = value
@@ -40,8 +45,11 @@ NOTHING = {
     "the strongest thing is a band": lambda: foreign("ofdm", 10**5),
     "has the given symbol rate, but not the field": lambda: Radio()(sent(12, max_delay=40)[1]),
     "the grid differs": lambda: Radio()(sent(12, delay_bins=160)[1]),
-    "its pilots are not those expected": lambda: Radio()(sent(12, pattern="minimal")[1]),
+    "its blocks do not fit the waveform": lambda: Radio()(sent(12, pattern="minimal")[1]),
     "the echoes spread": lambda: Radio(echoes={0: 1, 17: 0.7})(sent(12, "none")[1]),
+    "off in Doppler": lambda: plain_uncoded()
+    + 0.5 * np.roll(plain_uncoded(), 4) * tone(len(plain_uncoded()), 7 / 8192),
+    "I or Q is dead": lambda: Radio(centre=0.04)(sent(12, "none")[1]).real.astype(np.complex64),
     "is too low": lambda: plain(snr_db=2),
     "no modulation or code gives a packet": lambda: Radio(snr_db=14)(
         sent(12, "none", modulation="16qam")[1]
@@ -150,10 +158,59 @@ def test_one_burst_in_a_long_capture_beside_a_stronger_neighbour(inspect):
     assert inspect("c.cf32 --radio-rate 5e6")["packets_ok"] == 3
 
 
-@pytest.mark.parametrize("kind", ["cf32", "ci16", "ci8", "cu8"])
+@pytest.mark.parametrize("kind", ["cf32", "ci16", "ci8", "cu8", "cf64"])
 def test_it_finds_the_format_of_a_file_with_no_suffix(inspect, kind):
     stored(plain(), kind).tofile("capture")
     assert f"--format {kind} " in inspect("capture")["command"]
+
+
+def test_it_finds_the_signal_under_rayleigh_echoes(inspect, rng):
+    for seed in range(12):
+        echoes = dict(zip([0, *rng.uniform(0, 5.5, 2)], noise(rng, 3), strict=True))
+        Radio(4, 0.8, 12, 20, echoes, seed=seed)(sent(12)[1]).tofile("c.cf32")
+        assert inspect("c.cf32 --radio-rate 4e6")["symbol_rate"] == 1e6, seed
+
+
+def test_it_finds_a_narrow_signal_among_stronger_ones(inspect):
+    samples = Radio(50, 7, 15, level=0.01)(sent(5)[1])
+    for seed, centre in enumerate([-0.4, -0.25, -0.1, 0.3, 0.42]):
+        station = signal.resample_poly(foreign("fm", len(samples) // 5 + 1, seed), 5, 1)
+        samples += station[: len(samples)] * tone(len(samples), centre)
+    samples.tofile("c.cf32")
+    assert inspect("c.cf32 --radio-rate 10e6")["packets_ok"] == 5
+
+
+def test_a_louder_stretch_elsewhere_does_not_hide_the_code(cli, inspect):
+    np.concatenate([plain(), 50 * foreign("noise", 2_000_000)]).tofile("c.cf32")
+    assert inspect()["fec"] == "conv"
+    assert "the FEC is conv" in cli("rx c.cf32 got")[2]
+
+
+def test_a_single_block_with_no_packet_is_still_ours(inspect):
+    Radio(snr_db=20)(sent(1, "none", modulation="64qam")[1]).tofile("c.cf32")
+    assert "no modulation or code gives a packet" in inspect()["verdict"][0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "phrase"),
+    [
+        ({"doppler_bins": 8}, "with about 2048 cells"),
+        ({"delay_bins": 128, "doppler_bins": 32}, "the grid's shape"),
+        ({"pattern": "guarded"}, "the pattern"),
+        ({"max_delay": 10}, "max_delay"),
+    ],
+    ids=str,
+)
+def test_another_waveform_is_named(inspect, settings, phrase):
+    Radio(snr_db=25)(sent(30, **settings)[1]).tofile("c.cf32")
+    assert phrase in inspect()["verdict"][0]
+
+
+def test_a_few_packets_do_not_end_the_search(inspect):
+    stored(Radio()(sent(40)[1]), "cu8").tofile("c.ci8")
+    assert "--format cu8" in inspect("c.ci8")["command"]
+    Radio(ppm=333)(sent(40)[1]).tofile("c.cf32")
+    assert inspect()["packets_ok"] == 40
 
 
 def test_the_command_gets_round_metadata_that_is_wrong(cli, inspect):

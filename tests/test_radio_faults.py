@@ -76,6 +76,16 @@ def test_off_centre_the_mirror_may_be_the_receivers_or_the_transmitters(offset):
     assert swapped.carrier_offset_hz / RATE == pytest.approx(0.02, abs=2e-4)
 
 
+def test_a_link_on_the_far_side_is_not_ours_though_it_is_stronger_and_first():
+    other, ours = (
+        Radio(5, -1, 30)(sent(30)[1]),
+        Radio(5, 1, 30, lead=30_000, level=0.05)(sent(8)[1]),
+    )
+    assert reading(other, ratio=5, offset=1).locks == 0
+    other[: len(ours)] += ours
+    assert reading(other, ratio=5, offset=1).packets_ok == 8
+
+
 def test_pdus_keep_their_tags_and_arrive_off_centre():
     waveform = ho.radio_waveform()
     sender, sink = (
@@ -155,6 +165,38 @@ def test_the_edges_of_bursts_show_no_tone(rng, grid):
     run(source, blocks.Synchronizer(ho.radio_waveform(**grid)), sink)
     tones = [pmt.to_python(tag.value)["tones"] for tag in sink.tags() if str(tag.key) == "sync"]
     assert tones == [0] * 60
+
+
+def test_no_start_of_a_signal_and_no_long_preamble_passes_for_a_tone():
+    for lead in range(0, 4096, 128):
+        got = reading(
+            Radio(snr_db=30, lead=lead)(sent(3, "none", modulation="64qam")[1]),
+            "none",
+            modulation="64qam",
+        )
+        assert (got.packets_ok, got.tones) == (3, 0), lead
+    long = {"preamble_slots": 256, "blocks_per_frame": 2}
+    assert reading(sent(60, "none", **long)[1], "none", **long).packets_ok == 60
+
+
+@pytest.mark.parametrize("payload", [b"twenty bytes of text", bytes(5000)], ids=["text", "zeros"])
+def test_data_that_is_not_scrambled_passes_for_no_tone_or_image(payload):
+    waveform = ho.radio_waveform(scramble=False)
+    samples = through(
+        np.frombuffer(payload, np.uint8), blocks.OtfsTransmitter(waveform, amplitude=1)
+    )
+    got = reading(Radio(snr_db=25)(samples), "none", scramble=False)
+    assert (got.tones, got.image_db) == (0, None)
+
+
+@pytest.mark.parametrize("pattern", ["proposed", "minimal"])
+@pytest.mark.parametrize(
+    ("modulation", "snr_db"), [("qpsk", 8), ("qpsk", 25), ("16qam", 24), ("64qam", 28)]
+)
+def test_the_reported_snr_is_true(pattern, modulation, snr_db):
+    settings = {"pattern": pattern, "modulation": modulation}
+    got = reading(Radio(2, 0.01, snr_db)(sent(20, **settings)[1]), **settings)
+    assert got.snr_db == pytest.approx(snr_db, abs=0.7)
 
 
 def test_with_a_tone_the_cutting_of_the_stream_changes_nothing():

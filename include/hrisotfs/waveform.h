@@ -62,6 +62,8 @@ public:
     /// fail on text or zeros without it. All zero if scrambling is off.
     const std::vector<std::uint8_t>& scrambler() const { return scrambler_; }
 
+    bool scrambles() const { return settings_.scramble; }
+
     /// Data fills the cells for which this is true, delay column by delay column.
     bool is_data(int doppler, int delay) const { return is_data_[cell(doppler, delay)] != 0; }
     Sample pilot(int doppler, int delay) const { return pilots_[cell(doppler, delay)]; }

@@ -98,7 +98,10 @@ def coerce_fields(settings: Any) -> None:
     for field in dataclasses.fields(settings):
         value = getattr(settings, field.name)
         kinds = typing.get_args(field.type) if isinstance(field.type, types.UnionType) else ()
-        if value is None and types.NoneType in kinds:
+        # TOML has no null, so a number that may be absent is also turned off by this word.
+        off = isinstance(value, str) and value.lower() == "none" and float in kinds
+        if (value is None or off) and types.NoneType in kinds:
+            object.__setattr__(settings, field.name, None)
             continue
         kind = kinds[0] if kinds[1:] == (types.NoneType,) else field.type
         if kind in (int, float, str, bool):

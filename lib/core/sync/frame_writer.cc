@@ -92,13 +92,17 @@ PilotProbe::Result FrameWriter::probe(const SampleStore& signal, MatchedFilter::
     return probe_(symbols_);
 }
 
+double FrameWriter::mirror_evidence(const SampleStore& signal,
+                                    const MatchedFilter::Request& request)
+{
+    return probe(signal, request, true).upright - probe(signal, request, false).upright;
+}
+
 void FrameWriter::judge_mirror(const SampleStore& signal, const Placement& placement)
 {
     const auto blocks = static_cast<int>(placement.dc.size());
     for (int block = 0; block < blocks && std::abs(mirror_evidence_) < kMirrorIsSure; ++block) {
-        const MatchedFilter::Request request = request_for(placement, block);
-        mirror_evidence_ +=
-            probe(signal, request, true).upright - probe(signal, request, false).upright;
+        mirror_evidence_ += mirror_evidence(signal, request_for(placement, block));
     }
     mirrored_ = mirror_evidence_ > (mirrored_ ? -kMirrorInertia : kMirrorInertia);
 }

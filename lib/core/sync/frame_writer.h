@@ -32,6 +32,9 @@ public:
     Findings operator()(const SampleStore& signal, const SampleStore& image,
                         const Placement& placement, std::vector<Sample>& frame);
 
+    /// The log-likelihood ratio that one block, as `request` would filter it, is mirrored.
+    double mirror_evidence(const SampleStore& signal, const MatchedFilter::Request& request);
+
     /// After a gap the transmitter may be another.
     void forget();
 

@@ -20,10 +20,12 @@ constexpr float kLargestRatio = 0.37F;
 
 } // namespace
 
-// Two slots of BPSK are real, and would pass for an image. BPSK does not mind one.
+// Two slots of BPSK are real, and would pass for an image. BPSK does not mind one. Data that
+// is not scrambled may be real too.
 ImageMeter::ImageMeter(const Waveform& waveform)
     : rows_(waveform.delay_bins()),
-      slots_(waveform.bits_per_symbol() == 1 ? 0 : waveform.doppler_bins()),
+      slots_(waveform.bits_per_symbol() == 1 || !waveform.scrambles() ? 0
+                                                                      : waveform.doppler_bins()),
       first_row_(waveform.pilot_columns() + waveform.max_delay()),
       per_slot_(2 * (rows_ - first_row_)),
       slots_in_piece_(std::clamp(kPiece / std::max(per_slot_, 1), 1, waveform.doppler_bins()))

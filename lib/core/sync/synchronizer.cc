@@ -75,9 +75,9 @@ public:
           margin_(std::int64_t{2} * finder_.reach_back() + slack(FrameTiming::kMostBlocks))
     {
         const auto blanks = static_cast<int>(margin_ - notched_);
-        sides_.push_back({offset, SampleStore(blanks), ToneNotch(waveform)});
+        sides_.push_back({offset, SampleStore(blanks), ToneNotch(waveform, -offset / 2)});
         if (offset != 0) {
-            sides_.push_back({-offset, SampleStore(blanks), ToneNotch(waveform)});
+            sides_.push_back({-offset, SampleStore(blanks), ToneNotch(waveform, offset / 2)});
         }
     }
 
@@ -227,6 +227,11 @@ private:
         for (std::size_t side = 0; side < sides_.size(); ++side) {
             std::int64_t cursor = from;
             std::optional<Field> field = finder_.search(sides_[side].store, cursor);
+            // An upright signal on the far side is another link's.
+            if (field && side > 0 && !mirrored(sides_[side].store, *field)) {
+                cursor = past(*field, cursor);
+                field.reset();
+            }
             cursor_ = std::min(cursor_, cursor);
             // Under a small offset both sides hear the signal, and it stays on the one that it has.
             const double handicap = side == side_ ? 0.5 : 2;
@@ -241,9 +246,23 @@ private:
         return true;
     }
 
+    bool mirrored(const SampleStore& store, const Field& field)
+    {
+        const std::int64_t block =
+            field.centred_position() - waveform_.max_delay() +
+            std::int64_t{2} * (waveform_.sync_length() + waveform_.cp_length());
+        return writer_.mirror_evidence(
+                   store, {static_cast<double>(block), 0, field.carrier, field.dc}) > 0;
+    }
+
+    std::int64_t past(const Field& field, std::int64_t cursor) const
+    {
+        return std::max(cursor + 2, field.position + std::int64_t{2} * waveform_.sync_length());
+    }
+
     void accept(Field field, std::size_t side)
     {
-        cursor_ = std::max(cursor_ + 2, field.position + std::int64_t{2} * waveform_.sync_length());
+        cursor_ = past(field, cursor_);
         if (following() && !(side == side_ && follows(field))) {
             if (!field.certain() && !tentative()) {
                 return;

@@ -78,7 +78,6 @@ constexpr int kRows = 64;
 constexpr int kColumns = kWindow / kRows;
 constexpr int kPiece = 512;
 constexpr int kPieces = kWindow / kPiece;
-constexpr int kLeastPieces = 5;
 constexpr std::size_t kMostTones = 6;
 
 // A look at the spectrum costs as much as decoding a block, so it is taken only so often, and when
@@ -92,6 +91,11 @@ constexpr double kSuspectShare = 0.18;
 // itself in about one look of 100,000, given that the mean is estimated.
 constexpr float kLine = 27;
 constexpr int kNeighbours = 256;
+// A new tone must show beyond its strongest few pieces: with so many times the energy of chance, or
+// in the next one with this share of the power, which is five lines of the preamble.
+constexpr int kBrief = 4;
+constexpr double kSteady = 12;
+constexpr double kStrong = 0.3;
 // A tone stays while the energy of its fit is so many times what the rest alone would give.
 constexpr double kStillThere = 8;
 // Nearer to 0, in cycles a window, a tone moves the window's mean by more than 1% of its amplitude.
@@ -102,19 +106,26 @@ struct Amplitudes {
     std::array<Wide, kPieces> value;
     std::array<double, kPieces> weight; ///< the precision; 0 for a piece of blanks or zeros
     Wide mean;
+    int filled;   ///< the pieces that are not blank
+    double power; ///< of those
 
     void measure(const Sample* window, double frequency, Sample dc, float scale)
     {
         Wide total;
+        power = 0;
+        filled = 0;
         for (int i = 0; i < kPieces; ++i) {
-            float power = 0;
+            float own = 0;
             value[i] = HWY_DYNAMIC_DISPATCH(correlate_tone)(window, i * kPiece, kPiece, frequency,
-                                                            dc, scale, power);
+                                                            dc, scale, own);
+            power += own;
+            filled += own > 0 ? 1 : 0;
             // The signal fills half the band, so a piece counts for half its samples.
-            const double rest = std::max(power - std::norm(value[i]), 1e-6 * power);
+            const double rest = std::max(own - std::norm(value[i]), 1e-6 * own);
             weight[i] = rest > 0 ? kPiece / (2 * rest) : 0;
             total += weight[i] * value[i];
         }
+        power /= std::max(filled, 1);
         mean = total / (std::accumulate(weight.begin(), weight.end(), 0.0) + 1e-300);
     }
 
@@ -139,23 +150,17 @@ struct Amplitudes {
         return std::clamp(slope / (spread * kTwoPi * kPiece), -1.0 / kWindow, 1.0 / kWindow);
     }
 
-    /// Whether it lasts. The preamble and the field have lines too, but only for a piece or two.
+    /// Whether it lasts. The preamble and the field have lines too, but only in a few pieces. Quiet
+    /// pieces do not vouch for it, so all are judged by the window's power.
     bool steady() const
     {
-        Wide typical;
-        double total = 1e-300;
-        for (const Wide piece : value) {
-            typical += piece * std::norm(piece);
-            total += std::norm(piece);
-        }
-        typical /= total;
-        int holding = 0;
-        for (int i = 0; i < kPieces; ++i) {
-            const double power = std::norm(value[i]);
-            // A faint tone shows by its phase, and one whose phase wanders by its strength.
-            holding += std::norm(value[i] - typical) < power || weight[i] * power > kLine ? 1 : 0;
-        }
-        return holding >= kLeastPieces;
+        std::array<Wide, kPieces> sorted = value;
+        std::sort(sorted.begin(), sorted.end(),
+                  [](Wide a, Wide b) { return std::norm(a) > std::norm(b); });
+        // A faint tone shows by its phase, and one whose phase wanders by its strength.
+        const Wide rest = std::accumulate(sorted.begin() + kBrief, sorted.end(), Wide{});
+        const double chance = std::max(filled - kBrief, 1) * 2 * power / kPiece;
+        return std::norm(rest) > kSteady * chance || std::norm(sorted[kBrief]) > kStrong * power;
     }
 
     /// Draws them to their mean, all the way unless they differ by more than chance: a tone may
@@ -198,9 +203,7 @@ bool cancel(Sample* window, double& frequency, Sample dc, Kind kind)
         frequency += amplitudes.frequency_error();
     }
     amplitudes.measure(window, frequency, dc, 1 / largest);
-    // Where a burst fills little of the window, the spectrum has few lines to judge a new one by.
-    const double least = kind == Kind::kNew ? kLine : kStillThere;
-    if ((kind == Kind::kNew && !amplitudes.steady()) || !(amplitudes.smooth() > least)) {
+    if ((kind == Kind::kNew && !amplitudes.steady()) || !(amplitudes.smooth() > kStillThere)) {
         return false;
     }
     for (int i = 0; i < kPieces; ++i) {
@@ -214,6 +217,9 @@ bool cancel(Sample* window, double& frequency, Sample dc, Kind kind)
 /// The most of the power that one line of the field or of the preamble may hold.
 double own_lines(const Waveform& waveform)
 {
+    if (!waveform.scrambles()) {
+        return 1; // text or zeros may then be a tone
+    }
     // A sequence of P symbols has P lines. Each holds duty^2 / P, times the channel's gain there.
     const auto share = [](int length, int recurrence, std::size_t period) {
         const double duty = static_cast<double>(length) / std::min(recurrence, kWindow / 2);
@@ -228,8 +234,8 @@ double own_lines(const Waveform& waveform)
 
 } // namespace
 
-ToneNotch::ToneNotch(const Waveform& waveform)
-    : lag_(3 * static_cast<int>(waveform.sync_sequence().size())),
+ToneNotch::ToneNotch(const Waveform& waveform, double radio_centre)
+    : radio_centre_(radio_centre), lag_(3 * static_cast<int>(waveform.sync_sequence().size())),
       least_share_(own_lines(waveform)), first_(kColumns, DopplerTransform::kToGrid),
       second_(kRows, DopplerTransform::kToGrid), samples_(kRows, kColumns),
       halfway_(kRows, kColumns), transposed_(kColumns, kRows), lines_(kColumns, kRows),
@@ -258,6 +264,12 @@ void ToneNotch::operator()(SampleStore& store, std::int64_t position)
                 break;
             }
             tones_.push_back(*tone);
+            // The mixer's image of it is fainter, but need not be sought.
+            double image = fraction(2 * radio_centre_ - *tone);
+            if (std::abs(image - *tone) > kNearDc / kWindow &&
+                cancel(window, image, dc(), Kind::kKnown)) {
+                tones_.push_back(image);
+            }
         }
     }
     hold_dc(store, position);

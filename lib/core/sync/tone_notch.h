@@ -18,7 +18,8 @@ class ToneNotch
 public:
     static constexpr int kWindow = 8192;
 
-    explicit ToneNotch(const Waveform& waveform);
+    /// `radio_centre` is where that lies in these samples, in cycles a sample.
+    ToneNotch(const Waveform& waveform, double radio_centre);
 
     /// Cleans the window that begins at `position`, in place. The one before must still be held.
     void operator()(SampleStore& store, std::int64_t position);
@@ -32,6 +33,7 @@ private:
     std::optional<double> find(const Sample* window);
     void transform(const Sample* window);
 
+    double radio_centre_;
     int lag_;
     double least_share_;        ///< of the power. The signal's own lines are weaker.
     std::vector<double> tones_; ///< cycles a sample

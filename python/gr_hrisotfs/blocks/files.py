@@ -10,6 +10,8 @@ from .python_block import WORK_DONE, PythonBlock
 
 BUFFER_ITEMS = 1 << 18
 
+Reader = Callable[[NDArray[Any]], int | None]
+
 
 class FileBlock(PythonBlock):
     items = 0
@@ -26,7 +28,7 @@ class Source(FileBlock):
 
     def __init__(
         self,
-        read: Callable[[NDArray[Any]], int | None],
+        read: Reader,
         kind: Any,
         width: int = 1,
         begin: Callable[[], object] = lambda: None,
@@ -80,13 +82,19 @@ class BulkSink(Sink):
         return [BUFFER_ITEMS // 16]
 
 
-def array_source(items: NDArray[Any]) -> Source:
-    """Unlike a vector source, it does not copy the array through a list."""
+def array_reader(items: NDArray[Any]) -> Reader:
+    """It goes through the array once."""
 
     def read(out: NDArray[Any]) -> int | None:
-        piece = items[source.items :][: len(out)]
+        nonlocal items
+        piece, items = items[: len(out)], items[len(out) :]
         out[: len(piece)] = piece
         return len(piece) or None
 
-    source = Source(read, items.dtype.type)
+    return read
+
+
+def array_source(items: NDArray[Any]) -> Source:
+    """Unlike a vector source, it does not copy the array through a list."""
+    source: Source = Source(lambda out: array_reader(items[source.items :])(out), items.dtype.type)
     return source

@@ -116,11 +116,9 @@ def hear_all(capture: Capture, finding: "Finding") -> "Finding":
 
 def figures_of(finding: "Finding", levels: Levels) -> dict[str, Any]:
     """What is not known is None."""
-    from ..inspection.verdict import means_of
-
     hearing = finding.hearing
     air, found = hearing.settings.air, hearing.is_ours
-    means = means_of(hearing)._asdict()
+    means = hearing.means._asdict()
     signal = {
         "symbol_rate": air.waveform.sample_rate,
         "offset_hz": air.offset_hz,
@@ -179,7 +177,8 @@ def run(arguments: argparse.Namespace) -> int:
 
         told = Settings(capture.air, arguments.max_doppler_hz, arguments.max_carrier_hz)
         levels, excerpt = capture.survey()
-        finding = search(excerpt.take(), told, capture.raw_format, capture.guessed)
+        with capture.open() as recording:
+            finding = search(excerpt.take(), told, capture.raw_format, recording.samples.read)
         if finding.datatype != capture.raw_format:
             capture.datatype = finding.datatype
             levels = capture.survey()[0]

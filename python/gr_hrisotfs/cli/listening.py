@@ -148,15 +148,20 @@ def rx_command(
 ) -> str:
     """For the capture that `arguments` name: the `recording`, or else a radio. `datatype` is given
     for raw samples."""
-    name, piped = arguments.recording, ""
+    name, suffix = arguments.recording, ""
     name = f"./{name}" if name.startswith("-") and name != STANDARD else name
     metadata = recording.metadata if recording else Metadata("cf32")
-    if recording and contradicts(air, metadata.settings):  # so the samples are read without it
-        name, piped = STANDARD, f" < {shlex.quote(str(recording.files[-1]))}"
-        datatype, metadata = metadata.datatype.removesuffix("_le"), Metadata(metadata.datatype)
+    if recording and contradicts(air, metadata.settings):
+        plain = metadata.datatype.removesuffix("_le")
+        if len(recording.files) == 2 and plain in FORMATS and not metadata.header_bytes:
+            name, suffix = STANDARD, f" < {shlex.quote(str(recording.files[1]))}"
+            datatype, metadata = plain, Metadata(plain)
+        else:
+            suffix = "  # once the hrisotfs: keys, which are wrong, are out of the metadata"
+            metadata = replace(metadata, settings={})
     defaults = settings_of(AirFormat()) | metadata.settings
     flags = {key: value for key, value in settings_of(air).items() if value != defaults[key]}
-    if datatype and (piped or datatype != FORMAT_OF_SUFFIX.get(Path(name).suffix.lower())):
+    if datatype and (datatype != FORMAT_OF_SUFFIX.get(Path(name).suffix.lower())):
         flags["format"] = datatype
     elif arguments.format and not datatype:
         flags["format"] = arguments.format
@@ -168,14 +173,17 @@ def rx_command(
         flags["offset_hz"] = air.offset_hz
     if recording is None:
         flags["frequency"] = arguments.frequency - (arguments.offset_hz or 0) + air.offset_hz
+    if arguments.max_lost_bytes != MAX_LOST_BYTES:
+        flags["max_lost_bytes"] = arguments.max_lost_bytes
     flags["max_carrier_hz"] = max_carrier_hz
     flags |= {
-        key: vars(arguments)[key] for key in ("gain", "antenna", "bandwidth", "max_doppler_hz")
+        key: vars(arguments)[key]
+        for key in ("gain", "antenna", "bandwidth", "max_doppler_hz", "stream", "threads")
     }
     words = [
         word for key, value in flags.items() if value is not None for word in flag_for(key, value)
     ]
     return (
         shlex.join(["hrisotfs", "rx", name, vars(arguments).get("payload", PAYLOAD), *words])
-        + piped
+        + suffix
     )

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +24,9 @@ from .settings import flags_from
 
 if TYPE_CHECKING:
     from ..blocks import FileReceiver
+
+FEW_BLOCKS = 5
+"""Chance can give so many."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -75,12 +79,17 @@ class Diagnosis:
         from ..inspection.verdict import cause_of, differences
 
         arguments, recording = self._arguments, self._recording
-        if self._rereads:
-            with open_recording(arguments.recording, arguments.format, channels=1) as again:
-                scan(again.samples, self._excerpt.add)
         told = Settings(self._air, arguments.max_doppler_hz, arguments.max_carrier_hz)
         datatype = recording.metadata.datatype if recording and recording.raw else None
-        finding = search(self._excerpt.take(), told, datatype)
+        if self._rereads:
+            reopen = partial(open_recording, arguments.recording, arguments.format, channels=1)
+            with reopen() as first, reopen() as second:
+                scan(first.samples, self._excerpt.add)
+                finding = search(self._excerpt.take(), told, datatype, second.samples.read)
+        else:
+            finding = search(self._excerpt.take(), told, datatype)
+        if not finding.hearing.is_ours and self._receiver.reading().blocks_failed > FEW_BLOCKS:
+            return ""  # they were not in the stretch that was kept
         found, changes = finding.hearing.settings, differences(told, finding, datatype)
         if not finding.hearing.packets:
             return "; ".join([*changes, cause_of(finding, self._receiver.reading().clipped)])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..checks import InputError
 
-FORMATS = ("cf32", "ci16", "ci8", "cu8")
+FORMATS = ("cf32", "ci16", "ci8", "cu8", "cf64")
 """The usual ones, as flags take them. With no byte order, little-endian is meant."""
 DATATYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 PACKED_24 = "ci24_le"

@@ -40,9 +40,9 @@ def is_wav(start: bytes) -> bool:
 def read_wav(file: IO[bytes], size: int | None) -> tuple[Metadata, int | None]:
     """From after its first START_BYTES to its samples. Returns how many bytes those take."""
     chunks: dict[bytes, bytes] = {}
-    position = START_BYTES
+    position, begun = START_BYTES, b""
     for _ in range(MOST_CHUNKS):
-        if len(head := read_exactly(file, CHUNK.size)) < CHUNK.size:
+        if len(head := begun + read_exactly(file, CHUNK.size - len(begun))) < CHUNK.size:
             break
         name, length = CHUNK.unpack(head)
         position += CHUNK.size
@@ -51,7 +51,7 @@ def read_wav(file: IO[bytes], size: int | None) -> tuple[Metadata, int | None]:
             if length == UNKNOWN_LENGTH and len(wide := chunks.get(b"ds64", b"")) >= 16:
                 length = int.from_bytes(wide[8:16], "little")
             return metadata, None if size is None else true_length(file, position, length, size)
-        position += (length := length + length % 2)
+        position += length
         if position > MOST_HEADER_BYTES:
             raise InputError(
                 f"its WAV chunks claim over {MOST_HEADER_BYTES:,} bytes before the data"
@@ -60,6 +60,9 @@ def read_wav(file: IO[bytes], size: int | None) -> tuple[Metadata, int | None]:
         for done in range(kept, length, 1 << 16):
             if not read_exactly(file, min(length - done, 1 << 16)):
                 break
+        # An odd length should be followed by a zero, which some writers leave out.
+        begun = read_exactly(file, length % 2).lstrip(b"\0")
+        position += length % 2 - len(begun)
     raise InputError("it begins as a WAV file, but has no data chunk")
 
 

@@ -26,6 +26,9 @@ SYNC = pmt.intern("sync")
 MAP_REACH = 24
 """Symbols on each side of the receiver's window."""
 MOST_SPACINGS = 1000
+LEAST_DETECTED_DB = 3
+HIGHEST_SNR_DB = 33
+"""The receiver's own distortion may show above it."""
 
 
 class Frame(NamedTuple):
@@ -91,9 +94,20 @@ class Example(NamedTuple):
     symbols: NDArray[np.complex64]
 
 
+class Means(NamedTuple):
+    """The columns of a Hearing's series. `valid` is 1 for a block with a valid packet."""
+
+    time_s: float
+    carrier_offset_hz: float
+    clock_offset_ppm: float
+    field_snr_db: float
+    snr_db: float
+    linewidth_hz: float
+    valid: float
+
+
 class Hearing:
-    """Decodes frames. Its `series` has a row for each block: the time, the carrier offset, the
-    clock offset, the fields' SNR, the detector's SNR, the linewidth, and 1 for a valid packet."""
+    """Decodes frames. Its `series` has a row for each block."""
 
     def __init__(self, settings: Settings):
         self.settings = settings
@@ -102,9 +116,9 @@ class Hearing:
             waveform, "ep", search_range_hz(waveform, settings.max_doppler_hz)
         )
         self._codec = _blocks.PacketCodec(waveform.core, air.fec, air.interleave)
-        self.series = Series(7)
+        self.series = Series(len(Means._fields))
         self.blocks = self.packets = self.with_channel = self.longest_run = self.locks = 0
-        self._frames = self._ok = 0
+        self._frames = 0
         self.report: dict[str, Any] = {}
         """The synchroniser's, of the longest run."""
         self.example: Example | None = None
@@ -131,19 +145,30 @@ class Hearing:
                 self.example = Example((valid, snr_db), *kept)
         self.blocks += len(frame.blocks)
         self._frames += 1
-        self._ok += int(out.ok.sum())
         if len(frame.blocks) >= self.longest_run:
             self.longest_run, self.report = len(frame.blocks), report
         if self._last_field is not None and len(self._spacings) < MOST_SPACINGS:
             self._spacings[round(first - self._last_field)] += 1
         self._last_field = first + (len(frame.blocks) - 1) * period
 
+    @property
+    def means(self) -> Means:
+        return Means(*self.series.means())
+
+    @property
+    def shortfall_db(self) -> float:
+        """Of the detector's SNR, from that of the fields. It is infinite with no channel."""
+        if self.with_channel <= self.blocks / 2:
+            return np.inf
+        return min(self.means.field_snr_db, HIGHEST_SNR_DB) - self.means.snr_db
+
     def lone_spacing(self) -> int | None:
-        """The symbols from field to field, if those come regularly but never in a run."""
-        if self.longest_run > 1 or not self._spacings:
+        """The symbols from field to field, if those come regularly but seldom in a run."""
+        if self.blocks > 2 * self._frames or not self._spacings:
             return None
         spacing = self._spacings.most_common(1)[0][0]
-        count = sum(self._spacings[spacing + error] for error in range(-3, 4))
+        reach = len(self.settings.air.waveform.sync_sequence) + 10  # a field may be a period off
+        count = sum(n for other, n in self._spacings.items() if abs(other - spacing) < reach)
         return spacing if count >= max(2, 0.4 * self._spacings.total()) else None
 
     @property
@@ -151,7 +176,7 @@ class Hearing:
         """A field may be chance, and so may a pair of them, with up to three blocks between."""
         whole = min(self.settings.air.waveform.blocks_per_frame - 0.5, 5)
         in_runs = self.longest_run > 1 and self.blocks > max(whole * self._frames, 5)
-        decoded = self._ok > self.blocks / 2
+        decoded = self.with_channel > self.blocks / 2 and self.means.snr_db > LEAST_DETECTED_DB
         return bool(self.packets or in_runs or decoded or self.lone_spacing())
 
     def delay_doppler(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks.files import array_source
+from ..blocks.files import Reader, Source, array_reader
 from ..checks import InputError
 from ..files.metadata import AirFormat
 from ..files.samples import FORMATS, SampleReader, part_type, to_stored
@@ -21,10 +21,10 @@ from .survey import Excerpt, scan
 
 CODES = ("none", True), ("conv", True), ("conv", False)
 """Each FEC, and whether it is interleaved."""
-MOST_CANDIDATES = 4
+MOST_CANDIDATES = 8
 TRIAL_CARRIER = 0.25
 """Of the symbol rate: the spectrum gives the centre no better."""
-TRIAL_FRAMES, TRIAL_SYMBOLS = 12, 1 << 15
+TRIAL_FRAMES, TRIAL_SYMBOLS = 12, 1 << 14
 CLOCK_REACH = 105e-6
 """A round symbol rate is preferred if it leaves the receiver no more clock offset than this."""
 
@@ -38,13 +38,24 @@ class Finding:
     datatype: str | None = None
     """If the samples are raw, the format in which they were read."""
 
-    @property
-    def rank(self) -> tuple[bool, bool, float]:
-        return rank_of(self.hearing)
+
+def is_clean(hearing: Hearing) -> bool:
+    """Whether other settings could do no better."""
+    whole = hearing.packets > 0 and hearing.packets >= 0.95 * hearing.blocks
+    return (
+        whole
+        and hearing.shortfall_db < 2
+        and abs(hearing.means.clock_offset_ppm) < CLOCK_REACH * 1e6
+    )
 
 
-def rank_of(hearing: Hearing) -> tuple[bool, bool, float]:
-    return hearing.packets > 0, hearing.is_ours, hearing.report.get("snr_db", -np.inf)
+def beats(new: Hearing, old: Hearing) -> bool:
+    """Under a wrong rate or format a signal can still give packets, with distortion."""
+    if not new.is_ours or (bool(new.packets), new.is_ours) != (bool(old.packets), old.is_ours):
+        return new.is_ours and new.packets >= bool(old.packets)
+    merits = [np.nan_to_num(10 * h.means.valid + h.means.snr_db, nan=-99) for h in (new, old)]
+    beyond = abs(old.means.clock_offset_ppm) > CLOCK_REACH * 1e6
+    return bool(merits[0] > merits[1] + (-1 if beyond else 1))
 
 
 def round_rate(symbol_rate: float, radio_rate: float) -> float:
@@ -78,26 +89,32 @@ def heard(settings: Settings, frames: list[Frame]) -> Hearing:
     return hearing
 
 
-def try_tuning(excerpt: NDArray[np.complex64], settings: Settings) -> Hearing:
-    """Under the first modulation and code that give a packet, or else under those given."""
+def try_tuning(read: Reader, settings: Settings) -> Hearing:
+    """On the first frames, under the first modulation and code that give a packet. If none does,
+    under the modulation that leaves the least noise."""
     frames: list[Frame] = []
-    find_frames(array_source(excerpt), settings, frames.append)
-    if frames:
-        best = max(frames, key=lambda frame: (len(frame.blocks), frame.report["snr_db"]))
-        count = max(TRIAL_SYMBOLS // 2 // settings.air.waveform.block_length, 2)
-        few = [Frame(best.report, best.blocks[len(best.blocks) // 4 :][:count])]
-        for air in formats_like(settings.air):
-            with suppress(InputError):  # a small grid has no room for a coded packet
-                if heard(replace(settings, air=air), few).packets:
-                    settings = replace(settings, air=air)
-                    break
-    return heard(settings, frames[:TRIAL_FRAMES])
+    source = Source(lambda out: read(out) if len(frames) < TRIAL_FRAMES else None, np.complex64)
+    find_frames(source, settings, frames.append)
+    del frames[TRIAL_FRAMES:]
+    if not frames:
+        return Hearing(settings)
+    best = max(frames, key=lambda frame: (len(frame.blocks), frame.report["snr_db"]))
+    count = max(TRIAL_SYMBOLS // settings.air.waveform.block_length, 2)
+    few = [Frame(best.report, best.blocks[len(best.blocks) // 4 :][:count])]
+    trials = []
+    for air in formats_like(settings.air):
+        with suppress(InputError):  # a small grid has no room for a coded packet
+            trials.append(heard(replace(settings, air=air), few))
+            if trials[-1].packets:
+                break
+    chosen = min(trials, key=lambda trial: (not trial.packets, abs(trial.shortfall_db)))
+    return heard(chosen.settings, frames)
 
 
 def tunings(told: Settings, candidates: list[Candidate]) -> Iterator[Settings]:
     radio_rate = told.air.radio_rate
     for shift in 0, 0.45, -0.45:
-        for candidate in candidates[: 1 if shift else MOST_CANDIDATES]:
+        for candidate in candidates[: 1 if shift else None]:
             symbol_rate = round_rate(candidate.symbol_rate * radio_rate, radio_rate)
             centre = wrapped(candidate.centre + shift * candidate.symbol_rate)
             with suppress(InputError):  # the receiver takes no such rate, or no such Doppler at it
@@ -124,20 +141,35 @@ def centred(hearing: Hearing) -> Settings:
     return replace(hearing.settings, air=retuned(air, symbol_rate, offset_hz), max_carrier_hz=None)
 
 
+def candidates_in(spectrum: Spectrum, told: AirFormat) -> list[Candidate]:
+    """Those at the given symbol rate come first. A fade at a band's edge can hide its rate, so any
+    band that is about as wide comes last."""
+    rate = 1 / told.samples_per_symbol
+    found = sorted(spectrum.candidates(), key=lambda one: abs(one.symbol_rate / rate - 1) > 1e-3)
+    alike = [
+        Candidate(0, rate, band.centre) for band in spectrum.bands if 0.8 < band.width / rate < 1.5
+    ]
+    return found[:MOST_CANDIDATES] + alike[: MOST_CANDIDATES // 2]
+
+
 def search_one_format(
-    excerpt: NDArray[np.complex64], told: Settings, datatype: str | None
+    excerpt: NDArray[np.complex64],
+    told: Settings,
+    datatype: str | None,
+    whole: Reader | None = None,
 ) -> Finding:
-    spectrum, best = Spectrum(excerpt), try_tuning(excerpt, told)
-    if best.packets or spectrum.silent:
+    spectrum, best = Spectrum(excerpt), try_tuning(whole or array_reader(excerpt), told)
+    if is_clean(best) or spectrum.silent:
         return Finding(best, spectrum, [], datatype)
-    candidates = spectrum.candidates()
+    candidates = candidates_in(spectrum, told.air)
     for settings in tunings(told, candidates):
         with suppress(InputError):
-            hearing = try_tuning(excerpt, settings)
-            if hearing.is_ours and rank_of(hearing)[:2] > rank_of(best)[:2]:
-                best = try_tuning(excerpt, centred(hearing))
-        if best.packets:
-            break
+            hearing = try_tuning(array_reader(excerpt), settings)
+            if hearing.is_ours:
+                hearing = try_tuning(array_reader(excerpt), centred(hearing))
+                best = hearing if beats(hearing, best) else best
+            if hearing.packets:
+                break
     return Finding(best, spectrum, candidates, datatype)
 
 
@@ -154,14 +186,13 @@ def search(
     excerpt: NDArray[np.complex64],
     told: Settings,
     datatype: str | None = None,
-    guessed: bool = False,
+    whole: Reader | None = None,
 ) -> Finding:
-    """`datatype` is given for raw samples. Other formats are tried if it fails or is `guessed`."""
-    best = search_one_format(excerpt, told, datatype)
-    if datatype and (guessed or not best.hearing.packets):
-        for other in (name for name in FORMATS if name != datatype):
+    """`datatype` is given for raw samples, whose other formats are tried too. If the `whole`
+    capture can be read, the given rate and centre are tried on that."""
+    best = search_one_format(excerpt, told, datatype, whole)
+    for other in FORMATS if datatype else ():
+        if datatype and other != datatype and not is_clean(best.hearing):
             finding = search_one_format(read_as(excerpt, datatype, other, told.air), told, other)
-            # Read in a wrong format, a signal can still be there, with distortion.
-            if finding.hearing.is_ours and finding.rank > best.rank:
-                best = finding
+            best = finding if beats(finding.hearing, best.hearing) else best
     return best

@@ -4,6 +4,7 @@ A pulse's two band edges carry the same symbols. So the spectrum resembles itsel
 away, which gives that rate to a few parts in a million where the band's width gives it to a tenth.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +18,12 @@ LEAST_SEGMENTS = 16
 LEAST_RISE = 1.6
 """Over the floor. The smoothed spectrum of noise alone stays under it."""
 NARROWEST = 1 / 500
-MOST_BANDS = 8
-MOST_SYMBOLS = 1 << 17
-"""They give a symbol rate within 4 ppm."""
+LEVEL_STEP = 2.5
+"""From one height at which the spectrum is cut to the next."""
+MOST_LOBES = 4
+MOST_BANDS = 80
+MOST_SYMBOLS = 1 << 16
+"""They give a symbol rate within 8 ppm."""
 LEAST_LIKENESS = 30
 """Over the median of all shifts. By chance the highest of 100,000 is near 20."""
 
@@ -43,7 +47,7 @@ class Spectrum:
     """Of the louder parts of an excerpt. `density` is from -1/2 on, relative to full scale."""
 
     def __init__(self, excerpt: NDArray[np.complex64]):
-        self._excerpt = excerpt
+        self._excerpt, self._last_transform = excerpt, excerpt[:0]
         lines = int(np.clip(2 ** int(np.log2(len(excerpt) / LEAST_SEGMENTS + 1)), 16, LINES))
         powers = np.nan_to_num(piece_powers(excerpt[: len(excerpt) // lines * lines], lines))
         self.silent = not powers.any()
@@ -74,6 +78,13 @@ class Spectrum:
         size = min(lines, len(self._relative) // 8) | 1
         return abs(ndimage.uniform_filter1d(self._without_lines, size, mode="wrap"))
 
+    @property
+    def is_real(self) -> bool:
+        """Whether I or Q has next to none of the power."""
+        loud = self._tame(self._loud[0], min(self._loud[1], self._loud[0] + MOST_SYMBOLS))
+        weaker, stronger = sorted([loud.real.var(), loud.imag.var()])
+        return bool(weaker < 0.01 * stronger)
+
     def strongest_line(self) -> float | None:
         """The frequency of a tone that stands 15 dB over its neighbours."""
         line = int(self._relative.argmax())
@@ -86,24 +97,26 @@ class Spectrum:
         span = range(first, first + max(round(band.width * lines), 1))
         return float(np.take(self._without_lines, span, mode="wrap").sum())
 
+    @cached_property
     def bands(self) -> list[Band]:
-        """Echoes ripple a band, so it is cut at several heights."""
+        """Whatever may be one signal: the spectrum is cut at many heights, from the floor up."""
         found: list[Band] = []
-        for smooth in self._scales:
-            for height in 0.06, 0.2, 0.5, 0.0:
-                level = max(
-                    self.floor + height * (smooth.max() - self.floor), LEAST_RISE * self.floor
-                )
-                for band in sorted(runs_of(smooth > level), key=self.power_at)[::-1][:3]:
+        level = LEAST_RISE * self.floor
+        while level < self._scales[0].max() and len(found) < MOST_BANDS:
+            for smooth in reversed(self._scales):
+                for band in with_hulls(runs_of(smooth > level)):
                     near = (abs(b.centre - band.centre) + abs(b.width - band.width) for b in found)
-                    if band.width > NARROWEST and min(near, default=1) > 0.25 * band.width:
+                    if min(near, default=1) > 0.25 * band.width:
                         found.append(band)
+            level *= LEVEL_STEP
         return found[:MOST_BANDS]
 
     def candidates(self) -> list[Candidate]:
         """Signals that show a symbol rate, the clearest first."""
         found: list[Candidate] = []
-        for one in sorted(map(self._measure, self.bands()), reverse=True):
+        for one in sorted(
+            map(self._measure, sorted(self.bands, key=lambda band: band.width)), reverse=True
+        ):
             known = any(
                 abs(one.symbol_rate / other.symbol_rate - 1) < 1e-3
                 and abs(wrapped(one.centre - other.centre)) < 0.2 * one.symbol_rate
@@ -113,13 +126,24 @@ class Spectrum:
                 found.append(one)
         return found
 
-    def _measure(self, band: Band) -> Candidate:
+    def _transform(self, most: int) -> NDArray[np.complex64]:
+        """Of up to `most` loud samples. The last one is kept, as bands of one width share it."""
         first, last = self._loud
-        count = min(last - first, int(MOST_SYMBOLS / band.width))
-        size = fft.next_fast_len(count * (2 if count * band.width < MOST_SYMBOLS / 4 else 1))
+        size = min(
+            most, fft.next_fast_len(min(2 * (last - first), max(len(self._excerpt), 1 << 18)))
+        )
+        if len(self._last_transform) != size:
+            self._last_transform = fft.fft(
+                self._tame(first, min(first + size, last)), size, overwrite_x=True
+            )
+        return self._last_transform
+
+    def _measure(self, band: Band) -> Candidate:
+        transform = self._transform(1 << int(np.log2(MOST_SYMBOLS / band.width) + 0.5))
+        size = len(transform)
         half = int(min(0.75 * band.width, 0.5) * size)
         places = round(band.centre * size) + np.arange(-half, half, dtype=np.int32)
-        values = fft.fft(self._tame(first, first + count), size, overwrite_x=True)[places % size]
+        values = transform[places % size]
         # Each line counts by its phase alone, and by how much of it is signal.
         trust = np.sqrt(np.maximum(1 - self.floor / self._scales[0], 0), dtype=np.float32)
         lines = (places * (len(trust) / size) + len(trust) / 2).astype(np.int32) % len(trust)
@@ -154,4 +178,18 @@ def runs_of(above: NDArray[Any]) -> list[Band]:
     return [
         Band(wrapped((first + last - 1) / (2 * lines) - 0.5), (last - first) / lines)
         for first, last in edges.reshape(-1, 2).tolist()
+        if last - first > NARROWEST * lines
     ]
+
+
+def with_hulls(runs: list[Band]) -> list[Band]:
+    """And, since echoes cut a band into lobes, the hulls of close neighbours. The widest first."""
+    bands = list(runs)
+    for number, first in enumerate(runs):
+        start, filled = first.centre - first.width / 2, first.width
+        for last in (runs[number + 1 :] + runs[:number])[: MOST_LOBES - 1]:
+            width = (last.centre + last.width / 2 - start) % 1
+            if (filled := filled + last.width) < 0.6 * width:
+                break
+            bands.append(Band(wrapped(start + width / 2), width))
+    return sorted(bands, key=lambda band: -band.width)

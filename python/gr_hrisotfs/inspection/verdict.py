@@ -1,9 +1,8 @@
 """What a finding means to the user, in a few sentences."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from ..blocks.radio import search_range_hz
 from ..files.metadata import AirFormat
 from ..symptoms import MIRRORED, clipping_note
 from .hearing import Hearing, Settings
@@ -15,23 +14,13 @@ LEAST_SNR_DB = 5
 """For QPSK with conv."""
 STRAY_ECHO = 0.05
 """Of the strongest path. Beyond the window, it leaves the detector 13 dB at most."""
-NOT_THERE = "our signal is not there"
-
-
-class Means(NamedTuple):
-    """Of a Hearing's series."""
-
-    time_s: float
-    carrier_offset_hz: float
-    clock_offset_ppm: float
-    field_snr_db: float
-    snr_db: float
-    linewidth_hz: float
-    valid: float
-
-
-def means_of(hearing: Hearing) -> Means:
-    return Means(*hearing.series.means())
+MISFIT_DB = 4
+"""A detector whose SNR is this far under the fields' does not see the blocks that it expects."""
+RADIO_FILTER = 0.6
+"""The least share of its rate that a radio passes."""
+AMPLE_SNR_DB = {"bpsk": 11, "qpsk": 14, "16qam": 21, "64qam": 27}
+"""From here on, most blocks have no error even without a code."""
+NO_SIGNAL = "check the frequency, the gains and the antenna"
 
 
 def differences(told: Settings, found: Finding, datatype: str | None = None) -> list[str]:
@@ -47,6 +36,8 @@ def differences(told: Settings, found: Finding, datatype: str | None = None) -> 
         "the modulation": (air.waveform.modulation, given.waveform.modulation),
         "the FEC": (code_name(air), code_name(given)),
     }
+    if not found.hearing.packets:  # they are then guesses
+        del pairs["the modulation"], pairs["the FEC"]
     return [
         f"{name} is {now}, not {before}" for name, (now, before) in pairs.items() if now != before
     ]
@@ -62,7 +53,7 @@ def what_else_is_there(finding: Finding) -> str:
     if spectrum.silent:
         return "the samples are constant, not finite or too few; check the format and the driver"
     for other in finding.candidates:
-        if abs(other.symbol_rate * air.samples_per_symbol - 1) > 1e-3:
+        if not other.likeness or abs(other.symbol_rate * air.samples_per_symbol - 1) > 1e-3:
             continue
         return (
             f"a signal at {other.centre * rate:+,.0f} Hz has the given symbol rate, but not the "
@@ -70,33 +61,49 @@ def what_else_is_there(finding: Finding) -> str:
         )
     if (line := spectrum.strongest_line()) is not None:
         return f"the strongest thing is a tone at {line * rate:+,.0f} Hz; check the frequency"
-    if bands := spectrum.bands():
+    if bands := spectrum.bands:
         band = max(bands, key=spectrum.power_at)
+        if band.width > RADIO_FILTER and abs(band.centre) < 0.03:
+            return f"there is only noise, or something as wide as the radio's filter; {NO_SIGNAL}"
         return (
             f"the strongest thing is a band {band.width * rate:,.0f} Hz wide at "
             f"{band.centre * rate:+,.0f} Hz; check the frequency"
         )
-    return "there is only noise; check the frequency, the gains and the antenna"
+    return f"there is only noise; {NO_SIGNAL}"
 
 
-def stray_echo(hearing: Hearing) -> str:
-    """Empty unless a strong path lies outside the receiver's window."""
+def stray_paths(hearing: Hearing) -> str:
+    """Empty unless a strong path lies outside the receiver's window, in delay or in Doppler."""
     if not hearing.example or not np.isfinite(hearing.example.rank[1]):
         return ""
-    delays, _, power = hearing.delay_doppler()
-    waveform, profile = hearing.settings.air.waveform, power.max(axis=1)
-    strong = delays[profile > max(STRAY_ECHO, 30 / waveform.block_length)]
-    if not len(strong) or (strong[0] >= 0 and strong[-1] <= waveform.max_delay):
+    waveform = hearing.settings.air.waveform
+    delays, dopplers_hz, power = hearing.delay_doppler()
+    rows, columns = np.nonzero(power > max(STRAY_ECHO, 30 / waveform.block_length))
+    if not len(rows):
         return ""
-    return (
-        f"the echoes spread over {strong[-1] - strong[0]} symbols, beyond the window of max_delay "
-        f"{waveform.max_delay}; raise that at both ends"
+    first, last, fastest_hz = (
+        delays[rows.min()],
+        delays[rows.max()],
+        abs(dopplers_hz[columns]).max(),
     )
+    if first < 0 or last > waveform.max_delay:
+        return (
+            f"the echoes spread over {last - first} symbols, beyond the window of max_delay "
+            f"{waveform.max_delay}; raise that at both ends"
+        )
+    # A path is a bin wide on each side in the map.
+    if (
+        fastest_hz
+        > search_range_hz(waveform, hearing.settings.max_doppler_hz) + waveform.doppler_bin_hz
+    ):
+        doubt = "" if hearing.packets else ", unless the grid's shape differs"
+        return f"a path is {fastest_hz:,.0f} Hz off in Doppler; give --max-doppler-hz{doubt}"
+    return ""
 
 
 def why_no_packet(hearing: Hearing, clipped: float) -> str:
     """For a signal that is ours."""
-    waveform, means = hearing.settings.air.waveform, means_of(hearing)
+    waveform, means = hearing.settings.air.waveform, hearing.means
     period = waveform.core.block_period()
     spacing = hearing.lone_spacing()
     if spacing and min(abs(spacing - due) for due in (period, waveform.frame_length)) > 3:
@@ -106,24 +113,32 @@ def why_no_packet(hearing: Hearing, clipped: float) -> str:
         )
     if clipped > RUINOUS_CLIPPING:
         return clipping_note(clipped)
-    if echo := stray_echo(hearing):
+    if echo := stray_paths(hearing):
         return echo
     if means.field_snr_db < LEAST_SNR_DB:
         needed = f"QPSK with conv needs {LEAST_SNR_DB} dB"
         return f"its SNR of {means.field_snr_db:.1f} dB is too low; {needed}"
-    if hearing.with_channel < hearing.blocks / 2:
-        return "its pilots are not those expected; the grid's shape or the pattern differs"
+    if hearing.shortfall_db > MISFIT_DB or means.snr_db > AMPLE_SNR_DB[waveform.modulation]:
+        return (
+            "its blocks do not fit the waveform; the grid's shape, the pattern or max_delay "
+            "differs, or they are badly distorted"
+        )
     return (
         f"no modulation or code gives a packet at its SNR of {means.field_snr_db:.1f} dB; send a "
-        "lower modulation or conv, and check the waveform's other settings"
+        "lower modulation or conv, or if it is one already, check the pattern"
     )
 
 
 def cause_of(finding: Finding, clipped: float) -> str:
     """For a finding with no packet."""
+    if not finding.spectrum.silent and finding.spectrum.is_real:
+        start = (
+            "our signal is there, but" if finding.hearing.is_ours else "our signal is not there:"
+        )
+        return f"{start} I or Q is dead; check the recorder and the format"
     if finding.hearing.is_ours:
         return f"our signal is there, but {why_no_packet(finding.hearing, clipped)}"
-    return f"{NOT_THERE}: {what_else_is_there(finding)}"
+    return f"our signal is not there: {what_else_is_there(finding)}"
 
 
 def headline(hearing: Hearing) -> str:
@@ -139,21 +154,22 @@ def headline(hearing: Hearing) -> str:
 
 def signal_notes(hearing: Hearing) -> list[str]:
     """What the radios did to a signal that is ours."""
-    report, means = hearing.report, means_of(hearing)
+    report, means = hearing.report, hearing.means
     seen = f"{means.snr_db:.1f} dB at the detector, " if hearing.with_channel else ""
     notes = [
         f"SNR {seen}{means.field_snr_db:.1f} dB in the fields; carrier "
         f"{means.carrier_offset_hz:+,.0f} Hz, clock {means.clock_offset_ppm:+.1f} ppm"
     ]
     if report["mirrored"]:
-        notes.append(MIRRORED)
-    if "image_db" in report:
+        swapped = "; the offset is as it was before that" * bool(hearing.settings.air.offset)
+        notes.append(MIRRORED + swapped)
+    if hearing.packets and "image_db" in report:
         notes.append(f"an IQ imbalance, with an image of {report['image_db']:.0f} dB, is removed")
     if report["tones"]:
         notes.append("a steady tone is notched")
     if hearing.packets and means.linewidth_hz > 1e-7 * hearing.settings.air.waveform.sample_rate:
         notes.append(f"phase noise is followed, as of a linewidth of {means.linewidth_hz:.2g} Hz")
-    if hearing.packets and (echo := stray_echo(hearing)):
+    if hearing.packets and (echo := stray_paths(hearing)):
         notes.append(echo)
     if hearing.packets and hearing.locks > 1:
         notes.append(

@@ -129,11 +129,8 @@ private:
                 channel);
             estimate.uncertainty = demapper_.denoise(evidence(), work_, posterior_);
             const Progress now{estimate.uncertainty / squared_spacing(waveform_),
-                               prior_.mean_share(evidence(), posterior_),
-                               loss,
-                               channel.noise,
-                               refit,
-                               phase_.walk() > 0};
+                               prior_.mean_share(evidence(), posterior_), loss, channel.noise,
+                               refit};
             const StoppingRule::Verdict verdict = stopping(now);
             const bool last = estimate.iterations >= max_iterations_;
             search = !last && may_hide_bursts(now) && makes_bursts(estimator_.model());
@@ -171,6 +168,15 @@ private:
             search && estimate.locked ? std::optional(undo_bursts(y, known_noise, estimate))
                                       : std::nullopt;
         estimate.hardness = measure_hardness(waveform_, estimate, close_calls);
+        // The symbols became sure before the noise settled, which would be reported up to 8 dB low.
+        if (!search && !known_noise && !stopping.noise_is_steady()) {
+            prior_.update(evidence(), work_, posterior_, 0, false);
+            if (phase_.walk() > 0) {
+                refit_to(y, prior_.samples(), channel);
+            }
+            estimator_.subtract(phase_.samples(y), prior_.samples());
+            channel.noise = estimator_.noise_in_error(prior_.samples(), channel.noise);
+        }
         estimate.phase_walk = phase_.matters(channel.noise) ? phase_.walk() : 0;
         phase_.fold_into(channel.taps);
     }

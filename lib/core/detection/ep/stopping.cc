@@ -48,11 +48,10 @@ StoppingRule::Verdict StoppingRule::operator()(const Progress& now)
     least_doubt_ = std::min(least_doubt_, now.doubt);
     // The last refit was made to the symbols of the last iteration.
     const Progress last = std::exchange(last_, now);
-    const bool steady = now.noise > kSteepFall * last.noise;
-    refits_ = refits_ && !(last.share < kSettlesChannel && now.refit < kSmallRefit && steady);
-    // While the phase is being found, the noise estimate undershoots by up to 2 dB as it falls.
-    const bool noise_good = steady || (now.doubt < kAllSure && !now.tracks_phase);
-    const bool channel_good = last.doubt < kFewErrors && now.refit < 2 * kSmallRefit && noise_good;
+    steady_ = now.noise > kSteepFall * last.noise;
+    refits_ = refits_ && !(last.share < kSettlesChannel && now.refit < kSmallRefit && steady_);
+    const bool channel_good =
+        last.doubt < kFewErrors && now.refit < 2 * kSmallRefit && (steady_ || now.doubt < kAllSure);
     const bool nothing_to_cancel = channel_good && now.loss < kHarmlessLoss;
     const bool nothing_to_decide = last.doubt < kUnknown && !refits_ && now.doubt < kAllSure;
     if (nothing_to_cancel || nothing_to_decide || stalled_ == kPatience) {

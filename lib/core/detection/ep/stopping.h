@@ -15,7 +15,6 @@ struct Progress {
     float loss;  ///< the share of the matched filter's precision that interference still takes
     float noise; ///< the variance that the equaliser assumed
     float refit; ///< the power that the last refit took from the residual, over the noise
-    bool tracks_phase = false;
 };
 
 /// Whether errors are few enough for a search to find their bursts, and there may be any.
@@ -40,10 +39,14 @@ public:
     /// Progress, and `noise` is the estimate from before that refit.
     bool trusts_channel(float refit, float noise) const;
 
+    /// Whether the last noise estimate had stopped falling. While it falls it undershoots.
+    bool noise_is_steady() const { return steady_; }
+
 private:
     static constexpr float kUnknown = 1e9F;
 
     bool refits_;
+    bool steady_ = true;
     Progress last_{kUnknown, kUnknown, 1, 0, 0};
     float least_doubt_ = kUnknown;
     int stalled_ = 0; ///< iterations since the doubt last fell below that

@@ -156,6 +156,22 @@ def test_a_clean_signal_shows_no_tone_image_or_clipping(grid):
     assert (got.tones, got.image_db, got.clipped, got.mirrored) == (0, None, 0, False)
 
 
+def test_a_tone_that_begins_anywhere_with_a_burst_costs_no_coded_packet():
+    samples = sent(2)[1]
+    for lead in range(4000, 8096, 64):
+        heard = Radio(2, 0.01, 15, lead=lead, seed=lead)(samples + tone(len(samples), 0.2))
+        assert reading(heard).packets_ok == 2, lead
+
+
+@pytest.mark.parametrize("kind", ["fm", "keyed"])
+def test_a_modulated_neighbour_is_not_splashed_into_the_band(kind):
+    heard = Radio(snr_db=22, level=1)(sent(16, "none", modulation="16qam")[1])
+    slow = tone(len(heard), 1 / 2000 if kind == "fm" else 1e-4).imag
+    envelope = np.exp(2.5j * slow) if kind == "fm" else 0.5 + 0.5 * np.tanh(8 * slow)
+    heard += 3 * envelope * tone(len(heard), 0.425)
+    assert reading(heard, "none", modulation="16qam").packets_ok == 16
+
+
 @pytest.mark.parametrize("grid", [{}, {"delay_bins": 64, "doppler_bins": 8}], ids=str)
 def test_the_edges_of_bursts_show_no_tone(rng, grid):
     bursts = (

@@ -200,23 +200,28 @@ std::vector<double> FieldFinder::find_echoes(double turns, double energy,
     return power;
 }
 
-/// Tries each multiple of 1 / P for the carrier, then a period earlier and later.
-Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, double carrier)
+bool FieldFinder::is_narrow(const SampleStore& store, std::int64_t position, double carrier,
+                            Sample dc)
 {
-    const Sample dc = store.dc(position, std::min(extent_, 2 * kChunk));
     const int length = kPeriods * period_;
     filter_(store, {static_cast<double>(position + period_), 0, carrier, dc}, length + 1,
             symbols_.data());
     const Covariance neighbours = covariance(symbols_.data() + 1, symbols_.data(), length);
-    if (2 * std::abs(neighbours.plain) > kNarrow * neighbours.power) {
+    return 2 * std::abs(neighbours.plain) > kNarrow * neighbours.power;
+}
+
+/// Tries each multiple of 1 / P for the carrier, then a period earlier and later.
+Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, double carrier)
+{
+    const Sample dc = store.dc(position, std::min(extent_, 2 * kChunk));
+    if (is_narrow(store, position, carrier, dc)) {
         return {};
     }
     Field best;
     for (int multiple = -period_; multiple <= period_; ++multiple) {
         const double guess = carrier + static_cast<double>(multiple) / period_;
         if (std::abs(guess) < largest_carrier_) {
-            if (Field field = measure(store, position, guess, dc);
-                field.strength() > best.strength()) {
+            if (Field field = measure(store, position, guess, dc); field.beats(best)) {
                 best = std::move(field);
             }
         }
@@ -242,7 +247,8 @@ bool FieldFinder::is_alias(const SampleStore& store, const Field& field)
             multiple == period_ || std::abs(2 * std::abs(multiple) - period_) == 1;
         if (dangerous || (multiple != 0 && field.quality < kRightMultiple)) {
             const double other = field.carrier + static_cast<double>(multiple) / period_;
-            if (measure(store, field.position, other, field.dc).strength() > field.strength()) {
+            if (measure(store, field.position, other, field.dc).beats(field) &&
+                !is_narrow(store, field.position, other, field.dc)) {
                 return true;
             }
         }

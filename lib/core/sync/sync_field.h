@@ -32,8 +32,14 @@ struct Field {
     bool found() const { return quality > 0.3; }
     /// One block of data in twenty holds a stretch that passes for a field, though not for this.
     bool certain() const { return quality > 0.55; }
-    /// Of two readings of one stretch, the one with more of this is the true one.
-    double strength() const { return quality * power; }
+    /// Of two readings of one stretch. The mixer's image is about as good as the signal, but
+    /// weaker; a neighbour adds power, but no quality.
+    bool beats(const Field& other) const
+    {
+        const bool alike =
+            std::min(quality, other.quality) > 0.8 * std::max(quality, other.quality);
+        return alike ? quality * power > other.quality * other.power : quality > other.quality;
+    }
     std::int64_t centred_position() const { return position + std::int64_t{2} * centre; }
 };
 
@@ -73,6 +79,7 @@ private:
     Field measure(const SampleStore& store, std::int64_t position, double carrier, Sample dc);
     std::vector<double> find_echoes(double turns, double energy, std::vector<float>& profile) const;
     Field acquire(const SampleStore& store, std::int64_t position, double carrier);
+    bool is_narrow(const SampleStore& store, std::int64_t position, double carrier, Sample dc);
     bool is_alias(const SampleStore& store, const Field& field);
     Field choose_period(const SampleStore& store, Field field, double margin);
     double likeness(int symbol) const;

@@ -235,7 +235,7 @@ private:
             cursor_ = std::min(cursor_, cursor);
             // Under a small offset both sides hear the signal, and it stays on the one that it has.
             const double handicap = side == side_ ? 0.5 : 2;
-            if (field && (!best || field->strength() > handicap * best->strength())) {
+            if (field && (!best || field->power > handicap * best->power)) {
                 best = std::move(field);
                 best_side = side;
             }

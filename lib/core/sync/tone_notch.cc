@@ -2,6 +2,8 @@
 
 #include "support/turns.h"
 
+#include <hrisotfs/pulse.h>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "sync/tone_notch.cc"
 #include <hwy/foreach_target.h>
@@ -96,6 +98,13 @@ constexpr int kNeighbours = 256;
 constexpr int kBrief = 4;
 constexpr double kSteady = 12;
 constexpr double kStrong = 0.3;
+// Or it begins in this window, and has this much of the other power in the last piece.
+constexpr double kBegun = 0.33;
+// Cycles a sample. Beyond it a line may be a neighbour's that the matched filter rejects. To follow
+// its changes piece by piece would splash it into our band, so only a pure tone is taken.
+constexpr double kSurelyInBand = (1 + kRolloff) / 4 - 0.05;
+// Echoes can raise the signal's density, and so the scatter of a pure tone's pieces, by this.
+constexpr double kChance = 4;
 // A tone stays while the energy of its fit is so many times what the rest alone would give.
 constexpr double kStillThere = 8;
 // Nearer to 0, in cycles a window, a tone moves the window's mean by more than 1% of its amplitude.
@@ -160,19 +169,26 @@ struct Amplitudes {
         // A faint tone shows by its phase, and one whose phase wanders by its strength.
         const Wide rest = std::accumulate(sorted.begin() + kBrief, sorted.end(), Wide{});
         const double chance = std::max(filled - kBrief, 1) * 2 * power / kPiece;
-        return std::norm(rest) > kSteady * chance || std::norm(sorted[kBrief]) > kStrong * power;
+        const bool begins = weight.back() * std::norm(value.back()) > kBegun * kPiece / 2;
+        return begins || std::norm(rest) > kSteady * chance ||
+               std::norm(sorted[kBrief]) > kStrong * power;
+    }
+
+    /// About their mean. It is 1 by chance.
+    double scatter() const
+    {
+        double total = 0;
+        for (int i = 0; i < kPieces; ++i) {
+            total += weight[i] * std::norm(value[i] - mean);
+        }
+        return total / kPieces;
     }
 
     /// Draws them to their mean, all the way unless they differ by more than chance: a tone may
     /// begin, end or wander within the window. Returns their energy, over that of chance.
     double smooth()
     {
-        double scatter = 0;
-        for (int i = 0; i < kPieces; ++i) {
-            scatter += weight[i] * std::norm(value[i] - mean) / kPieces;
-        }
-        constexpr double kChance = 4; // echoes can raise the signal's density by so much
-        const double kept = scatter > kChance ? 1 - kChance / scatter : 0;
+        const double kept = 1 - kChance / std::max(scatter(), kChance);
         double energy = 0;
         for (int i = 0; i < kPieces; ++i) {
             value[i] = weight[i] > 0 ? mean + kept * (value[i] - mean) : 0;
@@ -203,6 +219,9 @@ bool cancel(Sample* window, double& frequency, Sample dc, Kind kind)
         frequency += amplitudes.frequency_error();
     }
     amplitudes.measure(window, frequency, dc, 1 / largest);
+    if (std::abs(frequency) > kSurelyInBand && amplitudes.scatter() > kChance) {
+        return false;
+    }
     if ((kind == Kind::kNew && !amplitudes.steady()) || !(amplitudes.smooth() > kStillThere)) {
         return false;
     }
@@ -264,6 +283,12 @@ void ToneNotch::operator()(SampleStore& store, std::int64_t position)
                 break;
             }
             tones_.push_back(*tone);
+            // It may have begun too late in the last window to be seen there.
+            if (const std::int64_t before = position - kWindow; position > 0) {
+                double earlier = *tone;
+                cancel(store.edit(before, kWindow), earlier, store.mean(before, kWindow),
+                       Kind::kKnown);
+            }
             // The mixer's image of it is fainter, but need not be sought.
             double image = fraction(2 * radio_centre_ - *tone);
             if (std::abs(image - *tone) > kNearDc / kWindow &&

@@ -96,7 +96,7 @@ def stray_paths(hearing: Hearing) -> str:
         fastest_hz
         > search_range_hz(waveform, hearing.settings.max_doppler_hz) + waveform.doppler_bin_hz
     ):
-        doubt = "" if hearing.packets else ", unless the grid's shape differs"
+        doubt = "" if hearing.packets else ". Or the grid's shape differs, or the phase is noisy"
         return f"a path is {fastest_hz:,.0f} Hz off in Doppler; give --max-doppler-hz{doubt}"
     return ""
 

@@ -31,7 +31,7 @@ for check in "$@"; do
         address)
             # Python frees little at its end. A limit on address space leaves ASan no room.
             ASAN_OPTIONS=detect_leaks=0 test_blocks address,undefined libasan.so \
-                tests/test_{blocks,bursts,faults,packets,rates,restarts,steer,synchronizer}.py \
+                tests/test_{blocks,bursts,faults,hardware,packets,radio_faults,rates,restarts,steer,synchronizer}.py \
                 -k "not cannot_start" ;;
         thread)
             export TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/tests/tsan.supp"

@@ -1,12 +1,12 @@
 // Takes steady tones out of a radio's samples, one window after the other.
 //
 // A tone is a line of the window's spectrum that stands far above its neighbours. From then on its
-// frequency and amplitude are fitted to each window, and it is subtracted until it fades. The fit
-// takes 1.5 of the window's 4096 symbols with it, which leaves distortion 34 dB down.
+// frequency and amplitude are fitted to each window, and it is subtracted until it fades.
 #pragma once
 
 #include "modem/doppler_transform.h"
 #include "sync/sample_store.h"
+#include "sync/tone_fit.h"
 
 #include <hrisotfs/waveform.h>
 
@@ -16,7 +16,7 @@ namespace hrisotfs
 class ToneNotch
 {
 public:
-    static constexpr int kWindow = 8192;
+    static constexpr int kWindow = kToneWindow;
 
     /// `radio_centre` is where that lies in these samples, in cycles a sample.
     ToneNotch(const Waveform& waveform, double radio_centre);

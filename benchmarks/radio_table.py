@@ -1,10 +1,8 @@
 """The receiver on bare samples: its BER beside known timing, packet loss, and false packets."""
 
 import argparse
-import time
 
 import numpy as np
-from gnuradio import analog, blocks, gr
 
 import gr_hrisotfs as ho
 from gr_hrisotfs.blocks import OtfsReceiver, OtfsTransmitter, payload_capacity
@@ -61,23 +59,8 @@ def loss() -> None:
             )
 
 
-def idle() -> None:
-    sources = {
-        "noise": analog.noise_source_c(analog.GR_GAUSSIAN, 1),
-        "DC": analog.sig_source_c(1, analog.GR_CONST_WAVE, 0, 0.7),
-        "tone": analog.sig_source_c(1, analog.GR_COS_WAVE, 0.0161, 1),
-    }
-    for name, source in sources.items():
-        receiver, graph = OtfsReceiver(ho.radio_waveform(), pdus=True), gr.top_block()
-        graph.connect(source, blocks.head(gr.sizeof_gr_complex, IDLE_SAMPLES), receiver)
-        began = time.perf_counter()
-        graph.run()
-        reading, seconds = receiver.reading(), time.perf_counter() - began
-        print(f"{name}: {reading.packets_ok} packets, {reading.locks} false locks, {seconds:.1f} s")
-
-
 if __name__ == "__main__":
-    tables = {"ber": ber, "loss": loss, "idle": idle}
+    tables = {"ber": ber, "loss": loss}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     tables[parser.parse_args().table]()

@@ -55,4 +55,6 @@ def check_captures(cli, seeds):
 
 
 def test_each_arrives_whole_and_inspect_finds_its_command(cli, no_pictures):
-    assert len(missed := check_captures(cli, range(200))) <= 10, missed
+    missed = check_captures(cli, range(200))
+    print(f"inspect gave a command that works for {200 - len(missed)} of 200")
+    assert len(missed) <= 10, missed

@@ -141,7 +141,7 @@ def test_finding_the_timing_costs_under_a_decibel(channel):
 
 @pytest.mark.parametrize("kind", ["noise", "dc", "tone", "tone in noise"])
 def test_no_packet_comes_of_nothing(kind):
-    """The benchmark radio_table.py runs the same for ten times as long."""
+    """The benchmark radio_faults.py runs the like for ten times as long."""
     rng = np.random.default_rng(3)
 
     def read(out):

@@ -1,4 +1,4 @@
-"""The receiver on bare samples: its BER beside known timing, packet loss, and false packets."""
+"""The receiver on bare samples: its BER beside known timing, and packet loss."""
 
 import argparse
 
@@ -18,7 +18,6 @@ BER_SNRS_DB = {
 }
 LOSS_SNRS_DB = {"qpsk": (6, 8, 10, 12, 14, 18), "16qam": (14, 16, 18, 20, 22, 24)}
 SEEDS = range(4)
-IDLE_SAMPLES = 10**8
 
 
 def ber() -> None:

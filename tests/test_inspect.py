@@ -42,7 +42,7 @@ NOTHING = {
     "there is only noise": lambda: foreign("noise", 10**5),
     "the samples are constant": lambda: np.zeros(10**5, np.complex64),
     "the strongest thing is a tone": lambda: foreign("tone", 10**5),
-    "the strongest thing is a band": lambda: foreign("ofdm", 10**5),
+    "the strongest thing is a band": lambda: foreign("fm", 10**5),
     "has the given symbol rate, but not the field": lambda: Radio()(sent(12, max_delay=40)[1]),
     "the grid differs": lambda: Radio()(sent(12, delay_bins=160)[1]),
     "its blocks do not fit the waveform": lambda: Radio()(sent(12, pattern="minimal")[1]),
@@ -164,6 +164,22 @@ def test_it_finds_the_format_of_a_file_with_no_suffix(inspect, kind):
     assert f"--format {kind} " in inspect("capture")["command"]
 
 
+@pytest.mark.parametrize("name", ["c.cf32", "c.wav", "c.ci8"])
+@pytest.mark.parametrize(
+    ("rate", "symbol_rate", "offset_hz"),
+    [(2e6, 5e5, 3e5), (2.4e6, 1e6, 0), (10e6, 25e4, -3e6), (1.4e6, 1e6, 0), (8e6, 1e6, 2e6)],
+)
+def test_it_finds_what_tx_writes_with_no_noise(cli, inspect, name, rate, symbol_rate, offset_hz):
+    Path("sent").write_bytes(sent(12)[0])
+    cli(f"tx sent {name} --radio-rate {rate} --symbol-rate {symbol_rate} --offset-hz {offset_hz}")
+    found = inspect(f"{name} --radio-rate {rate}")
+    assert (found["symbol_rate"], found["offset_hz"], found["packets_ok"]) == (
+        symbol_rate,
+        offset_hz,
+        6,
+    )
+
+
 def test_it_finds_the_signal_under_rayleigh_echoes(inspect, rng):
     for seed in range(12):
         echoes = dict(zip([0, *rng.uniform(0, 5.5, 2)], noise(rng, 3), strict=True))
@@ -236,6 +252,7 @@ def test_refusals(refusal):
     name = write_sigmf("a", plain(), 2e6)
     assert "it must end in .png" in refusal(f"inspect {name} --out a.sigmf-data")
     assert "cannot be written" in refusal(f"inspect {name} --out absent/a.png")
+    assert "max_doppler_hz is" in refusal(f"inspect {name} --max-doppler-hz 1e9")
     assert "No such file" in refusal("inspect absent.wav")
 
 

@@ -107,6 +107,8 @@ def try_tuning(read: Reader, settings: Settings) -> Hearing:
             trials.append(heard(replace(settings, air=air), few))
             if trials[-1].packets:
                 break
+    if not trials:  # the settings themselves are refused, as rx would refuse them
+        return Hearing(settings)
     chosen = min(trials, key=lambda trial: (not trial.packets, abs(trial.shortfall_db)))
     return heard(chosen.settings, frames)
 

@@ -5,6 +5,7 @@ away, which gives that rate to a few parts in a million where the band's width g
 """
 
 from functools import cached_property
+from itertools import chain, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,17 +100,25 @@ class Spectrum:
 
     @cached_property
     def bands(self) -> list[Band]:
-        """Whatever may be one signal: the spectrum is cut at many heights, from the floor up."""
-        found: list[Band] = []
+        """Whatever may be one signal. The spectrum is cut at many heights, which take turns: with
+        no noise, the low ones alone hold more sidelobes than can be measured."""
+        cuts = []
         level = LEAST_RISE * self.floor
-        while level < self._scales[0].max() and len(found) < MOST_BANDS:
-            for smooth in reversed(self._scales):
-                for band in with_hulls(runs_of(smooth > level)):
-                    near = (abs(b.centre - band.centre) + abs(b.width - band.width) for b in found)
-                    if min(near, default=1) > 0.25 * band.width:
-                        found.append(band)
+        while level < self._scales[0].max():
+            cuts += [with_hulls(runs_of(smooth > level)) for smooth in reversed(self._scales)]
             level *= LEVEL_STEP
-        return found[:MOST_BANDS]
+        found: list[Band] = []
+        for band in filter(None, chain.from_iterable(zip_longest(*cuts))):
+            near = (abs(b.centre - band.centre) + abs(b.width - band.width) for b in found)
+            if len(found) < MOST_BANDS and min(near, default=1) > 0.25 * band.width:
+                found.append(band)
+        return found
+
+    def main_band(self) -> Band | None:
+        """The narrowest that holds nearly as much as any."""
+        powers = {band: self.power_at(band) for band in self.bands}
+        strong = (band for band, power in powers.items() if power > 0.9 * max(powers.values()))
+        return min(strong, key=lambda band: band.width, default=None)
 
     def candidates(self) -> list[Candidate]:
         """Signals that show a symbol rate, the clearest first."""

@@ -61,8 +61,7 @@ def what_else_is_there(finding: Finding) -> str:
         )
     if (line := spectrum.strongest_line()) is not None:
         return f"the strongest thing is a tone at {line * rate:+,.0f} Hz; check the frequency"
-    if bands := spectrum.bands:
-        band = max(bands, key=spectrum.power_at)
+    if band := spectrum.main_band():
         if band.width > RADIO_FILTER and abs(band.centre) < 0.03:
             return f"there is only noise, or something as wide as the radio's filter; {NO_SIGNAL}"
         return (

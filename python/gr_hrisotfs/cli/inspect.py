@@ -70,10 +70,9 @@ class Capture:
         self.name, self.datatype, self.guessed = arguments.recording, arguments.format, False
         device, path, air = device_in(self.name, arguments), Path(self.name), None
         if device is not None or self.name == STANDARD or path.is_fifo() or path.is_char_device():
-            kept = Path(stack.enter_context(TemporaryDirectory()), "capture")
-            with (kept := kept.with_suffix(path.suffix if device is None else ".cf32")).open(
-                "wb"
-            ) as out:
+            suffix = path.suffix if device is None else ".cf32"
+            kept = Path(stack.enter_context(TemporaryDirectory()), f"capture{suffix}")
+            with kept.open("wb") as out:
                 if device is None:
                     keep_pipe(self.name, out)
                 else:

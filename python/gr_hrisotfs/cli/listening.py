@@ -11,7 +11,7 @@ from ..experiment import TABLE_OF
 from ..files.metadata import WAVEFORM_KEYS, AirFormat, Metadata
 from ..files.output import STANDARD
 from ..files.payload import MAX_LOST_BYTES
-from ..files.recording import FORMAT_OF_SUFFIX, Recording
+from ..files.recording import Recording, format_by_name
 from ..files.samples import FORMATS
 from ..pulse import SAMPLES_PER_SYMBOL
 from ..rates import checked_radio_rate, same_rate
@@ -161,7 +161,7 @@ def rx_command(
             metadata = replace(metadata, settings={})
     defaults = settings_of(AirFormat()) | metadata.settings
     flags = {key: value for key, value in settings_of(air).items() if value != defaults[key]}
-    if datatype and (datatype != FORMAT_OF_SUFFIX.get(Path(name).suffix.lower())):
+    if datatype and datatype != format_by_name(Path(name)):
         flags["format"] = datatype
     elif arguments.format and not datatype:
         flags["format"] = arguments.format

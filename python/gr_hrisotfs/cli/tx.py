@@ -13,7 +13,7 @@ from ..experiment import TABLE_OF, Experiment, read_settings
 from ..files.metadata import DATA, META, AirFormat, metadata_text
 from ..files.output import STANDARD, Output, require_distinct
 from ..files.payload import Payload
-from ..files.recording import ARCHIVES, FORMAT_OF_SUFFIX, WAV, open_stream
+from ..files.recording import ARCHIVES, WAV, format_by_name, is_named_wav, open_stream
 from ..files.samples import FORMATS, SampleWriter, part_type
 from ..files.wav import wav_header
 from ..pulse import AMPLITUDE, SAMPLES_PER_SYMBOL
@@ -70,25 +70,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings(parser, *names, purpose="pass the signal through this HRIS link")
 
 
-def is_wav(path: Path) -> bool:
-    return path.suffix.lower() == f".{WAV}"
-
-
 def output_names(arguments: argparse.Namespace) -> tuple[Path | None, Path, str]:
     """The metadata's file if there is one, the samples' file, and their format."""
     out = Path(arguments.out)
     if out.suffix in (META, DATA):
         return out.with_suffix(META), out.with_suffix(DATA), arguments.format or "cf32"
-    if is_wav(out):
+    if is_named_wav(out):
         return None, out, arguments.format or "ci16"
-    named = FORMAT_OF_SUFFIX.get(out.suffix.lower())
+    named = format_by_name(out)
     if out.name.endswith(ARCHIVES):
         raise InputError(f"{out}: tx writes no archives; the name must end in {META}")
     if named and arguments.format not in (None, named):
         raise InputError(f"--format is {arguments.format}, but {out} is named as {named}")
     if not (named or arguments.format or arguments.out == STANDARD):
         raise InputError(
-            f"{out}: the name must end in {META} or .{WAV}; for raw samples, give --format"
+            f"{out}: the name must end in {META} or {WAV}; for raw samples, give --format"
         )
     return None, out, arguments.format or named or "cf32"
 
@@ -166,7 +162,7 @@ def to_recording(
         outputs = [stack.enter_context(Output(path)) for path in paths]
         from ..flowgraphs.transfer import transmit
 
-        if is_wav(data_path):
+        if is_named_wav(data_path):
             outputs[0].file.write(wav_header(name, air.radio_rate))
         writer, amplitude = SampleWriter(outputs[0].file, name), arguments.amplitude
         progress = stack.enter_context(
@@ -177,7 +173,7 @@ def to_recording(
         )
         if warning := writer.judge_level(amplitude):
             say(warning)
-        if is_wav(data_path) and outputs[0].is_file:
+        if is_named_wav(data_path) and outputs[0].is_file:
             outputs[0].file.seek(0)
             outputs[0].file.write(wav_header(name, air.radio_rate, samples))
         if meta_path:
@@ -201,10 +197,8 @@ def run(arguments: argparse.Namespace) -> int:
     fixed = symbol_rate_setting(arguments, device is not None) | ({} if linked else NO_LINK)
     experiment = experiment_from(arguments, sync=True, **fixed)
     air = AirFormat(experiment.waveform, arguments.fec or "none", arguments.interleave is None)
-    air, through = (
-        at_rate(air, arguments.radio_rate, arguments.offset_hz),
-        experiment if linked else None,
-    )
+    air = at_rate(air, arguments.radio_rate, arguments.offset_hz)
+    through = experiment if linked else None
     if device is None:
         output_names(arguments)  # a wrong name is refused before the payload is read
     file, size = open_stream(arguments.payload)

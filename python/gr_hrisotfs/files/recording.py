@@ -19,7 +19,7 @@ from .output import STANDARD
 from .samples import FORMATS, PACKED_24, SampleReader, Samples, part_type, read_exactly
 from .text import text_of
 
-WAV = "wav"
+WAV = ".wav"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 FORMAT_OF_SUFFIX = {f".{name}": name for name in FORMATS} | {
     ".cfile": "cf32",
@@ -37,6 +37,14 @@ class Recording:
     files: tuple[Path, ...]
     raw: bool = False
     """It has no header, so its format is the word of a flag or a suffix."""
+
+
+def format_by_name(path: Path) -> str | None:
+    return FORMAT_OF_SUFFIX.get(path.suffix.lower())
+
+
+def is_named_wav(path: Path) -> bool:
+    return path.suffix.lower() == WAV
 
 
 def open_stream(name: str | Path) -> tuple[IO[bytes], int | None]:
@@ -98,7 +106,7 @@ def open_single(path: Path, datatype: str | None, channels: int, stack: ExitStac
     else:
         file, size = open_stream(path)
         stack.enter_context(file)
-        told = datatype or FORMAT_OF_SUFFIX.get(path.suffix.lower())
+        told = datatype or format_by_name(path)
         raw = (found := read_header(path, file, size, told)) is None
         metadata, file, size = found or (raw_metadata(told, channels), file, size)
     stored = metadata.datatype
@@ -127,7 +135,7 @@ def read_header(
             raise InputError("a File Meta Sink's headers are read from a file, not from a pipe")
         metadata = meta_sink.metadata_of(meta_sink.header_at(file, 0), told)
         return metadata, meta_sink.Segments(file, size), size
-    if path.suffix.lower() == f".{WAV}" and not told:
+    if is_named_wav(path) and not told:
         raise InputError("it does not begin as a WAV file does; for raw samples give --format")
     if size is None:
         return None
@@ -156,5 +164,5 @@ def open_raw(
     path: Path, datatype: str | None, channels: int
 ) -> tuple[Metadata, IO[bytes], int | None]:
     """With no look for a header."""
-    metadata = raw_metadata(datatype or FORMAT_OF_SUFFIX.get(path.suffix.lower()), channels)
+    metadata = raw_metadata(datatype or format_by_name(path), channels)
     return metadata, *open_stream(path)

@@ -16,6 +16,8 @@ DATATYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 PACKED_24 = "ci24_le"
 """Three bytes for each part, as in a WAV file. SigMF has no such type."""
 PATIENCE_S = 0.1
+PIECE_SAMPLES = 1 << 14
+"""Converted at a time, so that the memory needed does not depend on how full a buffer was."""
 LEVEL_PARTS = 1 << 12
 """Real and imaginary parts over which a level is judged: a quarter of a default block."""
 HARMLESS_CLIPPING, RUINOUS_CLIPPING = 1e-4, 0.1
@@ -125,6 +127,10 @@ class SampleWriter:
         self._parts = self._faint = self._clipped = 0
 
     def write(self, samples: NDArray[np.complex64]) -> None:
+        for piece in np.array_split(samples, max(len(samples) // PIECE_SAMPLES, 1)):
+            self._write(piece)
+
+    def _write(self, samples: NDArray[np.complex64]) -> None:
         self._file.write(to_stored(samples, self._part).data)
         if self._part.kind == "f":
             return

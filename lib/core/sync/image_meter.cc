@@ -9,6 +9,8 @@ namespace
 
 constexpr int kPiece = 8192; // samples, as near as whole slots of one block come
 constexpr int kLeastInSlot = 8;
+// Headers are much the same in every block, so what they add to the mean would not average out.
+constexpr int kHeaderCells = 192;
 // In squared errors. Chance passes the first once in 20,000 times; a piece beyond the second was
 // hit by a spike or an interferer.
 constexpr float kSignificant = 10;
@@ -20,15 +22,14 @@ constexpr float kLargestRatio = 0.37F;
 
 } // namespace
 
-// Two slots of BPSK are real, and would pass for an image. BPSK does not mind one. Data that
-// is not scrambled may be real too.
+// Data that is not scrambled may be real, and would pass for an image.
 ImageMeter::ImageMeter(const Waveform& waveform)
-    : rows_(waveform.delay_bins()),
-      slots_(waveform.bits_per_symbol() == 1 || !waveform.scrambles() ? 0
-                                                                      : waveform.doppler_bins()),
-      first_row_(waveform.pilot_columns() + waveform.max_delay()),
+    : rows_(waveform.delay_bins()), slots_(waveform.scrambles() ? waveform.doppler_bins() : 0),
+      first_row_(waveform.pilot_columns() + waveform.max_delay() +
+                 (kHeaderCells + waveform.doppler_bins() - 1) / waveform.doppler_bins()),
       per_slot_(2 * (rows_ - first_row_)),
-      slots_in_piece_(std::clamp(kPiece / std::max(per_slot_, 1), 1, waveform.doppler_bins()))
+      slots_in_piece_(
+          std::clamp(kPiece / std::max(per_slot_, 1), 1, std::max(waveform.doppler_bins() - 2, 1)))
 {
 }
 
@@ -36,14 +37,19 @@ void ImageMeter::add(const SampleStore& signal, const SampleStore& image,
                      const MatchedFilter::Request& block)
 {
     Covariance total;
+    int summed = 0;
     for (int slot = 0; slot < slots_ && per_slot_ >= kLeastInSlot; ++slot) {
+        // These two slots of BPSK are real, and the modulation may be any.
+        if (2 * slot % slots_ == 0) {
+            continue;
+        }
         const std::int64_t first =
             std::llround(block.start + 2 * (1 + block.clock) * (slot * rows_ + first_row_));
         const Covariance both =
             covariance(signal.at(first, per_slot_), image.at(first, per_slot_), per_slot_);
         total.pseudo += both.pseudo;
         total.power += both.power;
-        if ((slot + 1) % slots_in_piece_ == 0 && total.power > 0) {
+        if (++summed % slots_in_piece_ == 0 && total.power > 0) {
             if (settled()) {
                 pieces_.pop_front();
             }

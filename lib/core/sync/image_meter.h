@@ -35,7 +35,7 @@ private:
 
     int rows_;
     int slots_;
-    int first_row_; ///< after the pilots and their echoes
+    int first_row_; ///< after the pilots, the headers and their echoes
     int per_slot_;  ///< samples
     int slots_in_piece_;
     std::deque<Sample> pieces_;

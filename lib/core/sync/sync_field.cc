@@ -16,8 +16,18 @@ constexpr int kPeriods = Waveform::kSyncRepeats - 1;
 // A wrong multiple of 1 / P scatters a field over all delays. With the whole band and one path it
 // leaves a quality of 0.45 at most, or 0.55 if the signal is mirrored.
 constexpr double kRightMultiple = 0.75;
-// Noise passes this about once in 100,000 symbols; a field does from an SNR of -2 dB.
+// Noise passes this about once in 100,000 symbols; every second field does at -2 dB.
 constexpr double kLeastLikeness = 0.12;
+// Noise passes the first of these once in 1500 symbols, and then the second, for the sum with two
+// earlier stretches, once in 300 times. Every second field passes both at -4 dB.
+constexpr double kWeakLikeness = 0.06;
+constexpr double kSummedLikeness = 0.035;
+constexpr double kWeakQuality = 0.2;
+// The share of the power within a seventh of a period of where a field is due. Noise leaves 0, with
+// a deviation of 0.03, and a field at -4 dB 0.26.
+constexpr double kDueQuality = 0.125;
+// Of the voucher's. Where the signal is clear of that noise, the end of a burst then is too.
+constexpr double kDueShare = 0.35;
 // A field that is a period off shows an SNR under this, however clean the signal.
 constexpr double kUnambiguousSnr = 10;
 // A narrow signal such as FM, whose few lines can pass for a field's, resembles itself by more than
@@ -68,13 +78,11 @@ Repetition compare_periods(const Sample* y, std::ptrdiff_t period)
     return sums;
 }
 
-/// Sets the quality and the centre, from the half of all delays that holds most of `power`. The
-/// other half shows how much of that is noise.
-void judge_echoes(const std::vector<double>& power, Field& field)
+/// Sets the quality and the centre, from the `taps` delays of `power` from `first` on. The others
+/// show how much of that is noise.
+void judge_echoes(const std::vector<double>& power, int first, int taps, Field& field)
 {
     const auto period = static_cast<int>(power.size());
-    const int taps = period / 2;
-    const int first = best_window(power, taps);
     double inside = 0;
     double moment = 0;
     for (int tap = 0; tap < taps; ++tap) {
@@ -115,6 +123,9 @@ FieldFinder::FieldFinder(const Waveform& waveform, double largest_carrier)
     : period_(static_cast<int>(waveform.sync_sequence().size())),
       extent_(2 * std::max(waveform.sync_length() + waveform.cp_length() + waveform.block_length(),
                            6 * period_)),
+      // With one or two blocks in a frame, most fields have a preamble between them.
+      spacing_(std::int64_t{2} * (waveform.blocks_per_frame() > 2 ? waveform.block_period()
+                                                                  : waveform.frame_length())),
       largest_carrier_(largest_carrier), symbols_(kChunk + 6 * period_),
       sums_(kChunk + 5 * period_ + 1)
 {
@@ -130,6 +141,45 @@ Field FieldFinder::follow(const SampleStore& store, std::int64_t position, doubl
         return choose_period(store, std::move(field), kHysteresis);
     }
     return field;
+}
+
+Field FieldFinder::follow_weak(const SampleStore& store, std::int64_t position, double carrier,
+                               const Field& voucher)
+{
+    Field field = measure(store, position, carrier, store.mean(position, extent_));
+    if (!field.weak()) {
+        return follow(store, position, carrier);
+    }
+    if (!field.found()) {
+        judge_where_due(field);
+        field.vouched = field.quality > std::max(kDueQuality, kDueShare * voucher.quality);
+    }
+    if (field.found()) {
+        weigh_rivals(store, field);
+    }
+    return field;
+}
+
+void FieldFinder::judge_where_due(Field& field) const
+{
+    std::vector<double> power(period_);
+    for (std::size_t i = 0; i < field.profile.size(); ++i) {
+        power[i / Field::kPhases] += field.profile[i];
+    }
+    const int reach = period_ / 7;
+    judge_echoes(power, period_ - reach, 2 * reach + 1, field);
+}
+
+void FieldFinder::weigh_rivals(const SampleStore& store, Field& field)
+{
+    const auto quality = [&](std::int64_t periods) {
+        Field other = measure(store, field.centred_position() + 2 * periods * period_,
+                              field.carrier, field.dc);
+        judge_where_due(other);
+        return other.quality;
+    };
+    const double own = quality(0);
+    field.rivals = {quality(-1) - own, quality(1) - own};
 }
 
 /// A period too early or too late, most of a field still fits. So this tries both, and moves if
@@ -169,7 +219,7 @@ Field FieldFinder::measure(const SampleStore& store, std::int64_t position, doub
     field.carrier += sums.turns() / period_;
     const std::vector<double> power = find_echoes(sums.turns(), sums.energy(), field.profile);
     field.snr = sums.snr(std::accumulate(power.begin(), power.end(), 0.0));
-    judge_echoes(power, field);
+    judge_echoes(power, best_window(power, period_ / 2), period_ / 2, field);
     return field;
 }
 
@@ -211,7 +261,8 @@ bool FieldFinder::is_narrow(const SampleStore& store, std::int64_t position, dou
 }
 
 /// Tries each multiple of 1 / P for the carrier, then a period earlier and later.
-Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, double carrier)
+Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, double carrier,
+                           bool vouched)
 {
     const Sample dc = store.dc(position, std::min(extent_, 2 * kChunk));
     if (is_narrow(store, position, carrier, dc)) {
@@ -226,14 +277,18 @@ Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, doub
             }
         }
     }
-    if (best.quality < 0.2) {
+    if (best.quality < kWeakQuality) {
         return {};
     }
     best = choose_period(store, std::move(best), 0);
+    best.vouched = vouched && best.quality > kWeakQuality;
     if (!best.found() || is_alias(store, best)) {
         return {};
     }
     best.dc = store.mean(best.position, extent_);
+    if (best.weak()) {
+        weigh_rivals(store, best);
+    }
     return best;
 }
 
@@ -256,39 +311,66 @@ bool FieldFinder::is_alias(const SampleStore& store, const Field& field)
     return false;
 }
 
-double FieldFinder::likeness(int symbol) const
+void FieldFinder::Sums::add(Sample now, Sample half_later, Sample later)
 {
-    const Sums& from = sums_[symbol];
-    const Sums& to = sums_[symbol + kPeriods * period_];
-    const double energy = to.energy - from.energy;
-    if (!(energy > 0)) {
-        return 0;
-    }
-    return (std::norm(to.period - from.period) - 2 * std::norm(to.half - from.half)) /
-           (energy * energy);
+    period += Wide(later) * std::conj(Wide(now));
+    half += Wide(half_later) * std::conj(Wide(now));
+    energy += (std::norm(Wide(now)) + std::norm(Wide(later))) / 2;
 }
 
-std::optional<Field> FieldFinder::search(const SampleStore& store, std::int64_t& position)
+FieldFinder::Sums FieldFinder::Sums::operator-(const Sums& other) const
+{
+    return {period - other.period, half - other.half, energy - other.energy};
+}
+
+double FieldFinder::Sums::likeness() const
+{
+    return energy > 0 ? (std::norm(period) - 2 * std::norm(half)) / (energy * energy) : 0;
+}
+
+FieldFinder::Sums FieldFinder::stretch(int symbol) const
+{
+    return sums_[symbol + kPeriods * period_] - sums_[symbol];
+}
+
+/// The carrier turns every field alike in a period, so their sums add up in phase. Returns nothing
+/// unless there is room for both earlier fields.
+FieldFinder::Sums FieldFinder::with_earlier(const SampleStore& store, std::int64_t position,
+                                            std::int64_t earliest, Sums sums, Sample dc)
+{
+    if (position - 2 * spacing_ < earliest) {
+        return {};
+    }
+    for (const std::int64_t start : {position - spacing_, position - 2 * spacing_}) {
+        filter_(store, {static_cast<double>(start), 0, 0, dc}, (kPeriods + 1) * period_,
+                symbols_.data());
+        for (int n = 0; n < kPeriods * period_; ++n) {
+            sums.add(symbols_[n], symbols_[n + period_ / 2], symbols_[n + period_]);
+        }
+    }
+    return sums;
+}
+
+std::optional<Field> FieldFinder::search(const SampleStore& store, std::int64_t& position,
+                                         std::int64_t earliest)
 {
     const std::int64_t start = position;
-    filter_(store, {static_cast<double>(start), 0, 0, store.dc(start, 2 * kChunk)},
-            static_cast<int>(symbols_.size()), symbols_.data());
+    const Sample dc = store.dc(start, 2 * kChunk);
+    filter_(store, {static_cast<double>(start), 0, 0, dc}, static_cast<int>(symbols_.size()),
+            symbols_.data());
     Sums total{};
     for (std::size_t n = 0; n + 1 < sums_.size(); ++n) {
-        const Wide now = symbols_[n];
-        const Wide later = symbols_[n + period_];
-        total.period += later * std::conj(now);
-        total.half += Wide(symbols_[n + period_ / 2]) * std::conj(now);
-        total.energy += (std::norm(now) + std::norm(later)) / 2;
+        total.add(symbols_[n], symbols_[n + period_ / 2], symbols_[n + period_]);
         sums_[n + 1] = total;
     }
+    const auto likeness = [this](int symbol) { return stretch(symbol).likeness(); };
     for (int symbol = 0; symbol < kChunk; symbol += 4) {
         // What is left of the running sums after a far louder stretch is rounding: begin anew.
         if (sums_[symbol + kPeriods * period_].energy < (1 + 1e-10) * sums_[symbol].energy) {
             position += std::int64_t{2} * symbol;
             return std::nullopt;
         }
-        if (likeness(symbol) < kLeastLikeness) {
+        if (likeness(symbol) < kWeakLikeness) {
             continue;
         }
         int peak = symbol;
@@ -299,11 +381,15 @@ std::optional<Field> FieldFinder::search(const SampleStore& store, std::int64_t&
             symbol += period_ / 2;
             continue;
         }
-        const Wide turned = sums_[peak + kPeriods * period_].period - sums_[peak].period;
-        Field field =
-            acquire(store, start + std::int64_t{2} * peak, std::arg(turned) / (kTwoPi * period_));
-        if (field.found()) {
-            return field;
+        const std::int64_t at = start + std::int64_t{2} * peak;
+        const Sums summed = with_earlier(store, at, earliest, stretch(peak), dc);
+        const bool vouched = summed.likeness() > kSummedLikeness;
+        if (const bool alone = likeness(peak) > kLeastLikeness; alone || vouched) {
+            const double turned = std::arg((alone ? stretch(peak) : summed).period);
+            if (Field field = acquire(store, at, turned / (kTwoPi * period_), vouched);
+                field.found()) {
+                return field;
+            }
         }
         symbol = peak + period_;
     }

@@ -4,11 +4,16 @@
 // echoes and carrier offset, and not P / 2 later, as DC and tones do. The phase of that likeness
 // gives the carrier offset up to a multiple of 1 / P. With the right multiple, the middle three
 // periods correlate with the sequence at the echoes' delays and nowhere else.
+//
+// Under about 0 dB, one field hardly stands out. A weaker likeness then counts if it adds up with
+// those of the two fields before, and a weaker field if it lies just where one is due.
 #pragma once
 
 #include "sync/matched_filter.h"
 
 #include <hrisotfs/waveform.h>
+
+#include <array>
 
 namespace hrisotfs
 {
@@ -26,12 +31,19 @@ struct Field {
     /// The share of the power at each delay, cyclic over P symbols.
     std::vector<float> profile;
     double power = 0; ///< of its symbols, noise included
+    /// It has less quality than found_alone() asks, but other fields vouch for it.
+    bool vouched = false;
+    /// For a weak field: how much more quality it has a period earlier, and a period later.
+    std::array<double, 2> rivals = {};
 
     /// In white noise, none of 400,000 calls of follow() passed this, nor did a search() of 40
     /// million symbols.
-    bool found() const { return quality > 0.3; }
+    bool found_alone() const { return quality > 0.3; }
+    bool found() const { return vouched || found_alone(); }
     /// One block of data in twenty holds a stretch that passes for a field, though not for this.
     bool certain() const { return quality > 0.55; }
+    /// Under about 4.5 dB. Its neighbours may then be too weak to be found alone.
+    bool weak() const { return quality < 0.7; }
     /// Of two readings of one stretch. The mixer's image is about as good as the signal, but
     /// weaker; a neighbour adds power, but no quality.
     bool beats(const Field& other) const
@@ -39,6 +51,13 @@ struct Field {
         const bool alike =
             std::min(quality, other.quality) > 0.8 * std::max(quality, other.quality);
         return alike ? quality * power > other.quality * other.power : quality > other.quality;
+    }
+    /// A wrong multiple of 1 / P is at least 1 / 131 = 0.0076 away. A weak field's carrier is
+    /// rougher, by up to a third of such a step.
+    bool has_carrier(double other) const
+    {
+        const double step = kPhases / static_cast<double>(profile.size());
+        return std::abs(carrier - other) <= std::max(0.005, weak() ? step / 3 : 0);
     }
     std::int64_t centred_position() const { return position + std::int64_t{2} * centre; }
 };
@@ -58,7 +77,7 @@ public:
     /// Samples from a field's beginning to the end of its block.
     int extent() const { return extent_; }
     /// How many samples follow() and search() read before their position.
-    int reach_back() const { return 6 * period_ + MatchedFilter::kReach; }
+    int reach_back() const { return 10 * period_ + MatchedFilter::kReach; }
     /// How many samples search() reads from its position on.
     int search_reach() const { return 2 * kChunk + 16 * period_ + extent_; }
 
@@ -66,26 +85,45 @@ public:
     /// be right within 0.2 / P.
     Field follow(const SampleStore& store, std::int64_t position, double carrier);
 
-    /// Looks through some samples from `position` on, and moves it past them.
-    std::optional<Field> search(const SampleStore& store, std::int64_t& position);
+    /// The same beside a weak field, which vouches for one whose echoes lie where they are due. One
+    /// such field is too noisy to choose its period, so this only sets its `rivals`.
+    Field follow_weak(const SampleStore& store, std::int64_t position, double carrier,
+                      const Field& voucher);
+
+    /// Samples from a field to the earlier one that search() adds to it.
+    std::int64_t spacing() const { return spacing_; }
+
+    /// Looks through some samples from `position` on, and moves it past them. For earlier fields it
+    /// reads back by two spacings, but not before `earliest`.
+    std::optional<Field> search(const SampleStore& store, std::int64_t& position,
+                                std::int64_t earliest);
 
 private:
     struct Sums {
         std::complex<double> period;
         std::complex<double> half;
         double energy;
+
+        void add(Sample now, Sample half_later, Sample later);
+        Sums operator-(const Sums& other) const;
+        double likeness() const;
     };
 
     Field measure(const SampleStore& store, std::int64_t position, double carrier, Sample dc);
+    void judge_where_due(Field& field) const;
     std::vector<double> find_echoes(double turns, double energy, std::vector<float>& profile) const;
-    Field acquire(const SampleStore& store, std::int64_t position, double carrier);
+    Field acquire(const SampleStore& store, std::int64_t position, double carrier, bool vouched);
     bool is_narrow(const SampleStore& store, std::int64_t position, double carrier, Sample dc);
     bool is_alias(const SampleStore& store, const Field& field);
     Field choose_period(const SampleStore& store, Field field, double margin);
-    double likeness(int symbol) const;
+    void weigh_rivals(const SampleStore& store, Field& field);
+    Sums stretch(int symbol) const;
+    Sums with_earlier(const SampleStore& store, std::int64_t position, std::int64_t earliest,
+                      Sums sums, Sample dc);
 
     int period_;
     int extent_;
+    std::int64_t spacing_;
     double largest_carrier_;
     MatchedFilter filter_;
     std::vector<Sample> matched_; ///< the conjugate sequence, twice over

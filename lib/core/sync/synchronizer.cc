@@ -6,15 +6,18 @@
 // whose own field was faded or hit are placed between their neighbours. A missed field may also
 // be the end of a burst, so the blocks before it are given at once, and the run stays open.
 //
+// Nothing is given while a doubtful lock is on trial. Once it is proved, the following begins again
+// from the signal's earliest field.
+//
 // Tones are notched a window at a time, and only when no step is left that the samples up to the
 // window's end allow. So how the stream is cut decides nothing.
 #include <hrisotfs/synchronizer.h>
 
 #include "support/checks.h"
-#include "support/turns.h"
-#include "sync/frame_timing.h"
 #include "sync/frame_writer.h"
+#include "sync/run.h"
 #include "sync/tone_notch.h"
+#include "sync/trial.h"
 
 #include <algorithm>
 #include <deque>
@@ -27,30 +30,10 @@ namespace
 {
 
 constexpr int kMostMissed = 3; // fields in a row, before the signal counts as lost
-// Cycles a symbol. A wrong multiple of 1 / P is at least 1 / 131 = 0.0076 away.
-constexpr double kSameCarrier = 0.005;
 constexpr double kCarrierMemory = 0.8;
 constexpr double kEarlierRun = 0.1; // its weight in the carrier offset of the next
 // The search goes this far beyond its range, in cycles a symbol, for the error of one field.
 constexpr double kCarrierSlack = 0.01;
-// At this SNR, the phase noise of a usual radio blurs a field's carrier as much as noise does.
-constexpr double kMostFieldSnr = 50;
-// A block's mean is its own DC if it is so many squared errors from the run's median.
-constexpr double kOwnDc = 50;
-
-/// A mean in which each field counts by its SNR.
-struct CarrierMean {
-    double total = 0;
-    double weight = 0;
-
-    void add(const Field& field)
-    {
-        total += field.snr * field.carrier;
-        weight += field.snr;
-    }
-    CarrierMean faded(double share) const { return {share * total, share * weight}; }
-    double value() const { return total / weight; }
-};
 
 /// The stream as it is tuned to one side of the radio's centre.
 struct Side {
@@ -68,6 +51,7 @@ public:
     State(const Waveform& waveform, double largest_carrier, double offset)
         : waveform_(waveform), largest_carrier_(largest_carrier + kCarrierSlack),
           finder_(waveform, largest_carrier_), timing_(waveform), writer_(waveform),
+          period_(static_cast<std::int64_t>(2 * waveform.sync_sequence().size())),
           step_(std::int64_t{2} * waveform.block_period()),
           preamble_(std::int64_t{2} * waveform.frame_length() -
                     step_ * waveform.blocks_per_frame()),
@@ -88,6 +72,8 @@ public:
         }
         std::int64_t needed =
             std::min(following() ? last_.position : cursor_, notched_ - ToneNotch::kWindow);
+        const std::int64_t sought = trial_ ? trial_->first().position : cursor_;
+        needed = std::min(needed, std::max(sought - Trial::horizon(waveform_, finder_), floor_));
         needed = run_.marks.empty() ? needed : std::min(needed, beginning(run_));
         needed = ready_.empty() ? needed : std::min(needed, ready_.front().from);
         for (Side& side : sides_) {
@@ -129,12 +115,6 @@ private:
         kRecovering,     ///< it was in neither place: the search goes on from the last field
     };
 
-    struct Run {
-        std::vector<Mark> marks;
-        int blocks = 0;
-        int given = 0; ///< of those blocks
-    };
-
     /// A run whose timing is settled.
     struct Placed {
         SyncReport report;
@@ -171,7 +151,7 @@ private:
         return std::max(4 * waveform_.max_delay() / 3, 8) + static_cast<std::int64_t>(drift);
     }
 
-    std::int64_t beginning(const Run& run) const
+    std::int64_t beginning(const FieldRun& run) const
     {
         return run.marks[0].field.position - step_ * run.marks[0].block;
     }
@@ -207,10 +187,12 @@ private:
             return false;
         }
         phase_ = if_missed;
-        if (Field field = finder_.follow(sides_[side_].store, due, recent_.value());
-            field.found()) {
+        const SampleStore& store = sides_[side_].store;
+        Field field = last_.weak() ? finder_.follow_weak(store, due, recent_.value(), last_)
+                                   : finder_.follow(store, due, recent_.value());
+        if (field.found_alone() || (field.found() && field.has_carrier(recent_.value()))) {
             accept(std::move(field), side_);
-        } else if (!tentative()) {
+        } else {
             give();
         }
         return true;
@@ -226,7 +208,7 @@ private:
         const std::int64_t from = std::exchange(cursor_, INT64_MAX);
         for (std::size_t side = 0; side < sides_.size(); ++side) {
             std::int64_t cursor = from;
-            std::optional<Field> field = finder_.search(sides_[side].store, cursor);
+            std::optional<Field> field = finder_.search(sides_[side].store, cursor, floor_);
             // An upright signal on the far side is another link's.
             if (field && side > 0 && !mirrored(sides_[side].store, *field)) {
                 cursor = past(*field, cursor);
@@ -264,17 +246,32 @@ private:
     {
         cursor_ = past(field, cursor_);
         if (following() && !(side == side_ && follows(field))) {
-            if (!field.certain() && !tentative()) {
+            if (!field.certain() && !trial_) {
                 return;
             }
             lose();
+        }
+        if (!following()) {
+            trial_.emplace(field);
+            vote_ = {};
         }
         recent_ = recent_.faded(kCarrierMemory);
         recent_.add(field);
         phase_ = Phase::kExpecting;
         side_ = side;
+        if (trial_ && trial_->add(field, waveform_)) {
+            Field earliest =
+                trial_->earliest(waveform_, finder_, sides_[side].store, recent_.value(), floor_);
+            cursor_ = earliest.position == field.position ? cursor_ : past(earliest, 0);
+            field = std::move(earliest);
+            trial_.reset();
+            run_ = {};
+            vote_ = {};
+        }
+        floor_ = trial_ ? floor_ : std::max(floor_, field.position + step_ / 2);
         last_ = field;
         run_.marks.push_back({run_.blocks++, std::move(field)});
+        last_.position += run_.shift(vote_.add(last_) * period_, period_);
         if (run_.blocks >= most_blocks_) {
             close();
         }
@@ -287,8 +284,7 @@ private:
         for (int missed = 0; missed <= kMostMissed; ++missed) {
             for (const bool new_frame : {false, true}) {
                 const std::int64_t error = gap - (missed + 1) * step_ - (new_frame ? preamble_ : 0);
-                if (std::abs(error) > slack(missed + 1) ||
-                    std::abs(field.carrier - recent_.value()) > kSameCarrier) {
+                if (std::abs(error) > slack(missed + 1) || !field.has_carrier(recent_.value())) {
                     continue;
                 }
                 // The run is taken to have begun with its frame.
@@ -305,18 +301,10 @@ private:
         return false;
     }
 
-    /// Whether the lock rests on one doubtful field.
-    bool tentative() const
-    {
-        return !latest_.locked && run_.marks.size() == 1 && !run_.marks[0].field.certain();
-    }
-
     void lose()
     {
-        if (tentative()) {
-            run_ = {};
-        }
         close();
+        trial_.reset();
         timing_.forget();
         phase_ = Phase::kSearching;
         recent_ = earlier_ = {};
@@ -334,7 +322,7 @@ private:
 
     void give()
     {
-        if (run_.marks.empty() || run_.blocks == run_.given) {
+        if (trial_ || run_.marks.empty() || run_.blocks == run_.given) {
             return;
         }
         earlier_ = earlier_.faded(kEarlierRun);
@@ -346,8 +334,9 @@ private:
         const auto [clock, origin] = timing_(run_.marks);
         const double position = origin + (1 + clock) * static_cast<double>(step_ * run_.given);
         const double lead = 2 * (1 + clock) * (waveform_.sync_length() + waveform_.cp_length());
-        Placement blocks{
-            {position + lead, clock, earlier_.value(), {}}, dc_of_blocks(), fields_carrier()};
+        Placement blocks{{position + lead, clock, earlier_.value(), {}},
+                         run_.dc_of_blocks(waveform_),
+                         run_.carrier(waveform_)};
         latest_ = {true,
                    run_.blocks - std::exchange(run_.given, run_.blocks),
                    position + waveform_.max_delay(),
@@ -355,38 +344,6 @@ private:
                    clock * 1e6,
                    10 * std::log10(snr)};
         ready_.push_back({latest_, beginning(run_), side_, std::move(blocks)});
-    }
-
-    /// Of those not yet given. A block's own mean holds some of its signal, so the run's median
-    /// serves unless the DC has moved.
-    std::vector<Sample> dc_of_blocks() const
-    {
-        std::vector<Sample> means;
-        for (const Mark& mark : run_.marks) {
-            means.push_back(mark.field.dc);
-        }
-        std::vector<Sample> dc(run_.blocks, median(means));
-        for (const auto& [block, field] : run_.marks) {
-            const double error = std::norm(std::complex<double>(field.dc - dc[block]));
-            if (error > kOwnDc * field.power / waveform_.block_length()) {
-                dc[block] = field.dc;
-            }
-        }
-        return {dc.begin() + run_.given, dc.end()};
-    }
-
-    /// A field's carrier is the phase between two stretches of P symbols that lie 2 P apart.
-    CarrierGuess fields_carrier() const
-    {
-        const auto period = static_cast<double>(waveform_.sync_sequence().size());
-        CarrierMean mean;
-        double precision = 0;
-        for (const Mark& mark : run_.marks) {
-            mean.add(mark.field);
-            const double snr = std::min(mark.field.snr, kMostFieldSnr);
-            precision += period * std::pow(2 * kTwoPi * period, 2) * snr * snr / (snr + 0.5);
-        }
-        return {mean.value(), precision};
     }
 
     bool has_come(const Placed& placed) const
@@ -435,6 +392,7 @@ private:
     FieldFinder finder_;
     FrameTiming timing_;
     FrameWriter writer_;
+    std::int64_t period_;   ///< samples in one period of a field
     std::int64_t step_;     ///< samples from one block to the next
     std::int64_t preamble_; ///< how many more from one frame to the next
     int most_blocks_;
@@ -447,9 +405,12 @@ private:
     std::int64_t cursor_ = 0; ///< where the search goes on
     Phase phase_ = Phase::kSearching;
     Field last_; ///< unless it is searching
+    std::optional<Trial> trial_;
+    std::int64_t floor_ = 0; ///< no earlier field is sought before it
+    PeriodVote vote_;
     CarrierMean recent_;
     CarrierMean earlier_;
-    Run run_;
+    FieldRun run_;
     SyncReport latest_;  ///< of the last run that was placed
     SyncReport written_; ///< of the last that was written
     std::deque<Placed> ready_;

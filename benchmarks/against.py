@@ -46,15 +46,24 @@ def stages() -> Maker:
     ]
 
 
-def radio(taps: Sequence[complex]) -> Maker:
+def radio(taps: Sequence[complex], doppler: float | None = None, coded: bool = False) -> Maker:
+    """A `coded` one takes the best code of rate 1/2 that its commit has."""
     waveform = ho.radio_waveform()
+    fec = "none" if not coded else "ldpc" if hasattr(ho, "Ldpc") else "conv"
     payload = np.random.default_rng(0).integers(0, 256, 400_000, np.uint8)
-    heard = Impairments(18, 0.025, 50, taps)(through(payload, OtfsTransmitter(waveform)))
+    sent = through(payload, OtfsTransmitter(waveform, fec))
+    source = blocks.vector_source_c(Impairments(18, 0.025, 50, taps, doppler)(sent))
 
     def make() -> Job:
-        graph = gr.top_block()
-        graph.connect(blocks.vector_source_c(heard), OtfsReceiver(waveform), blocks.null_sink(1))
-        return graph.run
+        graph, receiver = gr.top_block(), OtfsReceiver(waveform, fec)
+        source.rewind()
+        graph.connect(source, receiver, blocks.null_sink(1))
+
+        def job() -> None:
+            graph.run()
+            assert not coded or receiver.reading().bytes == len(payload)
+
+        return job
 
     return make
 
@@ -66,6 +75,8 @@ CASES: dict[str, Callable[[], Maker]] = {
     "stages in turn": stages,
     "OTFS Receiver, echoes": lambda: radio(ECHOES),
     "OTFS Receiver, clean": lambda: radio([1]),
+    "coded, echoes": lambda: radio(ECHOES, coded=True),
+    "coded, fading": lambda: radio([1], 3.1e-4, coded=True),
 }
 
 

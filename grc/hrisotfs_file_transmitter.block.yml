@@ -20,6 +20,7 @@ parameters:
   options:
   - none
   - conv
+  - ldpc
 - id: interleave
   label: Interleave
   dtype: enum
@@ -31,6 +32,28 @@ parameters:
   - 'Yes'
   - 'No'
   hide: ${ 'part' if fec == 'conv' else 'all' }
+- id: code_rate
+  label: Code Rate
+  dtype: string
+  default: 1/2
+  options:
+  - 1/3
+  - 1/2
+  - 2/3
+  - 3/4
+  - 5/6
+  hide: ${ 'none' if fec == 'ldpc' else 'all' }
+- id: interleave_blocks
+  label: Interleave Blocks
+  dtype: enum
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'part' if fec == 'ldpc' else 'all' }
 - id: amplitude
   label: Amplitude
   dtype: real
@@ -58,13 +81,18 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+inputs:
+- id: settings
+  domain: message
+  optional: true
+  hide: ${ fec != 'ldpc' }
 outputs:
 - label: out
   domain: stream
   dtype: complex
 asserts:
 - ${ waveform.sync }
-- ${ gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
+- ${ gr_hrisotfs.blocks.payload_capacity(waveform, fec, code_rate, str(interleave_blocks) == "True") > 0 }
 - ${ 1e-6 <= amplitude <= 1e6 }
 - ${ repeats >= 1 }
 - ${ 0 <= buffer_samples <= 2**18 }
@@ -83,7 +111,11 @@ templates:
         repeats=${repeats},
         buffer_samples=${buffer_samples},
         flush_samples=${flush_samples},
-        offset_hz=${offset_hz})
+        offset_hz=${offset_hz},
+        code_rate=${code_rate},
+        interleave_blocks=${interleave_blocks})
+  callbacks:
+  - set_code_rate(${code_rate})
 documentation: |
   An OTFS Transmitter that sends one file with its size, and ends when that has left the
   radio's driver. The waveform needs its Sync Field.
@@ -91,8 +123,12 @@ documentation: |
   Parameters
   Waveform: the id of an OTFS Waveform block.
   File: the file to send.
-  FEC: conv is gr-fec's convolutional code of rate 1/2. Both ends must agree.
-  Interleave: spread the coded bits over the block. Both ends must agree.
+  FEC: conv is gr-fec's convolutional code of rate 1/2, and ldpc is that of 5G. Both ends must
+      agree. With ldpc, the signal tells the receiver its modulation and rate.
+  Interleave: spread the bits of conv over the block. Both ends must agree.
+  Code Rate: of ldpc.
+  Interleave Blocks: spread ldpc over a frame's blocks, against slow fading. Both ends then hold
+      a frame.
   Amplitude: the RMS, where 1 is a DAC's full scale. The default leaves 14 dB for the peaks.
   Radio Rate (Hz): 1.4 to 2000 times the Sample Rate of the waveform. None stands for twice.
   Repeats: copies of the file, which fill each other's gaps at the receiver.
@@ -102,6 +138,10 @@ documentation: |
       4456448 serves every common one; less is sent if the radio's pace shows a shorter queue.
   Offset (Hz): the signal's centre above the radio's; 0.8 of the Sample Rate clears the DC
       spike. If the Radio Rate is None, it becomes the least multiple that holds the signal.
+
+  Inputs
+  settings: with ldpc, a dictionary or a pair with modulation or code_rate. It holds from the
+      next frame or burst on.
 
   Outputs
   out: samples at the Radio Rate.

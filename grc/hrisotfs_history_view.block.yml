@@ -23,6 +23,11 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
+- id: code
+  label: Code
+  dtype: raw
+  default: None
+  hide: part
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -41,7 +46,7 @@ asserts:
 templates:
   imports: import gr_hrisotfs.gui
   make: |-
-    gr_hrisotfs.gui.HistoryView(waveform=${waveform}, seed=${seed}, truth=${truth})
+    gr_hrisotfs.gui.HistoryView(waveform=${waveform}, seed=${seed}, truth=${truth}, code=${code})
     ${gui_hint() % ('self.%s.widget' % id)}
 documentation: |
   BER, SNR and throughput over the last half minute. A slow display drops pictures, never
@@ -50,6 +55,7 @@ documentation: |
   Parameters
   Waveform: the id of an OTFS Waveform block.
   Seed: the same in the Test Bit Source and the Link Meter.
+  Code: None, or that of the JCEDD Receiver.
   Beam Loss: whether to show it too, from a truth input.
   GUI Hint: the place in the window: row, column, row span, column span.
 

@@ -60,6 +60,22 @@ parameters:
   - separate
   - ls
   hide: ${ 'all' if perfect_csi == 'True' else 'part' }
+- id: code
+  label: Code
+  dtype: raw
+  default: None
+  hide: part
+- id: feedback
+  label: Feedback
+  dtype: enum
+  default: 'True'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'part' if code else 'all' }
 inputs:
 - label: in
   domain: stream
@@ -83,6 +99,10 @@ outputs:
 - id: report
   domain: message
   optional: true
+- id: advice
+  domain: message
+  optional: true
+  hide: ${ not code }
 asserts:
 - ${ 1 <= threads <= 64 }
 - ${ 0 <= max_doppler_hz <= waveform.doppler_limit_hz }
@@ -98,7 +118,9 @@ templates:
         max_iterations=${max_iterations},
         raw_llr=${raw_llr},
         perfect_csi=${perfect_csi},
-        estimator=${estimator})
+        estimator=${estimator},
+        code=${code},
+        feedback=${feedback})
 documentation: |
   Estimates the channel and detects the data jointly, at any input scale. It is told neither
   the paths nor the noise level. It holds one frame.
@@ -116,6 +138,9 @@ documentation: |
   Perfect CSI: the baseline that takes the true channel from a second input.
   Estimator: joint uses the data too. The baselines use the pilots alone: separate weighs
       them, and ls is least squares.
+  Code: None, or the id of an LDPC Code block. The bits and LLRs are then its information. If it
+      has a Header, ep with Feedback follows whatever modulation and rate the headers name.
+  Feedback: whether ep has the decoder in its loop. Otherwise it runs once, after the detector.
 
   Inputs
   in: frames of samples, each begun by a frame_start tag.
@@ -127,5 +152,6 @@ documentation: |
   symbols: the data symbols as equalised, with the same tags. Connect llr too, if only to a
       Null Sink.
   report: a dictionary for each block: sequence, ok, snr_db, noise_var, iterations, and the
-      paths' delay, doppler_hz and gain.
+      paths' delay, doppler_hz and gain. A code adds modulation, code_rate and length.
+  advice: with a Header, the fastest modulation and code_rate that the channel would carry.
 file_format: 1

@@ -13,6 +13,11 @@ parameters:
   label: Seed
   dtype: int
   default: '0'
+- id: code
+  label: Code
+  dtype: raw
+  default: None
+  hide: part
 inputs:
 - label: bits
   domain: stream
@@ -25,7 +30,7 @@ asserts:
 - ${ seed >= 0 }
 templates:
   imports: import gr_hrisotfs.blocks
-  make: gr_hrisotfs.blocks.LinkMeter(waveform=${waveform}, seed=${seed})
+  make: gr_hrisotfs.blocks.LinkMeter(waveform=${waveform}, seed=${seed}, code=${code})
 documentation: |
   Counts bit errors against the Test Bit Source, matching blocks by sequence number. With the
   truth it also measures gain NMSE and beam gain. Its reading() method gives the figures at
@@ -34,6 +39,7 @@ documentation: |
   Parameters
   Waveform: the id of an OTFS Waveform block.
   Seed: the same in the Test Bit Source and the Link Meter.
+  Code: None, or that of the JCEDD Receiver.
 
   Inputs
   bits: from the JCEDD Receiver, with its report tags.

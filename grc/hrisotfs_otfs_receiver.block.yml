@@ -16,6 +16,7 @@ parameters:
   options:
   - none
   - conv
+  - ldpc
 - id: interleave
   label: Interleave
   dtype: enum
@@ -78,9 +79,13 @@ outputs:
 - id: report
   domain: message
   optional: true
+- id: advice
+  domain: message
+  optional: true
+  hide: ${ fec != 'ldpc' }
 asserts:
 - ${ waveform.sync }
-- ${ gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
+- ${ fec == 'ldpc' or gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
 - ${ 1 <= threads <= 64 }
 - ${ max_doppler_hz is None or 0 <= max_doppler_hz <= waveform.doppler_limit_hz }
 - ${ gr_hrisotfs.rates.checked_offset(offset_hz, gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate, offset_hz), waveform.sample_rate, False) is not None }
@@ -104,8 +109,9 @@ documentation: |
 
   Parameters
   Waveform: the id of an OTFS Waveform block.
-  FEC: conv is gr-fec's convolutional code of rate 1/2. Both ends must agree.
-  Interleave: spread the coded bits over the block. Both ends must agree.
+  FEC: conv is gr-fec's convolutional code of rate 1/2, and ldpc is that of 5G. Both ends must
+      agree. With ldpc, the signal tells the receiver its modulation and rate.
+  Interleave: spread the bits of conv over the block. Both ends must agree.
   Data: with PDUs there is no output of bytes.
   Max Doppler (Hz): of the paths, apart from the carrier offset. None stands for 1.3 Doppler
       bins.
@@ -125,4 +131,6 @@ documentation: |
   sync: a dictionary for each frame, and when the signal is lost: locked, position, blocks,
       carrier_offset_hz, clock_offset_ppm, snr_db, mirrored, tones, and image_db if one is removed.
   report: the JCEDD Receiver's dictionary for each block.
+  advice: with ldpc, the fastest modulation and code_rate that the channel would carry, for each
+      frame. A transmitter's settings port takes it.
 file_format: 1

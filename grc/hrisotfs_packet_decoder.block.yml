@@ -16,6 +16,7 @@ parameters:
   options:
   - none
   - conv
+  - ldpc
 - id: interleave
   label: Interleave
   dtype: enum
@@ -40,7 +41,7 @@ outputs:
   domain: message
   optional: true
 asserts:
-- ${ gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
+- ${ fec == 'ldpc' or gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
 templates:
   imports: import gr_hrisotfs.blocks
   make: |-
@@ -53,11 +54,12 @@ documentation: |
 
   Parameters
   Waveform: the id of an OTFS Waveform block.
-  FEC: conv is gr-fec's convolutional code of rate 1/2. Both ends must agree.
-  Interleave: spread the coded bits over the block. Both ends must agree.
+  FEC: conv is gr-fec's convolutional code of rate 1/2, and ldpc is that of 5G. Both ends must
+      agree. With ldpc, the signal tells the receiver its modulation and rate.
+  Interleave: spread the bits of conv over the block. Both ends must agree.
 
   Inputs
-  llr: from the JCEDD Receiver.
+  llr: from the JCEDD Receiver. For ldpc, its Code must be one with a Header.
 
   Outputs
   bytes: the payloads that pass their CRC, each begun by a packet tag. Lost ones are left out.

@@ -73,7 +73,7 @@ def test_the_rule_on_imports_sees_every_form(line):
 
 
 def test_each_folder_of_the_core_uses_only_those_before_it(root):
-    order = ["support", "modem", "channel", "surface", "sync", "estimation", "detection"]
+    order = ["support", "modem", "coding", "channel", "surface", "sync", "estimation", "detection"]
     paths = [*(root / "lib/core").rglob("*.cc"), *(root / "lib/core").rglob("*.h")]
     assert paths
     for path in paths:

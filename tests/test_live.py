@@ -55,6 +55,7 @@ def test_each_frame_is_that_of_the_old_settings_or_of_the_new(by_message):
     wait_until(lambda: graph.link.scenario.current.speed_kmh == 100)
     begun = graph.link.sensing.nitems_read(0) // old.waveform.frame_length + 2
     wait_until(lambda: graph.meter.reading().blocks > 3 * begun + 3)
+    wait_until(lambda: samples.nitems_read(0) >= (begun + 1) * old.waveform.frame_length)
     graph.stop()
     graph.wait()
     frames = np.array(samples.data())[: (begun + 1) * old.waveform.frame_length].reshape(

@@ -34,4 +34,9 @@ double channel_power(const std::vector<Path>& paths, double sample_rate, int len
 double channel_nmse(const std::vector<Path>& estimate, const std::vector<Path>& truth,
                     double sample_rate, int length);
 
+/// In bits for each symbol, for Gaussian symbols of unit power that are white: the mean of
+/// log2(1 + |H|^2 / noise_var) over frequency and over `length` samples.
+double channel_capacity(const std::vector<Path>& paths, double noise_var, double sample_rate,
+                        int length);
+
 } // namespace hrisotfs

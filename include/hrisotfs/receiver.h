@@ -1,7 +1,7 @@
 // Joint channel estimation and data detection (JCEDD) on the blocks of one frame.
 #pragma once
 
-#include <hrisotfs/waveform.h>
+#include <hrisotfs/ldpc.h>
 
 #include <array>
 #include <memory>
@@ -19,11 +19,26 @@ struct ReceiverSettings {
     bool raw_llr = false; ///< leave the LLRs of ep overconfident about errors that come in groups
     /// joint; or a baseline that estimates from the pilots alone: separate, or ls (least squares)
     std::string estimator = "joint";
+    /// With a code, ep takes the decoder's soft bits as priors. Otherwise the decoder only runs
+    /// after the detector, as it always does with mp.
+    bool feedback = true;
+};
+
+/// What a code made of a block.
+struct CodeReport {
+    std::string modulation;
+    std::string rate;
+    std::vector<std::uint8_t> bits; ///< the information
+    std::vector<float> llr;         ///< of those bits
+    int iterations = 0;             ///< of the decoder, summed over the codewords
+    /// If a header says that it is interleaved: its place in its group, and the group's size.
+    std::optional<std::array<int, 2>> group;
 };
 
 struct BlockReport {
     /// False for a block that could not be decoded. If no channel was found, or a sample is not
-    /// finite, its bits and LLRs are all zero and it has no paths.
+    /// finite, its bits and LLRs are all zero and it has no paths. With a code, it is true if
+    /// the checks and CRCs hold.
     bool ok = false;
     std::vector<Path> paths;
     double noise_var = 0; ///< for each sample, on the scale of the input
@@ -33,6 +48,7 @@ struct BlockReport {
     std::array<float, 7> hardness = {};
     /// Of the phase noise that ep has followed, as that of one free-running oscillator; else 0.
     double linewidth_hz = 0;
+    CodeReport code = {}; ///< empty without a code
 };
 
 /// The channel of one block, for perfect-CSI decoding.
@@ -41,7 +57,8 @@ struct KnownChannel {
     double noise_var = 0;
 };
 
-/// Where decode() reads and writes. The caller owns all of it.
+/// Where decode() reads and writes. The caller owns all of it. With a code, `bits` and `llr` are
+/// the detector's, before the decoder, and may both be null.
 struct FrameBuffers {
     int blocks = 0;
     const Sample* samples = nullptr; ///< the first block's first sample after its CP
@@ -57,6 +74,8 @@ class Receiver
 {
 public:
     explicit Receiver(const Waveform& waveform, const ReceiverSettings& settings = {});
+    /// For the code's waveform. Interleaved blocks must come in whole groups, from a frame's start.
+    explicit Receiver(const Ldpc& code, const ReceiverSettings& settings = {});
     ~Receiver();
 
     /// It sets the sizes of FrameBuffers.

@@ -35,6 +35,9 @@ struct WaveformSettings {
     bool sync = false; ///< what a receiver with no tags needs; the paper's frame has none
 };
 
+/// By rising bits in a symbol.
+const std::vector<std::string>& modulations();
+
 class Waveform
 {
 public:
@@ -51,6 +54,9 @@ public:
     double doppler_bin_hz() const { return sample_rate() / block_length(); }
     int max_delay() const { return settings_.max_delay; }
 
+    const std::string& modulation() const { return settings_.modulation; }
+    /// The same grid and frame.
+    Waveform with_modulation(const std::string& modulation) const;
     int bits_per_symbol() const { return bits_per_symbol_; }
     int data_cells() const { return data_cells_; }
     int bits_per_block() const { return data_cells_ * bits_per_symbol_; }

@@ -1,4 +1,5 @@
-pybind11_add_module(_core NO_EXTRAS core.cc surface.cc)
+pybind11_add_module(_core NO_EXTRAS coding.cc core.cc surface.cc)
+target_include_directories(_core PRIVATE ../core)
 target_link_libraries(_core PRIVATE hrisotfs-core)
 
 pybind11_add_module(_blocks NO_EXTRAS blocks.cc)

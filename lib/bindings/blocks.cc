@@ -31,6 +31,7 @@ void bind_packets(py::module_& m)
         .def_readonly("total_bytes", &packet::total_bytes)
         .def_readonly("first", &packet::first)
         .def_readonly("last", &packet::last)
+        .def_readwrite("offset", &packet::offset)
         .def_readonly("pdu", &packet::pdu)
         .def_property_readonly("payload", [](const packet& p) {
             return py::bytes(reinterpret_cast<const char*>(p.payload.data()), p.payload.size());
@@ -39,6 +40,8 @@ void bind_packets(py::module_& m)
         .def(py::init([](const Waveform& waveform, const std::string& fec, bool interleave) {
             return std::make_unique<packet_codec>(waveform, packet_settings{fec, interleave});
         }))
+        .def(py::init<const Waveform&, const packet_settings&>())
+        .def_static("for_receiver", &packet_codec::for_receiver)
         .def("capacity", &packet_codec::capacity)
         .def("encode",
              [](packet_codec& codec, const packet& p) {
@@ -47,18 +50,17 @@ void bind_packets(py::module_& m)
                  return bits;
              })
         .def("decode", [](packet_codec& codec, const Array<float>& llr) {
-            if (llr.size() != codec.bits()) {
-                throw std::invalid_argument("there must be one LLR for each bit of a block");
-            }
             packet p;
-            return codec.decode(llr.data(), p) ? std::optional(p) : std::nullopt;
+            return codec.decode(llr.data(), llr.size(), p) ? std::optional(p) : std::nullopt;
         });
 
-    py::class_<packet_settings>(m, "PacketSettings").def(py::init<std::string, bool>());
+    py::class_<packet_settings>(m, "PacketSettings")
+        .def(py::init<std::string, bool, std::string, bool>());
     py::class_<stream_settings>(m, "StreamSettings")
         .def(py::init<bool, bool, std::uint32_t, std::uint64_t, std::uint64_t>());
     py::class_<packet_encoder, stream_block, std::shared_ptr<packet_encoder>>(m, "PacketEncoder")
         .def(py::init(&packet_encoder::make))
+        .def("choose", &packet_encoder::choose)
         .def("pdus_dropped", &packet_encoder::pdus_dropped);
     py::class_<feed_settings>(m, "FeedSettings")
         .def(py::init<double, bool, std::uint64_t, std::uint64_t, std::uint64_t>());
@@ -72,7 +74,11 @@ void bind_packets(py::module_& m)
         .def_readonly("bytes", &packet_totals::bytes)
         .def_readonly("reports", &packet_totals::reports)
         .def_readonly("snr_db", &packet_totals::snr_db)
-        .def_readonly("latest_snr_db", &packet_totals::latest_snr_db);
+        .def_readonly("latest_snr_db", &packet_totals::latest_snr_db)
+        .def_readonly("modulation", &packet_totals::modulation)
+        .def_readonly("code_rate", &packet_totals::code_rate)
+        .def_readonly("best_modulation", &packet_totals::best_modulation)
+        .def_readonly("best_code_rate", &packet_totals::best_code_rate);
     py::class_<packet_decoder, stream_block, std::shared_ptr<packet_decoder>>(m, "PacketDecoder")
         .def(py::init(&packet_decoder::make))
         .def("totals", &packet_decoder::totals);
@@ -142,7 +148,12 @@ PYBIND11_MODULE(_blocks, m)
     m.def("demodulator", make_demodulator);
     m.def("channel_emulator", make_channel_emulator);
     m.def("impairer", make_impairer);
-    m.def("jcedd_receiver", make_jcedd_receiver);
+    m.def("ldpc_encoder", make_ldpc_encoder);
+    using ::hrisotfs::Ldpc;
+    using Settings = const ::hrisotfs::ReceiverSettings&;
+    m.def("jcedd_receiver",
+          py::overload_cast<const Waveform&, Settings, bool>(make_jcedd_receiver));
+    m.def("jcedd_receiver", py::overload_cast<const Ldpc&, Settings, bool>(make_jcedd_receiver));
 
     py::class_<meter_totals>(m, "MeterTotals")
         .def_readonly("blocks", &meter_totals::blocks)
@@ -150,13 +161,15 @@ PYBIND11_MODULE(_blocks, m)
         .def_readonly("blocks_lost", &meter_totals::blocks_lost)
         .def_readonly("blocks_with_truth", &meter_totals::blocks_with_truth)
         .def_readonly("bit_errors", &meter_totals::bit_errors)
+        .def_readonly("block_errors", &meter_totals::block_errors)
         .def_readonly("iterations", &meter_totals::iterations)
         .def_readonly("snr", &meter_totals::snr)
         .def_readonly("gain_nmse", &meter_totals::gain_nmse)
         .def_readonly("beam_gain", &meter_totals::beam_gain)
         .def_readonly("beam_loss_db", &meter_totals::beam_loss_db);
     py::class_<link_meter, stream_block, std::shared_ptr<link_meter>>(m, "LinkMeter")
-        .def(py::init(&link_meter::make))
+        .def(py::init(py::overload_cast<const Waveform&, std::uint64_t>(&link_meter::make)))
+        .def(py::init(py::overload_cast<const Ldpc&, std::uint64_t>(&link_meter::make)))
         .def("totals", &link_meter::totals);
 
     bind_packets(m);

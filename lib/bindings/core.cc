@@ -15,11 +15,6 @@ using namespace hrisotfs;
 namespace
 {
 
-Array<Path> to_array(const std::vector<Path>& paths)
-{
-    return Array<Path>(static_cast<py::ssize_t>(paths.size()), paths.data());
-}
-
 std::vector<Path> to_paths(const Array<Path>& paths)
 {
     return {paths.data(), paths.data() + paths.size()};
@@ -171,6 +166,10 @@ void bind_channel(py::module_& m)
     m.def("channel_power", [](const Array<Path>& paths, double sample_rate, int length) {
         return channel_power(to_paths(paths), sample_rate, length);
     });
+    m.def("channel_capacity",
+          [](const Array<Path>& paths, double noise_var, double sample_rate, int length) {
+              return channel_capacity(to_paths(paths), noise_var, sample_rate, length);
+          });
     m.def("test_bits", [](std::uint64_t seed, std::uint64_t first, py::ssize_t count) {
         Array<std::uint8_t> bits(count);
         test_bits(seed, first, count, bits.mutable_data());
@@ -210,7 +209,7 @@ py::tuple decode(Receiver& receiver, const Array<Sample>& samples,
 void bind_receiver(py::module_& m)
 {
     py::class_<ReceiverSettings>(m, "ReceiverSettings")
-        .def(py::init<std::string, double, int, std::optional<int>, bool, std::string>());
+        .def(py::init<std::string, double, int, std::optional<int>, bool, std::string, bool>());
     py::class_<BlockReport>(m, "BlockReport")
         .def_readonly("ok", &BlockReport::ok)
         .def_property_readonly("paths", [](const BlockReport& r) { return to_array(r.paths); })
@@ -218,6 +217,7 @@ void bind_receiver(py::module_& m)
         .def_readonly("snr_db", &BlockReport::snr_db)
         .def_readonly("iterations", &BlockReport::iterations)
         .def_readonly("linewidth_hz", &BlockReport::linewidth_hz)
+        .def_readonly("code", &BlockReport::code)
         .def_readonly("hardness", &BlockReport::hardness);
     py::class_<KnownChannel>(m, "KnownChannel")
         .def(py::init([](const Array<Path>& paths, double noise_var) {
@@ -225,6 +225,7 @@ void bind_receiver(py::module_& m)
         }));
     py::class_<Receiver>(m, "Receiver")
         .def(py::init<const Waveform&, const ReceiverSettings&>())
+        .def(py::init<const Ldpc&, const ReceiverSettings&>())
         .def("decode", decode, py::arg("samples"), py::arg("known"),
              py::arg("with_symbols") = false);
 }
@@ -239,6 +240,7 @@ PYBIND11_MODULE(_core, m)
     bind_waveform(m);
     bind_channel(m);
     bind_surface(m);
+    bind_coding(m);
     bind_receiver(m);
     m.def("raised_cosine", py::vectorize(raised_cosine));
     m.def("root_raised_cosine", py::vectorize(root_raised_cosine));

@@ -21,4 +21,11 @@ inline void require_size(const py::array& array, py::ssize_t size)
     }
 }
 
+template <typename T>
+Array<T> to_array(const std::vector<T>& items)
+{
+    return Array<T>(static_cast<py::ssize_t>(items.size()), items.data());
+}
+
+void bind_coding(py::module_& m);
 void bind_surface(py::module_& m);

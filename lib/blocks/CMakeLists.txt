@@ -1,5 +1,6 @@
 add_library(gnuradio-hrisotfs SHARED
     bit_source.cc
+    block_coder.cc
     buffers.cc
     channel_emulator.cc
     clip_meter.cc
@@ -7,6 +8,7 @@ add_library(gnuradio-hrisotfs SHARED
     impairer.cc
     whole_frame_block.cc
     jcedd_receiver.cc
+    ldpc_encoder.cc
     link_meter.cc
     modulator.cc
     packet_codec.cc

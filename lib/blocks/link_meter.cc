@@ -13,9 +13,9 @@ namespace
 class link_meter_impl final : public link_meter
 {
 public:
-    link_meter_impl(const Waveform& waveform, std::uint64_t seed)
+    link_meter_impl(const Waveform& waveform, int block_bits, std::uint64_t seed)
         : link_meter("link_meter", ports(1, {1, 1}), ports(0, {})), waveform_(waveform),
-          seed_(seed), expected_(waveform.bits_per_block())
+          seed_(seed), expected_(block_bits)
     {
     }
 
@@ -96,6 +96,13 @@ private:
 
     void begin_block(const pmt::pmt_t& report)
     {
+        const pmt::pmt_t all = pmt::from_uint64(waveform_.bits_per_block());
+        const std::uint64_t bits = pmt::to_uint64(pmt::dict_ref(report, keys::get().length, all));
+        if (bits != expected_.size()) {
+            throw std::runtime_error("a block has " + std::to_string(bits) + " bits, not " +
+                                     std::to_string(expected_.size()) +
+                                     "; give the meter the receiver's waveform and code");
+        }
         report_ = report;
         compared_ = 0;
         errors_ = 0;
@@ -125,6 +132,7 @@ private:
         totals_.blocks_lost += sequence - std::min(sequence, next_sequence_);
         totals_.blocks_failed += pmt::to_bool(entry(report_, key.ok)) ? 0 : 1;
         totals_.bit_errors += errors_;
+        totals_.block_errors += errors_ > 0 ? 1 : 0;
         totals_.iterations += pmt::to_long(entry(report_, key.iterations));
         totals_.snr += std::pow(10.0, pmt::to_double(entry(report_, key.snr_db)) / 10);
         if (const pmt::pmt_t truth = truth_.find(sequence)) {
@@ -159,7 +167,12 @@ private:
 
 std::shared_ptr<link_meter> link_meter::make(const Waveform& waveform, std::uint64_t seed)
 {
-    return gnuradio::make_block_sptr<link_meter_impl>(waveform, seed);
+    return gnuradio::make_block_sptr<link_meter_impl>(waveform, waveform.bits_per_block(), seed);
+}
+
+std::shared_ptr<link_meter> link_meter::make(const ::hrisotfs::Ldpc& code, std::uint64_t seed)
+{
+    return gnuradio::make_block_sptr<link_meter_impl>(code.waveform(), code.info_bits(), seed);
 }
 
 } // namespace gr::hrisotfs

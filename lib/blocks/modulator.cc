@@ -15,7 +15,7 @@ class modulator final : public stream_block
 public:
     explicit modulator(const Waveform& waveform)
         : stream_block("otfs_modulator", ports(1, {1}), ports(1, {sizeof(Sample)})),
-          waveform_(waveform), modem_(waveform)
+          usual_(waveform.modulation()), waveform_(waveform), modem_(std::in_place, waveform)
     {
         // Just under a whole number of frames, once it is rounded up to pages. A full buffer then
         // ends after a frame's last pilot, and the surface takes that frame in one piece.
@@ -32,6 +32,7 @@ private:
         block_ = 0;
         burst_ = nullptr;
         bits_.clear();
+        modulate_in(usual_);
     }
 
     std::size_t lookahead() const override
@@ -43,8 +44,8 @@ private:
     {
         const input& in = inputs[0];
         const auto* bits = static_cast<const std::uint8_t*>(in.items);
+        const int offered = up_to_next_tag(in);
         const std::size_t wanted = waveform_.bits_per_block();
-        const int offered = up_to_next_burst(in);
         int used = 0;
         while (used < offered) {
             const auto take = std::min<std::size_t>(offered - used, wanted - bits_.size());
@@ -65,20 +66,35 @@ private:
         return false;
     }
 
-    /// Begins a burst that is tagged on the first item. Returns the items before any later one.
-    int up_to_next_burst(const input& in)
+    /// Heeds a modulation and a burst that are tagged on the first item, in that order. Returns the
+    /// items before any later such tag.
+    int up_to_next_tag(const input& in)
     {
         const std::size_t frame =
             std::size_t{1} * waveform_.blocks_per_frame() * waveform_.bits_per_block();
-        const auto count = static_cast<int>(std::min<std::size_t>(in.count, frame));
-        get_tags_in_window(tags_, 0, 0, count, keys::get().burst);
-        for (const gr::tag_t& tag : tags_) {
-            if (tag.offset > first_offset(0)) {
-                return static_cast<int>(tag.offset - first_offset(0));
+        auto count = static_cast<int>(std::min<std::size_t>(in.count, frame));
+        for (const pmt::pmt_t& key : {keys::get().modulation, keys::get().burst}) {
+            get_tags_in_window(tags_, 0, 0, count, key);
+            for (const gr::tag_t& tag : tags_) {
+                if (tag.offset > first_offset(0)) {
+                    count = std::min(count, static_cast<int>(tag.offset - first_offset(0)));
+                } else if (pmt::eq(key, keys::get().burst)) {
+                    begin_burst(tag.value);
+                } else if (pmt::is_symbol(tag.value)) {
+                    modulate_in(pmt::symbol_to_string(tag.value));
+                }
             }
-            begin_burst(tag.value);
         }
         return count;
+    }
+
+    void modulate_in(const std::string& modulation)
+    {
+        if (modulation != waveform_.modulation()) {
+            waveform_ = waveform_.with_modulation(modulation);
+            modem_.emplace(waveform_);
+            bits_.clear();
+        }
     }
 
     void begin_burst(const pmt::pmt_t& record)
@@ -96,19 +112,12 @@ private:
     /// Returns whether that completed a frame.
     bool send_block()
     {
-        std::uint8_t seen = 0;
-        for (const std::uint8_t bit : bits_) {
-            seen |= bit;
-        }
-        if (seen > 1) {
-            throw std::invalid_argument("the input holds a byte above 1; it must be one bit to a "
-                                        "byte, as Unpack K Bits gives");
-        }
+        require_bits(bits_);
         if (block_ == 0) {
             tag_frame();
         }
         const int length = waveform_.segment_start(block_ + 1) - waveform_.segment_start(block_);
-        modem_.modulate_segment(block_, bits_.data(), queue<Sample>(0, length));
+        modem_->modulate_segment(block_, bits_.data(), queue<Sample>(0, length));
         bits_.clear();
         const bool burst_ends = burst_blocks_ > 0 && --burst_blocks_ == 0;
         if (burst_ends) {
@@ -139,8 +148,9 @@ private:
         }
     }
 
+    std::string usual_; ///< the modulation before any tag
     Waveform waveform_;
-    ::hrisotfs::Modem modem_;
+    std::optional<::hrisotfs::Modem> modem_;
     std::uint64_t frame_ = 0;
     int block_ = 0;
     std::uint64_t burst_blocks_ = 0; ///< that are still to come; 0 outside a burst

@@ -1,5 +1,7 @@
 #include <gnuradio/hrisotfs/packet_codec.h>
 
+#include <hrisotfs/ldpc.h>
+
 #include <gnuradio/digital/crc.h>
 #include <gnuradio/fec/cc_decoder.h>
 #include <gnuradio/fec/cc_encoder.h>
@@ -13,8 +15,9 @@ namespace gr::hrisotfs
 namespace
 {
 
-constexpr unsigned kVersion = 1;
-constexpr int kHeaderBytes = 17;
+// Version 2, for ldpc, adds the offset.
+constexpr int kFirstHeaderBytes = 17;
+constexpr int kOffsetBytes = 5;
 constexpr int kCrcBytes = 4;
 enum flag : unsigned { kFirst = 1, kLast = 2, kIdle = 4, kPdu = 8 };
 
@@ -48,26 +51,38 @@ std::size_t interleaver_stride(std::size_t length)
     return stride;
 }
 
+int bits_for(const ::hrisotfs::Waveform& waveform, const packet_settings& settings)
+{
+    if (settings.fec == "ldpc") {
+        return ::hrisotfs::Ldpc(waveform, {settings.code_rate, settings.interleave_blocks, true})
+            .info_bits();
+    }
+    if (settings.fec != "none" && settings.fec != "conv") {
+        throw std::invalid_argument("fec is '" + settings.fec +
+                                    "'; it must be one of none, conv, ldpc");
+    }
+    return waveform.bits_per_block();
+}
+
 } // namespace
 
 class packet_codec::state
 {
 public:
-    state(int block_bits, const packet_settings& settings) : block_bits(block_bits)
+    state(int block_bits, const packet_settings& settings)
+        : block_bits(block_bits), version(settings.fec == "ldpc" ? 2 : 1),
+          overhead(kFirstHeaderBytes + (version == 2 ? kOffsetBytes : 0) + kCrcBytes)
     {
-        if (settings.fec != "none" && settings.fec != "conv") {
-            throw std::invalid_argument("fec is '" + settings.fec +
-                                        "'; it must be one of none, conv");
-        }
         const bool coded = settings.fec == "conv";
         const int length = (coded ? block_bits / 2 - (kConstraint - 1) : block_bits) / 8;
-        if (length <= kHeaderBytes + kCrcBytes) {
+        if (length <= static_cast<int>(overhead)) {
             throw std::invalid_argument("a block of " + std::to_string(block_bits) +
+                                        (version == 2 ? " information" : "") +
                                         " bits has no room for a payload beside a packet's header "
                                         "and CRC; enlarge the grid");
         }
-        bytes.resize(length);
-        plain_.resize(8 * bytes.size());
+        capacity = length - overhead;
+        resize(length);
         if (coded) {
             const std::vector<int> polynomials{79, 109};
             using namespace gr::fec::code;
@@ -84,6 +99,12 @@ public:
     }
 
     std::uint64_t checksum() { return crc_.compute(bytes.data(), bytes.size() - kCrcBytes); }
+
+    void resize(std::size_t length)
+    {
+        bytes.resize(length);
+        plain_.resize(8 * length);
+    }
 
     void to_bits(std::uint8_t* bits)
     {
@@ -121,6 +142,9 @@ public:
     }
 
     int block_bits;
+    unsigned version;
+    std::size_t overhead;
+    std::size_t capacity = 0;
     std::vector<std::uint8_t> bytes; ///< header, payload, zeros, CRC
 
 private:
@@ -150,44 +174,62 @@ private:
 };
 
 packet_codec::packet_codec(const ::hrisotfs::Waveform& waveform, const packet_settings& settings)
-    : state_(std::make_unique<state>(waveform.bits_per_block(), settings))
+    : state_(std::make_unique<state>(bits_for(waveform, settings), settings))
 {
 }
 
 packet_codec::~packet_codec() = default;
 
+std::unique_ptr<packet_codec> packet_codec::for_receiver(const ::hrisotfs::Waveform& waveform,
+                                                         const packet_settings& settings)
+{
+    if (settings.fec != "ldpc") {
+        return std::make_unique<packet_codec>(waveform, settings);
+    }
+    return std::make_unique<packet_codec>(
+        waveform.with_modulation(::hrisotfs::modulations().back()),
+        packet_settings{"ldpc", true, ::hrisotfs::code_rates().back()});
+}
+
 int packet_codec::bits() const { return state_->block_bits; }
 
-std::size_t packet_codec::capacity() const
-{
-    return state_->bytes.size() - kHeaderBytes - kCrcBytes;
-}
+std::size_t packet_codec::capacity() const { return state_->capacity; }
 
 void packet_codec::encode(const packet& in, std::uint8_t* bits)
 {
     if (in.payload.size() > capacity() || in.total_bytes > packet::kMostTotalBytes) {
         throw std::invalid_argument("the payload or its message is too long for a packet");
     }
+    state_->resize(capacity() + state_->overhead);
     std::fill(state_->bytes.begin(), state_->bytes.end(), 0);
     std::uint8_t* out = state_->bytes.data();
     const unsigned flags = (in.first ? kFirst : 0U) | (in.last ? kLast : 0U) |
                            (in.idle ? kIdle : 0U) | (in.pdu ? kPdu : 0U);
-    put(out, kVersion << 4U | flags, 1);
+    put(out, state_->version << 4U | flags, 1);
     put(out, in.payload.size(), 3);
     put(out, in.stream, 4);
     put(out, in.sequence, 4);
     put(out, in.total_bytes, 5);
+    put(out, in.offset.value_or(0), state_->version == 2 ? kOffsetBytes : 0);
     std::copy(in.payload.begin(), in.payload.end(), out);
     out += capacity();
     put(out, state_->checksum(), kCrcBytes);
     state_->to_bits(bits);
 }
 
-bool packet_codec::decode(const float* llr, packet& out)
+bool packet_codec::decode(const float* llr, packet& out) { return decode(llr, bits(), out); }
+
+bool packet_codec::decode(const float* llr, std::size_t count, packet& out)
 {
+    const bool any_size = state_->version == 2;
+    if (any_size ? count / 8 <= state_->overhead : count != static_cast<std::size_t>(bits())) {
+        return false;
+    }
+    const std::size_t room = any_size ? count / 8 - state_->overhead : capacity();
+    state_->resize(room + state_->overhead);
     state_->from_llrs(llr);
     const std::uint8_t* in = state_->bytes.data();
-    const std::uint8_t* trailer = in + kHeaderBytes + capacity();
+    const std::uint8_t* trailer = in + state_->bytes.size() - kCrcBytes;
     if (get(trailer, kCrcBytes) != state_->checksum()) {
         return false;
     }
@@ -198,13 +240,14 @@ bool packet_codec::decode(const float* llr, packet& out)
     out.pdu = (flags & kPdu) != 0;
     out.idle = (flags & kIdle) != 0;
     // Only a message's last packet is short, so a sequence number tells where a payload belongs.
-    if (flags >> 4U != kVersion || length > capacity() ||
-        (length < capacity() && !out.last && !out.idle)) {
+    if (flags >> 4U != state_->version || length > room ||
+        (length < room && !out.last && !out.idle)) {
         return false;
     }
     out.stream = static_cast<std::uint32_t>(get(in, 4));
     out.sequence = static_cast<std::uint32_t>(get(in, 4));
     out.total_bytes = get(in, 5);
+    out.offset = any_size ? std::optional(get(in, kOffsetBytes)) : std::nullopt;
     out.payload.assign(in, in + length);
     return true;
 }

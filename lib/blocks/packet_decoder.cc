@@ -9,12 +9,16 @@ namespace gr::hrisotfs
 namespace
 {
 
+constexpr const char* kNeedsCode =
+    "with fec ldpc, the LLRs must come from a JCEDD Receiver whose code has a header";
+
 class decoder final : public packet_decoder
 {
 public:
     decoder(const Waveform& waveform, const packet_settings& packets, packet_function deliver)
         : packet_decoder("packet_decoder", ports(1, {sizeof(float)}), ports(0, {1})),
-          codec_(waveform, packets), deliver_(std::move(deliver))
+          described_(packets.fec == "ldpc"), codec_(packet_codec::for_receiver(waveform, packets)),
+          deliver_(std::move(deliver))
     {
         message_port_register_out(keys::get().pdus);
     }
@@ -29,6 +33,8 @@ private:
     void reset() override
     {
         llr_.clear();
+        width_ = described_ ? 0 : codec_->bits();
+        reported_ = false;
         stream_.reset();
         unreported_ = outstanding_ = 0;
         gathering_ = false;
@@ -39,20 +45,19 @@ private:
     bool step(const std::vector<input>& inputs) override
     {
         const auto* llr = static_cast<const float*>(inputs[0].items);
-        const std::size_t width = codec_.bits();
         queued_ = 0;
-        add_reports(inputs[0].count);
-        for (std::size_t left = inputs[0].count; left > 0;) {
-            const std::size_t count = std::min(left, width - llr_.size());
-            if (count == width) {
-                decode(llr);
-            } else if (llr_.insert(llr_.end(), llr, llr + count); llr_.size() == width) {
-                decode(llr_.data());
-                llr_.clear();
-            }
-            llr += count;
-            left -= count;
+        get_tags_in_window(tags_, 0, 0, inputs[0].count, keys::get().report);
+        std::size_t used = 0;
+        for (const gr::tag_t& report : tags_) {
+            const std::size_t at = report.offset - first_offset(0);
+            gather(llr + used, at - used);
+            used = at;
+            begin_block(report.value);
         }
+        if (described_ && !reported_ && inputs[0].count > 0) {
+            throw std::runtime_error(kNeedsCode);
+        }
+        gather(llr + used, inputs[0].count - used);
         consume(0, inputs[0].count);
         if (inputs[0].last) {
             const std::lock_guard lock(mutex_);
@@ -61,25 +66,56 @@ private:
         return !inputs[0].last;
     }
 
-    void add_reports(int count)
+    /// Decodes each block that these LLRs complete.
+    void gather(const float* llr, std::size_t left)
+    {
+        while (left > 0 && width_ > 0) {
+            const std::size_t count = std::min(left, width_ - llr_.size());
+            if (count == width_) {
+                decode(llr);
+            } else if (llr_.insert(llr_.end(), llr, llr + count); llr_.size() == width_) {
+                decode(llr_.data());
+                llr_.clear();
+            }
+            llr += count;
+            left -= count;
+        }
+    }
+
+    void begin_block(const pmt::pmt_t& report)
     {
         const keys& key = keys::get();
-        get_tags_in_window(tags_, 0, 0, count, key.report);
+        const auto find = [&](const pmt::pmt_t& name) {
+            const pmt::pmt_t found = pmt::assq(name, report);
+            return pmt::is_pair(found) ? pmt::cdr(found) : pmt::PMT_NIL;
+        };
+        if (pmt::is_uint64(find(key.length)) != described_) {
+            throw std::runtime_error(described_ ? kNeedsCode
+                                                : "the receiver has a code, so fec must be ldpc");
+        }
+        reported_ = true;
+        if (described_) {
+            llr_.clear();
+            width_ = std::min<std::uint64_t>(pmt::to_uint64(find(key.length)), codec_->bits());
+            choice_ = {pmt::symbol_to_string(find(key.modulation)),
+                       pmt::symbol_to_string(find(key.code_rate))};
+        }
         const std::lock_guard lock(mutex_);
-        for (const gr::tag_t& report : tags_) {
-            const pmt::pmt_t found = pmt::assq(key.snr_db, report.value);
-            if (pmt::is_pair(found) && pmt::is_real(pmt::cdr(found)) &&
-                std::isfinite(pmt::to_double(pmt::cdr(found)))) {
-                ++totals_.reports;
-                totals_.latest_snr_db = pmt::to_double(pmt::cdr(found));
-                totals_.snr_db += totals_.latest_snr_db;
-            }
+        if (const pmt::pmt_t snr_db = find(key.snr_db);
+            pmt::is_real(snr_db) && std::isfinite(pmt::to_double(snr_db))) {
+            ++totals_.reports;
+            totals_.latest_snr_db = pmt::to_double(snr_db);
+            totals_.snr_db += totals_.latest_snr_db;
+        }
+        if (pmt::is_symbol(find(key.best_modulation))) {
+            totals_.best_modulation = pmt::symbol_to_string(find(key.best_modulation));
+            totals_.best_code_rate = pmt::symbol_to_string(find(key.best_code_rate));
         }
     }
 
     void decode(const float* llr)
     {
-        const bool valid = codec_.decode(llr, packet_);
+        const bool valid = codec_->decode(llr, width_, packet_);
         // An idle packet bears the number of the next, and so tells of a loss before a pause.
         const bool ahead = valid && stream_ == packet_.stream && packet_.sequence >= expected_;
         std::uint64_t lost = ahead ? packet_.sequence - expected_ : 0;
@@ -93,6 +129,10 @@ private:
             totals_.lost += lost;
             totals_.ok += useful ? 1 : 0;
             totals_.bytes += useful ? packet_.payload.size() : 0;
+            if (valid) {
+                totals_.modulation = choice_.modulation;
+                totals_.code_rate = choice_.rate;
+            }
         }
         if (valid) {
             gathering_ = gathering_ && ahead && lost == 0;
@@ -109,7 +149,12 @@ private:
     /// Of a stream of bytes that announced its length, after packet_.
     std::uint64_t packets_to_come() const
     {
-        const std::uint64_t all = (packet_.total_bytes + codec_.capacity() - 1) / codec_.capacity();
+        if (const std::uint64_t size = packet_.payload.size(); packet_.offset) {
+            const std::uint64_t end = std::min(*packet_.offset + size, packet_.total_bytes);
+            return packet_.pdu || size == 0 ? 0 : (packet_.total_bytes - end + size - 1) / size;
+        }
+        const std::uint64_t all =
+            (packet_.total_bytes + codec_->capacity() - 1) / codec_->capacity();
         return packet_.pdu || all < expected_ ? 0 : all - expected_;
     }
 
@@ -141,7 +186,11 @@ private:
         }
     }
 
-    packet_codec codec_;
+    bool described_; ///< each block's report tells its size
+    std::unique_ptr<packet_codec> codec_;
+    std::size_t width_ = 0; ///< of the block in hand
+    bool reported_ = false;
+    ::hrisotfs::CodeChoice choice_;
     packet_function deliver_;
     std::vector<float> llr_;
     std::vector<gr::tag_t> tags_;

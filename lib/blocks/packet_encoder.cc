@@ -1,4 +1,5 @@
 // Two encoders share the packets' making: one cuts a stream of bytes, one sends PDUs in bursts.
+#include "block_coder.h"
 #include "records.h"
 
 #include <gnuradio/hrisotfs/radio_blocks.h>
@@ -17,27 +18,43 @@ constexpr std::size_t kBytesForQueuing = 256; // what a PDU costs beside its pay
 
 class encoder : public packet_encoder
 {
+public:
+    void choose(const std::string& modulation, const std::string& code_rate) final
+    {
+        coder_.request(modulation, code_rate);
+    }
+
 protected:
     encoder(const Waveform& waveform, const packet_settings& packets, const stream_settings& stream)
         : packet_encoder("packet_encoder", stream.pdus ? ports(0, {}) : ports(1, {1}),
                          ports(1, {1})),
-          codec_(waveform, packets), settings_(stream),
+          coder_(waveform, packets), settings_(stream),
           blocks_per_frame_(waveform.blocks_per_frame())
     {
-        if (stream.total_bytes > std::min(packet::kMostTotalBytes, codec_.capacity() << 32U)) {
+        if (stream.total_bytes > std::min(packet::kMostTotalBytes, coder_.capacity() << 32U)) {
             throw std::invalid_argument("the stream is too long: the limits are 2^40 - 1 bytes "
                                         "and 2^32 packets");
         }
         if (stream.repeats == 0 || (stream.repeats > 1 && stream.total_bytes == 0)) {
             throw std::invalid_argument("repeats must be 1, or more with total_bytes given");
         }
+        message_port_register_in(keys::get().settings);
+        set_msg_handler(keys::get().settings, [this](const pmt::pmt_t& message) {
+            try {
+                coder_.request(message);
+            } catch (const std::exception& fault) {
+                d_logger->warn("ignored a message, as {}", fault.what());
+            }
+        });
     }
 
     void reset() override
     {
-        packet_ = {settings_.stream, 0, settings_.total_bytes, true, false, false,
-                   settings_.pdus,   {}};
+        packet_ = {
+            settings_.stream, 0, settings_.total_bytes, true, false, false, settings_.pdus, {}, 0};
         blocks_ = 0;
+        burst_ = nullptr;
+        coder_.reset();
     }
 
     /// Sends packet_, unless its payload was `lost`, and makes it the next one.
@@ -48,6 +65,7 @@ protected:
             emit(packet_);
         }
         packet_.first = last;
+        packet_.offset = last ? 0 : packet_.offset.value_or(0) + packet_.payload.size();
         packet_.payload.clear();
         ++packet_.sequence;
     }
@@ -57,17 +75,37 @@ protected:
         emit({settings_.stream, packet_.sequence, 0, false, false, true, false, {}});
     }
 
-    packet_codec codec_;
+    /// Queues the blocks that the coder holds, also if their group is not full.
+    void flush()
+    {
+        if (coder_.bits_held() == 0) {
+            return;
+        }
+        if (coder_.describes_itself() && coder_.begins_frame()) {
+            tag(0, keys::get().modulation, pmt::intern(coder_.waveform().modulation()), queued_);
+        }
+        if (burst_) {
+            tag(0, keys::get().burst, std::exchange(burst_, nullptr), queued_);
+        }
+        queued_ += coder_.bits_held();
+        coder_.write(queue<std::uint8_t>(0, coder_.bits_held()));
+    }
+
+    block_coder coder_;
     stream_settings settings_;
     std::size_t blocks_per_frame_;
     packet packet_;
     std::uint64_t blocks_ = 0; ///< sent in this run
+    std::size_t queued_ = 0;   ///< bits in this step
+    pmt::pmt_t burst_;         ///< the tag for the next block, if it begins a burst
 
 private:
     void emit(const packet& out)
     {
-        codec_.encode(out, queue<std::uint8_t>(0, codec_.bits()));
         ++blocks_;
+        if (coder_.add(out)) {
+            flush();
+        }
     }
 };
 
@@ -92,7 +130,7 @@ private:
 
     std::size_t lookahead() const override
     {
-        return blocks_in_flight(blocks_per_frame_) * codec_.capacity();
+        return blocks_in_flight(blocks_per_frame_) * coder_.capacity();
     }
 
     // A wrong length is an error only in a step that sends nothing, so all before it goes out.
@@ -100,6 +138,11 @@ private:
     {
         const input& in = inputs[0];
         const bool complete = copies_ == settings_.repeats;
+        queued_ = 0;
+        if (in.last && in.count == 0 && settings_.total_bytes > 0 && coder_.bits_held() > 0) {
+            flush();
+            return true;
+        }
         if (complete ? in.count > 0 : in.last && in.count == 0 && settings_.total_bytes > 0) {
             throw std::runtime_error(
                 "the stream is " + std::string(complete ? "longer" : "shorter") + " than the " +
@@ -123,13 +166,16 @@ private:
         const std::uint64_t total = settings_.total_bytes > 0 ? settings_.total_bytes : UINT64_MAX;
         const std::size_t offered =
             std::min<std::uint64_t>({static_cast<std::uint64_t>(in.count), total - taken_,
-                                     blocks_per_frame_ * codec_.capacity()});
+                                     blocks_per_frame_ * coder_.capacity()});
         for (std::size_t used = 0; used < offered;) {
-            if (packet_.payload.size() == codec_.capacity()) {
+            if (packet_.payload.size() == coder_.capacity()) {
                 send(false, std::exchange(spoilt_, false));
             }
+            if (packet_.payload.empty()) {
+                coder_.heed_request();
+            }
             const std::size_t count =
-                std::min(offered - used, codec_.capacity() - packet_.payload.size());
+                std::min(offered - used, coder_.capacity() - packet_.payload.size());
             packet_.payload.insert(packet_.payload.end(), bytes + used, bytes + used + count);
             spoilt_ = spoilt_ || in.from == origin::lost;
             used += count;
@@ -153,6 +199,9 @@ private:
         while (copies_ == settings_.repeats && settings_.whole_frames &&
                blocks_ % blocks_per_frame_ != 0) {
             send_idle();
+        }
+        if (copies_ >= settings_.repeats) {
+            flush();
         }
     }
 
@@ -194,7 +243,7 @@ class pdu_encoder final : public encoder
 public:
     pdu_encoder(const Waveform& waveform, const packet_settings& packets,
                 const stream_settings& stream)
-        : encoder(waveform, packets, stream), least_blocks_(waveform.bits_per_symbol() > 2 ? 2 : 1)
+        : encoder(waveform, packets, stream)
     {
         message_port_register_in(keys::get().pdus);
         set_msg_handler(keys::get().pdus, [this](const pmt::pmt_t& pdu) { take(pdu); });
@@ -222,14 +271,14 @@ private:
             fault = "it is not a PDU of bytes";
         } else if (pmt::length(pmt::cdr(pdu)) > kMostPduBytes) {
             fault = "it is longer than 1 MiB";
-        } else if (queued_ > kMostQueuedBytes) {
+        } else if (waiting_ > kMostQueuedBytes) {
             fault = "16 MiB are waiting to be sent";
         } else if (const pmt::pmt_t time = time_of(pmt::car(pdu)); time && !as_tx_time(time)) {
             fault = "its tx_time is neither seconds nor a pair of whole seconds and a fraction";
         } else {
             pdus_.push_back(
                 {pmt::u8vector_elements(pmt::cdr(pdu)), time ? as_tx_time(time) : time});
-            queued_ += pdus_.back().bytes.size() + kBytesForQueuing;
+            waiting_ += pdus_.back().bytes.size() + kBytesForQueuing;
             return;
         }
         if (const std::uint64_t count = ++dropped_; (count & (count - 1)) == 0) {
@@ -237,55 +286,65 @@ private:
         }
     }
 
-    // One block at a time, so that a PDU that comes meanwhile can take the idle packets' place.
+    // One block or group at a time, so that a PDU that comes meanwhile can take the idle packets'
+    // place.
     bool step(const std::vector<input>& /*inputs*/) override
     {
-        if (blocks_ == burst_end_) {
-            if (pdus_.empty()) {
-                return true;
+        queued_ = 0;
+        while (queued_ == 0 && (blocks_ < burst_end_ || !pdus_.empty())) {
+            send_next();
+            if (blocks_ == burst_end_) {
+                flush();
             }
+        }
+        return true;
+    }
+
+    void send_next()
+    {
+        if (blocks_ == burst_end_) {
             begin_burst(pdus_.front());
         } else if (packet_.first && (pdus_.empty() || pdus_.front().time ||
                                      blocks_ + packets_in(pdus_.front()) > burst_end_)) {
             send_idle();
-            return true;
+            return;
         }
         const std::vector<std::uint8_t>& pdu = pdus_.front().bytes;
-        const std::size_t count = std::min(codec_.capacity(), pdu.size() - sent_);
+        const std::size_t count = std::min(coder_.capacity(), pdu.size() - sent_);
         packet_.payload.assign(pdu.data() + sent_, pdu.data() + sent_ + count);
         packet_.total_bytes = pdu.size();
         sent_ += count;
         send(sent_ == pdu.size());
         if (packet_.first) {
-            queued_ -= pdu.size() + kBytesForQueuing;
+            waiting_ -= pdu.size() + kBytesForQueuing;
             pdus_.pop_front();
             sent_ = 0;
         }
-        return true;
     }
 
     std::size_t packets_in(const waiting_pdu& pdu) const
     {
-        return std::max<std::size_t>((pdu.bytes.size() + codec_.capacity() - 1) / codec_.capacity(),
+        return std::max<std::size_t>((pdu.bytes.size() + coder_.capacity() - 1) / coder_.capacity(),
                                      1);
     }
 
     void begin_burst(const waiting_pdu& pdu)
     {
+        coder_.begin_burst();
+        // A receiver finds the clock offset from two fields or more. Without it, 16QAM and 64QAM do
+        // not bear the drift within a block. And where ldpc still works, one field may be chance.
+        const bool single = coder_.waveform().bits_per_symbol() <= 2 && !coder_.describes_itself();
+        const std::size_t least = std::max<std::size_t>(packets_in(pdu), single ? 1 : 2);
         const std::size_t unit = settings_.whole_frames ? blocks_per_frame_ : 1;
-        const std::size_t blocks =
-            (std::max(packets_in(pdu), least_blocks_) + unit - 1) / unit * unit;
+        const std::size_t blocks = (least + unit - 1) / unit * unit;
         burst_end_ = blocks_ + blocks;
-        tag(0, keys::get().burst, burst_record(blocks * codec_.bits(), pdu.time), 0);
+        burst_ = burst_record(blocks * coder_.waveform().bits_per_block(), pdu.time);
     }
 
-    /// A receiver finds the clock offset from two fields or more. Without it, 16QAM and 64QAM do
-    /// not bear the drift within a block.
-    std::size_t least_blocks_;
     std::uint64_t burst_end_ = 0; ///< in blocks_
     std::size_t sent_ = 0;        ///< bytes of the first PDU
     std::deque<waiting_pdu> pdus_;
-    std::size_t queued_ = 0;
+    std::size_t waiting_ = 0; ///< bytes
     std::atomic<std::uint64_t> dropped_ = 0;
 };
 

@@ -40,7 +40,8 @@ const keys& keys::get()
     return instance;
 }
 
-pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockReport& report)
+pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockReport& report,
+                     const std::optional<::hrisotfs::CodeChoice>& best)
 {
     const keys& key = keys::get();
     pmt::pmt_t record = channel_record(sequence, report.paths, report.noise_var);
@@ -48,6 +49,23 @@ pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockReport& repo
     put(record, key.snr_db, pmt::from_double(report.snr_db));
     put(record, key.linewidth_hz, pmt::from_double(report.linewidth_hz));
     put(record, key.iterations, pmt::from_long(report.iterations));
+    if (!report.code.bits.empty()) {
+        put(record, key.modulation, pmt::intern(report.code.modulation));
+        put(record, key.code_rate, pmt::intern(report.code.rate));
+        put(record, key.length, pmt::from_uint64(report.code.bits.size()));
+    }
+    if (best) {
+        put(record, key.best_modulation, pmt::intern(best->modulation));
+        put(record, key.best_code_rate, pmt::intern(best->rate));
+    }
+    return record;
+}
+
+pmt::pmt_t to_record(const ::hrisotfs::CodeChoice& choice)
+{
+    pmt::pmt_t record = pmt::make_dict();
+    put(record, keys::get().code_rate, pmt::intern(choice.rate));
+    put(record, keys::get().modulation, pmt::intern(choice.modulation));
     return record;
 }
 
@@ -130,6 +148,18 @@ std::vector<::hrisotfs::Path> paths_of(const pmt::pmt_t& record)
                     pmt::c64vector_ref(gains, i)};
     }
     return paths;
+}
+
+void require_bits(const std::vector<std::uint8_t>& bits)
+{
+    std::uint8_t seen = 0;
+    for (const std::uint8_t bit : bits) {
+        seen |= bit;
+    }
+    if (seen > 1) {
+        throw std::invalid_argument("the input holds a byte above 1; it must be one bit to a "
+                                    "byte, as Unpack K Bits gives");
+    }
 }
 
 gr::io_signature::sptr ports(int required, const std::vector<std::size_t>& sizes)

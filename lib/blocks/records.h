@@ -2,7 +2,7 @@
 #pragma once
 
 #include <hrisotfs/emulator.h>
-#include <hrisotfs/receiver.h>
+#include <hrisotfs/adaptive_receiver.h>
 #include <hrisotfs/synchronizer.h>
 
 #include <gnuradio/hrisotfs/packet_codec.h>
@@ -41,6 +41,12 @@ struct keys {
     pmt::pmt_t image_db = pmt::intern("image_db");
     pmt::pmt_t tones = pmt::intern("tones");
     pmt::pmt_t linewidth_hz = pmt::intern("linewidth_hz");
+    pmt::pmt_t modulation = pmt::intern("modulation");
+    pmt::pmt_t code_rate = pmt::intern("code_rate");
+    pmt::pmt_t best_modulation = pmt::intern("best_modulation");
+    pmt::pmt_t best_code_rate = pmt::intern("best_code_rate");
+    pmt::pmt_t advice = pmt::intern("advice");
+    pmt::pmt_t settings = pmt::intern("settings");
     pmt::pmt_t pdus = pmt::intern("pdus");
     pmt::pmt_t packet = pmt::intern("packet");
     pmt::pmt_t stream = pmt::intern("stream");
@@ -55,7 +61,9 @@ struct keys {
 };
 
 /// `sequence` counts blocks: frame number x blocks_per_frame + block.
-pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockReport& report);
+pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockReport& report,
+                     const std::optional<::hrisotfs::CodeChoice>& best = {});
+pmt::pmt_t to_record(const ::hrisotfs::CodeChoice& choice);
 pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockTruth& truth);
 pmt::pmt_t to_record(const ::hrisotfs::SyncReport& report);
 pmt::pmt_t to_record(const packet& received, std::uint64_t lost_before);
@@ -75,6 +83,9 @@ constexpr std::size_t blocks_in_flight(std::size_t blocks_per_frame)
 {
     return 2 * blocks_per_frame + 8;
 }
+
+/// Throws std::invalid_argument if a byte is above 1.
+void require_bits(const std::vector<std::uint8_t>& bits);
 
 /// Ports of these item sizes, of which the first `required` must be connected.
 gr::io_signature::sptr ports(int required, const std::vector<std::size_t>& sizes);

@@ -79,6 +79,9 @@ bool whole_frame_block::step(const std::vector<input>& inputs)
         if (inputs[0].last && !found_any_ && saw_input_) {
             d_logger->warn("the input had no frame_start tag, so no frame was found");
         }
+        if (inputs[0].last) {
+            conclude();
+        }
         return !inputs[0].last;
     }
     if (inputs.size() < 2 || gather(frame_, inputs[1])) {

@@ -27,6 +27,8 @@ protected:
     /// Takes from the second input what the frame needs. Returns whether that is all there.
     virtual bool gather(const frame& /*frame*/, const input& /*side*/) { return true; }
     virtual void process(const frame& frame) = 0;
+    /// After the last frame, in a step of its own.
+    virtual void conclude() {}
 
     const Waveform& waveform() const { return waveform_; }
     std::uint64_t sequence(const frame& frame, int block) const

@@ -9,7 +9,7 @@ find_package(Threads REQUIRED)
 
 add_library(hrisotfs-core SHARED)
 # Each folder uses only those before it.
-foreach(folder support modem channel surface sync estimation detection)
+foreach(folder support modem coding channel surface sync estimation detection)
     add_subdirectory(${folder})
 endforeach()
 target_include_directories(hrisotfs-core

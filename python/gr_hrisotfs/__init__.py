@@ -24,6 +24,7 @@ from .channel.drive import Drive
 from .channel.hardware import Hardware
 from .channel.scene import Scene
 from .checks import InputError
+from .coding import Ldpc
 from .experiment import Experiment
 from .files.rays import read_drive, read_rays, sionna_drive
 from .grid import dd_to_time, time_to_dd
@@ -41,6 +42,7 @@ __all__ = [
     "Experiment",
     "Hardware",
     "InputError",
+    "Ldpc",
     "LiveScenario",
     "Ray",
     "Received",

@@ -123,3 +123,12 @@ def as_rows(name: str, array: ArrayLike, width: int, kinds: str = "biufc") -> ND
             f"{name} has shape {rows.shape}; it must be (blocks, {width}), with 1 or more blocks"
         )
     return rows.reshape(-1, width)
+
+
+def as_bits(name: str, bits: ArrayLike, width: int) -> NDArray[np.uint8]:
+    """As as_rows, and each is 0 or 1."""
+    rows = as_rows(name, bits, width, kinds="biuf")
+    valid = (rows == 0) | (rows == 1)
+    if not valid.all():
+        raise InputError(f"{name} holds {rows[~valid][0]}; each must be 0 or 1")
+    return rows.astype(np.uint8, copy=False)

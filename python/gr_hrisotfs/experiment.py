@@ -11,6 +11,7 @@ from typing import Any
 from .channel.drive import Drive
 from .channel.scene import Scene
 from .checks import InputError, about, as_type, coerce_fields, require_known_key, require_range
+from .coding import CodeSettings
 from .files.rays import MOST_DELAY, fixed_rays, read_drive, within_window
 from .files.text import read_toml
 from .files.traces import Placement
@@ -44,6 +45,7 @@ TABLES = {
     "waveform": Waveform,
     "surface": SurfaceSettings,
     "receiver": ReceiverSettings,
+    "code": CodeSettings,
 }
 TABLE_OF = {entry.name: table for table, kind in TABLES.items() for entry in fields(kind)}
 """No two tables share a key, so a setting's name is enough to place it."""
@@ -57,6 +59,7 @@ class Experiment:
     scenario: Scenario = field(default_factory=Scenario)
     surface: SurfaceSettings = field(default_factory=SurfaceSettings)
     receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
+    code: CodeSettings = field(default_factory=CodeSettings)
 
     def __post_init__(self) -> None:
         self.scenario.check(self.waveform)
@@ -87,6 +90,7 @@ class Experiment:
             ReceiverSettings(
                 **{"max_doppler_hz": scenario.doppler_search_hz(grid), **tables["receiver"]}
             ),
+            CodeSettings(**tables["code"]),
         )
 
     @classmethod

@@ -1,7 +1,7 @@
 """The JCEDD receiver on arrays: joint channel estimation and data detection."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from .checks import InputError, as_rows, coerce_fields, require_choice, require_instance
+from .coding import Ldpc, core_of_code
 from .waveform import Waveform
 
 DETECTORS = ("mp", "ep")
@@ -38,6 +39,7 @@ class ReceiverSettings:
     max_iterations: int | None = None
     raw_llr: bool = False
     estimator: str = "joint"
+    feedback: bool = True
 
     def __post_init__(self) -> None:
         coerce_fields(self)
@@ -60,7 +62,7 @@ class Decoded:
         symbols: NDArray[np.complex64] | None = None,
     ):
         self.bits = bits
-        """(blocks, bits_per_block) of 0 and 1."""
+        """(blocks, bits_per_block) of 0 and 1. With a code, they are those before its decoder."""
         self.llr = llr
         """The same shape: log P(1) / P(0)."""
         self.symbols = np.empty((len(bits), 0), np.complex64) if symbols is None else symbols
@@ -69,8 +71,20 @@ class Decoded:
 
     @cached_property
     def ok(self) -> NDArray[np.bool_]:
-        """False for a block that could not be decoded."""
+        """False for a block that could not be decoded. With a code: whether its checks hold."""
         return np.array([report.ok for report in self._reports])
+
+    @cached_property
+    def info_bits(self) -> NDArray[np.uint8]:
+        """(blocks, the code's info_bits), as decoded. Without a code they are `bits`."""
+        rows = np.array([report.code.bits for report in self._reports])
+        return rows if rows.size else self.bits
+
+    @cached_property
+    def info_llr(self) -> NDArray[np.float32]:
+        """The decoder's LLRs of those. Without a code they are `llr`."""
+        rows = np.array([report.code.llr for report in self._reports])
+        return rows if rows.size else self.llr
 
     @cached_property
     def paths(self) -> list[np.recarray[Any, Any]]:
@@ -105,6 +119,8 @@ class Receiver:
     `raw_llr` leaves the LLRs of "ep" overconfident about errors that come in groups.
     `estimator` is "joint", or a baseline that takes the channel from the pilots alone: "separate"
     (the paper's SCEDD) or "ls" (least squares).
+    With a `code`, "ep" has its decoder in the loop. Without `feedback`, and always with "mp", the
+    decoder runs once, after the detector.
     """
 
     def __init__(
@@ -116,15 +132,23 @@ class Receiver:
         max_iterations: int | None = None,
         raw_llr: bool = False,
         estimator: str = ReceiverSettings.estimator,
+        code: Ldpc | None = None,
+        feedback: bool = True,
     ):
-        settings = detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator
-        self._build(waveform, ReceiverSettings(*settings))
+        settings = detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator, feedback
+        self._build(waveform, ReceiverSettings(*settings), code)
 
-    def _build(self, waveform: Waveform, settings: ReceiverSettings) -> None:
+    def _build(self, waveform: Waveform, settings: ReceiverSettings, code: Ldpc | None) -> None:
         require_instance("waveform", waveform, Waveform)
         require_instance("settings", settings, ReceiverSettings)
-        self._core = _core.Receiver(waveform.core, settings.core)
-        self._waveform, self._settings = waveform, settings
+        signal = waveform.core if code is None else core_of_code(code, waveform)
+        self._core = _core.Receiver(signal, settings.core)
+        self._waveform, self._settings, self._code = waveform, settings, code
+
+    @property
+    def code(self) -> Ldpc | None:
+        """It follows a new `waveform`."""
+        return self._code
 
     @property
     def waveform(self) -> Waveform:
@@ -133,7 +157,7 @@ class Receiver:
 
     @waveform.setter
     def waveform(self, waveform: Waveform) -> None:
-        self._build(waveform, self._settings)
+        self._build(waveform, self._settings, self._code and replace(self._code, waveform=waveform))
 
     @property
     def settings(self) -> ReceiverSettings:
@@ -141,7 +165,7 @@ class Receiver:
 
     @settings.setter
     def settings(self, settings: ReceiverSettings) -> None:
-        self._build(self._waveform, settings)
+        self._build(self._waveform, settings, self._code)
 
     def decode(self, samples: ArrayLike, symbols: bool = False) -> Decoded:
         """`samples` is (blocks, M*N), without CPs, at any scale. `symbols` keeps those too."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from .checks import InputError, as_rows, coerce_fields, require_range, values_of
+from .checks import InputError, as_bits, coerce_fields, require_range, values_of
 from .pulse import PULSE_REACH
 
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam")
@@ -115,11 +115,11 @@ class Waveform:
 
     def modulate(self, bits: ArrayLike) -> NDArray[np.complex64]:
         """(blocks, bits_per_block) of 0 and 1 to (blocks, M*N) samples, with no CP."""
-        return self.core.modulate(self._checked_bits(bits))
+        return self.core.modulate(as_bits("bits", bits, self.bits_per_block))
 
     def modulate_frame(self, bits: ArrayLike) -> NDArray[np.complex64]:
         """Up to blocks_per_frame blocks of bits to the samples of a frame, as they are sent."""
-        rows = self._checked_bits(bits)
+        rows = as_bits("bits", bits, self.bits_per_block)
         require_range("the number of blocks", len(rows), 1, self.blocks_per_frame, "one frame")
         return self.core.modulate_frame(rows)
 
@@ -140,13 +140,6 @@ class Waveform:
                 f"{self.frame_length} samples"
             )
         return frame
-
-    def _checked_bits(self, bits: ArrayLike) -> NDArray[np.uint8]:
-        rows = as_rows("bits", bits, self.bits_per_block, kinds="biuf")
-        valid = (rows == 0) | (rows == 1)
-        if not valid.all():
-            raise InputError(f"bits holds {rows[~valid][0]}; each must be 0 or 1")
-        return rows.astype(np.uint8, copy=False)
 
 
 def radio_waveform(**settings: Any) -> Waveform:

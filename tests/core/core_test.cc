@@ -1,5 +1,6 @@
 // Sends frames through modem, emulator and receiver on every SIMD target, on awkward grids and
 // with broken blocks, and under ASan counts the receiver's allocations.
+#include <hrisotfs/adaptive_receiver.h>
 #include <hrisotfs/emulator.h>
 #include <hrisotfs/modem.h>
 #include <hrisotfs/pulse.h>
@@ -87,6 +88,31 @@ void check_link(const WaveformSettings& settings, const std::string& detector)
     }
 }
 
+/// With a broken block, which only interleaving makes good. The receiver is told another code.
+void check_code(const WaveformSettings& settings, const CodeSettings& coding)
+{
+    const Waveform waveform(settings);
+    const Ldpc code(waveform, coding);
+    std::vector<std::uint8_t> info(kBlocks * code.info_bits());
+    test_bits(7, 3, info.size(), info.data());
+    std::vector<std::uint8_t> bits(kBlocks * waveform.bits_per_block());
+    code.encode(info.data(), kBlocks, bits.data());
+    std::vector<Sample> samples = transmit(waveform, bits);
+    samples[waveform.block_start(2)] = NAN;
+    AdaptiveReceiver receiver(Ldpc(waveform.with_modulation("16qam"), {"5/6", false, true}),
+                              {"ep", waveform.doppler_bin_hz(), 2, {}});
+    int right = 0;
+    receiver.decode({kBlocks, &samples[waveform.block_start(0)],
+                     static_cast<std::size_t>(waveform.block_period())},
+                    0, [&](std::uint64_t block, const BlockReport& report) {
+                        const auto* sent = &info[block * code.info_bits()];
+                        right += report.ok && std::equal(sent, sent + code.info_bits(),
+                                                         report.code.bits.begin());
+                    });
+    expect(right == kBlocks - (coding.interleave_blocks ? 0 : 1),
+           "ldpc " + settings.modulation + " " + coding.rate + " loses blocks");
+}
+
 /// Frames with holes, spikes and missing stretches in them, cut into pieces of any size.
 void check_synchronizer(WaveformSettings settings)
 {
@@ -171,6 +197,9 @@ int main(int count, char** arguments)
         }
         check_link(grid(300, 32, 6, "64qam", "minimal-guarded"), "ep");
         check_link(grid(130, 16, 63, "qpsk", "proposed"), "ep");
+        check_code(grid(37, 7, 5, "bpsk", "proposed"), {"1/3", false, true});
+        check_code(grid(41, 9, 3, "qpsk", "minimal"), {"1/2", true, true});
+        check_code(grid(130, 17, 6, "64qam", "guarded"), {"3/4", false, true});
         check_synchronizer(grid(16, 4, 2, "bpsk", "proposed"));
         check_synchronizer(grid(130, 9, 63, "qpsk", "proposed"));
     }

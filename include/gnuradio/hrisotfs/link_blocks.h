@@ -16,7 +16,10 @@ using ::hrisotfs::Waveform;
 /// The test sequence that the link meter expects, one bit to a byte. Zero bits means no end.
 std::shared_ptr<stream_block> make_bit_source(std::uint64_t seed, std::uint64_t bits);
 
-/// Bits, one to a byte, to frames of samples.
+/// Information bits, one to a byte, to the bits of whole blocks. Zeros fill the last block.
+std::shared_ptr<stream_block> make_ldpc_encoder(const ::hrisotfs::Ldpc& code);
+
+/// Bits, one to a byte, to frames of samples. A tag `modulation` on a block's first bit changes it.
 std::shared_ptr<stream_block> make_modulator(const Waveform& waveform);
 
 /// Frames of samples to the delay-Doppler grid of each block, row-major as [Doppler][delay].
@@ -40,6 +43,12 @@ std::shared_ptr<stream_block> make_jcedd_receiver(const Waveform& waveform,
                                                   const ::hrisotfs::ReceiverSettings& settings,
                                                   bool perfect_csi);
 
+/// The same with a code: the bits and LLRs are those of its information. If it has a header, ep
+/// with feedback follows whatever code the headers name.
+std::shared_ptr<stream_block> make_jcedd_receiver(const ::hrisotfs::Ldpc& code,
+                                                  const ::hrisotfs::ReceiverSettings& settings,
+                                                  bool perfect_csi);
+
 /// Sums over the blocks that a link meter has seen.
 struct meter_totals {
     std::uint64_t blocks = 0;
@@ -51,7 +60,8 @@ struct meter_totals {
     double snr = 0; ///< as a power ratio, like the next two
     double gain_nmse = 0;
     double beam_gain = 0;
-    double beam_loss_db = 0; ///< in dB, unlike those
+    double beam_loss_db = 0;        ///< in dB, unlike those
+    std::uint64_t block_errors = 0; ///< blocks with a wrong bit
 };
 
 /// Compares decoded bits with the test sequence, and reports with the truth.
@@ -59,6 +69,8 @@ class link_meter : public stream_block
 {
 public:
     static std::shared_ptr<link_meter> make(const Waveform& waveform, std::uint64_t seed);
+    /// For the information of a code.
+    static std::shared_ptr<link_meter> make(const ::hrisotfs::Ldpc& code, std::uint64_t seed);
     virtual meter_totals totals() const = 0;
 
 protected:

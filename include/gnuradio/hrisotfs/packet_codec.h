@@ -9,8 +9,10 @@ namespace gr::hrisotfs
 {
 
 struct packet_settings {
-    std::string fec = "none"; ///< or conv: gr-fec's code of rate 1/2 and constraint length 7
-    bool interleave = true;   ///< of the coded bits; it has no effect without a code
+    std::string fec = "none"; ///< conv: gr-fec's code of rate 1/2 and constraint length 7; or ldpc
+    bool interleave = true;   ///< of the bits of conv
+    std::string code_rate = "1/2"; ///< this and the next are for a transmitter with ldpc
+    bool interleave_blocks = false;
 };
 
 /// A piece of a message, which is a PDU or a whole stream of bytes.
@@ -25,14 +27,21 @@ struct packet {
     bool idle = false; ///< it only fills a frame, and has no sequence number of its own
     bool pdu = false;  ///< its message is one PDU of many, not a whole stream
     std::vector<std::uint8_t> payload;
+    /// Of the payload in its message. Only ldpc sends it, since its packets may differ in size.
+    std::optional<std::uint64_t> offset = {};
 };
 
+/// With ldpc, its bits are the information of the code, which has a header.
 class packet_codec
 {
 public:
     /// Throws std::invalid_argument if a block has no room for a payload.
     packet_codec(const ::hrisotfs::Waveform& waveform, const packet_settings& settings);
     ~packet_codec();
+
+    /// With ldpc a receiver is not told the modulation and the rate, so this has room for any.
+    static std::unique_ptr<packet_codec> for_receiver(const ::hrisotfs::Waveform& waveform,
+                                                      const packet_settings& settings);
 
     int bits() const;
     /// The most bytes in a payload.
@@ -43,6 +52,8 @@ public:
 
     /// From bits() LLRs. Returns false if the CRC fails or the header is impossible.
     bool decode(const float* llr, packet& out);
+    /// With ldpc, from as many as the block had.
+    bool decode(const float* llr, std::size_t count, packet& out);
 
 private:
     class state;

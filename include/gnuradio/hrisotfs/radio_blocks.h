@@ -34,6 +34,9 @@ public:
     make(const Waveform& waveform, const packet_settings& packets, const stream_settings& stream);
     /// Those that were malformed or too long, or came while the queue was full.
     virtual std::uint64_t pdus_dropped() const = 0;
+    /// With ldpc, from the next frame or burst on, as a message to port `settings` does. An empty
+    /// name leaves that setting. Throws std::invalid_argument if a packet would have no room.
+    virtual void choose(const std::string& /*modulation*/, const std::string& /*code_rate*/) {}
 
 protected:
     using stream_block::stream_block;
@@ -72,12 +75,19 @@ struct packet_totals {
     std::uint64_t reports = 0; ///< blocks whose `report` tag has an SNR
     double snr_db = 0;         ///< summed over those
     double latest_snr_db = 0;
+    /// With ldpc: the choice of the last valid packet, and the fastest that the channel would
+    /// carry.
+    std::string modulation = {};
+    std::string code_rate = {};
+    std::string best_modulation = {};
+    std::string best_code_rate = {};
 };
 
 /// Called on the block's own thread, so a slow one holds the flowgraph back.
 using packet_function = std::function<void(const packet&)>;
 
 /// The LLRs of whole blocks to the payloads of valid packets: as bytes, as PDUs, and to `deliver`.
+/// With ldpc it takes the LLRs of the information, from a receiver that has a code with a header.
 class packet_decoder : public stream_block
 {
 public:

@@ -8,6 +8,8 @@
 
 #include "support/vector-inl.h"
 
+#include <array>
+
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
@@ -99,6 +101,41 @@ double channel_nmse(const std::vector<Path>& estimate, const std::vector<Path>& 
     const double error = power + channel_power(estimate, sample_rate, length) -
                          2 * overlap(estimate, truth, sample_rate, length);
     return power > 0 ? std::max(error, 0.0) / power : 1.0;
+}
+
+double channel_capacity(const std::vector<Path>& paths, double noise_var, double sample_rate,
+                        int length)
+{
+    // A prime number of frequencies, so that no echo's ripple is sampled in step.
+    constexpr int kFrequencies = 67;
+    constexpr int kInstants = 4;
+    static const auto roots = [] {
+        std::array<std::complex<double>, kFrequencies> all;
+        for (int i = 0; i < kFrequencies; ++i) {
+            all[i] = turn(-static_cast<double>(i) / kFrequencies);
+        }
+        return all;
+    }();
+    double total = 0;
+    for (int instant = 0; instant < kInstants; ++instant) {
+        std::array<std::complex<double>, kFrequencies> taps{};
+        for (const Path& path : paths) {
+            const double time = (instant + 0.5) * length / kInstants - path.delay;
+            taps[static_cast<unsigned>(path.delay) % kFrequencies] +=
+                path.gain * turn(path.doppler_hz / sample_rate * time);
+        }
+        std::array<std::complex<double>, kFrequencies> response{};
+        for (int delay = 0; delay < kFrequencies; ++delay) {
+            for (int i = 0, root = 0; taps[delay] != 0.0 && i < kFrequencies; ++i) {
+                response[i] += taps[delay] * roots[root];
+                root += root + delay < kFrequencies ? delay : delay - kFrequencies;
+            }
+        }
+        for (const std::complex<double>& gain : response) {
+            total += std::log2(1 + std::norm(gain) / noise_var);
+        }
+    }
+    return total / (kInstants * kFrequencies);
 }
 
 } // namespace hrisotfs

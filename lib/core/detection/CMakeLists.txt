@@ -1,3 +1,4 @@
-target_sources(hrisotfs-core PRIVATE block_decoder.cc demapper.cc receiver.cc)
+target_sources(hrisotfs-core PRIVATE adaptive_receiver.cc block_decoder.cc demapper.cc
+    frame_decoder.cc group_decoder.cc receiver.cc)
 add_subdirectory(ep)
 add_subdirectory(mp)

@@ -111,8 +111,8 @@ BlockDecoder::BlockDecoder(const Waveform& waveform, std::unique_ptr<Detector> d
 bool BlockDecoder::open(const FrameBuffers& frame, int block)
 {
     const std::ptrdiff_t first_bit = std::ptrdiff_t{block} * waveform_.bits_per_block();
-    llr_ = frame.llr + first_bit;
-    bits_ = frame.bits + first_bit;
+    llr_ = frame.llr != nullptr ? frame.llr + first_bit : nullptr;
+    bits_ = frame.llr != nullptr ? frame.bits + first_bit : nullptr;
     symbols_ = frame.symbols != nullptr
                    ? frame.symbols + std::ptrdiff_t{block} * waveform_.data_cells()
                    : nullptr;
@@ -127,9 +127,37 @@ bool BlockDecoder::open(const FrameBuffers& frame, int block)
     return scale_ != 0;
 }
 
-void BlockDecoder::attempt(const Estimate* hint, int rank, Estimate& best)
+/// Sets trial_'s haste, and returns the hint without the paths that are then not worth fitting.
+const Estimate* BlockDecoder::hasten(const Estimate& hint)
+{
+    // Of the margin between the noise and that at 3 dB above the code's Shannon limit: the share
+    // for interference, and the share of that for one path. More makes the decoder the slower part.
+    constexpr float kSpareShare = 0.4F;
+    constexpr float kFaintShare = 0.04F;
+    const auto noise = static_cast<float>(hint.channel.noise * std::pow(hint.scale / scale_, 2));
+    const float limit = 1 / (2 * std::exp2(hint.info_per_symbol) - 1);
+    if (!(noise < limit)) { // the block is too weak for haste, or the radio's gain has changed
+        return &hint;
+    }
+    trial_.haste = {std::max(noise, kLeastNoise), kSpareShare * (limit - noise)};
+    brief_ = hint;
+    const auto faint = [least = kFaintShare * trial_.haste->spare](const Component& path) {
+        return std::norm(path.gain) < least;
+    };
+    for (Tap& tap : brief_.channel.taps) {
+        tap.erase(std::remove_if(tap.begin(), tap.end(), faint), tap.end());
+    }
+    return &brief_;
+}
+
+void BlockDecoder::attempt(const Estimate* hint, int rank, Estimate& best, bool hasty)
 {
     [[maybe_unused]] const FlushDenormals flush;
+    trial_.scale = scale_;
+    trial_.haste.reset();
+    if (hasty && hint != nullptr && hint->passed.value_or(false)) {
+        hint = hasten(*hint);
+    }
     detector_->decode(y_, hint, rank, trial_);
     trial_.locked = trial_.locked && std::isfinite(trial_.uncertainty);
     trial_.iterations += best.iterations;
@@ -140,7 +168,7 @@ void BlockDecoder::attempt(const Estimate* hint, int rank, Estimate& best)
     report_->iterations = best.iterations = trial_.iterations;
 }
 
-void BlockDecoder::detect(const KnownChannel& known)
+void BlockDecoder::detect(const KnownChannel& known, Estimate& estimate)
 {
     [[maybe_unused]] const FlushDenormals flush;
     clear(trial_.channel.taps);
@@ -154,7 +182,16 @@ void BlockDecoder::detect(const KnownChannel& known)
         std::max(static_cast<float>(known.noise_var / (scale_ * scale_)), kLeastNoise * power);
     detector_->detect(y_, trial_);
     trial_.locked = power > 0 && std::isfinite(trial_.uncertainty);
-    write(trial_);
+    estimate = trial_;
+    write(estimate);
+}
+
+void BlockDecoder::assist(const Assistance& given, Estimate& estimate)
+{
+    [[maybe_unused]] const FlushDenormals flush;
+    detector_->assist(y_, given, estimate);
+    estimate.locked = estimate.locked && std::isfinite(estimate.uncertainty);
+    write(estimate);
 }
 
 void BlockDecoder::write(const Estimate& estimate)
@@ -163,17 +200,21 @@ void BlockDecoder::write(const Estimate& estimate)
     report_->hardness = {};
     report_->linewidth_hz = 0;
     report_->iterations = estimate.iterations;
-    report_->ok =
-        estimate.locked && estimate.uncertainty < kMostUncertainty * squared_spacing(waveform_);
+    const bool sure = estimate.uncertainty < kMostUncertainty * squared_spacing(waveform_);
+    report_->ok = estimate.locked && estimate.passed.value_or(sure);
+    detector_->report(estimate, report_->code);
     if (!estimate.locked) {
-        std::fill_n(llr_, waveform_.bits_per_block(), 0.0F);
-        std::fill_n(bits_, waveform_.bits_per_block(), 0);
+        const int count = llr_ != nullptr ? waveform_.bits_per_block() : 0;
+        std::fill_n(llr_, count, 0.0F);
+        std::fill_n(bits_, count, 0);
         std::fill_n(symbols_, symbols_ != nullptr ? waveform_.data_cells() : 0, Sample{});
         report_->noise_var = scale_ * scale_ * sent_power_;
         report_->snr_db = -std::numeric_limits<double>::infinity();
         return;
     }
-    detector_->decide(estimate, llr_, bits_);
+    if (llr_ != nullptr) {
+        detector_->decide(estimate, llr_, bits_);
+    }
     report_->hardness = estimate.hardness;
     report_->linewidth_hz = estimate.phase_walk * waveform_.sample_rate() / kTwoPi;
     if (symbols_ != nullptr) {

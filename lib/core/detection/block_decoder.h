@@ -18,12 +18,16 @@ public:
     bool open(const FrameBuffers& frame, int block);
 
     /// Decodes the open block from one start. If the result beats `best`, it becomes `best` and
-    /// the block's output.
-    void attempt(const Estimate* hint, int rank, Estimate& best);
+    /// the block's output. If `hasty`, it may borrow from the `hint`: see Haste.
+    void attempt(const Estimate* hint, int rank, Estimate& best, bool hasty = false);
 
-    void detect(const KnownChannel& known);
+    void detect(const KnownChannel& known, Estimate& estimate);
+
+    /// Detector::assist on the open block.
+    void assist(const Assistance& given, Estimate& estimate);
 
 private:
+    const Estimate* hasten(const Estimate& hint);
     void write(const Estimate& estimate);
 
     Waveform waveform_;
@@ -32,6 +36,7 @@ private:
     Plane y_;
     double scale_ = 1; ///< from y_ to the input
     Estimate trial_;
+    Estimate brief_; ///< a hint for haste
     float* llr_ = nullptr;
     std::uint8_t* bits_ = nullptr;
     Sample* symbols_ = nullptr;

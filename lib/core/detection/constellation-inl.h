@@ -3,6 +3,7 @@
 //     p(x = a) ~ exp(2 a Re(b) - a^2 precision),   where b = precision * mean.
 //
 // In this form a message with no information divides nothing. kBits is the bits in a symbol.
+// `priors` are the LLRs that a decoder gives the bits, those of I and then those of Q; or null.
 #if defined(HRISOTFS_CONSTELLATION_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef HRISOTFS_CONSTELLATION_INL_H
 #undef HRISOTFS_CONSTELLATION_INL_H
@@ -10,6 +11,7 @@
 #define HRISOTFS_CONSTELLATION_INL_H
 #endif
 
+#include "modem/for_modulation.h"
 #include "support/vector-inl.h"
 
 #include <hwy/contrib/math/math-inl.h>
@@ -37,18 +39,19 @@ public:
         std::copy_n(levels.begin(), kLevels, levels_);
     }
 
-    HWY_INLINE Belief belief(Complex b, Real precision) const
+    HWY_INLINE Belief belief(Complex b, Real precision, const Real* priors = nullptr) const
     {
         Belief out{complex_zero(), zero()};
-        axis(b.re, precision, out.mean.re, out.variance);
+        axis(b.re, precision, priors, out.mean.re, out.variance);
         if (kBits > 1) {
-            axis(b.im, precision, out.mean.im, out.variance);
+            axis(b.im, precision, priors != nullptr ? priors + kAxisBits : nullptr, out.mean.im,
+                 out.variance);
         }
         return out;
     }
 
-    /// The exact log-likelihood ratios of one axis, high bit first.
-    HWY_INLINE void axis_llrs(Real b, Real precision, Real* llrs) const
+    /// The exact log-likelihood ratios of one axis, high bit first, each without its own prior.
+    HWY_INLINE void axis_llrs(Real b, Real precision, const Real* priors, Real* llrs) const
     {
         if (kLevels == 2) {
             llrs[0] = b * splat(4 * levels_[1]);
@@ -56,12 +59,12 @@ public:
         }
         Real logs[kLevels];
         Real weights[kLevels];
-        weigh(b, precision, logs, weights);
+        weigh(b, precision, priors, logs, weights);
         for (int bit = 0; bit < kAxisBits; ++bit) {
             Real total[2] = {zero(), zero()};
             Real best[2] = {splat(-1e30F), splat(-1e30F)};
             for (int i = 0; i < kLevels; ++i) {
-                const int value = (i ^ (i >> 1)) >> (kAxisBits - 1 - bit) & 1;
+                const int value = label(i, bit);
                 total[value] = total[value] + weights[i];
                 best[value] = hn::Max(best[value], logs[i]);
             }
@@ -69,16 +72,28 @@ public:
             const Real far = best[1] - best[0];
             llrs[bit] = hn::IfThenElse(hn::Gt(hn::Abs(far), splat(40.0F)), far,
                                        hn::Log(Tag(), total[1] * reciprocal(total[0])));
+            if (priors != nullptr) {
+                llrs[bit] = llrs[bit] - priors[bit];
+            }
         }
     }
 
 private:
-    HWY_INLINE void weigh(Real b, Real precision, Real* logs, Real* weights) const
+    static constexpr int label(int level, int bit)
+    {
+        return (level ^ (level >> 1)) >> (kAxisBits - 1 - bit) & 1;
+    }
+
+    HWY_INLINE void weigh(Real b, Real precision, const Real* priors, Real* logs,
+                          Real* weights) const
     {
         Real top = splat(-1e30F);
         for (int i = 0; i < kLevels; ++i) {
             const Real level = splat(levels_[i]);
             logs[i] = level * hn::NegMulAdd(level, precision, b + b);
+            for (int bit = 0; priors != nullptr && bit < kAxisBits; ++bit) {
+                logs[i] = label(i, bit) != 0 ? logs[i] + priors[bit] : logs[i];
+            }
             top = hn::Max(top, logs[i]);
         }
         for (int i = 0; i < kLevels; ++i) {
@@ -86,10 +101,14 @@ private:
         }
     }
 
-    HWY_INLINE void axis(Real b, Real precision, Real& mean, Real& variance) const
+    HWY_INLINE void axis(Real b, Real precision, const Real* priors, Real& mean,
+                         Real& variance) const
     {
         if (kLevels == 2) {
             const Real level = splat(levels_[1]);
+            if (priors != nullptr) {
+                b = hn::MulAdd(priors[0], splat(0.25F / levels_[1]), b);
+            }
             const Real odds = exp_minus(hn::Abs(b) * splat(4 * levels_[1]));
             // The hardware's estimate will do, since its error is relative to the doubt.
             const Real doubt =
@@ -100,7 +119,7 @@ private:
         }
         Real logs[kLevels];
         Real weights[kLevels];
-        weigh(b, precision, logs, weights);
+        weigh(b, precision, priors, logs, weights);
         Real total = zero();
         Real first = zero();
         for (int i = 0; i < kLevels; ++i) {
@@ -122,16 +141,5 @@ private:
 
 } // namespace hrisotfs::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
-
-#ifndef HRISOTFS_FOR_MODULATION
-/// The instance of a function template for a number of bits in a symbol.
-// NOLINTBEGIN(bugprone-macro-parentheses): a template's name takes none
-#define HRISOTFS_FOR_MODULATION(function, bits)                                                    \
-    ((bits) == 1   ? function<1>                                                                   \
-     : (bits) == 2 ? function<2>                                                                   \
-     : (bits) == 4 ? function<4>                                                                   \
-                   : function<6>)
-// NOLINTEND(bugprone-macro-parentheses)
-#endif
 
 #endif

@@ -31,9 +31,22 @@ private:
     const float* data_;
 };
 
-template <int kBits>
-float denoise_as(const Demapper::Layout& layout, const Evidence& evidence, Plane& mean,
-                 RowValues& variance)
+/// Returns `out`, or null without priors.
+template <int kBits, bool kPriors>
+HWY_INLINE const Real* load_priors(const Evidence& evidence, int row, int lane, Real* out)
+{
+    constexpr int kAxisBits = (kBits + 1) / 2;
+    for (int bit = 0; kPriors && bit < kAxisBits; ++bit) {
+        const Complex both = load((*evidence.priors)[bit].at(row, lane));
+        out[bit] = both.re;
+        out[kAxisBits + bit] = both.im;
+    }
+    return kPriors ? out : nullptr;
+}
+
+template <int kBits, bool kPriors>
+float denoise_with(const Demapper::Layout& layout, const Evidence& evidence, Plane& mean,
+                   RowValues& variance)
 {
     const Waveform& waveform = layout.waveform;
     const Constellation<kBits> constellation(waveform.levels());
@@ -52,7 +65,10 @@ float denoise_as(const Demapper::Layout& layout, const Evidence& evidence, Plane
                 Real in_row = zero();
                 for (int i = 0; i < kGroup; i += kLanes) {
                     const std::ptrdiff_t at = row * kRowStride + i;
-                    Belief belief = constellation.belief(load(in + at), precisions(row, i));
+                    Real priors[kBits + 1];
+                    Belief belief = constellation.belief(
+                        load(in + at), precisions(row, i),
+                        load_priors<kBits, kPriors>(evidence, row, group + i, priors));
                     if (!all_data) {
                         const Real is_data = load_real(layout.is_data.at(row, group + i));
                         const Complex pilot = load(layout.pilots.at(row, group + i));
@@ -71,6 +87,15 @@ float denoise_as(const Demapper::Layout& layout, const Evidence& evidence, Plane
         denoise_rows({plain.last, rows}, std::false_type());
     }
     return sum(total) * kBits / static_cast<float>(waveform.bits_per_block());
+}
+
+template <int kBits>
+float denoise_as(const Demapper::Layout& layout, const Evidence& evidence, Plane& mean,
+                 RowValues& variance)
+{
+    return evidence.priors != nullptr
+               ? denoise_with<kBits, true>(layout, evidence, mean, variance)
+               : denoise_with<kBits, false>(layout, evidence, mean, variance);
 }
 
 float denoise_grid(const Demapper::Layout& layout, const Evidence& evidence, Plane& mean,
@@ -101,8 +126,8 @@ HWY_INLINE void interleave(const Real* llrs, float* out)
     }
 }
 
-template <int kBits>
-void llrs_as(const Demapper::Layout& layout, const Evidence& evidence, float* out)
+template <int kBits, bool kPriors>
+void llrs_with(const Demapper::Layout& layout, const Evidence& evidence, float* out)
 {
     const Waveform& waveform = layout.waveform;
     const Constellation<kBits> constellation(waveform.levels());
@@ -113,9 +138,12 @@ void llrs_as(const Demapper::Layout& layout, const Evidence& evidence, float* ou
             const Complex b = load(evidence.weighted_mean->at(row, lane));
             const Real precision = Precisions(evidence, lane)(row, 0);
             Real llrs[kBits];
-            constellation.axis_llrs(b.re, precision, llrs);
+            Real room[kBits + 1];
+            const Real* priors = load_priors<kBits, kPriors>(evidence, row, lane, room);
+            constellation.axis_llrs(b.re, precision, priors, llrs);
             if (kBits > 1) {
-                constellation.axis_llrs(b.im, precision, llrs + kBits / 2);
+                constellation.axis_llrs(b.im, precision, kPriors ? priors + kBits / 2 : nullptr,
+                                        llrs + kBits / 2);
             }
             if (all_data && lane + kLanes <= lanes) {
                 interleave<kBits>(llrs, out);
@@ -133,6 +161,17 @@ void llrs_as(const Demapper::Layout& layout, const Evidence& evidence, float* ou
     }
 }
 
+template <int kBits>
+void llrs_as(const Demapper::Layout& layout, const Evidence& evidence, float* out)
+{
+    // An axis with one bit has no other whose prior could help.
+    if (kBits > 2 && evidence.priors != nullptr) {
+        llrs_with<kBits, (kBits > 2)>(layout, evidence, out);
+    } else {
+        llrs_with<kBits, false>(layout, evidence, out);
+    }
+}
+
 void decide_grid(const Demapper::Layout& layout, const Evidence& evidence, float* HWY_RESTRICT llr,
                  std::uint8_t* HWY_RESTRICT bits)
 {
@@ -141,8 +180,52 @@ void decide_grid(const Demapper::Layout& layout, const Evidence& evidence, float
     const std::uint8_t* flips = layout.waveform.scrambler().data();
     for (int i = 0; i < count; ++i) {
         llr[i] *= static_cast<float>(1 - 2 * flips[i]);
+    }
+    for (int i = 0; bits != nullptr && i < count; ++i) {
         bits[i] = llr[i] > 0 ? 1 : 0;
     }
+}
+
+template <int kBits>
+void place_as(const Demapper::Layout& layout, const float* llr, BitPriors& priors)
+{
+    constexpr int kAxisBits = (kBits + 1) / 2;
+    const Waveform& waveform = layout.waveform;
+    const std::uint8_t* flips = waveform.scrambler().data();
+    const int lanes = waveform.doppler_bins();
+    for (int row = 0; row < waveform.delay_bins(); ++row) {
+        const bool all_data = row >= layout.all_data.first && row < layout.all_data.last;
+        for (int group = 0; group < lanes; group += kGroup) {
+            float cells[kGroup * kBits];
+            const auto take = [&](int at, int count) HWY_ATTR {
+                for (int i = 0; i < count; ++i) {
+                    cells[at + i] = llr[i] * static_cast<float>(1 - 2 * flips[i]);
+                }
+                llr += count;
+                flips += count;
+            };
+            if (all_data && group + kGroup <= lanes) {
+                take(0, kGroup * kBits);
+            } else {
+                std::fill_n(cells, kGroup * kBits, 0.0F);
+                for (int i = 0; i < std::min(kGroup, lanes - group); ++i) {
+                    take(i * kBits, waveform.is_data(group + i, row) ? kBits : 0);
+                }
+            }
+            for (int bit = 0; bit < kBits; ++bit) {
+                float* out =
+                    priors[bit % kAxisBits].at(row, group) + (bit < kAxisBits ? 0 : kGroup);
+                for (int i = 0; i < kGroup; ++i) {
+                    out[i] = cells[i * kBits + bit];
+                }
+            }
+        }
+    }
+}
+
+void place_priors(const Demapper::Layout& layout, const float* llr, BitPriors& priors)
+{
+    HRISOTFS_FOR_MODULATION(place_as, layout.waveform.bits_per_symbol())(layout, llr, priors);
 }
 
 } // namespace hrisotfs::HWY_NAMESPACE
@@ -154,6 +237,7 @@ namespace hrisotfs
 
 HWY_EXPORT(denoise_grid);
 HWY_EXPORT(decide_grid);
+HWY_EXPORT(place_priors);
 
 Demapper::Demapper(const Waveform& waveform)
     : layout_{waveform,
@@ -187,6 +271,14 @@ float Demapper::denoise(const Evidence& evidence, Plane& mean, RowValues& varian
 void Demapper::decide(const Evidence& evidence, float* llr, std::uint8_t* bits) const
 {
     HWY_DYNAMIC_DISPATCH(decide_grid)(layout_, evidence, llr, bits);
+}
+
+void Demapper::place(const float* llr, BitPriors& priors) const
+{
+    while (2 * static_cast<int>(priors.size()) < layout_.waveform.bits_per_symbol()) {
+        priors.emplace_back(layout_.pilots.rows(), layout_.pilots.lanes());
+    }
+    HWY_DYNAMIC_DISPATCH(place_priors)(layout_, llr, priors);
 }
 
 void Demapper::means(const Evidence& evidence, Sample* out) const

@@ -12,6 +12,13 @@ namespace hrisotfs
 
 using Hardness = decltype(BlockReport::hardness);
 
+/// What a block borrows from another that has passed. If it passes at once, its paths stay those of
+/// its pilots.
+struct Haste {
+    float noise;
+    float spare; ///< the power of interference that its first equalisation may leave
+};
+
 struct Estimate {
     Channel channel;
     int iterations = 0;
@@ -21,6 +28,12 @@ struct Estimate {
     bool locked = false;
     Hardness hardness = {};
     float phase_walk = 0; ///< the variance of the phase's step, if phase noise matters
+    /// With a decoder in the loop: whether the block's checks hold.
+    std::optional<bool> passed = {};
+    double scale = 1;          ///< from the block as the detector has it to the input
+    float info_per_symbol = 0; ///< bits, of the code that has passed
+    /// Set before decode(), for a block whose symbols and paths need not be the best.
+    std::optional<Haste> haste = {};
 };
 
 inline const Taps* paths_of(const Estimate* hint)
@@ -43,6 +56,29 @@ struct DetectorSettings {
     Estimator estimator;
 };
 
+/// Fills in a report, from a decoder; or with zeros if there is none.
+inline void describe(const Ldpc& code, const LdpcDecoder* decoder, CodeReport& report)
+{
+    report.modulation = code.waveform().modulation();
+    report.rate = code.settings().rate;
+    report.bits.resize(code.info_bits());
+    report.llr.resize(code.info_bits());
+    report.iterations = decoder != nullptr ? decoder->iterations() : 0;
+    report.group.reset();
+    if (decoder != nullptr) {
+        decoder->info(report.bits.data(), report.llr.data());
+    } else {
+        std::fill(report.bits.begin(), report.bits.end(), 0);
+        std::fill(report.llr.begin(), report.llr.end(), 0.0F);
+    }
+}
+
+struct Assistance {
+    const float* llr;   ///< extrinsic, bits_per_block() of them
+    bool certain;       ///< all codewords have passed, so only the channel is left to learn
+    bool known_channel; ///< perfect CSI
+};
+
 class Detector
 {
 public:
@@ -58,9 +94,19 @@ public:
     virtual void decide(const Estimate& estimate, float* llr, std::uint8_t* bits) const = 0;
     /// The same for the equalised data symbols.
     virtual void symbols(Sample* out) const = 0;
+
+    // The rest is for a detector that knows the code.
+
+    /// What the decoder in its loop made of the block. Without a lock, that is nothing.
+    virtual void report(const Estimate& /*estimate*/, CodeReport& /*code*/) const {}
+
+    /// Goes on from `estimate`, with what a decoder outside says of the block's bits.
+    virtual void assist(const Plane& /*y*/, const Assistance& /*given*/, Estimate& /*estimate*/) {}
 };
 
 std::unique_ptr<Detector> make_mp_detector(const Waveform&, const DetectorSettings&);
 std::unique_ptr<Detector> make_ep_detector(const Waveform&, const DetectorSettings&);
+/// With `follows`, each block's header tells its code. One that is interleaved is then only read.
+std::unique_ptr<Detector> make_turbo_detector(const Ldpc&, const DetectorSettings&, bool follows);
 
 } // namespace hrisotfs

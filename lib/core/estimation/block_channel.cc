@@ -124,6 +124,15 @@ void clear(Taps& taps)
     }
 }
 
+void amplify(Taps& taps, float factor)
+{
+    for (Tap& tap : taps) {
+        for (Component& path : tap) {
+            path.gain *= factor;
+        }
+    }
+}
+
 float tap_power(const Tap& tap)
 {
     double power = 0;

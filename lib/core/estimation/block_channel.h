@@ -28,6 +28,7 @@ constexpr int kMaxComponents = 8;
 /// Empty taps that take kMaxComponents each without allocating.
 Taps make_taps(const Waveform& waveform);
 void clear(Taps& taps);
+void amplify(Taps& taps, float factor);
 float tap_power(const Tap& tap);
 float total_power(const Taps& taps);
 

@@ -91,11 +91,7 @@ float ChannelEstimator::refine(const SoftSamples& symbols, Channel& channel)
     // smaller still. So the power that was received caps the gains.
     const float excess = total_power(channel.taps) / kMostPower;
     if (excess > 1) {
-        for (Tap& tap : channel.taps) {
-            for (Component& path : tap) {
-                path.gain /= std::sqrt(excess);
-            }
-        }
+        amplify(channel.taps, 1 / std::sqrt(excess));
     }
     adopt(channel.taps);
     return removed / static_cast<float>(error().rows() * error().lanes());

@@ -35,6 +35,12 @@ std::vector<Sample> bjorck(int least_length)
 
 } // namespace
 
+const std::vector<std::string>& modulations()
+{
+    static const std::vector<std::string> names{"bpsk", "qpsk", "16qam", "64qam"};
+    return names;
+}
+
 Waveform::Waveform(const WaveformSettings& settings) : settings_(settings)
 {
     require_range("doppler_bins", doppler_bins(), 2, 256);
@@ -61,8 +67,7 @@ Waveform::Waveform(const WaveformSettings& settings) : settings_(settings)
     require_range("blocks_per_frame", blocks_per_frame(), 1, std::min(1024, most_blocks),
                   "at most 1024, and at most 8388608 samples in a frame");
 
-    const int order =
-        require_choice("modulation", settings.modulation, {"bpsk", "qpsk", "16qam", "64qam"});
+    const int order = require_choice("modulation", settings.modulation, modulations());
     bits_per_symbol_ = std::max(1, 2 * order);
     const int count = 1 << std::max(1, order);
     const double energy = (order == 0 ? 1 : 2) * (count * count - 1) / 3.0;
@@ -78,6 +83,13 @@ Waveform::Waveform(const WaveformSettings& settings) : settings_(settings)
         bit = (state >> 22U ^ state >> 17U) & 1U;
         state = state << 1U | bit;
     }
+}
+
+Waveform Waveform::with_modulation(const std::string& modulation) const
+{
+    WaveformSettings settings = settings_;
+    settings.modulation = modulation;
+    return Waveform(settings);
 }
 
 void Waveform::place_pilots()

@@ -10,6 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..checks import InputError, as_type, require_range
+from ..coding import DEFAULT_RATE
 from ..files.output import Output, Pipe
 from ..files.payload import MAX_LOST_BYTES, Assembler, Payload
 from ..files.recording import open_stream
@@ -19,7 +20,7 @@ from ..waveform import Waveform
 from .files import Sink, Source
 from .lifetime import Composite
 from .native import OtfsModulator
-from .packets import PacketEncoder, payload_capacity
+from .packets import Choosing, PacketEncoder, payload_capacity
 from .python_block import first_error
 from .radio import OtfsReceiver
 from .transmitter import RadioFeed, stages_to_radio
@@ -30,7 +31,7 @@ FLUSH_SAMPLES = (1 << 22) + (1 << 18)
 """Lime's driver discards up to 2^22 samples when it stops, the most among the common ones."""
 
 
-class FileTransmitter(Composite):
+class FileTransmitter(Composite, Choosing):
     """Sends a file, or "-" for standard input, `repeats` times, and then ends.
 
     The defaults suit any radio that we know of. `link` is a block to pass the frames through. The
@@ -50,6 +51,8 @@ class FileTransmitter(Composite):
         flush_samples: int = FLUSH_SAMPLES,
         link: Any = None,
         offset_hz: float = 0.0,
+        code_rate: str = DEFAULT_RATE,
+        interleave_blocks: bool = False,
     ):
         super().__init__("otfs_file_transmitter", [], [gr.sizeof_gr_complex])
         require_range("repeats", repeats := as_type("repeats", repeats, int), 1, 2**62)
@@ -62,12 +65,11 @@ class FileTransmitter(Composite):
         radio_rate = checked_radio_rate(radio_rate, waveform.sample_rate, offset_hz)
         self.feed = RadioFeed(waveform, radio_rate, False, buffer_samples, flush_samples)
         stream = payload.stream, payload.size or 0, repeats
-        self._stages = [
-            self.source,
-            PacketEncoder(waveform, fec, interleave, False, False, *stream),
-            OtfsModulator(waveform),
-            *([link] if link else []),
-        ]
+        code = code_rate, interleave_blocks
+        encoder = PacketEncoder(waveform, fec, interleave, False, False, *stream, *code)
+        self.choose = encoder.choose
+        self.expose_input("settings", encoder)
+        self._stages = [self.source, encoder, OtfsModulator(waveform), *([link] if link else [])]
         shaping = stages_to_radio(waveform, amplitude, self.feed, False, offset_hz)
         self.connect(*self._stages, *shaping, self)
 
@@ -145,8 +147,8 @@ class FileReceiver(OtfsReceiver):
         max_carrier_hz: float | None = None,
     ):
         require_range("max_lost_bytes", max_lost_bytes, 0, 2**40)
-        self.packet_bytes = payload_capacity(waveform, fec)
-        capacity = self.packet_bytes
+        # Packets with "ldpc" tell their own size.
+        capacity = 0 if str(fec).lower() == "ldpc" else payload_capacity(waveform, fec)
         self._destination = destination = Destination(
             path, lambda file, seeks: Assembler(file, capacity, seeks, max_lost_bytes, stream)
         )
@@ -161,6 +163,11 @@ class FileReceiver(OtfsReceiver):
     @property
     def file(self) -> Assembler:
         return self._destination.file
+
+    @property
+    def packet_bytes(self) -> int:
+        """With "ldpc", it is that of the first packet that came, and 0 before."""
+        return self.file.capacity
 
     @property
     def output(self) -> Output:

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 from .. import _blocks
+from ..coding import Ldpc, spectral_efficiency
 from ..waveform import Waveform
-from .native import checked_count, core_of
+from .native import checked_count, coded_core
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class Reading:
     """The received power over its mean under random phases."""
     beam_loss_db: float | None = None
     """The mean over blocks, under the best beam for the true rays."""
+    block_errors: int = 0
+    """Blocks with a wrong bit."""
+    bler: float | None = None
+    goodput: float | None = None
+    """In bit/s/Hz: the bits of the other blocks, over all samples of their frames."""
 
 
 def mean_db(total: float, count: int) -> float | None:
@@ -35,16 +41,19 @@ def mean_db(total: float, count: int) -> float | None:
 
 
 class LinkMeter(_blocks.LinkMeter):
-    """Takes the receiver's bits, of a BitSource with this `seed`, and optionally the truth."""
+    """Takes the receiver's bits, of a BitSource with this `seed`, and optionally the truth.
+    With the receiver's `code`, it counts information bits."""
 
-    def __init__(self, waveform: Waveform, seed: int = 0):
-        super().__init__(core_of(waveform), checked_count("seed", seed))
-        self._bits_per_block = waveform.bits_per_block
+    def __init__(self, waveform: Waveform, seed: int = 0, code: Ldpc | None = None):
+        super().__init__(coded_core(waveform, code), checked_count("seed", seed))
+        self.bits_per_block = code.info_bits if code else waveform.bits_per_block
+        self._efficiency = spectral_efficiency(waveform, self.bits_per_block)
 
     def reading(self) -> Reading:
         """So far; it may be called while the flowgraph runs."""
         sums = self.totals()
-        bits = sums.blocks * self._bits_per_block
+        bits = sums.blocks * self.bits_per_block
+        right = sums.blocks - sums.block_errors
         return Reading(
             bits,
             sums.bit_errors,
@@ -57,4 +66,7 @@ class LinkMeter(_blocks.LinkMeter):
             mean_db(sums.gain_nmse, sums.blocks_with_truth),
             mean_db(sums.beam_gain, sums.blocks_with_truth),
             sums.beam_loss_db / sums.blocks_with_truth if sums.blocks_with_truth else None,
+            sums.block_errors,
+            sums.block_errors / sums.blocks if bits else None,
+            self._efficiency * right / (sums.blocks + sums.blocks_lost) if bits else None,
         )

@@ -10,6 +10,7 @@ from .. import _blocks
 from ..channel import frame_channel
 from ..channel.hardware import Hardware
 from ..checks import as_type, require_instance, require_known_key, require_range
+from ..coding import Ldpc, core_of_code
 from ..live import LiveScenario
 from ..pulse import AMPLITUDE
 from ..receiver import ReceiverSettings
@@ -28,9 +29,21 @@ def core_of(waveform: Waveform) -> Any:
     return waveform.core
 
 
+def coded_core(waveform: Waveform, code: Ldpc | None) -> Any:
+    """The code's if there is one, else the waveform's."""
+    core = core_of(waveform)
+    return core if code is None else core_of_code(code, waveform)
+
+
 def BitSource(seed: int = 0, bits: int = 0) -> Any:
     """The test sequence that LinkMeter expects, one bit to a byte. With 0 `bits` it never ends."""
     return _blocks.bit_source(checked_count("seed", seed), checked_count("bits", bits))
+
+
+def LdpcEncoder(code: Ldpc) -> Any:
+    """Information bits, one to a byte, to the bits of whole blocks. Zeros fill the last block."""
+    require_instance("code", code, Ldpc)
+    return _blocks.ldpc_encoder(code.core)
 
 
 def OtfsModulator(waveform: Waveform) -> Any:
@@ -84,11 +97,17 @@ def JceddReceiver(
     raw_llr: bool = False,
     perfect_csi: bool = False,
     estimator: str = ReceiverSettings.estimator,
+    code: Ldpc | None = None,
+    feedback: bool = True,
 ) -> Any:
-    """Frames to bits, LLRs, symbols and reports. With `perfect_csi` input 1 takes the truth."""
+    """Frames to bits, LLRs, symbols and reports. With `perfect_csi` input 1 takes the truth.
+
+    With a `code`, the bits and LLRs are those of its information. If it has a header, "ep" with
+    `feedback` follows whatever modulation and rate the headers name.
+    """
     settings = ReceiverSettings(
-        detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator
+        detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator, feedback
     )
     return _blocks.jcedd_receiver(
-        core_of(waveform), settings.core, as_type("perfect_csi", perfect_csi, bool)
+        coded_core(waveform, code), settings.core, as_type("perfect_csi", perfect_csi, bool)
     )

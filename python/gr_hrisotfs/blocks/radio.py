@@ -8,6 +8,7 @@ from gnuradio import blocks, gr
 
 from .. import _blocks
 from ..checks import as_type, require_instance, require_range
+from ..coding import Ldpc
 from ..pulse import AMPLITUDE as AMPLITUDE
 from ..rates import checked_carrier_range, checked_offset, checked_radio_rate, rational_steps
 from ..waveform import Waveform
@@ -97,6 +98,12 @@ class RadioReading:
     image_db: float | None = None
     """The image of the receiver's IQ imbalance, if it was strong enough to be removed."""
     tones: int = 0
+    modulation: str | None = None
+    """With "ldpc": this and the next are those of the last valid packet."""
+    code_rate: str | None = None
+    best_modulation: str | None = None
+    """With "ldpc": this and the next are the fastest choice that the channel would carry."""
+    best_code_rate: str | None = None
 
 
 class OtfsReceiver(Composite):
@@ -104,7 +111,8 @@ class OtfsReceiver(Composite):
 
     Port `sync` reports lock and offsets, and port `report` each block's channel. `deliver` is
     PacketDecoder's, `radio_rate` and `offset_hz` are as in OtfsTransmitter, and `max_carrier_hz`
-    is the Synchronizer's.
+    is the Synchronizer's. With "ldpc" it follows the transmitter's modulation and rate, and port
+    `advice` names the fastest that the channel would carry.
     """
 
     def __init__(
@@ -128,10 +136,11 @@ class OtfsReceiver(Composite):
         self.synchronizer = connect_front_end(
             self, self, waveform, self.radio_rate, offset_hz, max_carrier_hz
         )
-        self.receiver = JceddReceiver(
-            waveform, "ep", search_range_hz(waveform, max_doppler_hz), threads
-        )
         self.decoder = PacketDecoder(waveform, fec, interleave, deliver)
+        code = Ldpc(waveform, header=True) if fec.lower() == "ldpc" else None
+        self.receiver = JceddReceiver(
+            waveform, "ep", search_range_hz(waveform, max_doppler_hz), threads, code=code
+        )
         # A block of its own costs a twentieth of the receiver's CPU, in waking threads.
         self._clip_meter = self.synchronizer
         if offset_hz or rational_steps(self.radio_rate / self.symbol_rate):
@@ -145,6 +154,7 @@ class OtfsReceiver(Composite):
         self.expose_output("pdus", self.decoder)
         self.expose_output("sync", self.synchronizer)
         self.expose_output("report", self.receiver)
+        self.expose_output("advice", self.receiver)
 
     def error(self) -> str:
         return first_error(self.synchronizer, self.receiver, self.decoder)
@@ -168,4 +178,8 @@ class OtfsReceiver(Composite):
             sync.latest.mirrored,
             sync.latest.image_db,
             sync.latest.tones,
+            packets.modulation or None,
+            packets.code_rate or None,
+            packets.best_modulation or None,
+            packets.best_code_rate or None,
         )

@@ -7,13 +7,14 @@ from gnuradio import filter, gr
 
 from .. import _blocks
 from ..checks import as_type, require_instance, require_range
+from ..coding import DEFAULT_RATE
 from ..grid import dd_to_time
 from ..pulse import AMPLITUDE, SAMPLES_PER_SYMBOL, shaping_taps
 from ..rates import checked_offset, checked_radio_rate
 from ..waveform import Waveform
 from .lifetime import Composite
 from .native import OtfsModulator, checked_count, core_of
-from .packets import PacketEncoder
+from .packets import Choosing, PacketEncoder
 from .python_block import first_error
 from .resampling import resamplers, shifters
 
@@ -76,7 +77,7 @@ def stages_to_radio(
     return [*tail, PulseShaper(waveform, amplitude), *stages, *shift, feed]
 
 
-class OtfsTransmitter(Composite):
+class OtfsTransmitter(Composite, Choosing):
     """Bytes, or PDUs, to a radio's samples.
 
     The arguments are PacketEncoder's, PulseShaper's and RadioFeed's. `offset_hz` puts the signal
@@ -98,12 +99,25 @@ class OtfsTransmitter(Composite):
         buffer_samples: int = 0,
         flush_samples: int = 0,
         offset_hz: float = 0.0,
+        code_rate: str = DEFAULT_RATE,
+        interleave_blocks: bool = False,
     ):
         inputs = [] if pdus else [gr.sizeof_char]
         super().__init__("otfs_transmitter", inputs, [gr.sizeof_gr_complex])
         self.encoder = PacketEncoder(
-            waveform, fec, interleave, pdus, whole_frames, stream, total_bytes
+            waveform,
+            fec,
+            interleave,
+            pdus,
+            whole_frames,
+            stream,
+            total_bytes,
+            1,
+            code_rate,
+            interleave_blocks,
         )
+        self.choose = self.encoder.choose
+        self.expose_input("settings", self.encoder)
         self.modulator = OtfsModulator(waveform)
         radio_rate = checked_radio_rate(radio_rate, waveform.sample_rate, offset_hz)
         self.feed = RadioFeed(waveform, radio_rate, pdus, buffer_samples, flush_samples)

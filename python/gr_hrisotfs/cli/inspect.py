@@ -110,6 +110,7 @@ def hear_all(capture: Capture, finding: "Finding") -> "Finding":
         hearing.locks = find_frames(
             source, hearing.settings, hearing.add, lambda: progress(source.items)
         )
+    hearing.finish()
     return replace(finding, hearing=hearing)
 
 
@@ -129,6 +130,10 @@ def figures_of(finding: "Finding", levels: Levels) -> dict[str, Any]:
         },
     }
     code = {"modulation": air.waveform.modulation, "fec": air.fec, "interleave": air.interleave}
+    code |= dict.fromkeys(["code_rate", "best_modulation", "best_code_rate"])
+    if hearing.choices:
+        code["modulation"], code["code_rate"] = hearing.choices.most_common(1)[0][0].split()
+        code["best_modulation"], code["best_code_rate"] = hearing.outcomes.advice or (None, None)
     return {
         "found": found,
         "blocks": hearing.blocks if found else 0,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..checks import LOG, InputError, as_type, require_range
+from ..coding import CodeSettings
 from ..experiment import TABLE_OF
 from ..files.metadata import WAVEFORM_KEYS, AirFormat, Metadata
 from ..files.output import STANDARD
@@ -17,7 +18,7 @@ from ..pulse import SAMPLES_PER_SYMBOL
 from ..rates import checked_radio_rate, same_rate
 from ..waveform import Waveform
 from .radio import SYMBOL_RATE, add_radio_flags, open_radio, symbol_rate_in
-from .settings import FLAGS, add_flags, add_packet_flags, flags_from
+from .settings import CODE_KEYS, FLAGS, add_flags, add_packet_flags, flags_from, require_ldpc_for
 
 PAYLOAD = "payload.bin"
 """The output's name in a command that we suggest."""
@@ -86,10 +87,13 @@ def air_format(arguments: argparse.Namespace, metadata: Metadata) -> AirFormat:
     arguments = argparse.Namespace(**{"offset_hz": None, **vars(arguments)})
     flags = {k: v for k, v in flags_from(arguments).items() if k not in ("threads", "sample_rate")}
     for key in flags:
-        if TABLE_OF[key] != "waveform":
+        if TABLE_OF[key] not in ("waveform", "code"):
             raise InputError(f"{key} is no setting of the waveform; rx is not told the channel")
-    flags |= {key: vars(arguments)[key] for key in ("fec", "interleave")}
+    flags["interleave"] = arguments.interleave
     stored = metadata.settings | rates_from(arguments, metadata)
+    require_ldpc_for(flags, stored.get("fec", flags.get("fec", "none")))
+    # The signal tells these itself, so they need only be valid.
+    CodeSettings(**{key: flags.pop(key) for key in CODE_KEYS[1:] if key in flags})
     for key, value in flags.items():
         if value is not None and stored.setdefault(key, value) != value:
             raise InputError(f"a flag sets {key} to {value}; the metadata says {stored[key]}")

@@ -22,6 +22,9 @@ SIGNAL = (
     "SNR {snr_db:.1f} dB, carrier {carrier_offset_hz:+,.0f} Hz, clock {clock_offset_ppm:+.1f} ppm, "
     "locks {locks}"
 )
+CHOICE = (
+    "{modulation} {code_rate}, where the channel would carry {best_modulation} {best_code_rate}"
+)
 
 
 def status_of(receiver: "FileReceiver") -> str:
@@ -30,7 +33,7 @@ def status_of(receiver: "FileReceiver") -> str:
     snr_db = detected.latest_snr_db if detected.reports else latest.snr_db
     signal = f"locked, SNR {snr_db:.1f} dB" if latest.locked else "no signal"
     signal += ", clipping" if clipping_note(receiver.reading().clipped) else ""
-    count = -(-(file.total_bytes or 0) // receiver.packet_bytes)
+    count = -(-(file.total_bytes or 0) // (receiver.packet_bytes or 1))
     packets = f"{file.packets_ok:,}" + (f" of {count:,}" if count else "")
     return f"{signal}; {packets} packets ok, {sum(map(len, file.lost)):,} missing"
 
@@ -75,6 +78,7 @@ def receive(
         "packets_ok": file.packets_ok,
         "packets_lost": sum(map(len, file.lost)),
         "lost": [[gap[0], gap[-1]] for gap in file.lost],
+        "lost_bytes": [[gap[0], gap[-1]] for gap in file.gaps],
         "complete": file.complete,
         "bytes": file.size,
         "total_bytes": file.total_bytes,
@@ -133,7 +137,9 @@ def receive_live(
 def summary(result: dict[str, Any]) -> str:
     counts = "{packets_ok:,} packets ok, {packets_lost:,} lost, {bytes:,} bytes written"
     verdict = "; the file is whole" if result["complete"] else "; the file is not whole"
-    return (counts + ("; " + SIGNAL if result["locks"] else "") + verdict).format(**result)
+    parts = [counts, *([SIGNAL] if result["locks"] else [])]
+    parts += [CHOICE] if result.get("modulation") and result.get("best_modulation") else []
+    return ("; ".join(parts) + verdict).format(**result)
 
 
 def what_is_missing(

@@ -3,12 +3,13 @@
 import argparse
 import os
 import tomllib
+from collections.abc import Mapping
 from typing import Any
 
 from ..channel.profiles import PROFILES
 from ..checks import LOG, InputError, require_known_key
+from ..coding import CODE_RATES, FECS
 from ..experiment import TABLE_OF, Experiment
-from ..files.metadata import FECS
 from ..hris import BEAMFORMERS
 from ..receiver import DETECTORS, ESTIMATORS
 from ..scenario import ACTIVATIONS, SNR_MODES
@@ -32,7 +33,15 @@ FLAGS: dict[str, dict[str, Any]] = {
     "frames_per_draw": {"type": int, "metavar": "N", "help": "for which paths last (default 1)"},
     "activation": {"choices": ACTIVATIONS, "help": "the elements that listen (default paper)"},
     "threads": {"type": int, "metavar": "N", "help": "of the receiver (default 1)"},
+    "fec": {"choices": FECS, "help": "default none; conv, of rate 1/2, is only for packets"},
+    "code_rate": {"metavar": "R", "help": f"of ldpc: {', '.join(CODE_RATES)} (default 1/2)"},
+    "interleave_blocks": {
+        "action": "store_const",
+        "const": True,
+        "help": "spread ldpc over a frame's blocks, against slow fading",
+    },
 }
+CODE_KEYS = [key for key, table in TABLE_OF.items() if table == "code"]
 
 
 def add_flags(parser: argparse.ArgumentParser, *names: str) -> None:
@@ -55,13 +64,14 @@ def add_settings(
 
 
 def add_packet_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--fec", choices=FECS, help="default none; conv has rate 1/2")
+    for name in CODE_KEYS:
+        parser.add_argument("--" + name.replace("_", "-"), **FLAGS[name])
     parser.add_argument(
         "--no-interleave",
         dest="interleave",
         action="store_const",
         const=False,
-        help="leave the coded bits in their order",
+        help="leave the bits of conv in their order",
     )
 
 
@@ -97,12 +107,19 @@ def flags_from(arguments: argparse.Namespace) -> dict[str, Any]:
     return flags
 
 
+def require_ldpc_for(flags: Mapping[str, Any], fec: str) -> None:
+    for key in CODE_KEYS[1:]:
+        if key in flags and fec != "ldpc":
+            raise InputError(f"{key} is for --fec ldpc, and fec is {fec}")
+
+
 def experiment_from(arguments: argparse.Namespace, **fixed: Any) -> Experiment:
     flags = fixed | flags_from(arguments)
     if arguments.scenario is None:
         experiment = Experiment.from_settings(**flags)
     else:
         experiment = Experiment.load(arguments.scenario, **flags)
+    require_ldpc_for(flags, experiment.code.fec)
     for key in experiment.scenario.void_settings:
         if key in flags:
             LOG.warning("%s has no effect, since the paths are given", key)

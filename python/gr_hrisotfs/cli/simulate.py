@@ -2,10 +2,12 @@
 
 import argparse
 import json
+import math
 import time
 from dataclasses import asdict
 from typing import Any
 
+from ..coding import spectral_efficiency
 from ..experiment import Experiment
 from ..simd import set_simd_target, simd_target, simd_targets
 from .settings import FLAGS, add_settings, experiment_from
@@ -13,9 +15,11 @@ from .terminal import progress_bar
 
 FRAMES = 20
 SUMMARY = """\
-{modulation}, {pattern} pilots, {channel}, SNR {snr_db:g} dB ({snr_mode}), seed {seed}
+{modulation}{code}, {pattern} pilots, {channel}, SNR {snr_db:g} dB ({snr_mode}), seed {seed}
   BER          {ber:.2e}  ({bit_errors:,} errors in {bits:,} bits)
   blocks       {blocks:,}, of which {blocks_failed:,} failed
+  BLER         {bler:.2e}  ({block_errors:,} blocks with an error)
+  goodput      {goodput:.3f} bit/s/Hz, at an Eb/N0 of {ebn0_db:.1f} dB
   receiver     {detector}, {iterations:.1f} iterations a block, sees {estimated_snr_db:.1f} dB SNR
   gain NMSE    {gain_nmse_db:.1f} dB
   beam gain    {beam_gain_db:.1f} dB over random phases ({beamformer})
@@ -34,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     experiment = experiment_from(arguments)
+    experiment.code.for_test_bits(experiment.waveform)
     if arguments.simd:
         set_simd_target(arguments.simd)
     # GNU Radio is loaded only now, so that help and refusals come at once.
@@ -60,6 +65,9 @@ def show(
     waveform, scenario = experiment.waveform, experiment.scenario
     frames = reading.blocks // waveform.blocks_per_frame
     given = bool(scenario.void_settings)
+    efficiency = spectral_efficiency(waveform, reading.bits // reading.blocks)
+    snr_db = reading.estimated_snr_db if scenario.snr_mode == "fixed" else scenario.snr_db
+    code = experiment.code if experiment.code.fec == "ldpc" else None
     result: dict[str, Any] = {
         **asdict(reading),
         "frames": frames,
@@ -68,6 +76,10 @@ def show(
         "snr_mode": scenario.snr_mode,
         "speed_kmh": None if given else scenario.speed_kmh,
         "modulation": waveform.modulation,
+        "fec": experiment.code.fec,
+        "code_rate": code and code.code_rate,
+        "interleave_blocks": code and code.interleave_blocks,
+        "ebn0_db": snr_db - 10 * math.log10(efficiency),
         "pattern": waveform.pattern,
         "pilot_gap_db": waveform.pilot_gap_db,
         "detector": experiment.receiver.detector,
@@ -84,4 +96,5 @@ def show(
     channel = (
         "a drive" if scenario.drive else "fixed paths" if given else f"{scenario.speed_kmh:g} km/h"
     )
-    print(json.dumps(result) if arguments.json else SUMMARY.format(**result, channel=channel))
+    words = {"channel": channel, "code": f" with LDPC {code.code_rate}" if code else ""}
+    print(json.dumps(result) if arguments.json else SUMMARY.format(**result, **words))

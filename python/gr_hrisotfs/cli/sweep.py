@@ -21,6 +21,7 @@ from .settings import (
 from .terminal import progress_bar, say
 
 COLUMNS = "ber", "ber_low", "ber_high", "bit_errors", "bits", "frames"
+CODED_COLUMNS = "bler", "block_errors", "blocks", "goodput", "ebn0_db"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -88,7 +89,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(json.dumps(rows))
         return 0
-    names = list(dict.fromkeys([*sweep.vary, *COLUMNS, arguments.metric]))
+    coded = any(point.get("fec", "none") != "none" for point in sweep.points)
+    columns = *COLUMNS, *(CODED_COLUMNS if coded else ())
+    names = list(dict.fromkeys([*sweep.vary, *columns, arguments.metric]))
     lines = [names, *([shown(row[name]) for name in names] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:

@@ -3,12 +3,13 @@
 import argparse
 import math
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..checks import InputError, about, require_range
+from ..coding import CodeSettings
 from ..experiment import TABLE_OF, Experiment, read_settings
 from ..files.metadata import DATA, META, AirFormat, metadata_text
 from ..files.output import STANDARD, Output, require_distinct
@@ -114,7 +115,8 @@ def repeats_within(seconds: float, repeats: int, size: int, air: AirFormat) -> i
     from ..blocks import payload_capacity
 
     waveform = air.waveform
-    blocks = max(math.ceil(size / payload_capacity(waveform, air.fec)), 1)
+    capacity = payload_capacity(waveform, air.fec, air.code_rate, air.interleave_blocks)
+    blocks = max(math.ceil(size / capacity), 1)
     copy_s = blocks / waveform.blocks_per_frame * waveform.frame_length / waveform.sample_rate
     if copy_s > seconds:
         raise InputError(f"--seconds is {seconds:g}; the file takes {copy_s:.3g} s on the air")
@@ -123,7 +125,7 @@ def repeats_within(seconds: float, repeats: int, size: int, air: AirFormat) -> i
 
 def link_gain(through: Experiment) -> float:
     """In amplitude, with its noise: the median over its first frames."""
-    link = ArrayLink(through)
+    link = ArrayLink(replace(through, code=CodeSettings()))
     return float(np.median([link.transmit(frame).blocks.std() for frame in range(LEVEL_FRAMES)]))
 
 
@@ -192,11 +194,13 @@ def run(arguments: argparse.Namespace) -> int:
     require_range("repeats", arguments.repeats, 1 if device is None else 0, 10**9)
     linked = arguments.scenario is not None
     for key in flags_from(arguments):
-        if not linked and TABLE_OF[key] != "waveform":
+        if not linked and TABLE_OF[key] not in ("waveform", "code"):
             raise InputError(f"{key} is no setting of the waveform; it needs --scenario")
     fixed = symbol_rate_setting(arguments, device is not None) | ({} if linked else NO_LINK)
     experiment = experiment_from(arguments, sync=True, **fixed)
-    air = AirFormat(experiment.waveform, arguments.fec or "none", arguments.interleave is None)
+    air = AirFormat(
+        experiment.waveform, interleave=arguments.interleave is None, **asdict(experiment.code)
+    )
     air = at_rate(air, arguments.radio_rate, arguments.offset_hz)
     through = experiment if linked else None
     if device is None:

@@ -13,23 +13,24 @@ from ..checks import (
     require_known_key,
     require_range,
 )
+from ..coding import DEFAULT_RATE
+from ..coding import FECS as FECS
 from ..pulse import SAMPLES_PER_SYMBOL
 from ..rates import checked_offset, checked_radio_rate
 from ..waveform import Waveform, radio_waveform
 from .samples import part_type
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """Of docs/hrisotfs.sigmf-ext.md. The lowest version that can describe a recording is written."""
 META, DATA = ".sigmf-meta", ".sigmf-data"
 SIGMF_VERSION = "1.2.0"
 MAX_BYTES = 2**26
-FECS = ("none", "conv")
 WAVEFORM_KEYS = [entry.name for entry in fields(Waveform) if entry.name != "sample_rate"]
 """The symbol rate follows from core:sample_rate, so a recording can be played at any rate."""
 OUR_KEYS = [f"hrisotfs:{name}" for name in ("version", "waveform", "fec", "interleave")]
 RATE_KEY, OFFSET_KEY = "hrisotfs:samples_per_symbol", "hrisotfs:offset"
-ADDED_KEYS = {1: [], 2: [RATE_KEY], 3: [RATE_KEY, OFFSET_KEY]}
-"""What each version must have beside OUR_KEYS."""
+ADDED_KEYS = {1: [], 2: [RATE_KEY], 3: [RATE_KEY, OFFSET_KEY], 4: [RATE_KEY, OFFSET_KEY]}
+"""What each version must have beside OUR_KEYS. Version 4 adds the FEC ldpc."""
 EXTENSION = "hrisotfs"
 METADATA_ONLY = "core:metadata_only is set: it was published without its samples"
 
@@ -44,6 +45,9 @@ class AirFormat:
     samples_per_symbol: float = SAMPLES_PER_SYMBOL
     offset: float = 0.0
     """The signal's centre above the radio's, over the symbol rate."""
+    code_rate: str = DEFAULT_RATE
+    """This and the next are for ldpc, which tells a receiver both, and the modulation too."""
+    interleave_blocks: bool = False
 
     def __post_init__(self) -> None:
         coerce_fields(self)
@@ -94,6 +98,7 @@ def metadata_text(air: AirFormat, datatype: str, carrier_hz: float | None = None
     """Written without the sigmf package, which distributions lack; the tests validate it."""
     waveform = asdict(air.waveform)
     version = 3 if air.offset else 1 if air.samples_per_symbol == SAMPLES_PER_SYMBOL else 2
+    version = 4 if air.fec == "ldpc" else version
     ours = version, {key: waveform[key] for key in WAVEFORM_KEYS}, air.fec, air.interleave
     extension = {"name": EXTENSION, "version": f"{version}.0.0", "optional": True}
     info = {
@@ -187,7 +192,7 @@ def our_settings(info: dict[str, Any]) -> dict[str, Any]:
     if ours.keys() - OUR_KEYS != set(ADDED_KEYS[version]):
         raise InputError(
             f"hrisotfs:version is {version}; this release reads version 1 without {RATE_KEY}, "
-            f"version 2 with it, and version 3 with {OFFSET_KEY} too"
+            f"version 2 with it, and versions 3 and 4 with {OFFSET_KEY} too"
         )
     waveform = ours.get("hrisotfs:waveform", {})
     if not isinstance(waveform, dict):

@@ -45,7 +45,8 @@ class Assembler:
     """Writes each packet of one stream at its place, with zeros for those that are lost.
 
     It never writes more than `max_lost_bytes` of zeros in all, whatever the headers claim. With
-    `seekable`, a packet that comes again later fills its gap.
+    `seekable`, a packet that comes again later fills its gap. Packets that tell their offset may
+    differ in size; `capacity` is then 0, and becomes the size of the first.
     """
 
     def __init__(
@@ -57,10 +58,9 @@ class Assembler:
         stream: int | None = None,
     ):
         self._file = file
-        self._capacity = capacity
+        self.capacity = capacity
         self._seekable = seekable
         self._allowance = max_lost_bytes
-        self._next = 0
         self._finished = False
         self._announced: int | None = None
         self._fault: OSError | None = None
@@ -69,7 +69,8 @@ class Assembler:
         """Of the file that was sent, once a header has told it."""
         self.size = 0
         self.packets_ok = 0
-        self.lost: list[range] = []
+        self.gaps: list[range] = []
+        """In bytes."""
         self.other_streams: set[int] = set()
         self.over_limit = False
         """Whether `max_lost_bytes` kept zeros, and what follows them, from being written."""
@@ -79,8 +80,13 @@ class Assembler:
         """Whether add() is at it just now; a slow reader of a pipe keeps it there."""
 
     @property
+    def lost(self) -> list[range]:
+        """The gaps, as the numbers of packets of `capacity` bytes."""
+        return [range(g.start // self.capacity, -(-g.stop // self.capacity)) for g in self.gaps]
+
+    @property
     def complete(self) -> bool:
-        return self.size == self.total_bytes and self.packets_ok > 0 and not self.lost
+        return self.size == self.total_bytes and self.packets_ok > 0 and not self.gaps
 
     @property
     def settled(self) -> bool:
@@ -89,7 +95,8 @@ class Assembler:
         return self.complete or ended or self.stalled
 
     def add(self, packet: Any) -> None:
-        offset = packet.sequence * self._capacity
+        told = getattr(packet, "offset", None)
+        offset = packet.sequence * self.capacity if told is None else told
         end = offset + len(packet.payload)
         total = packet.total_bytes or self.total_bytes or (end if packet.last else None)
         fits = total is None or (end == total if packet.last else end < total)
@@ -108,12 +115,15 @@ class Assembler:
             self.over_limit = True
             return
         self.stream, self._announced, self.total_bytes = packet.stream, packet.total_bytes, total
+        self.capacity = self.capacity or max(
+            len(packet.payload), offset // (packet.sequence or 1), 1
+        )
         self.writing = True
         try:
-            if packet.sequence >= self._next:
-                self._append(packet.sequence, packet.payload)
-            elif self._seekable:
-                self._mend(packet.sequence, packet.payload)
+            mended = self._seekable and offset < self.size and self._mend(offset, packet.payload)
+            if new := end > self.size or not self.packets_ok:
+                self._append(offset, packet.payload)
+            self.packets_ok += mended or new
         except TimeoutError:
             self.stalled = True
         except OSError as fault:
@@ -132,9 +142,9 @@ class Assembler:
             return
         self._finished = True
         if self.total_bytes is None:
-            self.lost.append(range(self._next, self._next + 1))
+            self.gaps.append(range(self.size, self.size + 1))
             return
-        self.lost.append(range(self._next, -(-self.total_bytes // self._capacity)))
+        self.gaps.append(range(self.size, self.total_bytes))
         if self.total_bytes - self.size > self._allowance:
             self.over_limit = True
         elif not self.stalled:
@@ -146,23 +156,27 @@ class Assembler:
         while self.size < end:
             self.size += self._file.write(bytes(min(PIECE, end - self.size)))
 
-    def _append(self, sequence: int, payload: bytes) -> None:
-        if sequence > self._next:
-            self.lost.append(range(self._next, sequence))
-            self._fill(sequence * self._capacity)
-        self.size += self._file.write(payload)
+    def _append(self, offset: int, payload: bytes) -> None:
+        if offset > self.size:
+            self.gaps.append(range(self.size, offset))
+            self._fill(offset)
+        self.size += self._file.write(payload[self.size - offset :])
         if not self._seekable:
             self._file.flush()
-        self._next = sequence + 1
-        self.packets_ok += 1
 
-    def _mend(self, sequence: int, payload: bytes) -> None:
-        index = bisect.bisect_right(self.lost, sequence, key=lambda gap: gap.start) - 1
-        if index < 0 or sequence not in (gap := self.lost[index]):
-            return
-        self._file.seek(sequence * self._capacity)
-        self._allowance += self._file.write(payload)
+    def _mend(self, offset: int, payload: bytes) -> bool:
+        """Returns whether it filled any part of a gap."""
+        end = min(offset + len(payload), self.size)
+        first = bisect.bisect_right(self.gaps, offset, key=lambda gap: gap.stop)
+        last = bisect.bisect_left(self.gaps, end, key=lambda gap: gap.start)
+        if first >= last:
+            return False
+        for gap in self.gaps[first:last]:
+            self._file.seek(start := max(gap.start, offset))
+            self._allowance += self._file.write(
+                payload[start - offset : min(gap.stop, end) - offset]
+            )
         self._file.seek(self.size)
-        rest = range(gap.start, sequence), range(sequence + 1, gap.stop)
-        self.lost[index : index + 1] = filter(None, rest)
-        self.packets_ok += 1
+        rest = range(self.gaps[first].start, offset), range(end, self.gaps[last - 1].stop)
+        self.gaps[first:last] = filter(None, rest)
+        return True

@@ -58,6 +58,8 @@ def file_transmitter(
         repeats,
         link=link,
         offset_hz=air.offset_hz,
+        code_rate=air.code_rate,
+        interleave_blocks=air.interleave_blocks,
         **feed,
     )
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..blocks import LinkMeter
+from ..coding import Ldpc
 from ..waveform import Waveform
 from .panel import BLUE, GREEN, ORANGE, Panel
 
@@ -29,19 +30,21 @@ class HistoryView(Panel):
 
     An interval with no errors is drawn at one error, as a triangle. The throughput counts right
     bits for each second on the clock. With `truth`, input 1 takes the link's truth, for the beam
-    loss.
+    loss. With the receiver's `code`, the error rate and the throughput are those of whole blocks.
     """
 
-    def __init__(self, waveform: Waveform, seed: int = 0, truth: bool = False):
-        self.meter = LinkMeter(waveform, seed)
-        self._bits_per_block = waveform.bits_per_block
+    def __init__(
+        self, waveform: Waveform, seed: int = 0, truth: bool = False, code: Ldpc | None = None
+    ):
+        self.meter = LinkMeter(waveform, seed, code)
+        self._coded = code is not None
         super().__init__("history_view", [[(self.meter, port)] for port in range(1 + truth)])
         self._began = time.monotonic()
         self._last = 0.0, self.meter.totals()
         self.points: deque[tuple[float, ...]] = deque(maxlen=int(SPAN_S / INTERVAL_S))
         """Each is: seconds, BER, its bound if it is zero, SNR in dB, Mb/s, and with `truth`
         the beam loss in dB."""
-        names = ["BER", "SNR (dB)", "Mb/s", "Loss (dB)"][: 3 + truth]
+        names = ["BLER" if code else "BER", "SNR (dB)", "Mb/s", "Loss (dB)"][: 3 + truth]
         ber, snr, rate, *loss = plots = [
             self.add_plot("", "Time (s)" if name == names[-1] else "", name, row=row, col=0)
             for row, name in enumerate(names)
@@ -54,8 +57,9 @@ class HistoryView(Panel):
             plot.setXLink(rate if plot is not rate else None)
         self.widget.setMinimumHeight(100 * len(plots))
         ber.setLogMode(y=True)
-        ber.setYRange(-7, 0)
-        ber.getAxis("left").setTicks([[(n, f"1e{n}") for n in (-1, -3, -5, -7)]])
+        decades = (0, -1, -2, -3) if code else (-1, -3, -5, -7)
+        ber.setYRange(decades[-1], 0)
+        ber.getAxis("left").setTicks([[(n, f"1e{n}") for n in decades]])
         self._scaled = [snr, rate, *loss]
         self._curves = (
             ber.plot(pen=BLUE, symbol="o", symbolSize=4, symbolPen=BLUE),
@@ -72,12 +76,15 @@ class HistoryView(Panel):
         self._last = now, new
         if (blocks := new.blocks - old.blocks) < 0:  # a new run
             return
-        bits, errors = blocks * self._bits_per_block, new.bit_errors - old.bit_errors
-        ber, bound = (errors / bits, math.nan) if errors else (math.nan, 1 / bits)
+        bits = blocks * self.meter.bits_per_block
+        count, errors = bits, new.bit_errors - old.bit_errors
+        if self._coded:
+            count, errors = blocks, new.block_errors - old.block_errors
+        ber, bound = (errors / count, math.nan) if errors else (math.nan, 1 / count)
         snr_db = 10 * math.log10(max((new.snr - old.snr) / blocks, 0.1))
         told = new.blocks_with_truth - old.blocks_with_truth
         loss_db = (new.beam_loss_db - old.beam_loss_db) / told if told else math.nan
-        point = now, ber, bound, snr_db, (bits - errors) / (now - then) / 1e6, loss_db
+        point = now, ber, bound, snr_db, bits * (1 - errors / count) / (now - then) / 1e6, loss_db
         self.points.append(point[: 1 + len(self._curves)])
         seconds, *columns = np.array(self.points).T
         for plot, column in zip(self._scaled, columns[2:], strict=True):

@@ -6,7 +6,7 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from ..blocks import BitSource, HrisLink, JceddReceiver, OtfsModulator
+from ..blocks import BitSource, HrisLink, JceddReceiver, LdpcEncoder, OtfsModulator
 from ..blocks.python_block import first_error
 from ..experiment import Experiment
 from ..hris import BEAMFORMERS
@@ -35,20 +35,22 @@ class LiveWindow(QtWidgets.QWidget):
         self.link = HrisLink(
             waveform, scenario, **asdict(experiment.surface), truth=True, surface=True
         )
-        modulator = OtfsModulator(waveform)
+        code = experiment.code.for_test_bits(waveform)
+        encoder = [LdpcEncoder(code)] if code else []
         receiver = JceddReceiver(
-            waveform, **asdict(experiment.receiver) | {"max_doppler_hz": reach_hz}
+            waveform, **asdict(experiment.receiver) | {"max_doppler_hz": reach_hz}, code=code
         )
-        self._stages = modulator, self.link, receiver
+        self._stages = *encoder, OtfsModulator(waveform), self.link, receiver
         self.constellation = ConstellationView(waveform)
         self.paths = PathView(waveform)
         self.surface = SurfaceView(waveform, self.link.scenario)
-        self.history = HistoryView(waveform, scenario.seed, truth=True)
+        self.history = HistoryView(waveform, scenario.seed, truth=True, code=code)
 
         # The throttle comes first, so that the buffers stay empty and a change shows at once.
-        throttle = blocks.throttle(gr.sizeof_char, frames_per_s * waveform.bits_per_frame)
-        throttle.set_max_noutput_items(waveform.bits_per_frame)
-        throttle.set_min_output_buffer(0, 2 * waveform.bits_per_frame)
+        frame_bits = self.history.meter.bits_per_block * waveform.blocks_per_frame
+        throttle = blocks.throttle(gr.sizeof_char, frames_per_s * frame_bits)
+        throttle.set_max_noutput_items(frame_bits)
+        throttle.set_min_output_buffer(0, 2 * frame_bits)
         self.graph = graph = gr.top_block("hrisotfs_gui")
         graph.connect(BitSource(scenario.seed), throttle, *self._stages, self.history)
         graph.connect(self.link, (self.constellation, 1))

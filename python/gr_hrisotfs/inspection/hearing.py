@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,6 @@ from gnuradio import gr
 from numpy.typing import NDArray
 from scipy import fft
 
-from .. import _blocks
 from ..blocks.files import FileBlock, Source
 from ..blocks.radio import connect_front_end, search_range_hz
 from ..files.metadata import AirFormat
@@ -20,6 +19,7 @@ from ..grid import dd_to_time
 from ..pulse import SAMPLES_PER_SYMBOL
 from ..receiver import Receiver
 from ..waveform import Waveform
+from .outcomes import Outcome, Outcomes
 from .survey import Series
 
 SYNC = pmt.intern("sync")
@@ -90,7 +90,7 @@ class Example(NamedTuple):
 
     rank: tuple[bool, float]
     samples: NDArray[np.complex64]
-    bits: NDArray[np.uint8]
+    modulation: str
     symbols: NDArray[np.complex64]
 
 
@@ -111,11 +111,10 @@ class Hearing:
 
     def __init__(self, settings: Settings):
         self.settings = settings
-        air, waveform = settings.air, settings.air.waveform
-        self._receiver = Receiver(
-            waveform, "ep", search_range_hz(waveform, settings.max_doppler_hz)
-        )
-        self._codec = _blocks.PacketCodec(waveform.core, air.fec, air.interleave)
+        self._doppler_hz = search_range_hz(settings.air.waveform, settings.max_doppler_hz)
+        self.outcomes = Outcomes(settings.air, self._doppler_hz)
+        self.choices: Counter[str] = Counter()
+        """With ldpc, the modulations and rates of the valid packets."""
         self.series = Series(len(Means._fields))
         self.blocks = self.packets = self.with_channel = self.longest_run = self.locks = 0
         self._frames = 0
@@ -127,22 +126,14 @@ class Hearing:
 
     def add(self, frame: Frame) -> None:
         report, waveform = frame.report, self.settings.air.waveform
-        out = self._receiver.decode(frame.blocks, symbols=True)
         first = report["position"] / SAMPLES_PER_SYMBOL
         period = waveform.core.block_period()
-        for block, samples in enumerate(frame.blocks):
-            valid = self._codec.decode(out.llr[block]) is not None
-            snr_db = float(out.snr_db[block])
-            offsets = report["carrier_offset_hz"], report["clock_offset_ppm"]
-            time_s = (first + block * period) / waveform.sample_rate
-            self.series.add(
-                (time_s, *offsets, report["snr_db"], snr_db, out.linewidth_hz[block], valid)
-            )
-            self.packets += valid
-            self.with_channel += bool(np.isfinite(snr_db))
-            if self.example is None or (valid, snr_db) > self.example.rank:
-                kept = (array.copy() for array in (samples, out.bits[block], out.symbols[block]))
-                self.example = Example((valid, snr_db), *kept)
+        offsets = report["carrier_offset_hz"], report["clock_offset_ppm"]
+        notes = [
+            ((first + block * period) / waveform.sample_rate, *offsets, report["snr_db"])
+            for block in range(len(frame.blocks))
+        ]
+        self._count(self.outcomes.add(frame.blocks, notes))
         self.blocks += len(frame.blocks)
         self._frames += 1
         if len(frame.blocks) >= self.longest_run:
@@ -150,6 +141,29 @@ class Hearing:
         if self._last_field is not None and len(self._spacings) < MOST_SPACINGS:
             self._spacings[round(first - self._last_field)] += 1
         self._last_field = first + (len(frame.blocks) - 1) * period
+
+    def finish(self) -> None:
+        """After the last frame."""
+        self._count(self.outcomes.finish())
+
+    def _count(self, outcomes: list[Outcome]) -> None:
+        for outcome in outcomes:
+            valid, snr_db = outcome.valid, outcome.snr_db
+            self.packets += valid
+            if valid and outcome.code_rate:
+                self.choices[f"{outcome.modulation} {outcome.code_rate}"] += 1
+            if (block := outcome.block) is None:
+                continue
+            self.series.add((*block.note, snr_db, outcome.linewidth_hz, valid))
+            self.with_channel += bool(np.isfinite(snr_db))
+            if self.example is None or (valid, snr_db) > self.example.rank:
+                kept = block.samples.copy(), outcome.modulation, block.symbols.copy()
+                self.example = Example((valid, snr_db), *kept)
+
+    @property
+    def has_headers(self) -> bool:
+        """Whether most blocks begin with the header of ldpc."""
+        return self.outcomes.headers > self.blocks / 2
 
     @property
     def means(self) -> Means:
@@ -177,7 +191,7 @@ class Hearing:
         whole = min(self.settings.air.waveform.blocks_per_frame - 0.5, 5)
         in_runs = self.longest_run > 1 and self.blocks > max(whole * self._frames, 5)
         decoded = self.with_channel > self.blocks / 2 and self.means.snr_db > LEAST_DETECTED_DB
-        return bool(self.packets or in_runs or decoded or self.lone_spacing())
+        return bool(self.packets or self.has_headers or in_runs or decoded or self.lone_spacing())
 
     def delay_doppler(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
         """Delays, Dopplers in hertz, and the power at each over the highest: the example against
@@ -186,7 +200,9 @@ class Hearing:
         waveform = self.settings.air.waveform
         sent = dd_to_time(waveform.pilots)
         if np.isfinite(self.example.rank[1]):
-            sent = waveform.modulate(self.example.bits)[0]
+            waveform = replace(waveform, modulation=self.example.modulation)
+            decided = Receiver(waveform, "ep", self._doppler_hz).decode(self.example.samples)
+            sent = waveform.modulate(decided.bits)[0] if len(decided.paths[0]) else sent
         reach = min(MAP_REACH, (waveform.delay_bins - waveform.max_delay - 1) // 2)
         delays = np.arange(-reach, waveform.max_delay + reach + 1)
         steps = np.arange(

@@ -20,7 +20,7 @@ from .spectrum import Candidate, Spectrum, wrapped
 from .survey import Excerpt, scan
 
 CODES = ("none", True), ("conv", True), ("conv", False)
-"""Each FEC, and whether it is interleaved."""
+"""Each FEC but ldpc, and whether it is interleaved."""
 MOST_CANDIDATES = 8
 TRIAL_CARRIER = 0.25
 """Of the symbol rate: the spectrum gives the centre no better."""
@@ -76,16 +76,24 @@ def retuned(air: AirFormat, symbol_rate: float, offset_hz: float) -> AirFormat:
 
 
 def formats_like(air: AirFormat) -> Iterator[AirFormat]:
-    for modulation in dict.fromkeys([air.waveform.modulation, *MODULATIONS]):
-        for fec, interleave in dict.fromkeys([(air.fec, air.interleave), *CODES]):
-            waveform = replace(air.waveform, modulation=modulation)
-            yield replace(air, waveform=waveform, fec=fec, interleave=interleave)
+    """The given one comes first, and then ldpc, which tells its modulation itself."""
+    others = (
+        replace(
+            air, waveform=replace(air.waveform, modulation=name), fec=fec, interleave=interleave
+        )
+        for name in dict.fromkeys([air.waveform.modulation, *MODULATIONS])
+        for fec, interleave in CODES
+    )
+    yield from dict.fromkeys(
+        [air, replace(air, fec="ldpc", interleave=air.interleave or air.fec != "ldpc"), *others]
+    )
 
 
 def heard(settings: Settings, frames: list[Frame]) -> Hearing:
     hearing = Hearing(settings)
     for frame in frames:
         hearing.add(frame)
+    hearing.finish()
     return hearing
 
 
@@ -105,11 +113,23 @@ def try_tuning(read: Reader, settings: Settings) -> Hearing:
     for air in formats_like(settings.air):
         with suppress(InputError):  # a small grid has no room for a coded packet
             trials.append(heard(replace(settings, air=air), few))
+            if (
+                trials[-1].has_headers and not trials[-1].packets
+            ):  # interleaved blocks need all others
+                trials[-1] = heard(replace(settings, air=air), [best])
             if trials[-1].packets:
                 break
     if not trials:  # the settings themselves are refused, as rx would refuse them
         return Hearing(settings)
-    chosen = min(trials, key=lambda trial: (not trial.packets, abs(trial.shortfall_db)))
+    chosen = min(
+        trials,
+        key=lambda trial: (
+            not trial.packets,
+            not trial.has_headers,
+            trial.settings.air.fec == "ldpc",
+            abs(trial.shortfall_db),
+        ),
+    )
     return heard(chosen.settings, frames)
 
 

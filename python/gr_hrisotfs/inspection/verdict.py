@@ -12,6 +12,8 @@ RUINOUS_CLIPPING = 0.05
 """A share of the parts. Of a Gaussian signal, it leaves distortion 19 dB down."""
 LEAST_SNR_DB = 5
 """For QPSK with conv."""
+LEAST_LDPC_SNR_DB = -3
+"""For BPSK at rate 1/3."""
 STRAY_ECHO = 0.05
 """Of the strongest path. Beyond the window, it leaves the detector 13 dB at most."""
 MISFIT_DB = 4
@@ -38,13 +40,15 @@ def differences(told: Settings, found: Finding, datatype: str | None = None) -> 
     }
     if not found.hearing.packets:  # they are then guesses
         del pairs["the modulation"], pairs["the FEC"]
+    elif air.fec == "ldpc":
+        del pairs["the modulation"]
     return [
         f"{name} is {now}, not {before}" for name, (now, before) in pairs.items() if now != before
     ]
 
 
 def code_name(air: AirFormat) -> str:
-    return air.fec + (" without interleaving" if air.fec != "none" and not air.interleave else "")
+    return air.fec + (" without interleaving" if air.fec == "conv" and not air.interleave else "")
 
 
 def what_else_is_there(finding: Finding) -> str:
@@ -114,8 +118,16 @@ def why_no_packet(hearing: Hearing, clipped: float) -> str:
         return clipping_note(clipped)
     if echo := stray_paths(hearing):
         return echo
+    if hearing.has_headers and (best := hearing.outcomes.advice):
+        if means.field_snr_db < LEAST_LDPC_SNR_DB:
+            return f"its SNR of {means.field_snr_db:.1f} dB is too low for any rate of ldpc"
+        return (
+            f"it is too fast for its SNR of {means.snr_db:.1f} dB; send {' '.join(best)} with ldpc"
+        )
     if means.field_snr_db < LEAST_SNR_DB:
-        needed = f"QPSK with conv needs {LEAST_SNR_DB} dB"
+        needed = (
+            f"QPSK with conv needs {LEAST_SNR_DB} dB, and BPSK 1/3 with ldpc {LEAST_LDPC_SNR_DB} dB"
+        )
         return f"its SNR of {means.field_snr_db:.1f} dB is too low; {needed}"
     if hearing.shortfall_db > MISFIT_DB or means.snr_db > AMPLE_SNR_DB[waveform.modulation]:
         return (
@@ -143,8 +155,9 @@ def cause_of(finding: Finding, clipped: float) -> str:
 def headline(hearing: Hearing) -> str:
     """For a hearing with packets."""
     air = hearing.settings.air
+    choice = ", ".join(name for name, _ in hearing.choices.most_common())
     return (
-        f"our signal is there: {air.waveform.modulation} with FEC {code_name(air)}, at "
+        f"our signal is there: {choice or air.waveform.modulation} with FEC {code_name(air)}, at "
         f"{air.waveform.sample_rate:.10g} symbols a second and an offset of "
         f"{air.offset_hz:+,.0f} Hz; {hearing.packets:,} of {hearing.blocks:,} blocks hold "
         "a valid packet"
@@ -159,6 +172,8 @@ def signal_notes(hearing: Hearing) -> list[str]:
         f"SNR {seen}{means.field_snr_db:.1f} dB in the fields; carrier "
         f"{means.carrier_offset_hz:+,.0f} Hz, clock {means.clock_offset_ppm:+.1f} ppm"
     ]
+    if hearing.packets and (best := hearing.outcomes.advice):
+        notes.append(f"the channel would carry {' '.join(best)}")
     if report["mirrored"]:
         swapped = "; the offset is as it was before that" * bool(hearing.settings.air.offset)
         notes.append(MIRRORED + swapped)

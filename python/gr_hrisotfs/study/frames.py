@@ -21,6 +21,7 @@ T = TypeVar("T")
 @dataclass(frozen=True)
 class Frame:
     bits: NDArray[np.uint8]
+    """With a code, its information."""
     blocks: NDArray[np.complex64]
     """What Receiver.decode takes."""
     truth: Received
@@ -62,16 +63,19 @@ class ArrayLink:
         self._beamformer = Beamformer(
             scenario, experiment.surface.beamformer, experiment.surface.phase_bits
         )
-        self.receiver = Receiver(waveform, **asdict(experiment.receiver))
+        self._code = experiment.code.for_test_bits(waveform)
+        self.receiver = Receiver(waveform, **asdict(experiment.receiver), code=self._code)
 
     def transmit(self, frame: int, stopwatch: Stopwatch | None = None) -> Frame:
         """Frame number `frame`, up to the receiver's input. A tracker needs them in order."""
         waveform, scenario = self._waveform, self._scenario
         timed = stopwatch or Stopwatch()
-        count = waveform.bits_per_frame
+        code = self._code
+        count = code.info_bits * waveform.blocks_per_frame if code else waveform.bits_per_frame
         bits = _core.test_bits(scenario.seed, frame * count, count)
         bits = bits.reshape(waveform.blocks_per_frame, -1)
-        sent = timed("modulator", waveform.modulate_frame, bits)
+        coded = timed("encoder", code.encode, bits) if code else bits
+        sent = timed("modulator", waveform.modulate_frame, coded)
         if self._perfect_csi:
             paths = true_paths(draw_paths(waveform, scenario, frame))
         else:

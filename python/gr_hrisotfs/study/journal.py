@@ -21,6 +21,8 @@ from .tally import Tally
 FORMAT = "hrisotfs-sweep"
 FORMAT_VERSION = 1
 TALLY_TYPES = get_type_hints(Tally)
+LATER_SUMS = list(TALLY_TYPES)[list(TALLY_TYPES).index("draws") :]
+"""Results that were stored without these still load."""
 
 Batches = dict[str, dict[int, Tally]]
 """By the point's key, then by the batch's number."""
@@ -81,7 +83,7 @@ def read_journal(path: Path) -> tuple[dict[str, Any] | None, Batches, int]:
 
 
 def tally_of(entry: dict[str, Any]) -> Tally:
-    entry = {"draws": entry["frames"], "beam_loss_db": 0, "frames_with_beam_loss": 0} | entry
+    entry = dict.fromkeys(LATER_SUMS, 0) | {"draws": entry["frames"]} | entry
     tally = Tally(**{name: as_type(name, entry[name], kind) for name, kind in TALLY_TYPES.items()})
     require_range("bits", tally.bits, max(tally.bit_errors, tally.frames, 1), 2**63)
     return tally

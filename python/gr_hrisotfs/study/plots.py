@@ -14,6 +14,8 @@ from .results import Row
 
 LABELS = {
     "ber": "BER",
+    "bler": "Block error rate",
+    "goodput": "Goodput (bit/s/Hz)",
     "gain_nmse_db": "NMSE of the channel's gains (dB)",
     "doppler_nmse_db": "NMSE of the Dopplers (dB)",
     "beam_gain_db": "Beam gain over random phases (dB)",
@@ -55,9 +57,10 @@ def tick(place: int, value: object) -> str:
 def draw_curve(
     axes: Any, rows: Sequence[Row], x: str, y: str, label: str, look: Mapping[str, Any]
 ) -> None:
-    """With 95% intervals where the rows have them. A BER with no errors is drawn as its bound."""
+    """With 95% intervals where the rows have them. A rate of no errors is drawn as its bound."""
+    is_rate = y in ("ber", "bler")
     shown = [row for row in rows if row[y] is not None]
-    seen = [row for row in shown if y != "ber" or row[y] > 0]
+    seen = [row for row in shown if not is_rate or row[y] > 0]
     across = {
         id(r): r[x] if type(r[x]) in (int, float) else tick(i, r[x]) for i, r in enumerate(shown)
     }
@@ -67,14 +70,14 @@ def draw_curve(
     if seen and f"{y}_low" in seen[0]:
         ends = np.array([[row[f"{y}_{end}"] for row in seen] for end in ("low", "high")])
         # An interval that reaches towards zero would stretch the axis over empty decades.
-        bars = abs((np.maximum(ends, values / 30) if y == "ber" else ends) - values)
+        bars = abs((np.maximum(ends, values / 30) if is_rate else ends) - values)
     if shown:
         positions = [across[id(row)] for row in seen]
         axes.errorbar(positions, values, bars, label=label, elinewidth=0.6, linewidth=1.2, **look)
-    if y == "ber":
+    if is_rate:
         axes.set_yscale("log")
         for row in (row for row in shown if row[y] == 0):
-            bound = across[id(row)], row["ber_high"]
+            bound = across[id(row)], row[f"{y}_high"]
             axes.plot(*bound, "v", color=look["color"], fillstyle="none", gid="bound")
     axes.set_xlabel(LABELS.get(x, x))
     axes.set_ylabel(LABELS.get(y, y))

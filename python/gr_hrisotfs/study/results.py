@@ -53,11 +53,11 @@ def cell(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, list | bool) else value
 
 
-def snr_at(rows: Sequence[Row], ber: float) -> float | None:
+def snr_at(rows: Sequence[Row], ber: float, metric: str = "ber") -> float | None:
     """Where a curve falls through `ber`, between its last point above and the next."""
-    above = [i for i, row in enumerate(rows) if row["ber"] > ber]
+    above = [i for i, row in enumerate(rows) if row[metric] > ber]
     if not above or above[-1] + 1 == len(rows):
         return None
     pair = rows[above[-1] + 1], rows[above[-1]]
-    levels = [np.log(row["ber"] or min(row["ber_high"], ber)) for row in pair]
+    levels = [np.log(row[metric] or min(row[f"{metric}_high"], ber)) for row in pair]
     return float(np.interp(np.log(ber), levels, [row["snr_db"] for row in pair]))

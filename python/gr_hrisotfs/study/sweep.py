@@ -22,6 +22,8 @@ MAX_POINTS = 10_000
 MOST_CURVES = 20
 METRICS = (
     "ber",
+    "bler",
+    "goodput",
     "gain_nmse_db",
     "doppler_nmse_db",
     "beam_gain_db",

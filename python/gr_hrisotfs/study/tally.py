@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..checks import InputError, as_type
+from ..coding import spectral_efficiency
 from ..experiment import Experiment
 from .frames import ArrayLink
 
@@ -43,10 +44,23 @@ class Tally:
     beam_loss_db: float = 0
     frames_with_beam_loss: int = 0
     """Results that were stored without it have none."""
+    blocks: int = 0
+    """The same holds from here on."""
+    block_errors: int = 0
+    squared_block_errors: int = 0
+    worst_block_errors: int = 0
+    efficiency: float = 0
+    """Summed over those blocks: the bit/s/Hz if none were lost."""
+    ebn0: float = 0
+    """Summed over those blocks, as a ratio."""
 
     def __add__(self, other: "Tally") -> "Tally":
         sums = Tally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
-        return replace(sums, worst_errors=max(self.worst_errors, other.worst_errors))
+        return replace(
+            sums,
+            worst_errors=max(self.worst_errors, other.worst_errors),
+            worst_block_errors=max(self.worst_block_errors, other.worst_block_errors),
+        )
 
     @property
     def channels(self) -> int:
@@ -58,20 +72,25 @@ class Tally:
             draws=1,
             squared_errors=self.bit_errors**2,
             worst_errors=self.bit_errors,
+            squared_block_errors=self.block_errors**2,
+            worst_block_errors=self.block_errors,
             squared_gain_nmse=self.gain_nmse**2 / self.frames,
         )
 
     def ber_interval(self) -> tuple[float, float]:
+        return self._interval(self.bit_errors, self.squared_errors, self.worst_errors, self.bits)
+
+    def _interval(self, errors: int, squared: int, worst: int, total: int) -> tuple[float, float]:
         """Errors come in bad draws, so the draws' scatter sets the width: the gamma interval of
-        Fay and Feuer. With no errors, the upper end is the bound 3 / bits."""
+        Fay and Feuer. With no errors, the upper end is the bound 3 / total."""
         from scipy.special import gammaincinv  # slow to load
 
-        if not (errors := self.bit_errors):
-            return 0, -math.log(2 * TAIL) / self.bits
-        variance = max(self.squared_errors - errors**2 / self.channels, errors)
-        extra = max(self.worst_errors - errors / self.channels, 1)
+        if not errors:
+            return 0, min(-math.log(2 * TAIL) / total, 1)
+        variance = max(squared - errors**2 / self.channels, errors)
+        extra = max(worst - errors / self.channels, 1)
         low, high = (
-            spread / count * gammaincinv(count**2 / spread, share) / self.bits
+            spread / count * gammaincinv(count**2 / spread, share) / total
             for count, spread, share in (
                 (errors, variance, TAIL),
                 (errors + extra, variance + extra**2, 1 - TAIL),
@@ -103,7 +122,24 @@ class Tally:
             "link_snr_db": ratio_db(self.link_snr, self.frames),
             "iterations": self.iterations / self.frames,
             "beam_loss_db": self.beam_loss_db / measured if measured else None,
+            **self._block_figures(),
         }
+
+    def _block_figures(self) -> dict[str, Any]:
+        blocks, errors = self.blocks or 1, self.block_errors
+        low, high = self._interval(
+            errors, self.squared_block_errors, self.worst_block_errors, blocks
+        )
+        figures = {
+            "blocks": blocks,
+            "block_errors": errors,
+            "bler": errors / blocks,
+            "bler_low": low,
+            "bler_high": high,
+            "goodput": self.efficiency / blocks * (1 - errors / blocks),
+            "ebn0_db": ratio_db(self.ebn0, blocks),
+        }
+        return figures if self.blocks else dict.fromkeys(figures)
 
 
 def ratio_db(top: float, bottom: float) -> float | None:
@@ -115,6 +151,7 @@ def resolve(point: Mapping[str, Any]) -> tuple[Experiment, bool]:
     settings = dict(point)
     perfect_csi = as_type("perfect_csi", settings.pop("perfect_csi", False), bool)
     experiment = Experiment.from_settings(**settings)
+    experiment.code.for_test_bits(experiment.waveform)
     if experiment.waveform.pattern == "none" and not perfect_csi:
         raise InputError("pattern none has no pilots: it needs perfect_csi")
     if perfect_csi and experiment.receiver.detector == "mp" and experiment.scenario.lead:
@@ -147,8 +184,15 @@ def measure_frame(experiment: Experiment, link: ArrayLink, number: int, perfect_
         nmse = float(np.mean([_core.channel_nmse(*pair, *span) for pair in pairs]))
         if not experiment.scenario.lead:
             doppler = np.sum([doppler_sums(*pair) for pair in pairs], axis=0)
-    errors = int(np.count_nonzero(out.bits != frame.bits))
+    wrong = np.count_nonzero(out.info_bits != frame.bits, axis=1)
+    errors, (blocks, width) = int(wrong.sum()), frame.bits.shape
     power = np.mean([_core.channel_power(paths, *span) for paths in truth.paths])
+    waveform, link_snr = (
+        experiment.waveform,
+        float(power / truth.noise_var) if truth.noise_var else 0,
+    )
+    sent_power = np.mean(abs(waveform.pilots) ** 2 + waveform.data_mask)
+    efficiency = spectral_efficiency(waveform, width)
     return Tally(
         frames=1,
         bits=frame.bits.size,
@@ -160,9 +204,13 @@ def measure_frame(experiment: Experiment, link: ArrayLink, number: int, perfect_
         doppler_error=float(doppler[0]),
         doppler_power=float(doppler[1]),
         beam_gain=float(truth.beam_gain.mean()),
-        link_snr=float(power / truth.noise_var) if truth.noise_var else 0,
+        link_snr=link_snr,
         beam_loss_db=float(truth.beam_loss_db.mean()),
         frames_with_beam_loss=1,
+        blocks=blocks,
+        block_errors=int(np.count_nonzero(wrong)),
+        efficiency=blocks * efficiency,
+        ebn0=float(blocks * link_snr * sent_power / efficiency),
     )
 
 

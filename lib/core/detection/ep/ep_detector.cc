@@ -8,15 +8,10 @@
 //     oscillators' phase if it wanders (phase_tracker.h)
 //
 // Where errors can come in bursts, a search for them takes over once they are few (burst_search.h).
-#include "detection/detector.h"
 #include "detection/ep/burst_search.h"
-#include "detection/ep/carrier_slip.h"
-#include "detection/ep/equalizer.h"
+#include "detection/ep/ep_steps.h"
 #include "detection/ep/llr_tempering.h"
-#include "detection/ep/prior.h"
 #include "detection/ep/stopping.h"
-#include "estimation/phase_tracker.h"
-#include "modem/pilot_plane.h"
 
 #include <cmath>
 
@@ -25,60 +20,13 @@ namespace hrisotfs
 namespace
 {
 
-constexpr int kIterations = 20;
-// Over the noise. A wrong channel's match with the pilots has a variance of half their energy, so
-// at 16 it reaches half that energy with a chance of Q(2.8) = 0.2%.
-constexpr float kLeastPilotEnergy = 16.0F;
-
-/// The noise level for the next iteration, from the last and the one now `seen` or known.
-/// While most symbols are in doubt, too little noise makes them too sure, and their errors then
-/// show as too much noise. Half steps keep that from swinging, which would cost 53% more iterations
-/// and 15% more errors on benchmarks/ber_curves.py.
-float next_noise(float last, float seen, float mean_share)
-{
-    constexpr float kMostInDoubt = 0.3F;
-    return last + (mean_share > kMostInDoubt ? 0.5F : 1.0F) * (seen - last);
-}
-
-class EpDetector final : public Detector
+class EpDetector final : public EpSteps
 {
 public:
     EpDetector(const Waveform& waveform, const DetectorSettings& settings)
-        : waveform_(waveform), max_iterations_(settings.max_iterations.value_or(kIterations)),
-          raw_llr_(settings.raw_llr), joint_(settings.estimator == Estimator::kJoint),
-          rows_(waveform.delay_bins()),
-          estimator_(waveform, settings.max_doppler, kMaxComponents, settings.estimator),
-          phase_(waveform), equalizer_(waveform), demapper_(waveform), prior_(waveform),
-          to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
-          pilots_(pilot_plane(waveform)), work_(make_plane(waveform)),
-          weighted_(make_plane(waveform)), gain_(rows_), scale_(rows_), precision_(rows_),
-          posterior_(rows_), bursts_(waveform, settings.max_doppler)
+        : EpSteps(waveform, settings), raw_llr_(settings.raw_llr), demapper_(waveform),
+          bursts_(waveform, settings.max_doppler)
     {
-        if (CarrierSlip::possible(waveform)) {
-            slip_.emplace(waveform);
-        }
-    }
-
-    void decode(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) override
-    {
-        estimator_.start(y, paths_of(hint), rank, estimate.channel);
-        const Plane* mended = without_slip(y, estimate.channel);
-        if (mended != nullptr) {
-            estimator_.start(*mended, paths_of(hint), rank, estimate.channel);
-        }
-        phase_.reset(hint != nullptr ? hint->phase_walk : 0);
-        iterate(mended != nullptr ? *mended : y, std::nullopt, estimate);
-    }
-
-    void detect(const Plane& y, Estimate& estimate) override
-    {
-        const float noise = estimate.channel.noise;
-        // Trusting the true noise level at once locks QAM into errors that the joint receiver,
-        // which starts unsure of it, avoids.
-        estimate.channel.noise += max_iterations_ > 1 ? kLeastPilotNoise : 0;
-        phase_.reset(0);
-        iterate(y, noise, estimate);
-        estimate.channel.noise = noise;
     }
 
     void decide(const Estimate& estimate, float* llr, std::uint8_t* bits) const override
@@ -92,41 +40,16 @@ public:
     void symbols(Sample* out) const override { demapper_.means(evidence(), out); }
 
 private:
-    Evidence evidence() const { return {&weighted_, &precision_, nullptr}; }
-
-    /// Knowing the pilots alone.
-    void begin(const Plane& y, const Channel& channel)
-    {
-        estimator_.adopt(channel.taps);
-        estimator_.subtract_pilots(y);
-        prior_.reset();
-    }
-
-    const Plane* without_slip(const Plane& y, const Channel& channel)
-    {
-        if (!slip_ || total_power(channel.taps) == 0) {
-            return nullptr;
-        }
-        begin(y, channel);
-        equalize(prior_.grid(), estimator_.pilots().variance, channel);
-        return slip_->undo(y, weighted_);
-    }
-
-    void iterate(const Plane& y, std::optional<float> known_noise, Estimate& estimate)
+    void iterate(const Plane& y, std::optional<float> known_noise, Estimate& estimate) override
     {
         Channel& channel = estimate.channel;
-        estimate.iterations = 0;
-        estimate.uncertainty = 1;
-        estimate.locked = false;
-        begin(y, channel);
         StoppingRule stopping(joint_ && !known_noise);
         float refit = 0;
         bool search = false;
-        while (!estimator_.model().delays().empty()) {
+        while (has_paths()) {
             const bool first = estimate.iterations++ == 0;
             const float loss = equalize(
-                prior_.grid(), first ? estimator_.pilots().variance : prior_.cautious_variance(),
-                channel);
+                first ? estimator_.pilots().variance : prior_.cautious_variance(), channel);
             estimate.uncertainty = demapper_.denoise(evidence(), work_, posterior_);
             const Progress now{estimate.uncertainty / squared_spacing(waveform_),
                                prior_.mean_share(evidence(), posterior_), loss, channel.noise,
@@ -153,13 +76,10 @@ private:
             if (!search && refits) {
                 refit = refit_to(y, prior_.samples(), channel);
             }
-            estimator_.subtract(phase_.samples(y), prior_.samples());
-            const float seen = known_noise
-                                   ? *known_noise
-                                   : estimator_.noise_in_error(prior_.samples(), channel.noise);
-            channel.noise = next_noise(now.noise, seen, now.share);
+            channel.noise =
+                next_noise(now.noise, subtract_prior(y, known_noise, channel), now.share);
         }
-        if (estimator_.model().delays().empty()) {
+        if (!has_paths()) {
             return;
         }
         // Decisions hold the pilots, so this is asked before.
@@ -174,48 +94,9 @@ private:
             if (phase_.walk() > 0) {
                 refit_to(y, prior_.samples(), channel);
             }
-            estimator_.subtract(phase_.samples(y), prior_.samples());
-            channel.noise = estimator_.noise_in_error(prior_.samples(), channel.noise);
+            channel.noise = subtract_prior(y, known_noise, channel);
         }
-        estimate.phase_walk = phase_.matters(channel.noise) ? phase_.walk() : 0;
-        phase_.fold_into(channel.taps);
-    }
-
-    /// Returns the power that this takes from the residual, over the noise.
-    float refit_to(const Plane& y, const SoftSamples& symbols, Channel& channel)
-    {
-        estimator_.weigh(phase_.samples(y), symbols, channel);
-        const float turned = phase_.update(y, estimator_.error(), estimator_.weights());
-        if (phase_.walk() > 0) {
-            estimator_.weigh(phase_.samples(y), symbols, channel);
-        }
-        return turned + estimator_.refine(symbols, channel);
-    }
-
-    /// Leaves x in weighted_ and precision_. Returns the share of the matched filter's precision
-    /// that interference still takes.
-    float equalize(const Plane& prior, const RowValues& variances, const Channel& channel)
-    {
-        equalizer_(estimator_.model(), variances, channel.noise, estimator_.error(), work_, gain_);
-        to_grid_(work_, weighted_);
-        const float* gain = gain_.get();
-        const float* variance = variances.get();
-        float* scale = scale_.get();
-        float* precision = precision_.get();
-        const int rows = rows_;
-        // Taps left out of the band can make a row seem surer than the matched filter is.
-        const float least = channel.noise / total_power(channel.taps);
-        float total = 0;
-#pragma omp simd reduction(+ : total)
-        for (int row = 0; row < rows; ++row) {
-            const float g = gain[row] > 1e-9F ? gain[row] : 1e-9F;
-            const float rest = 1 - g * variance[row];
-            scale[row] = 1 / (rest > g * least ? rest : g * least);
-            precision[row] = g * scale[row];
-            total += precision[row];
-        }
-        blend({{&weighted_, &scale_}, {&prior, &precision_}}, weighted_);
-        return 1 - total * least / static_cast<float>(rows);
+        fold_phase(estimate);
     }
 
     /// Searches from the decisions in bursts_, and returns the close calls.
@@ -231,7 +112,7 @@ private:
             if (joint_ && !known_noise) {
                 refit = refit_to(y, bursts_.samples(), estimate.channel);
             }
-            if (estimator_.model().delays().empty()) {
+            if (!has_paths()) {
                 estimate.locked = false;
                 return close_calls;
             }
@@ -266,42 +147,9 @@ private:
         return outcome;
     }
 
-    /// Data that is turned by a quarter cycle, or shifted by a bin, fits a wrong channel as well
-    /// as the right one. Only the pilots tell.
-    bool pilots_agree() const
-    {
-        float energy = 0;
-        float match = 0;
-        for (int row = 0; row < waveform_.pilot_columns(); ++row) {
-            for (int lane = 0; lane < pilots_.lanes(); ++lane) {
-                const Sample pilot = pilots_.get(row, lane);
-                energy += std::norm(pilot) * precision_[row];
-                match += (weighted_.get(row, lane) * std::conj(pilot)).real();
-            }
-        }
-        return energy >= kLeastPilotEnergy && match >= 0.5F * energy;
-    }
-
-    Waveform waveform_;
-    int max_iterations_;
     bool raw_llr_;
-    bool joint_;
-    int rows_;
-    ChannelEstimator estimator_;
-    PhaseTracker phase_;
-    Equalizer equalizer_;
     Demapper demapper_;
-    SymbolPrior prior_;
-    DopplerTransform to_grid_;
-    Plane pilots_;
-    Plane work_;     ///< the equaliser's correction, then the posterior mean
-    Plane weighted_; ///< x times its precision
-    RowValues gain_;
-    RowValues scale_;
-    RowValues precision_;
-    RowValues posterior_; ///< its variance
     BurstSearch bursts_;
-    std::optional<CarrierSlip> slip_;
 };
 
 } // namespace

@@ -367,12 +367,6 @@ HWY_EXPORT(solve);
 namespace
 {
 
-// Interference is not worth cancelling if it is under this share of the noise, and under the second
-// of the signal. To cancel nearly all would save 2% of the errors, for 6% more time. Without the
-// second, TDL-A has a fifth more errors at 8 dB.
-constexpr float kHarmless = 0.15F;
-constexpr float kFaint = 0.007F;
-
 /// The rows over which the inverse forgets an edge. The deeper the nulls of the channel's spectrum
 /// can lie under the noise, the longer that takes.
 int settling_rows(const BlockChannel& channel, float noise)
@@ -397,7 +391,7 @@ Equalizer::Equalizer(const Waveform& waveform)
 }
 
 /// Orders delays_ and returns how many of them R couples.
-int Equalizer::couple(const BlockChannel& channel, const RowValues& variance, float noise)
+int Equalizer::couple(const BlockChannel& channel, const RowValues& variance, float left)
 {
     const float* variances = variance.get();
     float total = 0;
@@ -409,7 +403,7 @@ int Equalizer::couple(const BlockChannel& channel, const RowValues& variance, fl
     delays_ = channel.delays();
     std::sort(delays_.begin(), delays_.end(),
               [&](int a, int b) { return channel.power(a) < channel.power(b); });
-    float room = std::min(kHarmless * noise, kFaint) * static_cast<float>(rows_) / total;
+    float room = left * static_cast<float>(rows_) / total;
     auto weakest = delays_.begin();
     for (; weakest + 1 != delays_.end() && channel.power(*weakest) < room; ++weakest) {
         room -= channel.power(*weakest);
@@ -441,11 +435,12 @@ Rows Equalizer::plain_rows(const RowValues& variance, int settling) const
 }
 
 void Equalizer::operator()(BlockChannel& channel, const RowValues& variance, float noise,
-                           Plane& error, Plane& correction, RowValues& gain)
+                           Plane& error, Plane& correction, RowValues& gain,
+                           std::optional<float> left)
 {
     const int first = channel.delays().front();
     const int last = channel.delays().back();
-    const int coupled = couple(channel, variance, noise);
+    const int coupled = couple(channel, variance, left.value_or(harmless(noise)));
     const int band = delays_[coupled - 1] - delays_[0];
     // Known columns as wide as the band cut the slots apart, and the solution is then exact.
     const int run_in = known_columns_ >= band ? 0 : kRunIn;

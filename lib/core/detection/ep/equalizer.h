@@ -18,12 +18,21 @@ namespace hrisotfs
 class Equalizer
 {
 public:
+    /// The power of interference that is not worth cancelling: under this `share` of the noise, and
+    /// under 0.7% of the signal. Uncoded, to cancel nearly all would save 2% of the errors, for 6%
+    /// more time. Without the second limit, TDL-A has a fifth more errors at 8 dB.
+    static float harmless(float noise, float share = 0.15F)
+    {
+        return std::min(share * noise, 0.007F);
+    }
+
     explicit Equalizer(const Waveform& waveform);
 
     /// Fills the halos of `channel` and `error`; `variance` needs its own. The channel must have a
-    /// path. `gain` is the mean over each row.
+    /// path. `gain` is the mean over each row. Interference up to the power `left` is not
+    /// cancelled.
     void operator()(BlockChannel& channel, const RowValues& variance, float noise, Plane& error,
-                    Plane& correction, RowValues& gain);
+                    Plane& correction, RowValues& gain, std::optional<float> left = {});
 
     struct Problem {
         const BlockChannel& channel;
@@ -41,7 +50,7 @@ public:
     };
 
 private:
-    int couple(const BlockChannel& channel, const RowValues& variance, float noise);
+    int couple(const BlockChannel& channel, const RowValues& variance, float left);
     Rows plain_rows(const RowValues& variance, int settling) const;
 
     int rows_;

@@ -11,9 +11,10 @@ from ..runner import StopRule, measure_points
 from ..workers import Workers
 from .curves import CURVE_FIGURES
 from .direct import DIRECT_FIGURES
+from .goodput import goodput
 from .tracking import TRACKING_FIGURES
 
-NAMES = ("nomp", *CURVE_FIGURES, "overhead", "papr", *TRACKING_FIGURES)
+NAMES = ("nomp", *CURVE_FIGURES, "overhead", "papr", *TRACKING_FIGURES, "goodput")
 QUICK = StopRule(errors=100, max_bits=5e5, min_frames=32)
 FULL = StopRule(errors=1000, max_bits=8e6, min_frames=96)
 
@@ -45,6 +46,8 @@ def reproduce(
         for done, name in enumerate(checked_names(names)):
             if draw := (DIRECT_FIGURES | TRACKING_FIGURES).get(name):
                 draw(out / name, quick, seed)
+            elif name == "goodput":
+                findings += goodput(out / name, quick, seed, journal, workers)
             else:
                 figure = CURVE_FIGURES[name]
                 points = [p for c in figure.curves for p in figure.points(c, quick, seed)]

@@ -1,0 +1,120 @@
+"""The LDPC code of 5G, fitted to the blocks of a waveform."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from .checks import (
+    InputError,
+    as_bits,
+    as_rows,
+    as_type,
+    coerce_fields,
+    require_choice,
+    require_instance,
+    require_range,
+    values_of,
+)
+from .waveform import Waveform
+
+FECS = ("none", "conv", "ldpc")
+CODE_RATES: tuple[str, ...] = _core.CODE_RATES
+DEFAULT_RATE = "1/2"
+
+
+def rate_name(rate: Any) -> str:
+    """One of CODE_RATES, from itself or from a number such as 0.5, "0.75" or 2 / 3."""
+    try:
+        above, slash, below = str(rate).partition("/")
+        value = float(above) / float(below if slash else 1)
+        return next(name for name in CODE_RATES if abs(Fraction(name) - value) < 0.005)
+    except (ValueError, ArithmeticError, StopIteration):
+        choices = ", ".join(CODE_RATES)
+        raise InputError(f"code_rate is {rate!r}; it must be one of {choices}") from None
+
+
+@dataclass(frozen=True)
+class Ldpc:
+    """The code of 3GPP TS 38.212, with its CRC. Each block holds one codeword or several."""
+
+    waveform: Waveform
+    rate: str = DEFAULT_RATE
+    """One of CODE_RATES."""
+    interleave_blocks: bool = False
+    """Interleave the codewords across a frame's blocks, against slow fading."""
+    header: bool = False
+    """Begin each block with its modulation and rate, as packets do."""
+
+    def __post_init__(self) -> None:
+        require_instance("waveform", self.waveform, Waveform)
+        object.__setattr__(self, "rate", rate_name(self.rate))
+        coerce_fields(self)
+        _ = self.core
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), values_of(self)
+
+    @cached_property
+    def core(self) -> Any:
+        """The same code, for the C++ classes."""
+        return _core.Ldpc(self.waveform.core, self.rate, self.interleave_blocks, self.header)
+
+    @property
+    def info_bits(self) -> int:
+        """For each block: a whole number of bytes, beside the CRCs."""
+        return self.core.info_bits()
+
+    @property
+    def codewords(self) -> int:
+        """For each block."""
+        return self.core.codewords()
+
+    def encode(self, info: ArrayLike) -> NDArray[np.uint8]:
+        """(blocks, info_bits) of 0 and 1 to (blocks, bits_per_block), for Waveform.modulate."""
+        return self.core.encode(as_bits("info", info, self.info_bits))
+
+    def decode(
+        self, llr: ArrayLike, iterations: int = 20
+    ) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+        """The decoder alone: from (blocks, bits_per_block) of log P(1) / P(0) to the information,
+        and for each block whether its checks hold."""
+        rows = as_rows("llr", llr, self.waveform.bits_per_block, kinds="iuf")
+        require_range("iterations", iterations := as_type("iterations", iterations, int), 1, 1000)
+        return self.core.decode(rows, iterations)
+
+
+def spectral_efficiency(waveform: Waveform, bits_per_block: int) -> float:
+    """In bit/s/Hz, if no block is lost. The band is the symbol rate, and the whole frame counts."""
+    return bits_per_block * waveform.blocks_per_frame / waveform.frame_length
+
+
+def core_of_code(code: Ldpc, waveform: Waveform) -> Any:
+    require_instance("code", code, Ldpc)
+    if code.waveform != waveform:
+        raise InputError("the code was made for another waveform")
+    return code.core
+
+
+@dataclass(frozen=True)
+class CodeSettings:
+    fec: str = "none"
+    code_rate: str = DEFAULT_RATE
+    """This and the next are for ldpc."""
+    interleave_blocks: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "code_rate", rate_name(self.code_rate))
+        coerce_fields(self)
+        require_choice("fec", self.fec, FECS)
+
+    def for_test_bits(self, waveform: Waveform) -> Ldpc | None:
+        if self.fec == "conv":
+            raise InputError("fec conv is for packets, as tx and rx send them; take none or ldpc")
+        return (
+            Ldpc(waveform, self.code_rate, self.interleave_blocks) if self.fec == "ldpc" else None
+        )

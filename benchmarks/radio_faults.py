@@ -81,7 +81,8 @@ def idle() -> None:
                 for seed in range(50):
                     parts = foreign(kind, 2_000_000, seed).view(np.float32)
                     np.rint(parts * 32767).astype("<i2").tofile(file)
-            for words in ["rx", "capture.ci16", "got", "--json"], ["inspect", "capture.ci16"]:
+            rx = ["rx", "capture.ci16", "got", "--json", "--fec", "ldpc"]
+            for words in rx, ["inspect", "capture.ci16"]:
                 line = [sys.executable, "-m", "gr_hrisotfs", *words, "--radio-rate", "2e6"]
                 done = subprocess.run(line, cwd=folder, capture_output=True, text=True, check=False)
                 print(f"{kind}, {words[0]}: {done.stdout.splitlines()[0][:150]}", flush=True)

@@ -26,6 +26,12 @@ def test_the_link_examples(compiled, name):
     assert float(re.search(r"beam_gain_db=([\d.]+)", out)[1]) > 32
 
 
+def test_the_coded_example(compiled):
+    out = python("coded_link.py", cwd=compiled)
+    assert "blocks=400" in out
+    assert int(re.search(r"block_errors=(\d+)", out)[1]) <= 4
+
+
 @pytest.mark.parametrize("name", ["paper_link", "each_stage"])
 def test_flowgraphs_of_the_first_release_still_run(root, tmp_path, name):
     old = root / "tests" / "data" / f"{name}.grc"

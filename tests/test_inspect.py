@@ -51,6 +51,7 @@ NOTHING = {
     + 0.5 * np.roll(plain_uncoded(), 4) * tone(len(plain_uncoded()), 7 / 8192),
     "I or Q is dead": lambda: Radio(centre=0.04)(sent(12, "none")[1]).real.astype(np.complex64),
     "is too low": lambda: plain(snr_db=2),
+    "it is too fast": lambda: Radio(snr_db=7)(sent(12, "ldpc", modulation="64qam")[1]),
     "no modulation or code gives a packet": lambda: Radio(snr_db=14)(
         sent(12, "none", modulation="16qam")[1]
     ),

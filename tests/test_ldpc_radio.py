@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pmt
 import pytest
+import yaml
 from gnuradio import blocks as stock
 from gnuradio import gr
 from hypothesis import given
@@ -23,7 +24,7 @@ from gr_hrisotfs.blocks.files import Source
 from gr_hrisotfs.files.payload import Assembler
 from gr_hrisotfs.study.impairments import Impairments, array_source, through
 from gr_hrisotfs.waveform import MODULATIONS
-from support import pdu, run, running, wait_until
+from support import pdu, python, run, running, wait_until
 
 GRID = {"delay_bins": 256, "doppler_bins": 16, "max_delay": 12, "pattern": "proposed"}
 WAVEFORM = ho.radio_waveform(**GRID, pilot_gap_db=6, blocks_per_frame=20)
@@ -293,3 +294,15 @@ def test_inspect_and_rx_find_the_code(cli, interleaved):
 def test_a_recording_of_version_4_opens(cli, root):
     assert cli(f"rx {root}/tests/data/recording_v4.sigmf-meta got")[0] == 0
     assert Path("got").read_bytes() == (root / "examples/hello.txt").read_bytes()[:100]
+
+
+def test_companion_sends_a_file_with_ldpc(root, tmp_path):
+    graph = yaml.safe_load((root / "examples/file_link.grc").read_text())
+    for block in graph["blocks"]:
+        if block["id"].endswith(("_transmitter", "_receiver", "_encoder", "_decoder")):
+            sends = block["id"].endswith(("_transmitter", "_encoder"))
+            code = {"code_rate": "2/3", "interleave_blocks": "True"} if sends else {}
+            block["parameters"] |= {"fec": "ldpc", **code}
+    (tmp_path / "file_link.grc").write_text(yaml.safe_dump(graph))
+    python("-m", "gr_hrisotfs", "grc", "./file_link.grc", "--compile", cwd=tmp_path, HOME=tmp_path)
+    assert "qpsk 2/3" in python("file_link.py", cwd=tmp_path)

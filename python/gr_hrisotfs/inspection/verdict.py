@@ -136,7 +136,7 @@ def why_no_packet(hearing: Hearing, clipped: float) -> str:
         )
     return (
         f"no modulation or code gives a packet at its SNR of {means.field_snr_db:.1f} dB; send a "
-        "lower modulation or conv, or if it is one already, check the pattern"
+        "lower modulation or ldpc, or if it is one already, check the pattern"
     )
 
 

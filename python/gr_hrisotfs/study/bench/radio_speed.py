@@ -20,6 +20,8 @@ CASES = {
     "echoes, 2 threads": (replace(CABLE, taps=ECHOES), "none", 2),
     "echoes, coded": (replace(CABLE, taps=ECHOES), "conv", 1),
     "fading at 240 km/h, coded": (replace(CABLE, fading_doppler=3.1e-4), "conv", 2),
+    "echoes, LDPC": (replace(CABLE, taps=ECHOES), "ldpc", 1),
+    "fading at 240 km/h, LDPC": (replace(CABLE, fading_doppler=3.1e-4), "ldpc", 1),
 }
 """The impairments, the FEC and the receiver's threads."""
 

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -195,6 +196,29 @@ def test_interleaving_bears_the_loss_of_whole_blocks():
     receiver, (frame,) = frames_of(1, snr_db=8, interleave_blocks=True, blocks_per_frame=40)
     frame.blocks[[3, 4, 5, 6, 19, 20, 39]] = 0
     assert lost_in([frame], [receiver.decode(frame.blocks)]) == 0
+
+
+@pytest.mark.parametrize("interleaved", [False, True])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"modulation": "64qam", "code_rate": "5/6", "snr_db": 30, "profile": "tdl-a"},
+        {"modulation": "16qam", "snr_db": 20, "pattern": "minimal", "profile": "tdl-a"},
+        {"modulation": "64qam", "snr_db": 25, "linewidth_hz": 3000},
+    ],
+    ids=["rich", "four pilots", "phase noise"],
+)
+def test_a_poor_start_from_the_pilots_does_not_end_the_loop(settings, interleaved):
+    receiver, frames = frames_of(15, **settings, interleave_blocks=interleaved)
+    once = ho.Receiver(
+        **asdict(receiver.settings) | {"feedback": False},
+        waveform=receiver.waveform,
+        code=receiver.code,
+    )
+    looped, plain = (
+        lost_in(frames, [rx.decode(f.blocks) for f in frames]) for rx in (receiver, once)
+    )
+    assert looped <= plain + 2 < 10
 
 
 def test_feedback_helps_interleaved_blocks_too():

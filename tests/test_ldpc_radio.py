@@ -161,6 +161,19 @@ def test_an_interleaved_group_is_put_together_over_a_gap(gone):
     assert receive(Radio(snr_db=12)(np.r_[sent[:start], sent[end:]]))[0] == payload.tobytes()
 
 
+@pytest.mark.parametrize("silent", [False, True])
+@pytest.mark.parametrize(("first", "kept"), [(14, [0, 2]), (5, [1, 2])])
+def test_a_gap_of_one_frame_does_not_join_two_groups(first, kept, silent):
+    payload = payload_of(60 * blocks.payload_capacity(WAVEFORM, "ldpc", "1/2", True))
+    sent, start = (
+        send(payload, interleave_blocks=True),
+        2 * WAVEFORM.core.segment_start(first) + 300,
+    )
+    gap = np.zeros(2 * WAVEFORM.frame_length if silent else 777, np.complex64)
+    heard = Radio(snr_db=15)(np.r_[sent[:start], gap, sent[start + 2 * WAVEFORM.frame_length :]])
+    assert receive(heard)[0] == payload.reshape(3, -1)[kept].tobytes()
+
+
 @pytest.mark.parametrize("interleaved", [False, True])
 def test_the_choice_changes_from_frame_to_frame(interleaved):
     payload, chosen = payload_of(12_000), [("64qam", "5/6"), ("bpsk", 1 / 3), ("16qam", "2/3")]
@@ -292,7 +305,7 @@ def test_inspect_and_rx_find_the_code(cli, interleaved):
 
 
 def test_a_recording_of_version_4_opens(cli, root):
-    assert cli(f"rx {root}/tests/data/recording_v4.sigmf-meta got")[0] == 0
+    assert cli(f"rx {root}/tests/data/recording_v4.sigmf-meta got --modulation bpsk")[0] == 0
     assert Path("got").read_bytes() == (root / "examples/hello.txt").read_bytes()[:100]
 
 

@@ -1,9 +1,9 @@
 #include <hrisotfs/adaptive_receiver.h>
 
 #include "detection/frame_decoder.h"
+#include "detection/group_gatherer.h"
 
 #include <deque>
-#include <utility>
 
 namespace hrisotfs
 {
@@ -20,11 +20,11 @@ constexpr std::size_t kMostMeasured = 32;
 class AdaptiveReceiver::State
 {
 public:
-    State(const Ldpc& usual, const ReceiverSettings& settings)
-        : waveform_(usual.waveform()), settings_(settings),
-          frames_(waveform_, checked_threads(settings), [&] {
-              return make_turbo_detector(usual, checked_settings(waveform_, settings), true);
-          })
+    State(const Ldpc& usual, const ReceiverSettings& settings, const DetectorSettings& detector)
+        : waveform_(usual.waveform()),
+          frames_(waveform_, settings.threads,
+                  [&] { return make_turbo_detector(usual, detector, true); }),
+          groups_(waveform_, settings)
     {
         frames_.decode({}); // refuses a waveform with no pilots
     }
@@ -35,15 +35,18 @@ public:
         frames_.decode({frame.blocks, frame.samples, frame.stride, nullptr, nullptr,
                         reports_.data(), frame.symbols},
                        frame.symbols != nullptr ? 1 : kMeasuredEvery);
+        const GroupGatherer::Take group = by_block(take);
+        bool after_break = true;
         for (int block = 0; block < frame.blocks; ++block) {
             const BlockReport& report = reports_[block];
             if (report.code.group) {
-                keep(report.code, frame.samples + block * frame.stride, sequence + block, take);
-            } else if (group_ && !report.ok && group_->next < group_->blocks) {
-                // Most likely one of the group, in a fade.
-                advance(group_->next + 1, take);
+                groups_.keep(report.code, frame.samples + block * frame.stride, sequence + block,
+                             after_break, group);
+                after_break = false;
+            } else if (groups_.open() && !report.ok) {
+                groups_.skip(group);
             } else {
-                finish(take);
+                groups_.finish(group);
                 if (block % kMeasuredEvery == 0 && !report.paths.empty()) {
                     measure(&report, 1);
                 }
@@ -52,31 +55,11 @@ public:
         }
     }
 
-    void finish(const Take& take)
-    {
-        if (!group_) {
-            return;
-        }
-        const Group group = *std::exchange(group_, std::nullopt);
-        if (!grouped_ || !(grouped_choice_ == group.choice)) {
-            grouped_choice_ = group.choice;
-            grouped_.emplace(Ldpc(waveform_.with_modulation(group.choice.modulation),
-                                  {group.choice.rate, true, true}),
-                             settings_);
-        }
-        group_reports_.resize(group.blocks);
-        grouped_->decode({group.blocks, samples_.data(),
-                          static_cast<std::size_t>(waveform_.block_length()), nullptr, nullptr,
-                          group_reports_.data()});
-        measure(group_reports_.data(), group.blocks);
-        for (int block = 0; block < group.blocks; ++block) {
-            take(group.sequence + block, group_reports_[block]);
-        }
-    }
+    void finish(const Take& take) { groups_.finish(by_block(take)); }
 
     void reset()
     {
-        group_.reset();
+        groups_.reset();
         capacities_.clear();
     }
 
@@ -92,44 +75,14 @@ public:
     }
 
 private:
-    struct Group {
-        CodeChoice choice;
-        int blocks;
-        std::uint64_t sequence; ///< of its first block
-        int next = 0;           ///< the place that is due
-    };
-
-    int checked_threads(const ReceiverSettings& settings) const
+    GroupGatherer::Take by_block(const Take& take)
     {
-        checked_settings(waveform_, settings);
-        return settings.threads;
-    }
-
-    void keep(const CodeReport& code, const Sample* samples, std::uint64_t sequence,
-              const Take& take)
-    {
-        const auto [place, blocks] = *code.group;
-        const CodeChoice choice{code.modulation, code.rate};
-        if (group_ &&
-            !(group_->choice == choice && group_->blocks == blocks && place > last_place_)) {
-            finish(take);
-        }
-        const std::size_t length = waveform_.block_length();
-        if (!group_) {
-            group_ = {choice, blocks, sequence - std::min<std::uint64_t>(sequence, place)};
-            samples_.assign(blocks * length, {});
-        }
-        std::copy_n(samples, length, samples_.data() + place * length);
-        last_place_ = place;
-        advance(place + 1, take);
-    }
-
-    void advance(int next, const Take& take)
-    {
-        group_->next = next;
-        if (next == group_->blocks) {
-            finish(take);
-        }
+        return [this, &take](std::uint64_t sequence, const std::vector<BlockReport>& reports) {
+            measure(reports.data(), static_cast<int>(reports.size()));
+            for (const BlockReport& report : reports) {
+                take(sequence++, report);
+            }
+        };
     }
 
     double capacity_of(const BlockReport& report) const
@@ -153,22 +106,14 @@ private:
     }
 
     Waveform waveform_;
-    ReceiverSettings settings_;
     FrameDecoder frames_;
+    GroupGatherer groups_;
     std::vector<BlockReport> reports_;
-
-    std::optional<Group> group_;
-    int last_place_ = 0;          ///< that a header has told
-    std::vector<Sample> samples_; ///< of the group; a block that has not come is silent
-    std::optional<Receiver> grouped_;
-    CodeChoice grouped_choice_;
-    std::vector<BlockReport> group_reports_;
-
     std::deque<double> capacities_;
 };
 
 AdaptiveReceiver::AdaptiveReceiver(const Ldpc& usual, const ReceiverSettings& settings)
-    : state_(std::make_unique<State>(usual, settings))
+    : state_(std::make_unique<State>(usual, settings, checked_settings(usual.waveform(), settings)))
 {
 }
 

@@ -57,26 +57,21 @@ void GroupDecoder::decode_group(FrameDecoder& detector, const FrameBuffers& fram
     for (int block = 0; block < count; ++block) {
         reports[block].code.iterations = 0;
     }
-    double least_doubt = 2;
-    for (int round = 1;; ++round) {
+    double last_doubt = 2;
+    bool all = false;
+    for (int round = 1; !all; ++round) {
         if (interleaved) {
             interleave_blocks(code_.layout(), count, true, llr, shuffled_.data());
         }
-        const bool all =
+        all =
             decode_words(detector.workers(), interleaved ? shuffled_.data() : llr, reports, count);
-        if (!feedback_) {
+        const double doubt = all || !feedback_ ? 0 : doubt_in(extrinsic_);
+        if (!feedback_ || round == kMostRounds || doubt > kProgress * last_doubt) {
             break;
         }
-        const double doubt = all ? 0 : doubt_in(extrinsic_);
-        if (!all && (round == kMostRounds || doubt > kProgress * least_doubt)) {
-            break;
-        }
-        least_doubt = doubt;
+        last_doubt = doubt;
         interleave_blocks(code_.layout(), count, false, extrinsic_.data(), shuffled_.data());
         detector.assist(first, count, shuffled_.data(), all);
-        if (all) {
-            break;
-        }
     }
     for (int block = 0; block < count; ++block) {
         reports[block].ok = passed_[block] != 0;

@@ -94,6 +94,8 @@ def air_format(arguments: argparse.Namespace, metadata: Metadata) -> AirFormat:
     require_ldpc_for(flags, stored.get("fec", flags.get("fec", "none")))
     # The signal tells these itself, so they need only be valid.
     CodeSettings(**{key: flags.pop(key) for key in CODE_KEYS[1:] if key in flags})
+    if stored.get("fec") == "ldpc":
+        flags.pop("modulation", None)
     for key, value in flags.items():
         if value is not None and stored.setdefault(key, value) != value:
             raise InputError(f"a flag sets {key} to {value}; the metadata says {stored[key]}")

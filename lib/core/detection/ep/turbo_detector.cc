@@ -29,6 +29,9 @@ constexpr int kIterations = 6;
 // One more round of patience saves 7% of the lost blocks, for a third more time.
 constexpr float kProgress = 0.99F;
 constexpr int kPatience = 3;
+// If the noise estimate rises by this, the variance so far was too low to be beaten. Without this
+// rule, 16QAM with four pilots loses one block in eight on TDL-A at 20 dB, not one in seventy.
+constexpr float kSteepRise = 1.3F;
 // For Equalizer::harmless, once a block has not passed at once. With the usual share, 16QAM 5/6
 // loses two thirds more blocks at 13.5 dB.
 constexpr float kHarmlessLater = 0.02F;
@@ -59,9 +62,6 @@ public:
 
     void report(const Estimate& estimate, CodeReport& report) const override
     {
-        if (!follows_ && !decoder_) {
-            return;
-        }
         const bool read = estimate.locked && (!follows_ || header_);
         describe(read ? code_ : usual_, read && decoder_ ? &*decoder_ : nullptr, report);
         if (read && !decoder_) {
@@ -90,13 +90,11 @@ public:
         weighted_.clear();
         std::fill_n(precision_.get(), rows_, kNextToNothing);
         demapper_.denoise(with_priors(), work_, posterior_);
-        if (given.certain) {
-            learn_channel(y, known_noise, channel);
-            subtract_prior(y, channel.noise, channel);
-        }
         for (int round = 0; round < (given.certain ? 1 : kRoundsAlone); ++round) {
-            if (!given.certain) {
-                // The decoder's symbols alone may be too vague to hold the faint paths.
+            if (given.certain) {
+                learn_channel(y, known_noise, channel);
+                subtract_prior(y, channel.noise, channel);
+            } else { // at first, the symbols may be too vague to hold the faint paths
                 learn(y, round == 0 ? channel.noise : known_noise, channel);
             }
             if (!has_paths()) {
@@ -221,11 +219,10 @@ private:
                           estimate.haste ? estimate.haste->spare : 0));
         estimate.iterations = 1;
         const bool read = !follows_ || follow_header();
-        if (!read || !decoder_) {
-            estimate.locked = known_noise || (follows_ && read) || pilots_agree();
+        if (!read || !decoder_) { // an interleaved block is decoded with its group
+            estimate.locked = read || pilots_agree();
             estimate.passed = read ? std::nullopt : std::optional(false);
-            estimate.uncertainty =
-                follows_ ? (read ? 0.0F : 1.0F) : demapper_.denoise(evidence(), work_, posterior_);
+            estimate.uncertainty = read ? 0 : 1;
             return;
         }
         decoder_->reset();
@@ -255,7 +252,9 @@ private:
             if (stalled == kPatience || estimate.iterations >= max_iterations_) {
                 break;
             }
+            const float noise = channel.noise;
             learn(y, known_noise, channel);
+            least = channel.noise > kSteepRise * noise ? 2 : least;
             if (!has_paths()) {
                 return;
             }
@@ -280,11 +279,52 @@ private:
     bool has_priors_ = false;
 };
 
+/// For interleaved blocks. The decoder cannot help until all have been detected, and it only helps
+/// from a good start, so ep first goes as far as it can alone.
+class AloneThenAssisted final : public Detector
+{
+public:
+    AloneThenAssisted(const Ldpc& code, const DetectorSettings& settings)
+        : alone_(make_ep_detector(code.waveform(), settings)), assisted_(code, settings, false)
+    {
+    }
+
+    void decode(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) override
+    {
+        (last_ = alone_.get())->decode(y, hint, rank, estimate);
+    }
+
+    void detect(const Plane& y, Estimate& estimate) override
+    {
+        (last_ = alone_.get())->detect(y, estimate);
+    }
+
+    void assist(const Plane& y, const Assistance& given, Estimate& estimate) override
+    {
+        (last_ = &assisted_)->assist(y, given, estimate);
+    }
+
+    void decide(const Estimate& estimate, float* llr, std::uint8_t* bits) const override
+    {
+        last_->decide(estimate, llr, bits);
+    }
+
+    void symbols(Sample* out) const override { last_->symbols(out); }
+
+private:
+    std::unique_ptr<Detector> alone_;
+    TurboDetector assisted_;
+    Detector* last_ = alone_.get();
+};
+
 } // namespace
 
 std::unique_ptr<Detector> make_turbo_detector(const Ldpc& code, const DetectorSettings& settings,
                                               bool follows)
 {
+    if (code.settings().interleave_blocks && !follows) {
+        return std::make_unique<AloneThenAssisted>(code, settings);
+    }
     return std::make_unique<TurboDetector>(code, settings, follows);
 }
 

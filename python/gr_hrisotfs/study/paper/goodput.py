@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,8 @@ BEAMS = {"best": "the default beam, best", "paper": "the paper's beam"}
 
 @dataclass
 class Curve:
-    """It climbs in SNR from just above the Shannon limit, until hardly any block is lost."""
+    """It climbs in SNR from just above the Shannon limit, until hardly any block is lost. Then it
+    halves the step across TARGET_BLER twice, since it is steep there."""
 
     settings: dict[str, Any]
     rows: list[Row] = field(default_factory=list)
@@ -48,7 +49,11 @@ class Curve:
         return spectral_efficiency(waveform, Ldpc(waveform, self.settings["code_rate"]).info_bits)
 
     def next_point(self, step_db: float) -> Point | None:
-        if len(self.rows) == MOST_POINTS or (self.rows and self.rows[-1]["bler"] < LAST_BLER):
+        if len(self.rows) >= MOST_POINTS or (self.rows and self.rows[-1]["bler"] < LAST_BLER):
+            for low, high in pairwise(self.rows):
+                step = high["snr_db"] - low["snr_db"]
+                if low["bler"] > TARGET_BLER >= high["bler"] and step > step_db / 4:
+                    return self.settings | {"snr_db": low["snr_db"] + step / 2}
             return None
         first_db = 10 * math.log10(2**self.efficiency - 1) + 0.75 + 0.3 * self.efficiency
         return self.settings | {"snr_db": (first_db // step_db + len(self.rows)) * step_db}
@@ -81,13 +86,14 @@ def climb(
         measure_points([point for _, point in due], rule, journal, workers, lambda _: None)
         for curve, point in due:
             curve.rows.append(all_settings(point) | (row_of(point, rule, journal.batches) or {}))
+            curve.rows.sort(key=lambda row: row["snr_db"])
 
 
 def goodput(stem: Path, quick: bool, seed: int, journal: Journal, workers: Workers) -> list[str]:
     """Returns, for each choice that is the best at some SNR, its gap to the capacity."""
     from .. import plots  # slow to load
 
-    draws, beams = (32, ["best"]) if quick else (504, list(BEAMS))
+    draws, beams = (16, ["best"]) if quick else (504, list(BEAMS))
     figure, grid = plots.new_figure(
         "Goodput with LDPC, beside the capacity", 1, len(beams), sharey=True
     )

@@ -57,7 +57,7 @@ def speed() -> None:
     llr = white_noise(code.encode(info), 2.5, random)
     soft = np.clip(128 + 12 * llr, 0, 255).astype(np.uint8).ravel()
     source, rates = blocks.vector_source_b(soft), []
-    for _ in range(9):
+    for _ in range(31):
         viterbi = fec.cc_decoder.make(4000, 7, 2, [79, 109], 0, -1, fec.CC_TRUNCATED)
         graph, copy = gr.top_block(), gr.top_block()
         seconds = []

@@ -42,6 +42,15 @@ HWY_INLINE Vector box_plus(Vector a, Vector b)
     return less_or_zero(low, hn::ShiftRight<8>((near - far) * (near + far)));
 }
 
+/// The same without f(a + b), for sizes that are not the least of their check. No more blocks are
+/// lost.
+HWY_INLINE Vector rough_box_plus(Vector a, Vector b)
+{
+    const Vector low = hn::Min(a, b);
+    const Vector near = less_or_zero(hn::Set(SoftTag(), kReach), hn::Max(a, b) - low);
+    return less_or_zero(low, hn::ShiftRight<8>(near * near));
+}
+
 /// -x where `sign` is negative.
 HWY_INLINE Vector flipped(Vector x, Vector sign)
 {
@@ -104,11 +113,11 @@ HWY_INLINE void listen(const LayeredDecoder::Plan& plan, const LayeredDecoder::A
             if constexpr (kFirst) {
                 others[v] = hn::Min(larger[1][v], hn::Set(tag, kMostFromCheck));
                 for (int i = 2; i < kEdges; ++i) {
-                    others[v] = box_plus(others[v], larger[i][v]);
+                    others[v] = rough_box_plus(others[v], larger[i][v]);
                 }
             } else { // as a tree, which is sooner done than a chain
-                others[v] = box_plus(box_plus(others[v], larger[0][v]),
-                                     box_plus(larger[1][v], larger[2][v]));
+                others[v] = rough_box_plus(rough_box_plus(others[v], larger[0][v]),
+                                           rough_box_plus(larger[1][v], larger[2][v]));
             }
             hn::Store(least[v], tag, checks.least + z);
             hn::Store(others[v], tag, checks.others + z);

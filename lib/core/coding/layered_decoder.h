@@ -5,9 +5,9 @@
 //
 //     a [+] b = min(a, b) - f(|a - b|) + f(a + b),   f(x) = log(1 + exp(-x)),
 //
-// and f is a parabola here. The least sure bit is told the exact result, and all others one common
-// value (the approximate min* of Jones et al., MILCOM 2003). The arithmetic is on integers, so
-// every SIMD target gives the same result.
+// and f is a parabola here. The least sure bit is told the result of all the others, and those get
+// one common value (the approximate min* of Jones et al., MILCOM 2003). The arithmetic is on
+// integers, so every SIMD target gives the same result.
 #pragma once
 
 #include "coding/lifted_graph.h"

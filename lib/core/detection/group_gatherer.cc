@@ -25,7 +25,7 @@ void GroupGatherer::keep(const CodeReport& code, const Sample* samples, std::uin
     blocks_ = blocks;
     samples_.resize(kept_.size() * waveform_.block_length());
     samples_.insert(samples_.end(), samples, samples + waveform_.block_length());
-    kept_.push_back({place, sequence, after_break});
+    kept_.push_back({place, sequence, after_break || (open() && place > kept_.back().place + 1)});
     next_ = place;
     skip(take);
 }

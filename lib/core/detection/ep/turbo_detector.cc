@@ -3,8 +3,7 @@
 //  1. equalise, as in ep_detector.cc
 //  2. demap to LLRs, and let the decoder go on from its last messages; stop if its checks hold
 //  3. denoise each symbol against the constellation, with the decoder's extrinsic bits as its prior
-//  4. divide the equaliser's message out, and refit the channel, the noise and the phase to the
-//  rest
+//  4. divide the equaliser's message out; refit the channel, the noise and the phase
 //
 // A block that has passed is all pilots, and the channel is fitted to it once more for the report.
 // A codeword that is interleaved with other blocks is decoded outside (group_decoder.h).

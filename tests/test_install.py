@@ -162,3 +162,8 @@ def test_two_hundred_starts_and_stops_leak_nothing():
     (threads, kilobytes), (later_threads, later_kilobytes) = sizes
     assert later_threads <= threads
     assert later_kilobytes < kilobytes + 20_000
+
+
+def test_the_version_stands_in_the_command_and_the_citation(root, tmp_path):
+    version = re.search(r"^version: (.*)", (root / "CITATION.cff").read_text(), re.M)[1]
+    assert python("-m", "gr_hrisotfs", "--version", cwd=tmp_path) == f"hrisotfs {version}\n"

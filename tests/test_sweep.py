@@ -209,3 +209,13 @@ def test_reproduce_writes_every_figure(cli, monkeypatch):
     for name, cells in ("proposed", 96), ("guarded", 288), ("minimal", 4), ("minimal-guarded", 8):
         assert np.sum(~ho.Waveform(pattern=name).data_mask) == cells
         assert f'"OTFS, {name}",6,{cells + 6},' in overhead
+
+
+def test_each_row_names_the_versions_that_made_it(root, tmp_path, caplog):
+    header, *batches = (root / "tests/data/sweep_v1.jsonl").read_text().splitlines(keepends=True)
+    (tmp_path / "results.jsonl").write_text(header + batches[0])
+    rows = Sweep({"snr_db": [6, 8]}, stop=StopRule(1, 1, 1)).run(tmp_path)
+    assert sorted(row["hrisotfs_version"] for row in rows) == ["0.1.0", ho.__version__]
+    assert f"has results of version 0.1.0, and this is {ho.__version__}" in caplog.text
+    assert "hrisotfs_version" in (tmp_path / "results.csv").read_text()
+    assert (Tally(versions="0.2.0") + Tally(versions="0.1.0 0.2.0")).versions == "0.1.0 0.2.0"

@@ -236,6 +236,7 @@ PYBIND11_MODULE(_core, m)
 {
     py::register_local_exception<std::invalid_argument>(m, "InputError", PyExc_ValueError);
     PYBIND11_NUMPY_DTYPE(Path, delay, doppler_hz, gain);
+    m.attr("VERSION") = HRISOTFS_VERSION;
     m.attr("PATH_DTYPE") = py::dtype::of<Path>();
     bind_waveform(m);
     bind_channel(m);

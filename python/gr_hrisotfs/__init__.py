@@ -33,6 +33,7 @@ from .places import example_path
 from .receiver import PATH_DTYPE, Decoded, Receiver, make_paths
 from .scenario import Ray, Scenario
 from .simd import set_simd_target, simd_target, simd_targets
+from .version import VERSION as __version__
 from .waveform import Waveform, radio_waveform
 
 __all__ = [
@@ -50,6 +51,7 @@ __all__ = [
     "Scenario",
     "Scene",
     "Waveform",
+    "__version__",
     "dd_to_time",
     "draw_paths",
     "emulate",

@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from ..checks import LOG, InputError, StuckError
+from ..version import VERSION
 from .faults import EXIT_BAD_INPUT, EXIT_INCOMPLETE, EXIT_INTERRUPTED, explain, fail, leave
 from .terminal import Warnings
 
@@ -46,6 +47,7 @@ class Parser(argparse.ArgumentParser):
 
 def make_parser() -> Parser:
     parser = Parser(prog="hrisotfs", description="OTFS through a hybrid reconfigurable surface.")
+    parser.add_argument("--version", action="version", version=f"hrisotfs {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name in COMMANDS:
         module = import_module(f".{name}", __name__)

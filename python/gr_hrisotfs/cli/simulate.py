@@ -10,6 +10,7 @@ from typing import Any
 from ..coding import spectral_efficiency
 from ..experiment import Experiment
 from ..simd import set_simd_target, simd_target, simd_targets
+from ..version import VERSION
 from .settings import FLAGS, add_settings, experiment_from
 from .terminal import progress_bar
 
@@ -89,6 +90,7 @@ def show(
         "phase_bits": experiment.surface.phase_bits,
         "perfect_csi": arguments.perfect_csi,
         "beamformer": experiment.surface.beamformer,
+        "hrisotfs_version": VERSION,
         "simd": simd_target(),
         "seconds": seconds,
         "msps": frames * waveform.frame_length / seconds / 1e6,

@@ -16,6 +16,7 @@ from ..channel.drive import Drive
 from ..channel.scene import Scene
 from ..checks import LOG, InputError, about, as_type, require_range
 from ..files.output import require_writable
+from ..version import FIRST_VERSION, VERSION
 from .tally import Tally
 
 FORMAT = "hrisotfs-sweep"
@@ -83,7 +84,9 @@ def read_journal(path: Path) -> tuple[dict[str, Any] | None, Batches, int]:
 
 
 def tally_of(entry: dict[str, Any]) -> Tally:
-    entry = dict.fromkeys(LATER_SUMS, 0) | {"draws": entry["frames"]} | entry
+    entry = (
+        dict.fromkeys(LATER_SUMS, 0) | {"draws": entry["frames"], "versions": FIRST_VERSION} | entry
+    )
     tally = Tally(**{name: as_type(name, entry[name], kind) for name, kind in TALLY_TYPES.items()})
     require_range("bits", tally.bits, max(tally.bit_errors, tally.frames, 1), 2**63)
     return tally
@@ -137,6 +140,12 @@ class Journal:
         if before != now:
             LOG.warning(
                 "%s was begun with max_doppler_hz %s, and goes on with %s", path, before, now
+            )
+        tallies = (tally for point in batches.values() for tally in point.values())
+        if others := {name for tally in tallies for name in tally.versions.split()} - {VERSION}:
+            LOG.warning(
+                "%s has results of version %s, and this is %s; each row names what made it",
+                *(path, " and ".join(sorted(others)), VERSION),
             )
         self._file.truncate(size)
         if header is None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..experiment import TABLES
 from ..files.output import write_text
+from ..version import VERSION
 from .journal import FORMAT_VERSION, Batches, key_of, plain
 from .runner import Count, Point, StopRule
 from .tally import resolve
@@ -39,6 +40,7 @@ def row_of(point: Point, rule: StopRule, batches: Batches) -> Row | None:
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     text = io.StringIO()
+    rows = [{**row, "hrisotfs_version": row.get("hrisotfs_version", VERSION)} for row in rows]
     names = list(dict.fromkeys(name for row in rows for name in row))
     writer = csv.DictWriter(text, [*names, "format_version"], lineterminator="\n")
     writer.writeheader()

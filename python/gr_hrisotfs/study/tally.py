@@ -12,6 +12,7 @@ from .. import _core
 from ..checks import InputError, as_type
 from ..coding import spectral_efficiency
 from ..experiment import Experiment
+from ..version import VERSION
 from .frames import ArrayLink
 
 MOST_BATCH_FRAMES = 8
@@ -53,11 +54,15 @@ class Tally:
     """Summed over those blocks: the bit/s/Hz if none were lost."""
     ebn0: float = 0
     """Summed over those blocks, as a ratio."""
+    versions: str = ""
+    """No sum: the releases that counted these frames, with spaces between."""
 
     def __add__(self, other: "Tally") -> "Tally":
+        versions = sorted({*self.versions.split(), *other.versions.split()})
         sums = Tally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
         return replace(
             sums,
+            versions=" ".join(versions),
             worst_errors=max(self.worst_errors, other.worst_errors),
             worst_block_errors=max(self.worst_block_errors, other.worst_block_errors),
         )
@@ -123,6 +128,7 @@ class Tally:
             "iterations": self.iterations / self.frames,
             "beam_loss_db": self.beam_loss_db / measured if measured else None,
             **self._block_figures(),
+            "hrisotfs_version": self.versions,
         }
 
     def _block_figures(self) -> dict[str, Any]:
@@ -195,6 +201,7 @@ def measure_frame(experiment: Experiment, link: ArrayLink, number: int, perfect_
     efficiency = spectral_efficiency(waveform, width)
     return Tally(
         frames=1,
+        versions=VERSION,
         bits=frame.bits.size,
         bit_errors=errors,
         frames_with_errors=int(errors > 0),

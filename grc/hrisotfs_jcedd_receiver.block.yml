@@ -16,6 +16,8 @@ parameters:
   options:
   - ep
   - mp
+  - lmmse
+  - mrc
 - id: max_doppler_hz
   label: Max Doppler (Hz)
   dtype: real
@@ -128,7 +130,7 @@ documentation: |
   Parameters
   Waveform: the id of an OTFS Waveform block.
   Detector: ep is expectation propagation. mp is the paper's message passing, some fifty times
-      slower.
+      slower. lmmse and mrc are baselines in Python. For your own, type module:function.
   Max Doppler (Hz): paths are sought within plus and minus this. It is fixed at the start, so
       with a speed slider give the Doppler of its top. Behind the OTFS Synchronizer, give
       twice the largest Doppler and one bin more.

@@ -4,12 +4,21 @@
 #include <hrisotfs/ldpc.h>
 
 #include <array>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
 
 namespace hrisotfs
 {
+
+struct BlockReport;
+
+/// Takes a block's grid, row-major as [Doppler][delay], and its paths and noise. Writes an estimate
+/// of the sent grid at unit data power, and the variance of each cell's error, which must be
+/// positive. It is called for each block in turn, on the thread that calls the Receiver.
+using DetectorFunction = std::function<void(const Sample* grid, const BlockReport& channel,
+                                            Sample* estimate, float* variance)>;
 
 struct ReceiverSettings {
     std::string detector = "ep"; ///< ep, or the paper's mp
@@ -22,6 +31,11 @@ struct ReceiverSettings {
     /// With a code, ep takes the decoder's soft bits as priors. Otherwise the decoder only runs
     /// after the detector, as it always does with mp.
     bool feedback = true;
+    /// If given, `detector` only estimates the channel, and this detects. There is no feedback
+    /// then.
+    DetectorFunction own_detector = {};
+
+    bool has_feedback() const { return feedback && detector != "mp" && !own_detector; }
 };
 
 /// What a code made of a block.

@@ -10,6 +10,8 @@
 #include <hrisotfs/simd.h>
 #include <hrisotfs/synchronizer.h>
 
+#include <pybind11/functional.h>
+
 using namespace hrisotfs;
 
 namespace
@@ -85,6 +87,8 @@ void bind_waveform(py::module_& m)
         .def(py::init<const S&>())
         .def("bits_per_symbol", &Waveform::bits_per_symbol)
         .def("bits_per_block", &Waveform::bits_per_block)
+        .def("levels", &Waveform::levels)
+        .def("scrambler", [](const Waveform& w) { return to_array(w.scrambler()); })
         .def("training", &Waveform::training)
         .def("sync_sequence", &Waveform::sync_sequence)
         .def("segment_start", &Waveform::segment_start)
@@ -206,10 +210,30 @@ py::tuple decode(Receiver& receiver, const Array<Sample>& samples,
     return py::make_tuple(bits, llr, std::move(reports), symbols);
 }
 
+/// From the grid, the paths and the noise, as flat arrays, to the estimate and its variance.
+using PythonDetector = std::function<py::tuple(Array<Sample>, Array<Path>, double)>;
+
+void set_own_detector(ReceiverSettings& settings, int cells, const PythonDetector& function)
+{
+    settings.own_detector = [cells, function](const Sample* grid, const BlockReport& channel,
+                                              Sample* estimate, float* variance) {
+        const py::gil_scoped_acquire acquire;
+        const py::tuple out =
+            function(Array<Sample>(cells, grid), to_array(channel.paths), channel.noise_var);
+        const auto symbols = out[0].cast<Array<Sample>>();
+        const auto variances = out[1].cast<Array<float>>();
+        require_size(symbols, cells);
+        require_size(variances, cells);
+        std::copy_n(symbols.data(), cells, estimate);
+        std::copy_n(variances.data(), cells, variance);
+    };
+}
+
 void bind_receiver(py::module_& m)
 {
     py::class_<ReceiverSettings>(m, "ReceiverSettings")
-        .def(py::init<std::string, double, int, std::optional<int>, bool, std::string, bool>());
+        .def(py::init<std::string, double, int, std::optional<int>, bool, std::string, bool>())
+        .def("set_own_detector", set_own_detector);
     py::class_<BlockReport>(m, "BlockReport")
         .def_readonly("ok", &BlockReport::ok)
         .def_property_readonly("paths", [](const BlockReport& r) { return to_array(r.paths); })

@@ -20,8 +20,7 @@ public:
     {
         if (code == nullptr) {
             receiver_.emplace(waveform, settings);
-        } else if (code->settings().header && !perfect_csi && settings.feedback &&
-                   settings.detector != "mp") {
+        } else if (code->settings().header && !perfect_csi && settings.has_feedback()) {
             adaptive_.emplace(*code, settings);
         } else {
             receiver_.emplace(*code, settings);

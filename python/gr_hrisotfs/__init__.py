@@ -19,7 +19,7 @@ except ImportError as fault:
 
 # The channel comes first: the scenario is made of its parts, and its other parts take a scenario.
 from .channel import Received, draw_paths, emulate  # isort: skip
-from . import hris
+from . import detectors, hris
 from .channel.drive import Drive
 from .channel.hardware import Hardware
 from .channel.scene import Scene
@@ -53,6 +53,7 @@ __all__ = [
     "Waveform",
     "__version__",
     "dd_to_time",
+    "detectors",
     "draw_paths",
     "emulate",
     "example_path",

@@ -175,6 +175,11 @@ def parse_settings(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             if key in settings:
                 raise InputError(f"{key} is given twice")
             settings[key] = value
+    if ":" in str(settings.get("detector")):
+        raise InputError(
+            "a file cannot name a detector's function, since opening it must not run code; give "
+            "--detector module:function"
+        )
     if "paths_file" in settings:
         settings["paths_file"] = str(folder / as_type("paths_file", settings["paths_file"], str))
     if "rays" in settings:

@@ -1,7 +1,7 @@
 """The JCEDD receiver on arrays: joint channel estimation and data detection."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from .checks import InputError, as_rows, coerce_fields, require_choice, require_instance
+from .checks import InputError, as_rows, coerce_fields, require_choice, require_instance, values_of
 from .coding import Ldpc, core_of_code
+from .detectors.calling import BASELINES, Function, for_core, imported
 from .waveform import Waveform
 
 DETECTORS = ("mp", "ep")
@@ -33,7 +34,7 @@ def make_paths(delay: ArrayLike, doppler_hz: ArrayLike, gain: ArrayLike) -> np.r
 class ReceiverSettings:
     """The arguments of Receiver."""
 
-    detector: str = "ep"
+    detector: str | Function = "ep"
     max_doppler_hz: float = 6300.0
     threads: int = 1
     max_iterations: int | None = None
@@ -43,12 +44,32 @@ class ReceiverSettings:
 
     def __post_init__(self) -> None:
         coerce_fields(self)
-        require_choice("detector", self.detector, DETECTORS)
+        if not callable(self.detector) and ":" not in str(self.detector):
+            object.__setattr__(self, "detector", str(self.detector).lower())
+            require_choice("detector", self.detector, [*DETECTORS, *BASELINES, "module:function"])
+        _ = self.function
         require_choice("estimator", self.estimator, ESTIMATORS)
 
     @property
+    def function(self) -> Function | None:
+        """The detector, unless it is one of DETECTORS."""
+        if callable(detector := self.detector):
+            return detector
+        return imported(detector) if ":" in str(detector) else BASELINES.get(detector)
+
+    @property
     def core(self) -> Any:
-        return _core.ReceiverSettings(*astuple(self))
+        """With a function, "ep" estimates the channel."""
+        return _core.ReceiverSettings(
+            "ep" if self.function else self.detector, *values_of(self)[1:]
+        )
+
+    def core_for(self, waveform: Waveform) -> Any:
+        """With the function too."""
+        core = self.core
+        if function := self.function:
+            core.set_own_detector(waveform.block_length, for_core(function, waveform))
+        return core
 
 
 class Decoded:
@@ -114,8 +135,9 @@ class Decoded:
 class Receiver:
     """Decodes the blocks of one frame, told neither the paths nor the noise level.
 
-    `detector` is "ep" (expectation propagation) or "mp" (the paper's message passing). Paths are
-    sought within +-`max_doppler_hz`. The result is the same for any number of `threads`.
+    `detector` is "ep" (expectation propagation) or "mp" (the paper's message passing); a
+    baseline, "lmmse" or "mrc"; or a function of a detectors.Block, also as "module:function". Paths
+    are sought within +-`max_doppler_hz`. The result is the same for any number of `threads`.
     `raw_llr` leaves the LLRs of "ep" overconfident about errors that come in groups.
     `estimator` is "joint", or a baseline that takes the channel from the pilots alone: "separate"
     (the paper's SCEDD) or "ls" (least squares).
@@ -126,7 +148,7 @@ class Receiver:
     def __init__(
         self,
         waveform: Waveform,
-        detector: str = ReceiverSettings.detector,
+        detector: str | Function = ReceiverSettings.detector,
         max_doppler_hz: float = ReceiverSettings.max_doppler_hz,
         threads: int = 1,
         max_iterations: int | None = None,
@@ -142,7 +164,7 @@ class Receiver:
         require_instance("waveform", waveform, Waveform)
         require_instance("settings", settings, ReceiverSettings)
         signal = waveform.core if code is None else core_of_code(code, waveform)
-        self._core = _core.Receiver(signal, settings.core)
+        self._core = _core.Receiver(signal, settings.core_for(waveform))
         self._waveform, self._settings, self._code = waveform, settings, code
 
     @property

@@ -103,6 +103,19 @@ class Waveform:
         """(N, M): where data goes. It fills one delay column after the other."""
         return self.core.data_mask()
 
+    @property
+    def constellation(self) -> NDArray[np.complex64]:
+        """(2^bits_per_symbol,): the symbol for each label, whose highest bit is sent first."""
+        levels = np.array(self.core.levels(), np.complex64)
+        places = np.arange(len(levels))
+        axis = levels[np.argsort(places ^ places >> 1)]
+        return axis if self.bits_per_symbol == 1 else (axis[:, None] + 1j * axis).ravel()
+
+    @property
+    def scrambler(self) -> NDArray[np.uint8]:
+        """(bits_per_block,): XORed onto each block's bits before they are mapped."""
+        return self.core.scrambler()
+
     @cached_property
     def training(self) -> NDArray[np.complex64]:
         """The Zadoff-Chu sequence of the preamble and the calibration pilots."""

@@ -2,6 +2,7 @@
 #include <hrisotfs/receiver.h>
 
 #include "detection/group_decoder.h"
+#include "detection/own_detector.h"
 
 namespace hrisotfs
 {
@@ -14,12 +15,15 @@ public:
     {
         const DetectorSettings detector = checked_settings(waveform, settings);
         const bool mp = settings.detector == "mp";
-        const bool feedback = code != nullptr && settings.feedback && !mp;
+        const bool feedback = code != nullptr && settings.has_feedback();
         frames_.emplace(waveform, settings.threads, [&] {
             return feedback ? make_turbo_detector(*code, detector, false)
                    : mp     ? make_mp_detector(waveform, detector)
                             : make_ep_detector(waveform, detector);
         });
+        if (settings.own_detector) {
+            own_.emplace(waveform, settings.own_detector);
+        }
         if (code != nullptr && (!feedback || code->settings().interleave_blocks)) {
             groups_.emplace(*code, settings.threads, feedback);
         }
@@ -30,7 +34,7 @@ public:
     void decode(FrameBuffers frame, bool perfect_csi, const KnownChannel* channels)
     {
         const std::lock_guard lock(mutex_);
-        if (groups_ && frame.llr == nullptr) {
+        if ((groups_ || own_) && frame.llr == nullptr) {
             llr_.resize(std::size_t{1} * frame.blocks * waveform_.bits_per_block());
             bits_.resize(llr_.size());
             frame.llr = llr_.data();
@@ -41,6 +45,9 @@ public:
         } else {
             frames_->decode(frame);
         }
+        if (own_) {
+            own_->detect(frame);
+        }
         if (groups_) {
             groups_->decode(*frames_, frame);
         }
@@ -50,6 +57,7 @@ private:
     Waveform waveform_;
     std::mutex mutex_;
     std::optional<FrameDecoder> frames_;
+    std::optional<OwnDetector> own_;
     std::optional<GroupDecoder> groups_;
     std::vector<float> llr_; ///< in place of the caller's
     std::vector<std::uint8_t> bits_;

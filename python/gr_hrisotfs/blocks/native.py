@@ -11,6 +11,7 @@ from ..channel import frame_channel
 from ..channel.hardware import Hardware
 from ..checks import as_type, require_instance, require_known_key, require_range
 from ..coding import Ldpc, core_of_code
+from ..detectors.calling import Function
 from ..live import LiveScenario
 from ..pulse import AMPLITUDE
 from ..receiver import ReceiverSettings
@@ -90,7 +91,7 @@ def RadioImpairments(
 
 def JceddReceiver(
     waveform: Waveform,
-    detector: str = ReceiverSettings.detector,
+    detector: str | Function = ReceiverSettings.detector,
     max_doppler_hz: float = ReceiverSettings.max_doppler_hz,
     threads: int = 1,
     max_iterations: int | None = None,
@@ -109,5 +110,7 @@ def JceddReceiver(
         detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator, feedback
     )
     return _blocks.jcedd_receiver(
-        coded_core(waveform, code), settings.core, as_type("perfect_csi", perfect_csi, bool)
+        coded_core(waveform, code),
+        settings.core_for(waveform),
+        as_type("perfect_csi", perfect_csi, bool),
     )

@@ -21,6 +21,7 @@ COMMANDS = (
     "steer",
     "reproduce",
     "sweep",
+    "export",
     "bench",
     "gui",
     "grc",

@@ -11,7 +11,7 @@ from ..checks import LOG, InputError, require_known_key
 from ..coding import CODE_RATES, FECS
 from ..experiment import TABLE_OF, Experiment
 from ..hris import BEAMFORMERS
-from ..receiver import DETECTORS, ESTIMATORS
+from ..receiver import ESTIMATORS
 from ..scenario import ACTIVATIONS, SNR_MODES
 from ..waveform import MODULATIONS, PATTERNS
 
@@ -23,7 +23,10 @@ FLAGS: dict[str, dict[str, Any]] = {
     "pattern": {"choices": PATTERNS, "help": "pilot pattern (default proposed)"},
     "pilot_gap_db": {"type": float, "metavar": "X", "help": "pilot over data power (default 6)"},
     "speed_kmh": {"type": float, "metavar": "V", "help": "default 240"},
-    "detector": {"choices": DETECTORS, "help": "default ep; mp is the paper's"},
+    "detector": {
+        "metavar": "D",
+        "help": "ep (default), the paper's mp, lmmse, mrc, or module:function",
+    },
     "beamformer": {"choices": BEAMFORMERS, "help": "default best"},
     "phase_bits": {"type": int, "metavar": "B", "help": "of the surface (default 0: any phase)"},
     "estimator": {"choices": ESTIMATORS, "help": "default joint; the others use the pilots alone"},

@@ -37,6 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object")
 
 
+def frames_for(experiment: Experiment, given: int | None) -> int:
+    if given is not None:
+        return given
+    scenario = experiment.scenario
+    return scenario.frames_in_draw(experiment.waveform) if scenario.drive else FRAMES
+
+
 def run(arguments: argparse.Namespace) -> int:
     experiment = experiment_from(arguments)
     experiment.code.for_test_bits(experiment.waveform)
@@ -46,9 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..flowgraphs import LinkFlowgraph
 
     per_frame = experiment.waveform.blocks_per_frame
-    if (frames := arguments.frames) is None:
-        scenario = experiment.scenario
-        frames = scenario.frames_in_draw(experiment.waveform) if scenario.drive else FRAMES
+    frames = frames_for(experiment, arguments.frames)
     graph = LinkFlowgraph(experiment, frames, arguments.perfect_csi)
     started = time.perf_counter()
     try:

@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def parse_values(key: str, text: str) -> list[Any]:
-    if text.count(":") == 2 and "," not in text:
+    if key != "detector" and text.count(":") == 2 and "," not in text:
         return inclusive_range(key, *map(parse_value, text.split(":")))
     listed = parse_value(f"[{text}]")
     return listed if isinstance(listed, list) else list(map(parse_value, text.split(",")))

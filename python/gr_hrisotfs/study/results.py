@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..experiment import TABLES
+from ..experiment import TABLES, Experiment
 from ..files.output import write_text
 from ..version import VERSION
 from .journal import FORMAT_VERSION, Batches, key_of, plain
@@ -21,15 +21,19 @@ Row = dict[str, Any]
 
 
 def all_settings(point: Point) -> dict[str, Any]:
+    experiment, perfect_csi = resolve(point)
+    return settings_of(experiment) | {"perfect_csi": perfect_csi}
+
+
+def settings_of(experiment: Experiment) -> dict[str, Any]:
     """With the defaults filled in. Rays and a drive appear as digests, and what they make void is
     left out."""
-    experiment, perfect_csi = resolve(point)
     tables = (getattr(experiment, name) for name in TABLES)
     settings = {f.name: getattr(table, f.name) for table in tables for f in fields(table)}
     settings["rays"] = key_of(settings["rays"]) if settings["rays"] else None
     for key in experiment.scenario.void_settings:
         del settings[key]
-    return plain(settings | {"perfect_csi": perfect_csi})
+    return plain(settings)
 
 
 def row_of(point: Point, rule: StopRule, batches: Batches) -> Row | None:

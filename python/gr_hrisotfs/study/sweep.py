@@ -187,7 +187,7 @@ def read_sweep_file(path: str | Path) -> tuple[dict[str, Any], dict[str, Any], S
             if set(values) != {"from", "to", "step"}:
                 raise InputError(f"the range of {key} must have the keys from, to and step")
             vary[key] = inclusive_range(key, values["from"], values["to"], values["step"])
-        elif key in ("paths_file", "rays") and isinstance(values, list):
+        elif key in ("paths_file", "rays", "detector") and isinstance(values, list):
             vary[key] = [parse_settings({key: value}, folder)[key] for value in values]
     mode = {"perfect_csi": document.pop("perfect_csi")} if "perfect_csi" in document else {}
     return vary, parse_settings(document, folder) | mode, StopRule(**stop)

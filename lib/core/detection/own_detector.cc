@@ -1,0 +1,40 @@
+#include "detection/own_detector.h"
+
+namespace hrisotfs
+{
+
+OwnDetector::OwnDetector(const Waveform& waveform, DetectorFunction function)
+    : function_(std::move(function)), modem_(waveform), demapper_(waveform),
+      grid_(waveform.block_length()), estimate_(grid_.size()), variance_(grid_.size()),
+      weighted_(waveform.delay_bins(), waveform.doppler_bins()),
+      precision_(waveform.delay_bins(), waveform.doppler_bins())
+{
+}
+
+void OwnDetector::detect(const FrameBuffers& frame)
+{
+    const Waveform& waveform = demapper_.waveform();
+    for (std::ptrdiff_t block = 0; block < frame.blocks; ++block) {
+        BlockReport& report = frame.reports[block];
+        if (report.paths.empty()) {
+            continue;
+        }
+        modem_.demodulate(frame.samples + block * frame.stride, grid_.data());
+        function_(grid_.data(), report, estimate_.data(), variance_.data());
+        for (int k = 0, cell = 0; k < waveform.doppler_bins(); ++k) {
+            for (int m = 0; m < waveform.delay_bins(); ++m, ++cell) {
+                weighted_.set(m, k, estimate_[cell] / variance_[cell]);
+                precision_.set(m, k, 1 / variance_[cell]);
+            }
+        }
+        const Evidence evidence{&weighted_, nullptr, &precision_};
+        const std::ptrdiff_t first = block * waveform.bits_per_block();
+        demapper_.decide(evidence, frame.llr + first, frame.bits + first);
+        if (frame.symbols != nullptr) {
+            demapper_.means(evidence, frame.symbols + block * waveform.data_cells());
+        }
+        report.ok = true;
+    }
+}
+
+} // namespace hrisotfs

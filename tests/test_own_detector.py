@@ -1,0 +1,157 @@
+"""A user's detector, the two baselines, and the data set."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+from scipy import io, sparse
+from scipy.sparse.linalg import spsolve
+from scipy.special import erfc
+
+import gr_hrisotfs as ho
+from gr_hrisotfs.flowgraphs import LinkFlowgraph
+from gr_hrisotfs.study import StopRule, Sweep
+from gr_hrisotfs.study.frames import ArrayLink
+from gr_hrisotfs.waveform import MODULATIONS
+from support import PAPER, SMALL, paper_link
+
+
+def four_lines(block):
+    matrix, heard = block.matrix, block.grid.ravel()
+    gram = matrix.conj().T @ matrix + block.noise_var * sparse.identity(heard.size)
+    return spsolve(gram.tocsc(), matrix.conj().T @ heard)
+
+
+def errors_of(detector, frames=4, known=False, **settings):
+    link, errors = ArrayLink(paper_link(**SMALL | settings, detector=detector)), 0
+    for frame in map(link.transmit, range(frames)):
+        truth = frame.truth.paths, frame.truth.noise_var
+        receiver = link.receiver
+        out = (
+            receiver.decode_perfect_csi(frame.blocks, *truth)
+            if known
+            else receiver.decode(frame.blocks)
+        )
+        errors += np.sum(out.info_bits != frame.bits)
+    return errors
+
+
+@pytest.mark.parametrize("size", ["M256_N16", "M12_N6", "M32_N32"])
+def test_the_matrices_match_public_code(vectors, size):
+    sent, channel = vectors("modulator"), vectors("channel")
+    waveform = ho.Waveform(*sent[f"X_{size}"].shape[::-1], pattern="none")
+    dopplers_hz = channel["doppler_frac"] * waveform.doppler_bin_hz
+    paths = ho.make_paths(channel["delays"], dopplers_hz, channel["gains"])
+    grid = ho.detectors.channel_matrix(waveform, paths) @ sent[f"X_{size}"].ravel()
+    assert abs(grid - channel[f"Y_frac_{size}"].ravel()).max() < 1e-5
+    samples = ho.detectors.time_matrix(waveform, paths) @ sent[f"s_{size}"]
+    assert abs(samples - channel[f"r_frac_{size}"]).max() < 1e-5
+
+
+@pytest.mark.parametrize("modulation", MODULATIONS)
+def test_the_constellation_and_the_scrambler_are_the_modulators(modulation, rng):
+    waveform = ho.Waveform(32, 8, modulation=modulation)
+    bits, order = rng.integers(0, 2, waveform.bits_per_block), waveform.bits_per_symbol
+    labels = (bits ^ waveform.scrambler).reshape(-1, order) @ 2 ** np.arange(order)[::-1]
+    grid = ho.time_to_dd(waveform.modulate(bits)[0], 8)
+    assert np.allclose(grid.T[waveform.data_mask.T], waveform.constellation[labels], atol=1e-5)
+
+
+@pytest.mark.parametrize("detector", [four_lines, "lmmse", "MRC"])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"known": True, "modulation": "16qam"},
+        {"estimator": "separate"},
+        {"fec": "ldpc", "snr_db": 9},
+    ],
+    ids=str,
+)
+def test_it_decodes_without_error_at_a_high_snr(detector, settings):
+    assert errors_of(detector, **{"snr_db": 35} | settings) == 0
+
+
+@pytest.mark.parametrize("detector", ["lmmse", "mrc"])
+def test_the_baselines_reach_the_closed_form_on_one_path(detector, rng):
+    waveform, noise_var = ho.Waveform(64, 16, modulation="qpsk", pattern="none"), 0.25
+    bits = rng.integers(0, 2, (10, waveform.bits_per_block))
+    paths = ho.make_paths(2, 9000, 1j)
+    heard = waveform.modulate(bits) @ ho.detectors.time_matrix(waveform, paths).T
+    heard += (noise_var / 2) ** 0.5 * (
+        rng.normal(size=heard.shape) + 1j * rng.normal(size=heard.shape)
+    )
+    out = ho.Receiver(waveform, detector).decode_perfect_csi(heard, [paths] * 10, noise_var)
+    assert np.mean(out.bits != bits) == pytest.approx(erfc((0.5 / noise_var) ** 0.5) / 2, rel=0.15)
+    assert np.mean(out.llr * (2 * bits - 1)) == pytest.approx(2 / noise_var, rel=0.2)
+
+
+def test_decisions_beat_lmmse_and_ep_beats_both():
+    ep, mrc, lmmse = (
+        errors_of(name, 20, True, snr_db=11, delay_bins=64) for name in ("ep", "mrc", "lmmse")
+    )
+    assert ep < mrc < lmmse
+
+
+def test_workers_a_cluster_and_the_flowgraph_count_alike(tmp_path):
+    settings = PAPER | SMALL | {"detector": "test_own_detector:four_lines"}
+    sweep = Sweep({"snr_db": [8]}, settings, StopRule(1, 1, 16))
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=1, local_directory=tmp_path, **options) as cluster:
+        rows = sweep.run(tmp_path / "dask", dask=cluster.scheduler_address)
+    assert rows == sweep.run(tmp_path / "one") == sweep.run(tmp_path / "two", workers=2)
+    reading = LinkFlowgraph(paper_link(**SMALL, detector=four_lines, snr_db=8), 16).measure()
+    assert reading.bit_errors == rows[0]["bit_errors"] > 0
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("block.grid.T", "its estimate has shape (32, 8); it must be (8, 32)"),
+        ("block.grid * float('nan')", "its estimate holds (nan"),
+        ("None", "its estimate is NoneType"),
+        ("block.grid / abs(block.grid), -1", "must not be negative"),
+        ("1 / 0", "raised ZeroDivisionError"),
+    ],
+)
+def test_a_fault_gives_one_error_that_names_the_function(cli, body, cause):
+    module = f"faulty_{len(body)}"
+    Path(f"{module}.py").write_text(f"def mine(block):\n    return {body}\n")
+    flags = f"--detector {module}:mine --set delay_bins=32 --set doppler_bins=8"
+    for command in "simulate", "sweep --vary snr_db=9 --workers 1 --out out":
+        status, _, error = cli(f"{command} {flags}")
+        assert status != 0
+        assert re.search(f"detector mine.*{re.escape(cause)}", error), error
+        assert "Traceback" not in error
+
+
+def test_a_file_cannot_name_a_function(refusal):
+    Path("planted.py").write_text("open('ran', 'w').close()")
+    Path("fixed.toml").write_text('detector = "planted:f"')
+    Path("varied.toml").write_text('[vary]\ndetector = ["ep", "planted:f"]')
+    for line in "simulate --scenario fixed.toml", "sweep varied.toml --out out":
+        assert "must not run code" in refusal(line)
+    assert not Path("ran").exists()
+    assert "absent:f cannot be loaded" in refusal("simulate --detector absent:f")
+    assert "mp, ep, lmmse, mrc" in refusal("simulate --detector zf")
+
+
+@pytest.mark.parametrize("kind", ["npz", "mat"])
+def test_a_data_set_holds_what_was_sent_and_heard(cli, refusal, monkeypatch, kind):
+    monkeypatch.setattr("gr_hrisotfs.study.dataset.PIECE_BYTES", 200_000)
+    line = f"export set.{kind} --frames 5 --snr-db 20 --set delay_bins=64 --set blocks_per_frame=4"
+    names = cli(line)[1].split()
+    assert names == [f"set-0000{n}.{kind}" for n in range(3)]
+    piece = np.load(names[1]) if kind == "npz" else io.loadmat(names[1], squeeze_me=True)
+    assert piece["frame"].tolist() == [2] * 4 + [3] * 4
+    assert json.loads(str(piece["settings"]))["snr_db"] == 20
+    waveform = ho.Waveform(64)
+    assert np.allclose(ho.dd_to_time(piece["sent"]), waveform.modulate(piece["bits"]), atol=1e-5)
+    paths = ho.make_paths(*(piece[name][5] for name in ("delay", "doppler_hz", "gain")))
+    clean = ho.detectors.channel_matrix(waveform, paths) @ piece["sent"][5].ravel()
+    noise = np.mean(abs(piece["received"][5].ravel() - clean) ** 2)
+    assert noise == pytest.approx(piece["noise_var"][5], rel=0.15)
+    assert "is there already" in refusal(line)

@@ -19,7 +19,7 @@ except ImportError as fault:
 
 # The channel comes first: the scenario is made of its parts, and its other parts take a scenario.
 from .channel import Received, draw_paths, emulate  # isort: skip
-from . import detectors, hris
+from . import detectors, hris, ofdm
 from .channel.drive import Drive
 from .channel.hardware import Hardware
 from .channel.scene import Scene
@@ -59,6 +59,7 @@ __all__ = [
     "example_path",
     "hris",
     "make_paths",
+    "ofdm",
     "radio_waveform",
     "read_drive",
     "read_rays",

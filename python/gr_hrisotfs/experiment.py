@@ -10,7 +10,15 @@ from typing import Any
 
 from .channel.drive import Drive
 from .channel.scene import Scene
-from .checks import InputError, about, as_type, coerce_fields, require_known_key, require_range
+from .checks import (
+    InputError,
+    about,
+    as_type,
+    coerce_fields,
+    require_choice,
+    require_known_key,
+    require_range,
+)
 from .coding import CodeSettings
 from .files.rays import MOST_DELAY, fixed_rays, read_drive, within_window
 from .files.text import read_toml
@@ -22,6 +30,7 @@ from .scenario import Ray, Scenario
 from .waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform
 
 FORMAT_VERSION = 1
+SCHEMES = "otfs", "ofdm"
 RAY_KEYS = ("delay", "doppler_hz", "gain_db", "phase_deg", "u", "v")
 
 
@@ -40,12 +49,23 @@ class SurfaceSettings:
             object.__setattr__(self, "beamformer", self.beamformer.lower())
 
 
+@dataclass(frozen=True)
+class LinkSettings:
+    scheme: str = "otfs"
+    """Or the baseline "ofdm", which runs on arrays."""
+
+    def __post_init__(self) -> None:
+        coerce_fields(self)
+        require_choice("scheme", self.scheme, SCHEMES)
+
+
 TABLES = {
     "scenario": Scenario,
     "waveform": Waveform,
     "surface": SurfaceSettings,
     "receiver": ReceiverSettings,
     "code": CodeSettings,
+    "link": LinkSettings,
 }
 TABLE_OF = {entry.name: table for table, kind in TABLES.items() for entry in fields(kind)}
 """No two tables share a key, so a setting's name is enough to place it."""
@@ -60,9 +80,14 @@ class Experiment:
     surface: SurfaceSettings = field(default_factory=SurfaceSettings)
     receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
     code: CodeSettings = field(default_factory=CodeSettings)
+    link: LinkSettings = field(default_factory=LinkSettings)
 
     def __post_init__(self) -> None:
         self.scenario.check(self.waveform)
+
+    def require_otfs(self) -> None:
+        if self.link.scheme != "otfs":
+            raise InputError("scheme ofdm runs on arrays alone: in simulate and in sweeps")
 
     @classmethod
     def from_settings(cls, **settings: Any) -> "Experiment":
@@ -91,6 +116,7 @@ class Experiment:
                 **{"max_doppler_hz": scenario.doppler_search_hz(grid), **tables["receiver"]}
             ),
             CodeSettings(**tables["code"]),
+            LinkSettings(**tables["link"]),
         )
 
     @classmethod

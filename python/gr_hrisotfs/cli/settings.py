@@ -8,8 +8,8 @@ from typing import Any
 
 from ..channel.profiles import PROFILES
 from ..checks import LOG, InputError, require_known_key
-from ..coding import CODE_RATES, FECS
-from ..experiment import TABLE_OF, Experiment
+from ..coding import CODE_RATES, FECS, CodeSettings
+from ..experiment import SCHEMES, TABLE_OF, Experiment
 from ..hris import BEAMFORMERS
 from ..receiver import ESTIMATORS
 from ..scenario import ACTIVATIONS, SNR_MODES
@@ -36,6 +36,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "frames_per_draw": {"type": int, "metavar": "N", "help": "for which paths last (default 1)"},
     "activation": {"choices": ACTIVATIONS, "help": "the elements that listen (default paper)"},
     "threads": {"type": int, "metavar": "N", "help": "of the receiver (default 1)"},
+    "scheme": {"choices": SCHEMES, "help": "default otfs; ofdm is a baseline"},
     "fec": {"choices": FECS, "help": "default none; conv, of rate 1/2, is only for packets"},
     "code_rate": {"metavar": "R", "help": f"of ldpc: {', '.join(CODE_RATES)} (default 1/2)"},
     "interleave_blocks": {
@@ -123,6 +124,8 @@ def experiment_from(arguments: argparse.Namespace, **fixed: Any) -> Experiment:
     else:
         experiment = Experiment.load(arguments.scenario, **flags)
     require_ldpc_for(flags, experiment.code.fec)
+    if experiment.code.fec != "ldpc" and experiment.code != CodeSettings(experiment.code.fec):
+        LOG.warning("code_rate and interleave_blocks have no effect, since fec is not ldpc")
     for key in experiment.scenario.void_settings:
         if key in flags:
             LOG.warning("%s has no effect, since the paths are given", key)

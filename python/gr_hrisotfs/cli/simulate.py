@@ -7,9 +7,12 @@ import time
 from dataclasses import asdict
 from typing import Any
 
+from ..checks import require_range
 from ..coding import spectral_efficiency
 from ..experiment import Experiment
 from ..simd import set_simd_target, simd_target, simd_targets
+from ..study.frames import ArrayLink
+from ..study.tally import Tally, measure_frame
 from ..version import VERSION
 from .settings import FLAGS, add_settings, experiment_from
 from .terminal import progress_bar
@@ -26,6 +29,12 @@ SUMMARY = """\
   beam gain    {beam_gain_db:.1f} dB over random phases ({beamformer})
   beam loss    {beam_loss_db:.2f} dB under the best beam ({activation} activation)
   speed        {msps:.1f} MS/s ({seconds:.2f} s, {simd})"""
+OFDM_SUMMARY = """\
+{modulation} on OFDM, SNR {snr_db:g} dB, seed {seed}
+  a block      {symbols} symbols of {carriers} carriers, with {pilots} pilots
+  BER          {ber:.2e}  ({bit_errors:,} errors in {bits:,} bits)
+  BLER         {bler:.2e}  ({block_errors:,} of {blocks:,} blocks with an error)
+  goodput      {goodput:.3f} bit/s/Hz"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,16 +53,43 @@ def frames_for(experiment: Experiment, given: int | None) -> int:
     return scenario.frames_in_draw(experiment.waveform) if scenario.drive else FRAMES
 
 
+def run_ofdm(arguments: argparse.Namespace, experiment: Experiment, frames: int) -> int:
+    """On arrays, so its figures are those of a sweep's point."""
+    require_range("frames", frames, 1, 10**9)
+    link, tally = ArrayLink(experiment), Tally()
+    ofdm, scenario = link.receiver.ofdm, experiment.scenario
+    try:
+        with progress_bar(frames, "frame") as progress:
+            for number in range(frames):
+                tally += measure_frame(
+                    experiment, link, number, arguments.perfect_csi
+                ).as_one_draw()
+                progress(number + 1)
+    finally:  # what was counted before Ctrl-C is shown too
+        if tally.frames:
+            layout = {
+                "symbols": ofdm.symbols,
+                "carriers": ofdm.carriers,
+                "pilots": int(ofdm.is_pilot.sum()),
+            }
+            about = {"scheme": "ofdm", "snr_db": scenario.snr_db, "seed": scenario.seed}
+            result = tally.figures() | layout | about | {"modulation": ofdm.waveform.modulation}
+            print(json.dumps(result) if arguments.json else OFDM_SUMMARY.format(**result))
+    return 0
+
+
 def run(arguments: argparse.Namespace) -> int:
     experiment = experiment_from(arguments)
     experiment.code.for_test_bits(experiment.waveform)
     if arguments.simd:
         set_simd_target(arguments.simd)
+    frames = frames_for(experiment, arguments.frames)
+    if experiment.link.scheme == "ofdm":
+        return run_ofdm(arguments, experiment, frames)
     # GNU Radio is loaded only now, so that help and refusals come at once.
     from ..flowgraphs import LinkFlowgraph
 
     per_frame = experiment.waveform.blocks_per_frame
-    frames = frames_for(experiment, arguments.frames)
     graph = LinkFlowgraph(experiment, frames, arguments.perfect_csi)
     started = time.perf_counter()
     try:
@@ -86,6 +122,7 @@ def show(
         "code_rate": code and code.code_rate,
         "interleave_blocks": code and code.interleave_blocks,
         "ebn0_db": snr_db - 10 * math.log10(efficiency),
+        "scheme": "otfs",
         "pattern": waveform.pattern,
         "pilot_gap_db": waveform.pilot_gap_db,
         "detector": experiment.receiver.detector,

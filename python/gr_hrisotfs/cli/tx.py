@@ -198,6 +198,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError(f"{key} is no setting of the waveform; it needs --scenario")
     fixed = symbol_rate_setting(arguments, device is not None) | ({} if linked else NO_LINK)
     experiment = experiment_from(arguments, sync=True, **fixed)
+    experiment.require_otfs()
     air = AirFormat(
         experiment.waveform, interleave=arguments.interleave is None, **asdict(experiment.code)
     )

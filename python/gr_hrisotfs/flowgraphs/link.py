@@ -24,6 +24,7 @@ class LinkFlowgraph(gr.top_block):
 
     def __init__(self, experiment: Experiment, frames: int, perfect_csi: bool = False):
         super().__init__("hrisotfs_link")
+        experiment.require_otfs()
         require_range("frames", frames := as_type("frames", frames, int), 1, 10**9)
         waveform, scenario = experiment.waveform, experiment.scenario
         code = experiment.code.for_test_bits(waveform)

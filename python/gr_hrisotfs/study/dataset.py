@@ -64,6 +64,7 @@ def export(
     require_range("frames", frames := as_type("frames", frames, int), 1, 10**9)
     if path.suffix.lower() not in KINDS:
         raise InputError(f"{path}: the name must end in {' or '.join(KINDS)}")
+    experiment.require_otfs()
     require_writable(path)
     ours = re.compile(re.escape(path.stem) + r"-\d{5,}" + re.escape(path.suffix))
     if earlier := sorted(other for other in path.parent.iterdir() if ours.fullmatch(other.name)):

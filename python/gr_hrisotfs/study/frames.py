@@ -13,7 +13,9 @@ from .. import _core
 from ..channel import FramePaths, Received, draw_paths, emulate
 from ..experiment import Experiment
 from ..hris import SURFACE_PATH_DTYPE, Beamformer, Sensor, Tracker
+from ..ofdm import Ofdm, OfdmReceiver
 from ..receiver import Receiver
+from ..waveform import Waveform
 
 T = TypeVar("T")
 
@@ -63,19 +65,28 @@ class ArrayLink:
         self._beamformer = Beamformer(
             scenario, experiment.surface.beamformer, experiment.surface.phase_bits
         )
-        self._code = experiment.code.for_test_bits(waveform)
-        self.receiver = Receiver(waveform, **asdict(experiment.receiver), code=self._code)
+        self.receiver: Any
+        """A Receiver, or an OfdmReceiver."""
+        self._modem: Ofdm | Waveform = waveform
+        if experiment.link.scheme == "ofdm":
+            self._modem = Ofdm(waveform, experiment.receiver.max_doppler_hz)
+            self._payload = self._modem.payload
+            self._code = experiment.code.for_test_bits(self._payload)
+            self.receiver = OfdmReceiver(self._modem, self._code)
+        else:
+            self._payload, self._code = waveform, experiment.code.for_test_bits(waveform)
+            self.receiver = Receiver(waveform, **asdict(experiment.receiver), code=self._code)
 
     def transmit(self, frame: int, stopwatch: Stopwatch | None = None) -> Frame:
         """Frame number `frame`, up to the receiver's input. A tracker needs them in order."""
         waveform, scenario = self._waveform, self._scenario
         timed = stopwatch or Stopwatch()
         code = self._code
-        count = code.info_bits * waveform.blocks_per_frame if code else waveform.bits_per_frame
+        count = code.info_bits * waveform.blocks_per_frame if code else self._payload.bits_per_frame
         bits = _core.test_bits(scenario.seed, frame * count, count)
         bits = bits.reshape(waveform.blocks_per_frame, -1)
         coded = timed("encoder", code.encode, bits) if code else bits
-        sent = timed("modulator", waveform.modulate_frame, coded)
+        sent = timed("modulator", self._modem.modulate_frame, coded)
         if self._perfect_csi:
             paths = true_paths(draw_paths(waveform, scenario, frame))
         else:
@@ -83,4 +94,4 @@ class ArrayLink:
             paths = timed("preamble estimator", self._estimator, heard, frame)
         phases = timed("beamformer", self._beamformer, paths, frame)
         truth = timed("channel emulator", emulate, waveform, scenario, sent, phases, frame)
-        return Frame(bits, waveform.split_frame(truth.samples), truth)
+        return Frame(bits, self._modem.split_frame(truth.samples), truth)

@@ -186,6 +186,8 @@ def measure_frame(experiment: Experiment, link: ArrayLink, number: int, perfect_
         out = link.receiver.decode_perfect_csi(frame.blocks, truth.paths, truth.noise_var)
     else:
         out = link.receiver.decode(frame.blocks)
+    otfs = experiment.link.scheme == "otfs"
+    if otfs and not perfect_csi:
         pairs = list(zip(out.paths, truth.paths, strict=True))
         nmse = float(np.mean([_core.channel_nmse(*pair, *span) for pair in pairs]))
         if not experiment.scenario.lead:
@@ -206,7 +208,7 @@ def measure_frame(experiment: Experiment, link: ArrayLink, number: int, perfect_
         bit_errors=errors,
         frames_with_errors=int(errors > 0),
         blocks_failed=int(np.sum(~out.ok)),
-        iterations=float(out.iterations.mean()),
+        iterations=float(out.iterations.mean()) if otfs else 1,
         gain_nmse=nmse,
         doppler_error=float(doppler[0]),
         doppler_power=float(doppler[1]),

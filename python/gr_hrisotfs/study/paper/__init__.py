@@ -9,12 +9,14 @@ from ..journal import Journal
 from ..results import all_settings
 from ..runner import StopRule, measure_points
 from ..workers import Workers
+from .comparisons import detectors, ofdm
 from .curves import CURVE_FIGURES
 from .direct import DIRECT_FIGURES
 from .goodput import goodput
 from .tracking import TRACKING_FIGURES
 
-NAMES = ("nomp", *CURVE_FIGURES, "overhead", "papr", *TRACKING_FIGURES, "goodput")
+OWN_RULE_FIGURES = {"goodput": goodput, "detectors": detectors, "ofdm": ofdm}
+NAMES = ("nomp", *CURVE_FIGURES, "overhead", "papr", *TRACKING_FIGURES, *OWN_RULE_FIGURES)
 QUICK = StopRule(errors=100, max_bits=5e5, min_frames=32)
 FULL = StopRule(errors=1000, max_bits=8e6, min_frames=96)
 
@@ -46,8 +48,8 @@ def reproduce(
         for done, name in enumerate(checked_names(names)):
             if draw := (DIRECT_FIGURES | TRACKING_FIGURES).get(name):
                 draw(out / name, quick, seed)
-            elif name == "goodput":
-                findings += goodput(out / name, quick, seed, journal, workers)
+            elif name in OWN_RULE_FIGURES:
+                findings += OWN_RULE_FIGURES[name](out / name, quick, seed, journal, workers)
             else:
                 figure = CURVE_FIGURES[name]
                 points = [p for c in figure.curves for p in figure.points(c, quick, seed)]

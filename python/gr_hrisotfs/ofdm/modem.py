@@ -1,0 +1,129 @@
+"""The OFDM symbols that fill the samples of one OTFS block and its CP, and their pilots."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..checks import InputError, as_bits, require_range
+from ..waveform import Waveform
+
+DESIGN_SNR_DB = {"bpsk": 8, "qpsk": 11, "16qam": 18, "64qam": 24}
+"""Where each modulation is used without a code, and so minds interference most."""
+PILOT_GAP_DB = 3
+"""With it, the estimate costs 0.4 dB against perfect CSI in benchmarks/ofdm.py."""
+
+
+def leakage(cycles: Any) -> Any:
+    """The share of a path's power that leaves its carrier, if it turns so far in a symbol."""
+    return 1 - np.sinc(cycles) ** 2
+
+
+def pilot_mask(
+    waveform: Waveform, symbols: int, carriers: int, doppler_bins: float
+) -> NDArray[Any]:
+    """Pilots sample the delays twice over, and the Dopplers too. Every other row is staggered."""
+    in_time = min(math.ceil(4 * doppler_bins) + 3, symbols)
+    in_frequency = min(2 * (waveform.max_delay + 1), carriers // 2)
+    mask = np.zeros((symbols, carriers), bool)
+    for turn, symbol in enumerate(np.linspace(0, symbols - 1, in_time).round().astype(int)):
+        mask[
+            symbol, ((np.arange(in_frequency) + turn % 2 / 2) * carriers / in_frequency).astype(int)
+        ] = 1
+    return mask
+
+
+def best_symbols(waveform: Waveform, cp: int, doppler_bins: float) -> int:
+    """More symbols have more prefixes, and less interference between their carriers. This takes the
+    number with the most capacity, for Jakes' spectrum at the DESIGN_SNR_DB."""
+    span, noise = waveform.block_length + cp, 10 ** (-DESIGN_SNR_DB[waveform.modulation] / 10)
+
+    def capacity(symbols: int) -> float:
+        carriers = span // symbols - cp
+        cells = np.sum(~pilot_mask(waveform, symbols, carriers, doppler_bins))
+        lost = leakage(doppler_bins * carriers / waveform.block_length / math.sqrt(2))
+        return float(cells * np.log2(1 + (1 - lost) / (noise + lost)))
+
+    fewest, most = math.ceil(2 * doppler_bins) + 2, span // (2 * (waveform.max_delay + 1) + cp)
+    if most < fewest:
+        raise InputError("the block is too short for OFDM at this Doppler and max_delay")
+    return max(range(fewest, min(most, 1024) + 1), key=capacity)
+
+
+class Ofdm:
+    """It has the bandwidth, frame, modulation, prefix and mean power of `waveform`. Its spacing and
+    its pilots are chosen for `max_doppler_hz`."""
+
+    def __init__(self, waveform: Waveform, max_doppler_hz: float):
+        require_range("max_doppler_hz", max_doppler_hz, 0, waveform.doppler_limit_hz)
+        self.waveform, self.max_doppler_hz = waveform, max_doppler_hz
+        self.cp = waveform.max_delay if waveform.cp_length is None else waveform.cp_length
+        self.span = waveform.block_length + self.cp
+        """The samples in a block, with all prefixes. Any that no symbol fills are zero."""
+        bins = max_doppler_hz / waveform.doppler_bin_hz
+        self.symbols = best_symbols(waveform, self.cp, bins)
+        self.carriers = self.span // self.symbols - self.cp
+        self.is_pilot = pilot_mask(waveform, self.symbols, self.carriers, bins)
+        """(symbols, carriers)"""
+        free = np.flatnonzero(~self.is_pilot)
+        lanes = max(math.ceil(len(free) / 8192), 2)
+        self.payload = Waveform(
+            len(free) // lanes,
+            lanes,
+            max_delay=0,
+            modulation=waveform.modulation,
+            pattern="none",
+            blocks_per_frame=waveform.blocks_per_frame,
+        )
+        """A waveform with as many data cells as a block has here. Make a code for this one."""
+        random = np.random.default_rng(0)
+        self.data_cells = random.permutation(free)[: self.payload.block_length]
+        """Shuffled, so that each codeword sees all times and all frequencies."""
+        phases = random.random(self.is_pilot.shape)
+        self.pilots = self.is_pilot * 10 ** (PILOT_GAP_DB / 20) * np.exp(2j * np.pi * phases)
+        own = (len(self.data_cells) + np.sum(abs(self.pilots) ** 2)) * (1 + self.cp / self.carriers)
+        otfs = np.mean(abs(waveform.pilots) ** 2 + waveform.data_mask) * self.span
+        self.amplitude = math.sqrt(otfs / own)
+        self.samples = (self.carriers + self.cp) * np.arange(self.symbols)[:, None] + self.cp
+        self.samples = self.samples + np.arange(self.carriers)
+        """(symbols, carriers): where in the span each symbol lies, without its prefix."""
+
+    def modulate(self, bits: ArrayLike) -> NDArray[np.complex64]:
+        """(blocks, payload.bits_per_block) of 0 and 1 to (blocks, span) samples."""
+        rows, order = (
+            as_bits("bits", bits, self.payload.bits_per_block),
+            self.payload.bits_per_symbol,
+        )
+        labels = (rows ^ self.payload.scrambler).reshape(len(rows), -1, order) @ 2 ** np.arange(
+            order
+        )[::-1]
+        grid = np.tile(self.pilots.ravel(), (len(rows), 1))
+        grid[:, self.data_cells] = self.payload.constellation[labels]
+        bodies = np.fft.ifft(grid.reshape(-1, self.symbols, self.carriers), norm="ortho")
+        sent = bodies[..., np.arange(-self.cp, self.carriers) % self.carriers].reshape(
+            len(rows), -1
+        )
+        return np.pad(self.amplitude * sent, [(0, 0), (0, self.span - sent.shape[1])]).astype(
+            np.complex64
+        )
+
+    def modulate_frame(self, bits: ArrayLike) -> NDArray[np.complex64]:
+        """The waveform's frame, with these blocks in the place of its own."""
+        blocks = self.modulate(bits)
+        frame = self.waveform.modulate_frame(
+            np.zeros((len(blocks), self.waveform.bits_per_block), bool)
+        )
+        frame[self._places(len(blocks))] = blocks
+        return frame
+
+    def split_frame(self, samples: ArrayLike) -> NDArray[np.complex64]:
+        """The whole blocks in the samples of one frame: (blocks, span)."""
+        return np.asarray(samples, np.complex64)[
+            self._places(len(self.waveform.split_frame(samples)))
+        ]
+
+    def _places(self, blocks: int) -> NDArray[Any]:
+        core = self.waveform.core
+        starts = core.block_start(0) - self.cp + core.block_period() * np.arange(blocks)
+        return starts[:, None] + np.arange(self.span)

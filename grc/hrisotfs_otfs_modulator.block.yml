@@ -28,7 +28,7 @@ documentation: |
   Waveform: the id of an OTFS Waveform block.
 
   Inputs
-  bits: one bit to a byte. A modulation tag changes the modulation from its block on.
+  bits: one bit to a byte. An otfs_modulation tag changes the modulation from its block on.
 
   Outputs
   out: frames of samples, each begun by a frame_start tag.

@@ -73,7 +73,7 @@ private:
         const std::size_t frame =
             std::size_t{1} * waveform_.blocks_per_frame() * waveform_.bits_per_block();
         auto count = static_cast<int>(std::min<std::size_t>(in.count, frame));
-        for (const pmt::pmt_t& key : {keys::get().modulation, keys::get().burst}) {
+        for (const pmt::pmt_t& key : {keys::get().otfs_modulation, keys::get().burst}) {
             get_tags_in_window(tags_, 0, 0, count, key);
             for (const gr::tag_t& tag : tags_) {
                 if (tag.offset > first_offset(0)) {

@@ -82,7 +82,8 @@ protected:
             return;
         }
         if (coder_.describes_itself() && coder_.begins_frame()) {
-            tag(0, keys::get().modulation, pmt::intern(coder_.waveform().modulation()), queued_);
+            tag(0, keys::get().otfs_modulation, pmt::intern(coder_.waveform().modulation()),
+                queued_);
         }
         if (burst_) {
             tag(0, keys::get().burst, std::exchange(burst_, nullptr), queued_);

@@ -19,7 +19,8 @@ std::shared_ptr<stream_block> make_bit_source(std::uint64_t seed, std::uint64_t 
 /// Information bits, one to a byte, to the bits of whole blocks. Zeros fill the last block.
 std::shared_ptr<stream_block> make_ldpc_encoder(const ::hrisotfs::Ldpc& code);
 
-/// Bits, one to a byte, to frames of samples. A tag `modulation` on a block's first bit changes it.
+/// Bits, one to a byte, to frames of samples. A tag `otfs_modulation` on a block's first bit
+/// changes it.
 std::shared_ptr<stream_block> make_modulator(const Waveform& waveform);
 
 /// Frames of samples to the delay-Doppler grid of each block, row-major as [Doppler][delay].

@@ -103,6 +103,11 @@ class Waveform:
         """(N, M): where data goes. It fills one delay column after the other."""
         return self.core.data_mask()
 
+    @cached_property
+    def mean_power(self) -> np.float32:
+        """Of a block's cells: a data cell has 1, a guard cell 0, and a pilot its own."""
+        return np.mean(abs(self.pilots) ** 2 + self.data_mask)
+
     @property
     def constellation(self) -> NDArray[np.complex64]:
         """(2^bits_per_symbol,): the symbol for each label, whose highest bit is sent first."""

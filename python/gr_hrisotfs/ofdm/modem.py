@@ -83,8 +83,7 @@ class Ofdm:
         phases = random.random(self.is_pilot.shape)
         self.pilots = self.is_pilot * 10 ** (PILOT_GAP_DB / 20) * np.exp(2j * np.pi * phases)
         own = (len(self.data_cells) + np.sum(abs(self.pilots) ** 2)) * (1 + self.cp / self.carriers)
-        otfs = np.mean(abs(waveform.pilots) ** 2 + waveform.data_mask) * self.span
-        self.amplitude = math.sqrt(otfs / own)
+        self.amplitude = math.sqrt(waveform.mean_power * self.span / own)
         self.samples = (self.carriers + self.cp) * np.arange(self.symbols)[:, None] + self.cp
         self.samples = self.samples + np.arange(self.carriers)
         """(symbols, carriers): where in the span each symbol lies, without its prefix."""

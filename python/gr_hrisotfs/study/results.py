@@ -13,9 +13,10 @@ import numpy as np
 from ..experiment import TABLES, Experiment
 from ..files.output import write_text
 from ..version import VERSION
-from .journal import FORMAT_VERSION, Batches, key_of, plain
-from .runner import Count, Point, StopRule
+from .journal import FORMAT_VERSION, Batches, Journal, key_of, plain
+from .runner import Count, Point, StopRule, measure_points
 from .tally import resolve
+from .workers import Workers
 
 Row = dict[str, Any]
 
@@ -57,6 +58,14 @@ def cell(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value:.7g}"
     return json.dumps(value) if isinstance(value, list | bool) else value
+
+
+def measured(
+    points: Sequence[Point], rule: StopRule, journal: Journal, workers: Workers
+) -> list[Row]:
+    """Measures what the journal lacks. Returns each point's settings and results."""
+    measure_points(points, rule, journal, workers, lambda _: None)
+    return [all_settings(point) | (row_of(point, rule, journal.batches) or {}) for point in points]
 
 
 def snr_at(rows: Sequence[Row], ber: float, metric: str = "ber") -> float | None:

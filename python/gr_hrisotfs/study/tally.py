@@ -195,12 +195,8 @@ def measure_frame(experiment: Experiment, link: ArrayLink, number: int, perfect_
     wrong = np.count_nonzero(out.info_bits != frame.bits, axis=1)
     errors, (blocks, width) = int(wrong.sum()), frame.bits.shape
     power = np.mean([_core.channel_power(paths, *span) for paths in truth.paths])
-    waveform, link_snr = (
-        experiment.waveform,
-        float(power / truth.noise_var) if truth.noise_var else 0,
-    )
-    sent_power = np.mean(abs(waveform.pilots) ** 2 + waveform.data_mask)
-    efficiency = spectral_efficiency(waveform, width)
+    link_snr = float(power / truth.noise_var) if truth.noise_var else 0
+    efficiency = spectral_efficiency(experiment.waveform, width)
     return Tally(
         frames=1,
         versions=VERSION,
@@ -219,7 +215,7 @@ def measure_frame(experiment: Experiment, link: ArrayLink, number: int, perfect_
         blocks=blocks,
         block_errors=int(np.count_nonzero(wrong)),
         efficiency=blocks * efficiency,
-        ebn0=float(blocks * link_snr * sent_power / efficiency),
+        ebn0=float(blocks * link_snr * experiment.waveform.mean_power / efficiency),
     )
 
 

@@ -1,14 +1,13 @@
 """The detectors side by side, and OTFS beside OFDM."""
 
 import time
-from collections.abc import Sequence
 from pathlib import Path
 
 from ...experiment import SCHEMES, Experiment
 from ..frames import ArrayLink
 from ..journal import Journal
-from ..results import Row, all_settings, row_of, write_csv
-from ..runner import Point, StopRule, measure_points
+from ..results import measured, write_csv
+from ..runner import Point, StopRule
 from ..workers import Workers
 
 DETECTORS = "ep", "mp", "mrc", "lmmse"
@@ -25,13 +24,6 @@ LINKS = {
     ),
 }
 """For each: its metric, its SNR in each channel, and its settings."""
-
-
-def measured(
-    points: Sequence[Point], rule: StopRule, journal: Journal, workers: Workers
-) -> list[Row]:
-    measure_points(points, rule, journal, workers, lambda _: None)
-    return [all_settings(point) | (row_of(point, rule, journal.batches) or {}) for point in points]
 
 
 def cpu_ms_for_a_block(settings: Point, blocks: int) -> float:

@@ -15,8 +15,8 @@ from ...experiment import Experiment
 from ...waveform import MODULATIONS, Waveform
 from ..frames import ArrayLink
 from ..journal import Journal
-from ..results import Row, all_settings, row_of, snr_at, write_csv
-from ..runner import Point, StopRule, measure_points
+from ..results import Row, measured, snr_at, write_csv
+from ..runner import Point, StopRule
 from ..workers import Workers
 
 BLOCKS = 4
@@ -83,9 +83,9 @@ def climb(
     curves: list[Curve], rule: StopRule, step_db: float, journal: Journal, workers: Workers
 ) -> None:
     while due := [(curve, point) for curve in curves if (point := curve.next_point(step_db))]:
-        measure_points([point for _, point in due], rule, journal, workers, lambda _: None)
-        for curve, point in due:
-            curve.rows.append(all_settings(point) | (row_of(point, rule, journal.batches) or {}))
+        rows = measured([point for _, point in due], rule, journal, workers)
+        for (curve, _), row in zip(due, rows, strict=True):
+            curve.rows.append(row)
             curve.rows.sort(key=lambda row: row["snr_db"])
 
 

@@ -55,6 +55,7 @@ class OfdmReceiver:
         symbol, carrier = np.nonzero(ofdm.is_pilot)
         basis = self._echoes.T[carrier, :, None] * self._shapes[symbol, None, :]
         self._basis = basis.reshape(len(symbol), -1) * ofdm.pilots[ofdm.is_pilot][:, None]
+        self._gram = self._basis.conj().T @ self._basis
 
     def decode(self, samples: ArrayLike) -> OfdmDecoded:
         """`samples` is (blocks, span), at any scale. It is told neither paths nor noise."""
@@ -106,11 +107,11 @@ class OfdmReceiver:
     def _estimate(self, grids: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
         """Each cell's gain; and the variance of noise, interference and that gain's error."""
         basis, delays = self._basis, len(self._echoes)
-        heard, gram = grids[:, self.ofdm.is_pilot], basis.conj().T @ basis
+        heard = grids[:, self.ofdm.is_pilot]
         powers, noise = np.full(delays, 1 / delays), 0.1
         for _ in range(LEARNING_ROUNDS):  # MacKay's updates, which maximise the pilots' likelihood
             prior = np.outer(powers, self._weights).ravel()
-            covariance = np.linalg.inv(gram / noise + np.diag(1 / prior))
+            covariance = np.linalg.inv(self._gram / noise + np.diag(1 / prior))
             found = heard @ basis.conj() @ covariance.T / noise
             learnt = (1 - covariance.diagonal().real / prior).reshape(delays, -1)
             sizes = np.mean(abs(found) ** 2, axis=0).reshape(delays, -1) / self._weights

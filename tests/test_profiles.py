@@ -4,8 +4,9 @@ from scipy.special import j0
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import profiles
-from gr_hrisotfs.study.tally import Tally, measure_batch
-from support import PAPER
+from gr_hrisotfs.study.frames import ArrayLink
+from gr_hrisotfs.study.tally import Tally, measure_batch, measure_frame
+from support import PAPER, paper_link
 
 
 @pytest.mark.parametrize("name", profiles.PROFILES[1:])
@@ -69,3 +70,12 @@ def test_joint_is_within_a_decibel_of_perfect_csi(name, snr_db, beamformer):
         return sum((measure_batch(point, batch) for batch in range(3)), Tally()).bit_errors
 
     assert 0 < errors(snr_db=snr_db) < errors(snr_db=snr_db - 1, perfect_csi=True)
+
+
+def test_a_doppler_spectrum_eleven_bins_wide_is_followed():
+    """Eight paths on a tap leave an error of -16 dB here."""
+    fast = {"profile": "tdl-a", "speed_kmh": 1000, "snr_db": 20, "blocks_per_frame": 2}
+    experiment = paper_link(**fast)
+    link = ArrayLink(experiment)
+    total = sum((measure_frame(experiment, link, n, False) for n in range(16)), Tally())
+    assert total.figures()["gain_nmse_db"] < -24

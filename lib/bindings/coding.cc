@@ -98,7 +98,6 @@ void bind_coding(py::module_& m)
     py::class_<CodeChoice>(m, "CodeChoice")
         .def_readonly("modulation", &CodeChoice::modulation)
         .def_readonly("rate", &CodeChoice::rate);
-    m.def("fastest_choice", fastest_choice);
     py::class_<AdaptiveReceiver>(m, "AdaptiveReceiver")
         .def(py::init<const Ldpc&, const ReceiverSettings&>())
         .def("follow", follow)

@@ -61,18 +61,10 @@ public:
     {
         groups_.reset();
         capacities_.clear();
+        advice_.reset();
     }
 
-    std::optional<CodeChoice> advice() const
-    {
-        if (capacities_.empty()) {
-            return std::nullopt;
-        }
-        // The lowest but for one in sixteen, so that one spike does not set it.
-        std::vector<double> sorted(capacities_.begin(), capacities_.end());
-        std::sort(sorted.begin(), sorted.end());
-        return fastest_choice(sorted[sorted.size() / 16]);
-    }
+    std::optional<CodeChoice> advice() const { return advice_; }
 
 private:
     GroupGatherer::Take by_block(const Take& take)
@@ -103,6 +95,10 @@ private:
         while (capacities_.size() > kMostMeasured) {
             capacities_.pop_front();
         }
+        // The lowest but for one in sixteen, so that one spike does not set it.
+        std::vector<double> sorted(capacities_.begin(), capacities_.end());
+        std::sort(sorted.begin(), sorted.end());
+        advice_ = fastest_choice(sorted[sorted.size() / 16]);
     }
 
     Waveform waveform_;
@@ -110,6 +106,7 @@ private:
     GroupGatherer groups_;
     std::vector<BlockReport> reports_;
     std::deque<double> capacities_;
+    std::optional<CodeChoice> advice_;
 };
 
 AdaptiveReceiver::AdaptiveReceiver(const Ldpc& usual, const ReceiverSettings& settings)

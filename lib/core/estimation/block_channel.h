@@ -23,7 +23,9 @@ struct Component {
 using Tap = std::vector<Component>;
 using Taps = std::vector<Tap>; ///< indexed by delay
 
-constexpr int kMaxComponents = 8;
+/// A spectrum that is B bins wide takes about B + 3 paths. At 1000 km/h, B is 11, and with only 8
+/// paths, TDL-A loses seven times as many blocks of 16QAM 3/4.
+constexpr int kMaxComponents = 16;
 
 /// Empty taps that take kMaxComponents each without allocating.
 Taps make_taps(const Waveform& waveform);

@@ -136,7 +136,11 @@ FieldFinder::FieldFinder(const Waveform& waveform, double largest_carrier)
 
 Field FieldFinder::follow(const SampleStore& store, std::int64_t position, double carrier)
 {
-    Field field = measure(store, position, carrier, store.mean(position, extent_));
+    return settle(store, measure(store, position, carrier, store.mean(position, extent_)));
+}
+
+Field FieldFinder::settle(const SampleStore& store, Field field)
+{
     if (field.found() && field.snr < kUnambiguousSnr) {
         return choose_period(store, std::move(field), kHysteresis);
     }
@@ -148,7 +152,7 @@ Field FieldFinder::follow_weak(const SampleStore& store, std::int64_t position, 
 {
     Field field = measure(store, position, carrier, store.mean(position, extent_));
     if (!field.weak()) {
-        return follow(store, position, carrier);
+        return settle(store, std::move(field));
     }
     if (!field.found()) {
         judge_where_due(field);

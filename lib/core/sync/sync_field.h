@@ -115,6 +115,7 @@ private:
     Field acquire(const SampleStore& store, std::int64_t position, double carrier, bool vouched);
     bool is_narrow(const SampleStore& store, std::int64_t position, double carrier, Sample dc);
     bool is_alias(const SampleStore& store, const Field& field);
+    Field settle(const SampleStore& store, Field field);
     Field choose_period(const SampleStore& store, Field field, double margin);
     void weigh_rivals(const SampleStore& store, Field& field);
     Sums stretch(int symbol) const;

@@ -59,7 +59,7 @@ def test_the_spacing_widens_with_the_doppler():
 def test_the_llrs_allow_for_interference_between_carriers():
     """With no noise to speak of, that interference makes the errors."""
     seen, expected = np.zeros(2), np.zeros(2)
-    for bits, *outs in outcomes(20, modulation="64qam", speed_kmh=1000, snr_db=50):
+    for bits, *outs in outcomes(30, modulation="64qam", speed_kmh=1000, snr_db=50):
         seen += [np.sum(out.bits != bits) for out in outs]
         expected += [np.sum(1 / (1 + np.exp(np.minimum(abs(out.llr), 50)))) for out in outs]
     assert seen.min() > 1000

@@ -1,16 +1,20 @@
 """The OFDM symbols that fill the samples of one OTFS block and its CP, and their pilots."""
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..checks import InputError, as_bits, require_range
+from ..coding import rate_name
 from ..waveform import Waveform
 
-DESIGN_SNR_DB = {"bpsk": 8, "qpsk": 11, "16qam": 18, "64qam": 24}
-"""Where each modulation is used without a code, and so minds interference most."""
+DESIGN_MARGIN_DB = 12
+"""The spacing is chosen for an SNR this far above Shannon's limit for the link's rate, since
+interference must stay small in a fade too. On TDL-A at 240 and 750 km/h, a quarter more or fewer
+symbols then carry at most 5% more."""
 PILOT_GAP_DB = 3
 """With it, the estimate costs 0.4 dB against perfect CSI in benchmarks/ofdm.py."""
 
@@ -34,10 +38,10 @@ def pilot_mask(
     return mask
 
 
-def best_symbols(waveform: Waveform, cp: int, doppler_bins: float) -> int:
+def best_symbols(waveform: Waveform, cp: int, doppler_bins: float, bits: float) -> int:
     """More symbols have more prefixes, and less interference between their carriers. This takes the
-    number with the most capacity, for Jakes' spectrum at the DESIGN_SNR_DB."""
-    span, noise = waveform.block_length + cp, 10 ** (-DESIGN_SNR_DB[waveform.modulation] / 10)
+    number with the most capacity under Jakes' spectrum, for a link of so many `bits` a cell."""
+    span, noise = waveform.block_length + cp, 10 ** (-DESIGN_MARGIN_DB / 10) / (2**bits - 1)
 
     def capacity(symbols: int) -> float:
         carriers = span // symbols - cp
@@ -55,14 +59,15 @@ class Ofdm:
     """It has the bandwidth, frame, modulation, prefix and mean power of `waveform`. Its spacing and
     its pilots are chosen for `max_doppler_hz`."""
 
-    def __init__(self, waveform: Waveform, max_doppler_hz: float):
+    def __init__(self, waveform: Waveform, max_doppler_hz: float, code_rate: str | None = None):
         require_range("max_doppler_hz", max_doppler_hz, 0, waveform.doppler_limit_hz)
         self.waveform, self.max_doppler_hz = waveform, max_doppler_hz
         self.cp = waveform.max_delay if waveform.cp_length is None else waveform.cp_length
         self.span = waveform.block_length + self.cp
         """The samples in a block, with all prefixes. Any that no symbol fills are zero."""
         bins = max_doppler_hz / waveform.doppler_bin_hz
-        self.symbols = best_symbols(waveform, self.cp, bins)
+        rate = 1.0 if code_rate is None else float(Fraction(rate_name(code_rate)))
+        self.symbols = best_symbols(waveform, self.cp, bins, rate * waveform.bits_per_symbol)
         self.carriers = self.span // self.symbols - self.cp
         self.is_pilot = pilot_mask(waveform, self.symbols, self.carriers, bins)
         """(symbols, carriers)"""

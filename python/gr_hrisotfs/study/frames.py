@@ -69,7 +69,8 @@ class ArrayLink:
         """A Receiver, or an OfdmReceiver."""
         self._modem: Ofdm | Waveform = waveform
         if experiment.link.scheme == "ofdm":
-            self._modem = Ofdm(waveform, experiment.receiver.max_doppler_hz)
+            rate = experiment.code.code_rate if experiment.code.fec == "ldpc" else None
+            self._modem = Ofdm(waveform, experiment.receiver.max_doppler_hz, rate)
             self._payload = self._modem.payload
             self._code = experiment.code.for_test_bits(self._payload)
             self.receiver = OfdmReceiver(self._modem, self._code)

@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -106,3 +107,11 @@ def test_bench_reports_every_stage(capsys):
     assert 0 < ep["bit_errors"] < 1e-3 * ep["bits"]
     assert rows["ep"]["bit_errors"] == rows["ep, 2 threads"]["bit_errors"]
     assert all(row["packets_ok"] > 0.95 * row["packets"] for row in report["radio"])
+
+
+def test_every_result_names_the_version(cli, no_pictures):
+    Path("sent").write_bytes(b"hello")
+    cli("tx sent air.sigmf-meta")
+    simulations = "simulate --frames 1", "simulate --frames 1 --scheme ofdm"
+    for line in *simulations, "rx air.sigmf-meta got", "inspect air.sigmf-meta":
+        assert json.loads(cli(f"{line} --json")[1])["hrisotfs_version"] == ho.__version__

@@ -117,15 +117,23 @@ def test_workers_a_cluster_and_the_flowgraph_count_alike(tmp_path):
         ("1 / 0", "raised ZeroDivisionError"),
     ],
 )
-def test_a_fault_gives_one_error_that_names_the_function(cli, body, cause):
+def test_a_fault_gives_one_error_that_names_the_function(refusal, body, cause):
     module = f"faulty_{len(body)}"
     Path(f"{module}.py").write_text(f"def mine(block):\n    return {body}\n")
     flags = f"--detector {module}:mine --set delay_bins=32 --set doppler_bins=8"
     for command in "simulate", "sweep --vary snr_db=9 --workers 1 --out out":
-        status, _, error = cli(f"{command} {flags}")
-        assert status != 0
-        assert re.search(f"detector mine.*{re.escape(cause)}", error), error
-        assert "Traceback" not in error
+        error = refusal(f"{command} {flags}")
+        assert re.match(f"hrisotfs: detector mine.*{re.escape(cause)}", error), error
+
+
+def test_the_functions_own_traceback_can_be_had(cli):
+    Path("deep.py").write_text("def mine(block):\n    return 1 / 0\n")
+    assert 'deep.py", line 2' in cli("simulate --frames 1 --detector deep:mine --debug")[2]
+    waveform = ho.Waveform(32, 8)
+    sent = waveform.modulate(np.ones((1, waveform.bits_per_block), int))
+    with pytest.raises(ho.InputError) as caught:
+        ho.Receiver(waveform, detector="deep:mine").decode(sent)
+    assert isinstance(caught.value.__cause__, ZeroDivisionError)
 
 
 def test_a_file_cannot_name_a_function(refusal):
@@ -155,3 +163,12 @@ def test_a_data_set_holds_what_was_sent_and_heard(cli, refusal, monkeypatch, kin
     noise = np.mean(abs(piece["received"][5].ravel() - clean) ** 2)
     assert noise == pytest.approx(piece["noise_var"][5], rel=0.15)
     assert "is there already" in refusal(line)
+
+
+def test_a_data_set_keeps_the_entries_of_its_first_version(cli, root):
+    grid = "--set delay_bins=16 --set doppler_bins=8 --set max_delay=2 --set blocks_per_frame=2"
+    now = np.load(cli(f"export set.npz --frames 1 {grid}")[1].strip())
+    first = np.load(root / "tests/data/data_set_v1.npz")
+    for name in set(first) - {"settings", "hrisotfs_version"}:
+        assert (now[name].shape, now[name].dtype) == (first[name].shape, first[name].dtype)
+    assert json.loads(str(first["settings"])).keys() <= json.loads(str(now["settings"])).keys()

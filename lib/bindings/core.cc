@@ -213,13 +213,36 @@ py::tuple decode(Receiver& receiver, const Array<Sample>& samples,
 /// From the grid, the paths and the noise, as flat arrays, to the estimate and its variance.
 using PythonDetector = std::function<py::tuple(Array<Sample>, Array<Path>, double)>;
 
+/// A block logs only its text. A caller in Python gets the exception itself, with its cause.
+struct DetectorFault : std::runtime_error {
+    explicit DetectorFault(const py::error_already_set& fault)
+        : std::runtime_error(py::str(fault.value())), original(fault)
+    {
+    }
+    py::error_already_set original;
+};
+
+// NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature
+void restore_detector_fault(std::exception_ptr thrown)
+{
+    try {
+        std::rethrow_exception(std::move(thrown));
+    } catch (DetectorFault& fault) {
+        fault.original.restore();
+    }
+}
+
 void set_own_detector(ReceiverSettings& settings, int cells, const PythonDetector& function)
 {
     settings.own_detector = [cells, function](const Sample* grid, const BlockReport& channel,
                                               Sample* estimate, float* variance) {
         const py::gil_scoped_acquire acquire;
-        const py::tuple out =
-            function(Array<Sample>(cells, grid), to_array(channel.paths), channel.noise_var);
+        py::tuple out;
+        try {
+            out = function(Array<Sample>(cells, grid), to_array(channel.paths), channel.noise_var);
+        } catch (const py::error_already_set& fault) {
+            throw DetectorFault(fault);
+        }
         const auto symbols = out[0].cast<Array<Sample>>();
         const auto variances = out[1].cast<Array<float>>();
         require_size(symbols, cells);
@@ -231,6 +254,7 @@ void set_own_detector(ReceiverSettings& settings, int cells, const PythonDetecto
 
 void bind_receiver(py::module_& m)
 {
+    py::register_local_exception_translator(restore_detector_fault);
     py::class_<ReceiverSettings>(m, "ReceiverSettings")
         .def(py::init<std::string, double, int, std::optional<int>, bool, std::string, bool>())
         .def("set_own_detector", set_own_detector);
@@ -258,7 +282,13 @@ void bind_receiver(py::module_& m)
 
 PYBIND11_MODULE(_core, m)
 {
-    py::register_local_exception<std::invalid_argument>(m, "InputError", PyExc_ValueError);
+    py::register_local_exception<std::invalid_argument>(m, "InputError", PyExc_ValueError).doc() =
+        "A setting, a shape or a file is refused. Its text names the cause.\n\n"
+        ">>> try:\n"
+        "...     ho.Scenario(snr_db=300)\n"
+        "... except ho.InputError as fault:\n"
+        "...     print(fault)\n"
+        "snr_db is 300.0; it must be from -100 to 200";
     PYBIND11_NUMPY_DTYPE(Path, delay, doppler_hz, gain);
     m.attr("VERSION") = HRISOTFS_VERSION;
     m.attr("PATH_DTYPE") = py::dtype::of<Path>();

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..checks import require_range
 from ..simd import set_simd_target, simd_target, simd_targets
+from ..version import VERSION
 from .terminal import progress_bar
 
 HEADER = f"{'':28}    MS/s  x real  CPU ns  CPU/ref rate/ref   p50 ms  p90 ms  p99 ms  errors/bits"
@@ -46,6 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
             for rounds in range(1, arguments.rounds + 1):
                 benchmark.run_round()
                 report = machine | {
+                    "hrisotfs_version": VERSION,
                     "rounds": rounds,
                     "rows": list(map(asdict, benchmark.rows())),
                     "radio": list(map(asdict, benchmark.radio.rows())),

@@ -18,6 +18,7 @@ from ..files.recording import Recording, UnknownFormatError, open_recording, ope
 from ..files.samples import FORMATS
 from ..inspection.survey import Excerpt, Levels, scan
 from ..symptoms import clipping_note
+from ..version import VERSION
 from .faults import EXIT_INCOMPLETE, stop_on_signals
 from .listening import add_capture, add_listening_flags, air_format, listen_to_radio, rx_command
 from .radio import device_in
@@ -197,7 +198,7 @@ def run(arguments: argparse.Namespace) -> int:
     draw(arguments.out, verdict, finding.spectrum, levels, hearing)
     if arguments.json:
         told_too = {"verdict": verdict, "command": command, "picture": str(arguments.out)}
-        print(json.dumps(figures_of(finding, levels) | told_too))
+        print(json.dumps(figures_of(finding, levels) | told_too | {"hrisotfs_version": VERSION}))
     else:
         print(*verdict, f"the picture is in {arguments.out}", *filter(None, [command]), sep="\n")
     return 0 if hearing.packets else EXIT_INCOMPLETE

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..checks import StuckError
 from ..symptoms import MIRRORED, clipping_note
+from ..version import VERSION
 from .faults import Terminated, stop_on_signals
 from .terminal import keep_unfinished, say, status_bar
 
@@ -86,6 +87,7 @@ def receive(
         "stream": file.stream,
         "other_streams": sorted(file.other_streams),
         "samples": samples(),
+        "hrisotfs_version": VERSION,
     }
     del result["locked"]
     shown = json.dumps(result) if as_json else summary(result)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import InputError
+from ..checks import LOG, InputError
 from ..waveform import Waveform
 from .baselines import lmmse, mrc
 from .block import Block
@@ -89,6 +89,7 @@ def for_core(function: Function, waveform: Waveform) -> Callable[..., tuple[Any,
         try:
             result = function(block)
         except (Exception, SystemExit) as fault:
+            LOG.debug("a fault in the detector", exc_info=True)
             cause = f"{type(fault).__name__}: {fault}"
             raise InputError(f"detector {name_of(function)} raised {cause}") from fault
         try:

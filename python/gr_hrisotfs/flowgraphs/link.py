@@ -14,13 +14,19 @@ from ..blocks import (
     OtfsModulator,
     Reading,
 )
-from ..checks import as_type, require_range
+from ..checks import InputError, as_type, require_range
 from ..experiment import Experiment
 from .running import run_to_end
 
 
 class LinkFlowgraph(gr.top_block):
-    """Test bits, any encoder, modulator, HRIS link, receiver and meter, for a number of frames."""
+    """The whole link as a flowgraph, from test bits to the Link Meter, for a number of frames.
+
+    >>> experiment = ho.Experiment.from_settings(snr_db=20)
+    >>> reading = flowgraphs.LinkFlowgraph(experiment, frames=2).measure()
+    >>> reading.bits, reading.bit_errors
+    (320000, 0)
+    """
 
     def __init__(self, experiment: Experiment, frames: int, perfect_csi: bool = False):
         super().__init__("hrisotfs_link")
@@ -36,6 +42,7 @@ class LinkFlowgraph(gr.top_block):
         self.receiver = JceddReceiver(
             waveform, **asdict(experiment.receiver), perfect_csi=perfect_csi, code=code
         )
+        self._calls_function = experiment.receiver.function is not None
         encoder = [LdpcEncoder(code)] if code else []
         self._stages = *encoder, self.modulator, self.link, self.receiver, self.meter
         self.connect(self.source, *self._stages)
@@ -50,7 +57,13 @@ class LinkFlowgraph(gr.top_block):
 
         `max_items` caps the items that the scheduler asks of a block at a time.
         """
-        run_to_end(
-            self, self._stages, lambda: progress and progress(self.meter.reading()), max_items
-        )
+        self.receiver.set_log_level("critical")  # or its fault would be told twice
+        try:
+            run_to_end(
+                self, self._stages, lambda: progress and progress(self.meter.reading()), max_items
+            )
+        except RuntimeError as fault:
+            if self._calls_function and str(fault) == self.receiver.error():
+                raise InputError(str(fault)) from None
+            raise
         return self.meter.reading()

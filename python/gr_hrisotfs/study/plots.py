@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..files.output import Output
+from ..version import VERSION
 from .results import Row
 
 LABELS = {
@@ -101,5 +102,6 @@ def save(figure: Figure, stem: Path) -> None:
         figure.get_layout_engine().set(rect=(0, 0, max(0.98 - width, 0.4), 1))
     for kind in "png", "pdf":
         with Output(stem.with_name(f"{stem.name}.{kind}")) as out:
-            figure.savefig(out.file, format=kind, dpi=100)
+            made_by = {"Software" if kind == "png" else "Creator": f"gr-hrisotfs {VERSION}"}
+            figure.savefig(out.file, format=kind, dpi=100, metadata=made_by)
             out.keep()

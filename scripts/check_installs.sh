@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Installs the last commit in each of three ways, and runs the link from outside the checkout.
+# Installs the last commit by both snippets of docs/installing.md and as a wheel, and runs the link
+# from outside the checkout.
 # All goes into a scratch folder. With --system, `make install` uses its usual prefix, /usr/local,
 # and is undone afterwards; that needs root. It builds three times, which takes some minutes.
 set -euo pipefail
@@ -14,8 +15,9 @@ if [[ -e $prefix/bin/hrisotfs ]]; then
     echo "gr-hrisotfs is installed in $prefix, and this would remove it." >&2
     exit 2
 fi
+manifest=$scratch/source/build/system/install_manifest.txt
 clean_up() {
-    [[ ! -f $scratch/build/install_manifest.txt ]] || xargs -d '\n' rm -f <"$scratch/build/install_manifest.txt"
+    [[ ! -f $manifest ]] || xargs -d '\n' rm -f <"$manifest"
     rm -rf "$scratch" "$prefix"/lib/python3*/*-packages/gr_hrisotfs
 }
 trap clean_up EXIT
@@ -34,9 +36,24 @@ try_out() {
     HOME=$PWD "$1" grc play_recording --compile >/dev/null
 }
 
+# Runs that page's first or second snippet in the checkout, with the home and the prefix in scratch.
+follow_the_manual() {
+    local snippet
+    snippet=$(awk -v wanted="$1" '/^```/ { on = /install$/ && ++seen == wanted; next } on' \
+        ../source/docs/installing.md)
+    (
+        # shellcheck disable=SC2317
+        cmake() { command cmake -DCMAKE_INSTALL_PREFIX="$prefix" "$@"; }
+        # shellcheck disable=SC2317
+        sudo() { "$@"; }
+        export -f cmake sudo
+        cd ../source
+        prefix=$prefix HOME=$scratch bash -ec "${snippet:?}" >/dev/null
+    )
+}
+
 echo "== cmake, make, make install"
-cmake -S ../source -B ../build -DCMAKE_INSTALL_PREFIX="$prefix" >/dev/null
-make -C ../build -j"$(nproc)" install >/dev/null
+follow_the_manual 1
 try_out "$prefix/bin/hrisotfs"
 if [[ $prefix == /usr/local ]]; then
     HOME=$PWD grcc "$prefix/share/gr-hrisotfs/examples/paper_link.grc" >/dev/null
@@ -45,17 +62,18 @@ fi
 cmake -S "$prefix/share/gr-hrisotfs/examples/cpp" -B ../cpp -DCMAKE_PREFIX_PATH="$prefix" >/dev/null
 make -C ../cpp >/dev/null
 ../cpp/round_trip | grep "^0 errors in 40 blocks"
-xargs -d '\n' rm -f <../build/install_manifest.txt
+xargs -d '\n' rm -f <"$manifest"
 
-for way in wheel git; do
-    echo "== pip install: $way"
-    "$python" -m venv --system-site-packages "../$way"
-    pip=("../$way/bin/pip" --quiet --disable-pip-version-check)
+for way in wheel otfs; do
     if [[ $way == wheel ]]; then
+        echo "== pip install of a wheel"
+        "$python" -m venv --system-site-packages ../wheel
+        pip=(../wheel/bin/pip --quiet --disable-pip-version-check)
         "${pip[@]}" wheel --no-deps --wheel-dir ../dist ../source
         "${pip[@]}" install ../dist/*.whl
     else
-        "${pip[@]}" install "git+file://$repository"
+        echo "== pip install of a git URL"
+        follow_the_manual 2
     fi
     try_out "../$way/bin/hrisotfs"
     "../$way/bin/python" play_recording.py | grep "the file is whole"

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs what is missing, and builds the module into .venv.
 # With --packages-only it stops after the system's packages. With --tests it adds what the
-# tests, the linters and benchmarks/ need.
+# tests, the linters, the manual's site and benchmarks/ need.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -13,7 +13,7 @@ case "${1:-}" in
     "" | --packages-only) ;;
     --tests)
         packages+=(clang-format clang-tidy libsoapysdr-dev libhackrf-dev soapysdr0.8-module-hackrf
-                   iproute2 iputils-ping python3-jsonschema python3-yaml)
+                   iproute2 iputils-ping python3-jsonschema python3-yaml xvfb xdotool xterm)
         extras="[test]" ;;
     *) echo "usage: scripts/setup.sh [--packages-only | --tests]" >&2; exit 2 ;;
 esac

@@ -1,6 +1,7 @@
 import fcntl
 import os
 import shlex
+import shutil
 import signal
 import subprocess
 from contextlib import ExitStack, contextmanager
@@ -74,6 +75,27 @@ def compiled(root, tmp_path_factory):
             if not (folder / f"{path.stem}.py").exists():
                 python("-m", "gr_hrisotfs", "grc", path.stem, "--compile", cwd=folder, HOME=folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def drivers(root, tmp_path_factory):
+    """With its root here, SoapySDR finds no module but these, and so searches no network."""
+    folder, sources = tmp_path_factory.mktemp("drivers"), root / "tests" / "soapy"
+    (modules := folder / "modules").mkdir()
+    build = ["g++", "-std=c++17", "-O2", "-shared", "-fPIC", "-o"]
+    cable = [modules / "libfile_cable.so", sources / "file_cable.cc", "-lSoapySDR"]
+    subprocess.run([*build, *cable], check=True)
+    subprocess.run([*build, folder / "libhackrf.so.0", sources / "libhackrf.cc"], check=True)
+    for module in Path("/usr/lib").glob("*/SoapySDR/modules*/libHackRFSupport.so"):
+        shutil.copy(module, modules)
+    return {
+        "SOAPY_SDR_ROOT": str(modules),
+        "SOAPY_SDR_PLUGIN_PATH": str(modules),
+        "LD_LIBRARY_PATH": str(folder),
+        "SOAPY_SDR_LOG_LEVEL": "WARNING",
+        "AIR": "air.ci8",
+        "FILE_CABLE": "air.cf32",
+    }
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """What several test files do alike."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -80,6 +81,12 @@ def python(*arguments, cwd, status=0, **variables):
     )
     assert done.returncode == status, done.stdout
     return done.stdout
+
+
+def allows_tun():
+    """In network and mount namespaces of our own."""
+    probe = ["unshare", "--net", "--mount", "ip", "tuntap", "add", "probe", "mode", "tun"]
+    return shutil.which("ip") and subprocess.run(probe, capture_output=True).returncode == 0
 
 
 def wait_until(condition, step=lambda: time.sleep(0.01)):

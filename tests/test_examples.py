@@ -1,12 +1,13 @@
+import os
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
-from support import python
+from support import allows_tun, python
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 TEXT = (EXAMPLES / "hello.txt").read_bytes()
@@ -96,12 +97,28 @@ def test_the_drive_example_tracks_its_user(compiled):
 
 
 def test_ping_and_tcp_pass_over_the_ip_example(root, tmp_path):
-    probe = ["unshare", "--net", "ip", "tuntap", "add", "probe", "mode", "tun"]
-    if not shutil.which("ip") or subprocess.run(probe, capture_output=True).returncode:
+    if not allows_tun():
         pytest.skip("a network namespace with a TUN device is not allowed here")
     out = python(root / "benchmarks" / "ip_link.py", cwd=tmp_path, HOME=tmp_path)
     assert "20 packets transmitted, 20 received" in out
     assert "1,000,000 bytes whole" in out
+
+
+def test_sionna_traces_the_street_that_ships(tmp_path):
+    if not (sionna := os.getenv("SIONNA_PYTHON")):
+        pytest.skip("SIONNA_PYTHON names no Python with Sionna RT")
+    subprocess.run([sionna, EXAMPLES / "trace_street.py"], cwd=tmp_path, check=True)
+    now, shipped = (np.load(folder / "traced_street.npz") for folder in (tmp_path, EXAMPLES))
+    assert np.allclose(np.sort(now["tau"]), np.sort(shipped["tau"]), atol=1e-10)
+
+
+def test_an_example_with_no_gui_holds_its_terminal_and_nothing_else(tmp_path):
+    for path in EXAMPLES.glob("*.grc"):
+        options = yaml.safe_load(path.read_text())["options"]["parameters"]
+        held = "gr_hrisotfs.cli.hold" in options.get("run_command", "")
+        assert held == (options["generate_options"] == "no_gui"), path.name
+    (tmp_path / "short.py").write_text("print('done'); raise SystemExit(3)")
+    assert python("-m", "gr_hrisotfs.cli.hold", "short.py", cwd=tmp_path, status=3) == "done\n"
 
 
 def test_headless_example(tmp_path):

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -18,29 +17,7 @@ from gr_hrisotfs import blocks
 from support import COMMAND, received_pdus, wait_until
 
 HACKRF, CABLE = "soapy:driver=hackrf", "soapy:driver=file_cable"
-SOURCES = Path(__file__).parent / "soapy"
 real_time = pytest.mark.real_time
-
-
-@pytest.fixture(scope="module")
-def drivers(tmp_path_factory):
-    """With its root here, SoapySDR finds no module but these, and so searches no network."""
-    folder = tmp_path_factory.mktemp("drivers")
-    (modules := folder / "modules").mkdir()
-    build = ["g++", "-std=c++17", "-O2", "-shared", "-fPIC", "-o"]
-    cable = [modules / "libfile_cable.so", SOURCES / "file_cable.cc", "-lSoapySDR"]
-    subprocess.run([*build, *cable], check=True)
-    subprocess.run([*build, folder / "libhackrf.so.0", SOURCES / "libhackrf.cc"], check=True)
-    for module in Path("/usr/lib").glob("*/SoapySDR/modules*/libHackRFSupport.so"):
-        shutil.copy(module, modules)
-    return {
-        "SOAPY_SDR_ROOT": str(modules),
-        "SOAPY_SDR_PLUGIN_PATH": str(modules),
-        "LD_LIBRARY_PATH": str(folder),
-        "SOAPY_SDR_LOG_LEVEL": "WARNING",
-        "AIR": "air.ci8",
-        "FILE_CABLE": "air.cf32",
-    }
 
 
 @pytest.fixture

@@ -40,11 +40,18 @@ def rate_name(rate: Any) -> str:
 
 @dataclass(frozen=True)
 class Ldpc:
-    """The code of 3GPP TS 38.212, with its CRC. Each block holds one codeword or several."""
+    """The code of 3GPP TS 38.212, with its CRC. Each block holds one codeword or several.
+
+    >>> code = ho.Ldpc(ho.Waveform(), rate="1/2")
+    >>> info = np.ones((1, code.info_bits), int)
+    >>> bits, ok = code.decode(8.0 * code.encode(info) - 4)
+    >>> np.array_equal(bits, info), ok.tolist()
+    (True, [True])
+    """
 
     waveform: Waveform
     rate: str = DEFAULT_RATE
-    """One of CODE_RATES."""
+    """One of "1/3", "1/2", "2/3", "3/4" and "5/6", or such a number as 0.75."""
     interleave_blocks: bool = False
     """Interleave the codewords across a frame's blocks, against slow fading."""
     header: bool = False
@@ -66,12 +73,12 @@ class Ldpc:
 
     @property
     def info_bits(self) -> int:
-        """For each block: a whole number of bytes, beside the CRCs."""
+        """The information bits in a block, without the CRCs. They are whole bytes."""
         return self.core.info_bits()
 
     @property
     def codewords(self) -> int:
-        """For each block."""
+        """How many codewords a block holds."""
         return self.core.codewords()
 
     def encode(self, info: ArrayLike) -> NDArray[np.uint8]:
@@ -81,8 +88,10 @@ class Ldpc:
     def decode(
         self, llr: ArrayLike, iterations: int = 20
     ) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
-        """The decoder alone: from (blocks, bits_per_block) of log P(1) / P(0) to the information,
-        and for each block whether its checks hold."""
+        """The decoder alone, on (blocks, bits_per_block) of log P(1) / P(0).
+
+        Returns the (blocks, info_bits) of information, and for each block whether its checks hold.
+        """
         rows = as_rows("llr", llr, self.waveform.bits_per_block, kinds="iuf")
         require_range("iterations", iterations := as_type("iterations", iterations, int), 1, 1000)
         return self.core.decode(rows, iterations)

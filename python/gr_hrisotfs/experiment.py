@@ -75,6 +75,15 @@ TABLE_OF |= dict.fromkeys(["paths_file", "scene", *PLACEMENT_KEYS], "scenario")
 
 @dataclass(frozen=True)
 class Experiment:
+    """Every setting of one run of the link, in the tables of a scenario file.
+
+    Its attributes are `waveform`, `scenario`, `surface`, `receiver`, `code` and `link`.
+
+    >>> experiment = ho.Experiment.from_settings(speed_kmh=480, modulation="16qam")
+    >>> experiment.waveform.modulation, round(experiment.receiver.max_doppler_hz)
+    ('16qam', 12453)
+    """
+
     waveform: Waveform = field(default_factory=Waveform)
     scenario: Scenario = field(default_factory=Scenario)
     surface: SurfaceSettings = field(default_factory=SurfaceSettings)

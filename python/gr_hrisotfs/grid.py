@@ -14,7 +14,11 @@ from .checks import InputError, as_type
 
 
 def dd_to_time(grid: ArrayLike) -> NDArray[Any]:
-    """(..., N, M) to (..., M*N), with no cyclic prefix."""
+    """(..., N, M) to (..., M*N), with no cyclic prefix.
+
+    >>> ho.dd_to_time(np.ones((16, 256))).shape
+    (4096,)
+    """
     grid = np.asarray(grid)
     if grid.ndim < 2 or 0 in grid.shape[-2:]:
         raise InputError(f"grid has shape {grid.shape}; it must be (..., doppler_bins, delay_bins)")
@@ -23,7 +27,11 @@ def dd_to_time(grid: ArrayLike) -> NDArray[Any]:
 
 
 def time_to_dd(samples: ArrayLike, doppler_bins: int = 16) -> NDArray[Any]:
-    """(..., M*N) to (..., N, M)."""
+    """(..., M*N) samples to (..., N, M) grids, where N is `doppler_bins`. It undoes dd_to_time.
+
+    >>> ho.time_to_dd(np.ones((3, 4096)), doppler_bins=16).shape
+    (3, 16, 256)
+    """
     samples = np.asarray(samples)
     bins = as_type("doppler_bins", doppler_bins, int)
     length = samples.shape[-1] if samples.ndim else 0

@@ -28,10 +28,18 @@ def refusal_logged() -> Iterator[None]:
 
 
 class LiveScenario(Scenario):
-    """Its own fields follow every change; `at` gives the settings of a frame.
+    """A Scenario that can be changed while a flowgraph runs.
 
-    The first block to ask for a frame fixes its settings. So the sensing, which runs ahead, and
-    the emulator see the same channel, and a change holds from the next frame that the link begins.
+    Its own fields follow every change, and `at` gives the settings of a frame. The first block to
+    ask for a frame fixes its settings. So the sensing, which runs ahead, and the emulator see the
+    same channel, and a change holds from the next frame that the link begins.
+
+    >>> live = ho.LiveScenario(snr_db=14)
+    >>> live.at(0).snr_db
+    14.0
+    >>> live.change(snr_db=8)
+    >>> live.at(0).snr_db, live.at(1).snr_db
+    (14.0, 8.0)
     """
 
     _changes: deque[tuple[int, Scenario]]
@@ -61,6 +69,7 @@ class LiveScenario(Scenario):
         return self._changes[-1][1]
 
     def change(self, **settings: Any) -> None:
+        """Takes snr_db, speed_kmh, sensing_snr_db, snr_mode and gain_correlation, by name."""
         for key in settings:
             require_known_key(key, CHANGEABLE, "live setting")
         with LOCK:
@@ -75,6 +84,7 @@ class LiveScenario(Scenario):
                 self._changes.append((self._newest + 1, changed))
 
     def set(self, key: str, value: Any) -> None:
+        """As change, for one setting."""
         self.change(**{key: value})
 
     def request(self, key: str, value: Any) -> None:
@@ -83,6 +93,7 @@ class LiveScenario(Scenario):
             self.set(key, value)
 
     def at(self, frame: int) -> Scenario:
+        """The settings of that frame, which no later change affects."""
         with LOCK:
             self._newest = max(self._newest, frame)
             earlier = (scenario for first, scenario in reversed(self._changes) if first <= frame)

@@ -17,7 +17,11 @@ def prefix() -> Path:
 
 
 def example_path(name: str) -> str:
-    """Of a file among the installed examples, such as "hello.sigmf-meta"."""
+    """The full path of a file among the installed examples.
+
+    >>> Path(ho.example_path("street.csv")).is_file()
+    True
+    """
     folder = prefix() / EXAMPLES
     require_known_key(name, sorted(path.name for path in folder.iterdir()), "example")
     return str(folder / name)

@@ -18,12 +18,23 @@ DETECTORS = ("mp", "ep")
 ESTIMATORS = ("joint", "separate", "ls")
 
 PATH_DTYPE: np.dtype[Any] = _core.PATH_DTYPE
-"""delay (samples), doppler_hz, gain: r[n] = gain exp(j 2 pi doppler (n - delay) / fs) s[n - delay],
-with n = 0 at the block's first sample after its CP."""
+"""A path at the base station: `delay` (whole samples), `doppler_hz` and a complex `gain`.
+
+It adds `gain * exp(2j * pi * doppler_hz * (n - delay) / sample_rate) * s[n - delay]` to sample n,
+where n is 0 at the block's first sample after its CP.
+
+>>> ho.PATH_DTYPE.names
+('delay', 'doppler_hz', 'gain')
+"""
 
 
 def make_paths(delay: ArrayLike, doppler_hz: ArrayLike, gain: ArrayLike) -> np.recarray[Any, Any]:
-    """A record array of PATH_DTYPE."""
+    """A record array of PATH_DTYPE, from three lists of one length. Delays are whole samples.
+
+    >>> paths = ho.make_paths(delay=[0, 3], doppler_hz=[0, 4000], gain=[1, 0.5j])
+    >>> paths.delay.tolist()
+    [0, 3]
+    """
     columns = np.broadcast_arrays(*np.atleast_1d(delay, doppler_hz, gain))
     if columns[0].ndim != 1 or np.any(columns[0] % 1 != 0) or np.any(abs(columns[0]) >= 2**31):
         raise InputError(f"delay is {delay!r}; it must be a list of whole numbers of samples")
@@ -73,7 +84,15 @@ class ReceiverSettings:
 
 
 class Decoded:
-    """What `Receiver.decode` returns. Every attribute has one entry for each block."""
+    """What `Receiver.decode` returns. Every attribute has one entry for each block.
+
+    A block in which no channel is found has bits and LLRs of zero, and an SNR of minus infinity.
+
+    >>> wf = ho.Waveform()
+    >>> out = ho.Receiver(wf).decode(wf.modulate(np.ones((2, wf.bits_per_block), int)))
+    >>> out.llr.shape, out.ok.tolist(), out.paths[0].delay.tolist()
+    ((2, 8000), [True, True], [0])
+    """
 
     def __init__(
         self,
@@ -85,14 +104,19 @@ class Decoded:
         self.bits = bits
         """(blocks, bits_per_block) of 0 and 1. With a code, they are those before its decoder."""
         self.llr = llr
-        """The same shape: log P(1) / P(0)."""
+        """(blocks, bits_per_block): log P(1) / P(0). A positive LLR means 1, as in gr-fec."""
         self.symbols = np.empty((len(bits), 0), np.complex64) if symbols is None else symbols
         """(blocks, data cells): as equalised, before any decision. Empty unless asked for."""
         self._reports = reports
 
     @cached_property
     def ok(self) -> NDArray[np.bool_]:
-        """False for a block that could not be decoded. With a code: whether its checks hold."""
+        """(blocks,): with a code, whether the block's checks and CRCs hold.
+
+        Without one it is no CRC, and a noisy block is `ok` though it has errors. It is then false
+        if no channel was found, if the pilots contradict the channel, or if more than about a tenth
+        of the bits are likely wrong.
+        """
         return np.array([report.ok for report in self._reports])
 
     @cached_property
@@ -103,7 +127,7 @@ class Decoded:
 
     @cached_property
     def info_llr(self) -> NDArray[np.float32]:
-        """The decoder's LLRs of those. Without a code they are `llr`."""
+        """(blocks, the code's info_bits): the decoder's LLRs. Without a code they are `llr`."""
         rows = np.array([report.code.llr for report in self._reports])
         return rows if rows.size else self.llr
 
@@ -114,35 +138,48 @@ class Decoded:
 
     @cached_property
     def noise_var(self) -> NDArray[np.float64]:
-        """For each sample, on the scale of the input."""
+        """(blocks,): the estimated noise power of a sample, on the scale of the input. It is never
+        put lower than 50 dB under the data."""
         return np.array([report.noise_var for report in self._reports])
 
     @cached_property
     def snr_db(self) -> NDArray[np.float64]:
+        """(blocks,): the estimated received power over `noise_var`."""
         return np.array([report.snr_db for report in self._reports])
 
     @cached_property
     def linewidth_hz(self) -> NDArray[np.float64]:
-        """Of the phase noise that "ep" followed, both ends together; 0 if it saw none."""
+        """(blocks,): of the phase noise that "ep" followed, of both ends; 0 if it saw none."""
         return np.array([report.linewidth_hz for report in self._reports])
 
     @cached_property
     def iterations(self) -> NDArray[np.int_]:
-        """Over all attempts at the block."""
+        """(blocks,): the detector's iterations, summed over all attempts at the block."""
         return np.array([report.iterations for report in self._reports])
 
 
 class Receiver:
-    """Decodes the blocks of one frame, told neither the paths nor the noise level.
+    """Estimates the channel and detects the data, told neither the paths nor the noise level.
 
-    `detector` is "ep" (expectation propagation) or "mp" (the paper's message passing); a
-    baseline, "lmmse" or "mrc"; or a function of a detectors.Block, also as "module:function". Paths
-    are sought within +-`max_doppler_hz`. The result is the same for any number of `threads`.
-    `raw_llr` leaves the LLRs of "ep" overconfident about errors that come in groups.
-    `estimator` is "joint", or a baseline that takes the channel from the pilots alone: "separate"
-    (the paper's SCEDD) or "ls" (least squares).
-    With a `code`, "ep" has its decoder in the loop. Without `feedback`, and always with "mp", the
-    decoder runs once, after the detector.
+    :param waveform: The transmitter's.
+    :param detector: "ep" (expectation propagation) or "mp" (the paper's message passing); a
+        baseline, "lmmse" or "mrc"; or a function of a detectors.Block, also as "module:function".
+    :param max_doppler_hz: Paths are sought up to this Doppler, of either sign.
+    :param threads: They share a frame's blocks. The result is the same for any number.
+    :param max_iterations: For each attempt at a block; 20 for "ep" and 50 for "mp" if not given.
+    :param raw_llr: Leaves the LLRs of "ep" overconfident about errors that come in bursts.
+    :param estimator: "joint", or a baseline that takes the channel from the pilots alone, which is
+        "separate" (the paper's SCEDD) or "ls" (least squares).
+    :param code: The Ldpc that the blocks carry.
+    :param feedback: Gives "ep" the decoder in its loop. Without it, and with any other detector,
+        the decoder runs once, after the detector.
+
+    >>> wf = ho.Waveform()
+    >>> bits = np.random.default_rng(0).integers(0, 2, (2, wf.bits_per_block))
+    >>> sent = wf.modulate(bits)
+    >>> out = ho.Receiver(wf).decode(sent + 0.5j * np.roll(sent, 3, axis=1))
+    >>> np.array_equal(out.bits, bits), out.paths[0].delay.tolist()
+    (True, [0, 3])
     """
 
     def __init__(
@@ -169,7 +206,7 @@ class Receiver:
 
     @property
     def code(self) -> Ldpc | None:
-        """It follows a new `waveform`."""
+        """The code, or None. Setting `waveform` fits it to the new one."""
         return self._code
 
     @property
@@ -190,14 +227,24 @@ class Receiver:
         self._build(self._waveform, settings, self._code)
 
     def decode(self, samples: ArrayLike, symbols: bool = False) -> Decoded:
-        """`samples` is (blocks, M*N), without CPs, at any scale. `symbols` keeps those too."""
+        """Decodes (blocks, M*N) samples of one frame, without their CPs.
+
+        Their peak may lie anywhere from 1e-36 to 1e36. Blocks that are decoded together share their
+        delays and Dopplers, which makes them faster and safer than blocks decoded alone. One call
+        does not affect the next, and it releases the GIL. With `symbols`, the result keeps the
+        equalised symbols.
+        """
         rows = as_rows("samples", samples, self.waveform.block_length)
         return Decoded(*self._core.decode(rows, None, bool(symbols)))
 
     def decode_perfect_csi(
         self, samples: ArrayLike, paths: Sequence[NDArray[Any]], noise_var: ArrayLike
     ) -> Decoded:
-        """The baseline that is told each block's `paths` (see make_paths) and the noise level."""
+        """As decode, but told the true channel.
+
+        `paths` has one record array for each block, as make_paths builds it. `noise_var` is the
+        noise power of a sample: one number, or one for each block.
+        """
         rows = as_rows("samples", samples, self.waveform.block_length)
         if len(paths) != len(rows) or np.size(noise_var) not in (1, len(rows)):
             raise InputError(

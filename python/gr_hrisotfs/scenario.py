@@ -30,53 +30,76 @@ MAX_STATES = 256
 
 
 class Ray(NamedTuple):
-    """One path from the user to the surface."""
+    """One path from the user to the surface.
+
+    >>> echo = ho.Ray(delay=2.5, doppler_hz=-3000, gain=0.5j, u=0.3)
+    >>> ho.Scenario(rays=[ho.Ray(0, 6000, 1), echo]).max_doppler_hz
+    6000.0
+    """
 
     delay: float
     """Samples; it need not be whole."""
     doppler_hz: float
+    """Positive if the ray is getting shorter."""
     gain: complex
-    """At the first sample of the frame."""
+    """A complex amplitude, at the first sample of the frame."""
     u: float = 0.0
     """The cosine of the angle between its direction and the surface's x axis."""
     v: float = 0.0
-    """The same for the y axis."""
+    """The cosine of the angle between its direction and the surface's y axis."""
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """Impossible settings raise ValueError."""
+    """The user, the surface, the base station (BS) and the noise. The defaults are the paper's.
+
+    It cannot be changed once made; see LiveScenario. Impossible settings raise InputError.
+
+    >>> scenario = ho.Scenario(snr_db=12, speed_kmh=480)
+    >>> scenario.elements, round(scenario.max_doppler_hz)
+    (4096, 12453)
+    """
 
     seed: int = 0
+    """Fixes the test bits, the channels and the noise."""
     snr_db: float = 14.0
+    """At the BS, for each sample; see snr_mode."""
     snr_mode: str = "frame"
-    """"frame": snr_db holds for each frame's own channel, whatever the beam. "fixed": the noise is
-    constant, and snr_db is what one BS antenna gets from a unit path under a perfect beam."""
+    """With "frame", snr_db holds for each frame's own channel, whatever the beam. With "fixed" the
+    noise is constant, and snr_db is what one BS antenna gets from a unit path under a perfect beam.
+    """
     sensing_snr_db: float = 10.0
     """At the surface, for each element and sample, of paths whose powers sum to 1."""
     carrier_hz: float = 28e9
+    """With the speed, it sets the largest Doppler."""
     speed_kmh: float = 240.0
+    """Of the user. A drawn path has the largest Doppler times the cosine of a random angle."""
     paths: int = 3
-    """Drawn anew for each frame, at distinct delays from 0 to max_path_delay."""
+    """How many are drawn, at distinct delays from 0 to max_path_delay."""
     gain_correlation: float = 1.0
     """Between a path's gains in successive blocks. Below 1 the gains fade."""
     elements_x: int = 64
+    """The surface's elements along its x axis."""
     elements_y: int = 64
+    """The surface's elements along its y axis."""
     rf_chains: int = 8
+    """How many elements the surface can listen to at once."""
     bs_antennas: int = 8
+    """They lower the noise, where snr_mode is "fixed"."""
     bs_position_m: tuple[float, float, float] = (20.0, -10.0, 50.0)
     """The surface lies in the x-y plane at the origin and faces +z."""
     rays: tuple[Ray, ...] = ()
     """If given, every frame has these paths instead of drawn ones."""
     max_path_delay: int | None = None
-    """Of drawn paths. If not given: the waveform's max_delay, but at most 6 where the receiver's
-    window must also hold the pulse's tails, with `fractional_delays` or the waveform's `sync`."""
+    """Of drawn paths, in samples. If not given, it is the waveform's max_delay; but at most 6 with
+    `fractional_delays` or the waveform's `sync`, which need room for the pulse's tails."""
     fractional_delays: bool = False
     """Draw delays that lie between the samples."""
     profile: str = "paper"
-    """Or one of 3GPP TR 38.901, "tdl-a" to "cdl-e", which then gives the paths and their delays."""
+    """How paths are drawn: as in the "paper", or by a profile of 3GPP TR 38.901, from "tdl-a" to
+    "cdl-e"."""
     delay_spread_ns: float = 30.0
-    """Of such a profile."""
+    """Of a TDL or CDL profile."""
     frames_per_draw: int = 1
     """A draw of the paths lasts so many frames, with no jump in phase."""
     drive: Drive | None = None
@@ -94,8 +117,8 @@ class Scenario:
     states: tuple[tuple[float, float], ...] = ()
     """If given, all that an element can do: (gain in dB, phase in degrees) for each state."""
     linewidth_hz: float = Hardware.linewidth_hz
-    """This and the rest are Hardware's. Both ends have such an oscillator, the user has the
-    amplifier, and the BS the mixer and the converter."""
+    """This field and those after it are described in Hardware. Both ends have such an oscillator,
+    the user has the amplifier, and the BS the mixer and the converter."""
     phase_mask: str = Hardware.phase_mask
     image_db: float | None = Hardware.image_db
     backoff_db: float | None = Hardware.backoff_db
@@ -154,7 +177,7 @@ class Scenario:
 
     @property
     def void_settings(self) -> tuple[str, ...]:
-        """Those that have no effect, since the paths are given."""
+        """The settings that have no effect, since the paths are given."""
         drawn = "speed_kmh", "paths", "max_path_delay", "fractional_delays", "delay_spread_ns"
         return drawn if self.rays or self.drive else ()
 
@@ -164,7 +187,7 @@ class Scenario:
         return 2 * self.element_spacing
 
     def frames_in_draw(self, waveform: Waveform) -> int:
-        """Or in the drive."""
+        """For how many frames one draw of the paths lasts, or the drive."""
         if self.drive is None:
             return self.frames_per_draw
         return max(int(self.drive.duration_s * waveform.sample_rate / waveform.frame_length), 1)
@@ -179,6 +202,7 @@ class Scenario:
 
     @property
     def elements(self) -> int:
+        """The number of the surface's elements."""
         return self.elements_x * self.elements_y
 
     @property
@@ -188,13 +212,14 @@ class Scenario:
 
     @property
     def bs_direction(self) -> tuple[float, float]:
-        """(u, v), as in Ray."""
+        """The direction cosines (u, v) of the BS, as in Ray."""
         x, y, _ = self.bs_position_m
         distance = math.hypot(*self.bs_position_m)
         return x / distance, y / distance
 
     @property
     def max_doppler_hz(self) -> float:
+        """The largest Doppler of any path."""
         if self.drive:
             return self.drive.max_doppler_hz
         if self.rays:
@@ -203,7 +228,8 @@ class Scenario:
 
     @property
     def lead(self) -> int:
-        """If any delay is fractional, all paths come this much later, so that a pulse can begin."""
+        """If any delay is fractional, all paths come so many samples later, so that a pulse has
+        room to begin."""
         drawn = self.fractional_delays or self.profile != "paper" or bool(self.drive)
         leaks = any(ray.delay % 1 for ray in self.rays) if self.rays else drawn
         return PULSE_REACH if leaks else 0
@@ -212,7 +238,7 @@ class Scenario:
         return math.floor(waveform.doppler_limit_hz * LIGHT_M_PER_S / self.carrier_hz * 36) / 10
 
     def delay_spread(self, waveform: Waveform) -> float:
-        """In samples."""
+        """The profile's delay spread in samples."""
         return self.delay_spread_ns * 1e-9 * waveform.sample_rate
 
     def own_longest_delay(self, sample_rate: float) -> float | None:

@@ -19,29 +19,42 @@ RADIO_MAX_DELAY = PAPER_MAX_DELAY + 2 * PULSE_REACH
 
 @dataclass(frozen=True)
 class Waveform:
-    """The defaults are the paper's. Impossible settings raise ValueError."""
+    """What both ends agree on: the grid, its pilots and the frame. The defaults are the paper's.
+
+    It cannot be changed once made. Impossible settings raise InputError.
+
+    >>> wf = ho.Waveform(modulation="16qam")
+    >>> wf.bits_per_block, round(wf.doppler_bin_hz)
+    (16000, 4883)
+    >>> wf.modulate(np.zeros((2, wf.bits_per_block), int)).shape
+    (2, 4096)
+    """
 
     delay_bins: int = 256
     """M: the samples in a slot."""
     doppler_bins: int = 16
     """N: the slots in a block."""
     sample_rate: float = 20e6
+    """In hertz. One sample carries one symbol, so this is also the symbol rate."""
     max_delay: int = PAPER_MAX_DELAY
     """The longest delay that the receiver looks for, in samples."""
     modulation: str = "qpsk"
+    """One of "bpsk", "qpsk", "16qam" and "64qam"."""
     pattern: str = "proposed"
-    """One of PATTERNS, or "none" for a grid full of data, which needs perfect CSI."""
+    """The pilots: "proposed", "guarded", "minimal" or "minimal-guarded". With "none" the grid is
+    full of data, and needs perfect CSI."""
     pilot_gap_db: float = 6.0
     """The power of a pilot over that of a data symbol."""
     cp_length: int | None = None
-    """max_delay if not given."""
+    """The cyclic prefix (CP), in samples; max_delay if not given."""
     doppler_guard: int = 2
     """The empty rows on each side of the pilots of "minimal-guarded"."""
     blocks_per_frame: int = 20
+    """How many OTFS blocks follow each preamble."""
     preamble_slots: int = 16
     """How often the preamble repeats the training sequence."""
     training_length: int | None = None
-    """The larger of 16 and max_delay + 1 if not given."""
+    """In samples; the larger of 16 and max_delay + 1 if not given."""
     scramble: bool = True
     """Whiten the bits. Without it, only bits that are already random can be decoded."""
     sync: bool = False
@@ -69,6 +82,7 @@ class Waveform:
 
     @property
     def doppler_bin_hz(self) -> float:
+        """The Doppler from one row of the grid to the next."""
         return self.sample_rate / self.block_length
 
     @property
@@ -78,14 +92,17 @@ class Waveform:
 
     @property
     def bits_per_symbol(self) -> int:
+        """1 for BPSK, up to 6 for 64QAM."""
         return self.core.bits_per_symbol()
 
     @property
     def bits_per_block(self) -> int:
+        """The bits in a block's data cells."""
         return self.core.bits_per_block()
 
     @property
     def bits_per_frame(self) -> int:
+        """The bits in the data cells of all blocks of a frame."""
         return self.bits_per_block * self.blocks_per_frame
 
     @property
@@ -123,7 +140,7 @@ class Waveform:
 
     @cached_property
     def training(self) -> NDArray[np.complex64]:
-        """The Zadoff-Chu sequence of the preamble and the calibration pilots."""
+        """(training_length,): the Zadoff-Chu sequence of the preamble and calibration pilots."""
         return np.array(self.core.training(), np.complex64)
 
     @property
@@ -161,5 +178,12 @@ class Waveform:
 
 
 def radio_waveform(**settings: Any) -> Waveform:
-    """A Waveform with `sync`, and a delay window wide enough for paths between the samples."""
+    """A Waveform for radios: it has `sync`, and room for paths that lie between the samples.
+
+    It takes Waveform's settings by name.
+
+    >>> wf = ho.radio_waveform(sample_rate=1e6)  # symbols a second
+    >>> wf.sync, wf.max_delay
+    (True, 12)
+    """
     return Waveform(**{"sync": True, "max_delay": RADIO_MAX_DELAY, **settings})

@@ -1,4 +1,4 @@
-"""The GNU Radio blocks. Ports and tags are described in docs/blocks.md."""
+"""The GNU Radio blocks. Their ports and tags are on the manual's page Blocks."""
 
 try:
     import gnuradio.gr  # noqa: F401

@@ -36,6 +36,13 @@ class FileTransmitter(Composite, Choosing):
 
     The defaults suit any radio that we know of. `link` is a block to pass the frames through. The
     other arguments are OtfsTransmitter's.
+
+    >>> sender = blocks.FileTransmitter(ho.radio_waveform(), ho.example_path("hello.txt"), "ldpc")
+    >>> graph = gr.top_block()
+    >>> graph.connect(sender, stock.file_sink(gr.sizeof_gr_complex, "air.cf32"))
+    >>> graph.run()
+    >>> sender.error()
+    ''
     """
 
     def __init__(
@@ -74,6 +81,7 @@ class FileTransmitter(Composite, Choosing):
         self.connect(*self._stages, *shaping, self)
 
     def error(self) -> str:
+        """Why a block inside ended the stream early; empty if none did."""
         return first_error(*self._stages, self.feed)
 
 
@@ -125,11 +133,20 @@ class Destination:
 
 
 class FileReceiver(OtfsReceiver):
-    """Puts each packet of a file in its place. `file` tells what has come, and what is lost.
+    """An OtfsReceiver that puts each packet of a file in its place.
 
     The file gets its name with `close()`, or else when the block is collected or the program ends.
-    Until then an earlier file stays as it was. Each run writes the file anew.
-    `max_lost_bytes` and `stream` are Assembler's, and the other arguments OtfsReceiver's.
+    Until then an earlier file stays as it was. Each run writes the file anew. Lost packets are
+    filled with up to `max_lost_bytes` of zeros. Of several transmissions it takes the first, or the
+    one whose number is `stream`.
+
+    >>> wf, graph = ho.radio_waveform(), gr.top_block()
+    >>> sender = blocks.FileTransmitter(wf, ho.example_path("hello.txt"), flush_samples=0)
+    >>> receiver = blocks.FileReceiver(wf, "copy.txt")
+    >>> graph.connect(sender, receiver)
+    >>> graph.run()
+    >>> receiver.close()
+    True
     """
 
     def __init__(
@@ -162,6 +179,7 @@ class FileReceiver(OtfsReceiver):
 
     @property
     def file(self) -> Assembler:
+        """What has come so far: it has `packets_ok`, `lost` and `complete`."""
         return self._destination.file
 
     @property

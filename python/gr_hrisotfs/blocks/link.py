@@ -13,15 +13,24 @@ from .surface import HrisBeamformer, HrisSensing, PreambleEstimator, paths_port
 
 
 class HrisLink(Composite):
-    """The user's frames to the BS's samples.
+    """The surface and the channel in one block: the user's frames to the base station's samples.
 
-    With `truth`, output 1 gives the truth. With `surface` it does too, and outputs 2 and 3 give
-    the estimated paths and the phases.
+    It holds an HrisSensing, a PreambleEstimator, an HrisBeamformer and an HrisChannelEmulator, and
+    takes their arguments. With `truth`, output 1 gives the truth. With `surface` it does too, and
+    outputs 2 and 3 give the estimated paths and the phases.
 
-    Feedback by message would be late and differ from run to run, so the control path runs forward:
+    Feedback by message would be late and differ from run to run, so the control path runs forward::
 
         in -+------------------------------------+- emulator - out
             +- sensing - estimator - beamformer -+
+
+    >>> wf, graph = ho.Waveform(), gr.top_block()
+    >>> link, meter = blocks.HrisLink(wf, ho.Scenario(snr_db=20)), blocks.LinkMeter(wf)
+    >>> source = blocks.BitSource(0, wf.bits_per_frame)
+    >>> graph.connect(source, blocks.OtfsModulator(wf), link, blocks.JceddReceiver(wf), meter)
+    >>> graph.run()
+    >>> meter.reading().ber
+    0.0
     """
 
     def __init__(
@@ -55,13 +64,15 @@ class HrisLink(Composite):
         self.expose_output("phases", self.beamformer)
 
     def set_snr_db(self, snr_db: float) -> None:
-        """From the next frame on, like the two that follow."""
+        """From the next frame on."""
         self.scenario.change(snr_db=snr_db)
 
     def set_speed_kmh(self, speed_kmh: float) -> None:
+        """From the next frame on."""
         self.scenario.change(speed_kmh=speed_kmh)
 
     def set_beamformer(self, beamformer: Method) -> None:
+        """From the next frame on."""
         self.beamformer.set_method(beamformer)
 
     def error(self) -> str:

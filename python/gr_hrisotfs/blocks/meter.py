@@ -11,18 +11,29 @@ from .native import checked_count, coded_core
 
 @dataclass(frozen=True)
 class Reading:
-    """A figure is None while there is nothing to form it from."""
+    """What a LinkMeter has counted. A figure is None while there is nothing to form it from.
+
+    >>> reading = blocks.LinkMeter(ho.Waveform()).reading()
+    >>> reading.bits, reading.ber
+    (0, None)
+    """
 
     bits: int
+    """With a code, information bits."""
     bit_errors: int
+    """Among those bits."""
     ber: float | None
+    """The bit error rate."""
     blocks: int
+    """All that arrived."""
     blocks_failed: int
     """Marked so by the receiver. Their bits count."""
     blocks_lost: int
     """Gaps in the sequence numbers. Their bits do not count."""
     iterations: float | None
+    """The receiver's mean for a block."""
     estimated_snr_db: float | None
+    """Of the mean over the receiver's reports."""
     gain_nmse_db: float | None
     """The error of the estimated tap gains over each block, Doppler included."""
     beam_gain_db: float | None
@@ -32,8 +43,9 @@ class Reading:
     block_errors: int = 0
     """Blocks with a wrong bit."""
     bler: float | None = None
+    """The share of blocks with a wrong bit."""
     goodput: float | None = None
-    """In bit/s/Hz: the bits of the other blocks, over all samples of their frames."""
+    """In bit/s/Hz: the bits of the blocks with no error, over all samples of all frames."""
 
 
 def mean_db(total: float, count: int) -> float | None:
@@ -41,8 +53,18 @@ def mean_db(total: float, count: int) -> float | None:
 
 
 class LinkMeter(_blocks.LinkMeter):
-    """Takes the receiver's bits, of a BitSource with this `seed`, and optionally the truth.
-    With the receiver's `code`, it counts information bits."""
+    """Counts the errors in the receiver's bits, which began at a BitSource with this `seed`.
+
+    Input 1, which is optional, takes the truth. With the receiver's `code`, it counts information
+    bits.
+
+    >>> wf, graph = ho.Waveform(), gr.top_block()
+    >>> source, meter = blocks.BitSource(7, wf.bits_per_frame), blocks.LinkMeter(wf, seed=7)
+    >>> graph.connect(source, blocks.OtfsModulator(wf), blocks.JceddReceiver(wf), meter)
+    >>> graph.run()
+    >>> meter.reading().blocks, meter.reading().bit_errors
+    (20, 0)
+    """
 
     def __init__(self, waveform: Waveform, seed: int = 0, code: Ldpc | None = None):
         super().__init__(coded_core(waveform, code), checked_count("seed", seed))

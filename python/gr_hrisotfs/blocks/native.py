@@ -37,28 +37,73 @@ def coded_core(waveform: Waveform, code: Ldpc | None) -> Any:
 
 
 def BitSource(seed: int = 0, bits: int = 0) -> Any:
-    """The test sequence that LinkMeter expects, one bit to a byte. With 0 `bits` it never ends."""
+    """The test bits that a LinkMeter with this `seed` expects, one to a byte.
+
+    It ends after so many `bits`, and with 0 never.
+
+    >>> graph, sink = gr.top_block(), stock.vector_sink_b()
+    >>> graph.connect(blocks.BitSource(seed=0, bits=100), sink)
+    >>> graph.run()
+    >>> len(sink.data())
+    100
+    """
     return _blocks.bit_source(checked_count("seed", seed), checked_count("bits", bits))
 
 
 def LdpcEncoder(code: Ldpc) -> Any:
-    """Information bits, one to a byte, to the bits of whole blocks. Zeros fill the last block."""
+    """Information bits, one to a byte, to the bits of whole blocks. Zeros fill the last block.
+
+    >>> code = ho.Ldpc(ho.Waveform())
+    >>> graph, sink = gr.top_block(), stock.vector_sink_b()
+    >>> graph.connect(blocks.BitSource(0, code.info_bits), blocks.LdpcEncoder(code), sink)
+    >>> graph.run()
+    >>> len(sink.data())
+    8000
+    """
     require_instance("code", code, Ldpc)
     return _blocks.ldpc_encoder(code.core)
 
 
 def OtfsModulator(waveform: Waveform) -> Any:
-    """Bits, one to a byte, to frames. Zeros fill the last block."""
+    """Bits, one to a byte, to the complex samples of frames. Zeros fill the last block.
+
+    >>> wf, graph, sink = ho.Waveform(), gr.top_block(), stock.vector_sink_c()
+    >>> graph.connect(blocks.BitSource(0, wf.bits_per_frame), blocks.OtfsModulator(wf), sink)
+    >>> graph.run()
+    >>> len(sink.data()) == wf.frame_length
+    True
+    """
     return _blocks.modulator(core_of(waveform))
 
 
 def OtfsDemodulator(waveform: Waveform) -> Any:
-    """Frames to one vector for each block: its grid, row-major as [Doppler, delay]."""
+    """Frames to one vector of M*N for each block: its (N, M) grid, row by row.
+
+    >>> wf, graph, sink = ho.Waveform(), gr.top_block(), stock.vector_sink_c(4096)
+    >>> source = blocks.BitSource(0, wf.bits_per_frame)
+    >>> graph.connect(source, blocks.OtfsModulator(wf), blocks.OtfsDemodulator(wf), sink)
+    >>> graph.run()
+    >>> np.reshape(sink.data(), (-1, 16, 256)).shape
+    (20, 16, 256)
+    """
     return _blocks.demodulator(core_of(waveform))
 
 
 def HrisChannelEmulator(waveform: Waveform, scenario: Scenario) -> Any:
-    """Frames, and one vector of phases for each block, to the BS's samples and the truth."""
+    """Passes frames over the surface to the base station.
+
+    Input 1 takes a vector of (elements,) radians for each block. Output 1, which is optional, gives
+    the truth.
+
+    >>> wf, graph, sink = ho.Waveform(), gr.top_block(), stock.vector_sink_c()
+    >>> emulator = blocks.HrisChannelEmulator(wf, ho.Scenario())
+    >>> source = blocks.BitSource(0, wf.bits_per_frame)
+    >>> graph.connect(source, blocks.OtfsModulator(wf), emulator, sink)
+    >>> graph.connect(stock.vector_source_f([0] * 4096 * 20, vlen=4096), (emulator, 1))  # a mirror
+    >>> graph.run()
+    >>> len(sink.data()) == wf.frame_length
+    True
+    """
     live = LiveScenario.of(scenario, waveform)
 
     def channel(frame: int) -> Any:
@@ -78,7 +123,14 @@ def RadioImpairments(
 ) -> Any:
     """Any samples through one radio's amplifier, oscillator, mixer and converter, in that order.
 
-    `hardware` are Hardware's settings, whose levels are relative to `rms`.
+    `sample_rate` is that of these samples, in hertz. `hardware` are Hardware's settings, whose
+    levels are relative to `rms`. `carrier_hz` scales a phase mask.
+
+    >>> graph, sink = gr.top_block(), stock.vector_sink_c()
+    >>> graph.connect(stock.vector_source_c([1]), blocks.RadioImpairments(2e6, image_db=-20), sink)
+    >>> graph.run()
+    >>> round(abs(sink.data()[0]), 2)
+    1.1
     """
     for key in hardware:
         require_known_key(key, [entry.name for entry in fields(Hardware)])
@@ -101,10 +153,18 @@ def JceddReceiver(
     code: Ldpc | None = None,
     feedback: bool = True,
 ) -> Any:
-    """Frames to bits, LLRs, symbols and reports. With `perfect_csi` input 1 takes the truth.
+    """Frames to bits, LLRs and equalised symbols, with a report for each block.
 
-    With a `code`, the bits and LLRs are those of its information. If it has a header, "ep" with
-    `feedback` follows whatever modulation and rate the headers name.
+    The arguments are Receiver's. With `perfect_csi`, input 1 takes the truth. With a `code`, the
+    bits and LLRs are those of its information. If that has a header, "ep" with `feedback` follows
+    whatever modulation and rate the headers name.
+
+    >>> wf, graph, sink = ho.Waveform(), gr.top_block(), stock.vector_sink_b()
+    >>> source = stock.vector_source_b([1] * wf.bits_per_block)
+    >>> graph.connect(source, blocks.OtfsModulator(wf), blocks.JceddReceiver(wf), sink)
+    >>> graph.run()
+    >>> sum(sink.data())
+    8000
     """
     settings = ReceiverSettings(
         detector, max_doppler_hz, threads, max_iterations, raw_llr, estimator, feedback

@@ -24,7 +24,11 @@ def packet_settings(
 def payload_capacity(
     waveform: Waveform, fec: str, code_rate: str = DEFAULT_RATE, interleave_blocks: bool = False
 ) -> int:
-    """The bytes of payload in one block."""
+    """The bytes of payload in one block, where `fec` is "none", "conv" or "ldpc".
+
+    >>> blocks.payload_capacity(ho.radio_waveform(), "ldpc", code_rate="1/2")
+    451
+    """
     settings = packet_settings(fec, True, code_rate, interleave_blocks)
     return _blocks.PacketCodec(core_of(waveform), settings).capacity()
 
@@ -43,13 +47,29 @@ class Choosing:
 
 
 class PacketEncoder(_blocks.PacketEncoder, Choosing):
-    """A stream of bytes, or with `pdus` the messages of port `pdus`, to one packet for each block.
+    """Bytes to the bits of whole blocks, with one packet in each.
 
-    `whole_frames` fills a last frame with idle packets, so that nothing waits for its rest. It is
-    on for bytes, and off for PDUs, whose bursts end in silence instead. `stream` tells this
-    transmission from others. If `total_bytes` gives the stream's length, a receiver knows how much
-    is missing at its end, and the input may hold those bytes `repeats` times. `code_rate` and
-    `interleave_blocks` are for "ldpc".
+    With "ldpc", `set_modulation`, `set_code_rate` and port `settings` change the choice while it
+    runs, from the next frame or burst on.
+
+    :param waveform: From radio_waveform.
+    :param fec: "none", "conv" or "ldpc".
+    :param interleave: Shuffles the coded bits of "conv" within their block.
+    :param pdus: Takes the messages of port `pdus` in place of a stream of bytes.
+    :param whole_frames: Fills a last frame with idle packets, so that nothing waits for its rest.
+        Unless given, it is on for bytes and off for PDUs, whose bursts end in silence.
+    :param stream: A number that tells this transmission from others.
+    :param total_bytes: The stream's length, if known. A receiver then knows what is missing at its
+        end.
+    :param repeats: How many times the input holds those bytes.
+    :param code_rate: Of "ldpc".
+    :param interleave_blocks: Spreads "ldpc" over the blocks of a frame.
+
+    >>> wf, graph, sink = ho.radio_waveform(), gr.top_block(), stock.vector_sink_b()
+    >>> graph.connect(stock.vector_source_b(list(b"hello")), blocks.PacketEncoder(wf), sink)
+    >>> graph.run()
+    >>> len(sink.data()) == wf.bits_per_frame
+    True
     """
 
     def __init__(
@@ -82,6 +102,15 @@ class PacketDecoder(_blocks.PacketDecoder):
 
     They leave as bytes, as PDUs on port `pdus`, and one packet at a time to `deliver`. For "ldpc",
     that receiver needs a code with a header.
+
+    >>> wf, graph, sink = ho.radio_waveform(), gr.top_block(), stock.vector_sink_b()
+    >>> source, receiver = stock.vector_source_b(list(b"hello")), blocks.JceddReceiver(wf)
+    >>> graph.connect(source, blocks.PacketEncoder(wf), blocks.OtfsModulator(wf), receiver)
+    >>> graph.connect(receiver, stock.null_sink(1))
+    >>> graph.connect((receiver, 1), blocks.PacketDecoder(wf), sink)
+    >>> graph.run()
+    >>> bytes(sink.data())
+    b'hello'
     """
 
     def __init__(

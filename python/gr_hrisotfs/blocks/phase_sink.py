@@ -14,9 +14,15 @@ from .python_block import PythonBlock
 
 
 class PhaseSink(PythonBlock):
-    """Writes one row for each vector of phases, to a .npy or a .csv file.
+    """Writes each vector of (elements,) radians as a row of a .npy or a .csv file.
 
     The file is replaced when the first phases come, and is whole after every row.
+
+    >>> graph, source = gr.top_block(), stock.vector_source_f([0] * 4096 * 3, vlen=4096)
+    >>> graph.connect(source, blocks.PhaseSink(ho.Scenario(), "phases.npy"))
+    >>> graph.run()
+    >>> np.load("phases.npy").shape
+    (3, 4096)
     """
 
     def __init__(self, scenario: Scenario, path: str | Path):

@@ -26,10 +26,18 @@ DOPPLER_BINS = 1.3
 
 
 class Synchronizer(_blocks.Synchronizer):
-    """A radio's bare samples to frames for the JCEDD Receiver, with reports on port `sync`.
+    """A radio's bare samples, two to a symbol, to frames for the JCEDD Receiver.
 
-    It seeks the carrier within +-`max_carrier_hz`, by default 10% of the symbol rate. `tuned_hz`
-    is for connect_front_end.
+    Port `sync` reports the lock and the offsets. It seeks the carrier up to `max_carrier_hz` on
+    either side, by default 10% of the symbol rate. `tuned_hz` is the offset that blocks before it
+    have already taken out; OtfsReceiver sets it.
+
+    >>> wf, graph, sink = ho.radio_waveform(), gr.top_block(), stock.vector_sink_c()
+    >>> source = stock.vector_source_b(list(b"hello"))
+    >>> graph.connect(source, blocks.OtfsTransmitter(wf), blocks.Synchronizer(wf), sink)
+    >>> graph.run()
+    >>> "sync" in [str(tag.key) for tag in sink.tags()]
+    True
     """
 
     def __init__(
@@ -76,43 +84,71 @@ def search_range_hz(waveform: Waveform, max_doppler_hz: float | None) -> float:
 
 @dataclass(frozen=True)
 class RadioReading:
-    """The offsets and the SNR are means over all blocks, and None before the first."""
+    """What an OtfsReceiver has seen. Offsets and SNR are means over all blocks, or None before the
+    first.
+
+    >>> reading = blocks.OtfsReceiver(ho.radio_waveform()).reading()
+    >>> reading.locked, reading.snr_db
+    (False, None)
+    """
 
     locked: bool
+    """Whether it holds a signal now."""
     locks: int
     """How often the signal was found anew."""
     carrier_offset_hz: float | None
+    """It includes the paths' mean Doppler."""
     clock_offset_ppm: float | None
+    """Positive if a symbol lasts longer than it should."""
     snr_db: float | None
     """As the detector sees it, with distortion; the fields' own if it found no channel."""
     packets_ok: int
+    """Those that passed their CRC."""
     packets_lost: int
     """Gaps in the sequence numbers, and the missing ends of a stream of known length."""
     blocks_failed: int
-    """Found, but with no valid packet."""
+    """Blocks that were found, but held no valid packet."""
     bytes: int
+    """Of payload, in the valid packets."""
     clipped: float = 0.0
     """The share of the real and imaginary parts that lay on the converter's rails."""
     mirrored: bool = False
-    """This and the next two are of the last frame."""
+    """Whether the last frame's spectrum was mirrored, and has been turned back."""
     image_db: float | None = None
-    """The image of the receiver's IQ imbalance, if it was strong enough to be removed."""
+    """The last frame's IQ image, if it was strong enough to be removed."""
     tones: int = 0
+    """How many steady tones were notched in the last frame."""
     modulation: str | None = None
-    """With "ldpc": this and the next are those of the last valid packet."""
+    """With "ldpc", that of the last valid packet."""
     code_rate: str | None = None
+    """With "ldpc", that of the last valid packet."""
     best_modulation: str | None = None
-    """With "ldpc": this and the next are the fastest choice that the channel would carry."""
+    """With "ldpc", that of the fastest choice which the channel would carry."""
     best_code_rate: str | None = None
+    """The rate of that choice."""
 
 
 class OtfsReceiver(Composite):
     """A radio's samples to the bytes of valid packets, or with `pdus` to messages alone.
 
-    Port `sync` reports lock and offsets, and port `report` each block's channel. `deliver` is
-    PacketDecoder's, `radio_rate` and `offset_hz` are as in OtfsTransmitter, and `max_carrier_hz`
-    is the Synchronizer's. With "ldpc" it follows the transmitter's modulation and rate, and port
-    `advice` names the fastest that the channel would carry.
+    Port `sync` reports lock and offsets, and port `report` each block's channel. With "ldpc" it
+    follows the transmitter's modulation and rate, and port `advice` names the fastest that the
+    channel would carry.
+
+    :param waveform: The transmitter's, as are `fec` and `interleave`.
+    :param max_doppler_hz: Of the paths; 1.3 Doppler bins if not given.
+    :param threads: For the JceddReceiver.
+    :param deliver: A function that is called with each valid packet.
+    :param radio_rate: In samples a second; twice the symbol rate if not given.
+    :param offset_hz: The signal's centre, above the radio's.
+    :param max_carrier_hz: How far from there the carrier is sought.
+
+    >>> wf, graph, sink = ho.radio_waveform(), gr.top_block(), stock.vector_sink_b()
+    >>> source, receiver = stock.vector_source_b(list(b"hello")), blocks.OtfsReceiver(wf, "ldpc")
+    >>> graph.connect(source, blocks.OtfsTransmitter(wf, "ldpc"), receiver, sink)
+    >>> graph.run()
+    >>> bytes(sink.data()), receiver.reading().packets_lost
+    (b'hello', 0)
     """
 
     def __init__(
@@ -157,6 +193,7 @@ class OtfsReceiver(Composite):
         self.expose_output("advice", self.receiver)
 
     def error(self) -> str:
+        """Why a block inside ended the stream early; empty if none did."""
         return first_error(self.synchronizer, self.receiver, self.decoder)
 
     def reading(self) -> RadioReading:

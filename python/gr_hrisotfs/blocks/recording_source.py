@@ -14,7 +14,17 @@ from .python_block import WORK_DONE, PythonBlock
 
 
 class RecordingSource(PythonBlock):
-    """Plays what `hrisotfs rx` reads, once for each run. `datatype` is for a raw file."""
+    """Plays any recording that `hrisotfs rx` reads as complex samples, once for each run.
+
+    A raw file may need its `datatype`, such as "ci16".
+
+    >>> np.ones(100, np.complex64).tofile("ones.cf32")
+    >>> graph, sink = gr.top_block(), stock.vector_sink_c()
+    >>> graph.connect(blocks.RecordingSource("ones.cf32"), sink)
+    >>> graph.run()
+    >>> len(sink.data())
+    100
+    """
 
     def __init__(self, path: str | Path, datatype: str | None = None):
         self._open = partial(open_recording, str(path), datatype or None, 1)

@@ -142,7 +142,19 @@ def SoapySource(
     antenna: str = "",
     bandwidth: float | None = None,
 ) -> Any:
-    """`device` is SoapySDR's arguments, such as "driver=hackrf". Returns the stock block."""
+    """gr-soapy's source, tuned with only the settings that you give.
+
+    :param device: SoapySDR's arguments, which must name the driver.
+    :param radio_rate: In samples a second.
+    :param frequency: The radio's centre, in hertz.
+    :param gain: In dB. Giving one turns AGC off.
+    :param antenna: As the driver names it.
+    :param bandwidth: Of the analogue filter, in hertz.
+
+    >>> source = blocks.SoapySource("driver=hackrf", radio_rate=2e6, frequency=915e6, gain=30)
+    >>> source.get_sample_rate(0)
+    2000000.0
+    """
     return tuned_block(
         Radio(device, False), radio_rate, Tuning(frequency, gain, antenna, bandwidth)
     )
@@ -156,6 +168,12 @@ def SoapySink(
     antenna: str = "",
     bandwidth: float | None = None,
 ) -> Any:
-    """As SoapySource. It heeds no length tag, since gr-soapy then drops bursts: see
-    docs/radios.md."""
+    """gr-soapy's sink, with the arguments of SoapySource.
+
+    It heeds no length tag, since gr-soapy then drops bursts.
+
+    >>> sink = blocks.SoapySink("driver=hackrf", radio_rate=2e6, frequency=915e6, gain=10)
+    >>> sink.get_sample_rate(0)
+    2000000.0
+    """
     return tuned_block(Radio(device, True), radio_rate, Tuning(frequency, gain, antenna, bandwidth))

@@ -43,6 +43,13 @@ class HrisSensing(SettableBlock):
 
     Port `settings` takes changes to the scenario, which the emulator follows if it was given the
     same LiveScenario.
+
+    >>> wf, graph, sink = ho.Waveform(), gr.top_block(), stock.vector_sink_c(8)
+    >>> source, sensing = blocks.BitSource(0, 8000), blocks.HrisSensing(wf, ho.Scenario())
+    >>> graph.connect(source, blocks.OtfsModulator(wf), sensing, sink)
+    >>> graph.run()
+    >>> np.reshape(sink.data(), (-1, 8)).shape  # one block needs only the preamble
+    (256, 8)
     """
 
     def __init__(self, waveform: Waveform, scenario: Scenario):
@@ -72,6 +79,14 @@ class PreambleEstimator(FrameBlock):
     With `search` it takes an unbroken recording of the chains, with no tags, and finds each
     preamble itself. `track` is hris.Tracker's. If it is not given, it is on where the scenario's
     channel lasts, and for a recording of scattered elements.
+
+    >>> wf, scenario = ho.Waveform(), ho.Scenario(rays=[ho.Ray(2, 0, 1)])
+    >>> stages = blocks.HrisSensing(wf, scenario), blocks.PreambleEstimator(wf, scenario)
+    >>> graph, sink = gr.top_block(), stock.vector_sink_f(96)  # 16 paths of 6 floats
+    >>> graph.connect(blocks.BitSource(0, 8000), blocks.OtfsModulator(wf), *stages, sink)
+    >>> graph.run()
+    >>> print(np.float32(sink.data()).view(ho.hris.SURFACE_PATH_DTYPE)[0]["delay"])
+    2.0
     """
 
     def __init__(
@@ -128,7 +143,19 @@ class PreambleEstimator(FrameBlock):
 
 
 class HrisBeamformer(SettableBlock):
-    """Paths to one vector of phases for each block, in radians; also as messages, on `phases`."""
+    """Paths to one vector of phases for each block, in radians; also as messages, on `phases`.
+
+    `method` and `phase_bits` are hris.Beamformer's.
+
+    >>> wf, scenario = ho.Waveform(), ho.Scenario()
+    >>> stages = blocks.HrisSensing(wf, scenario), blocks.PreambleEstimator(wf, scenario)
+    >>> graph, sink = gr.top_block(), stock.vector_sink_f(scenario.elements)
+    >>> graph.connect(blocks.BitSource(0, 8000), blocks.OtfsModulator(wf), *stages)
+    >>> graph.connect(stages[-1], blocks.HrisBeamformer(wf, scenario, phase_bits=1), sink)
+    >>> graph.run()
+    >>> np.unique(sink.data()).round(2).tolist()
+    [0.0, 3.14]
+    """
 
     def __init__(
         self,

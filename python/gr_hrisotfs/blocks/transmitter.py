@@ -28,7 +28,15 @@ MOST_BUFFER_SAMPLES = 1 << 18
 
 
 def PulseShaper(waveform: Waveform, amplitude: float = AMPLITUDE) -> Any:
-    """Frames to two samples a symbol, with the data's RMS at `amplitude`."""
+    """Frames to two samples a symbol, with the data's RMS at `amplitude`.
+
+    >>> wf, graph, sink = ho.radio_waveform(), gr.top_block(), stock.vector_sink_c()
+    >>> source = blocks.BitSource(0, wf.bits_per_frame)
+    >>> graph.connect(source, blocks.OtfsModulator(wf), blocks.PulseShaper(wf, 0.2), sink)
+    >>> graph.run()
+    >>> print(round(np.std(sink.data()), 1))
+    0.2
+    """
     require_instance("waveform", waveform, Waveform)
     require_range("amplitude", amplitude := as_type("amplitude", amplitude, float), 1e-6, 1e6)
     scale = amplitude / max(1, float(np.abs(dd_to_time(waveform.pilots)).max()) / PILOT_PEAK)
@@ -44,6 +52,13 @@ class RadioFeed(_blocks.RadioFeed):
     to fill them; a stream begins with a lead of silence, and `underruns()` counts how often it
     fell behind the radio. `flush_samples` is the most silence to send after the end, so that the
     driver's queue holds nothing else when it is discarded.
+
+    >>> feed = blocks.RadioFeed(ho.radio_waveform(), flush_samples=1000)
+    >>> graph, sink = gr.top_block(), stock.vector_sink_c()
+    >>> graph.connect(stock.vector_source_c([1] * 10), feed, sink)
+    >>> graph.run()
+    >>> len(sink.data())
+    1010
     """
 
     def __init__(
@@ -83,6 +98,13 @@ class OtfsTransmitter(Composite, Choosing):
     The arguments are PacketEncoder's, PulseShaper's and RadioFeed's. `offset_hz` puts the signal
     so far above the radio's centre. Unless given, `radio_rate` is twice the waveform's sample_rate,
     or the least multiple that holds that offset.
+
+    >>> wf, graph, sink = ho.radio_waveform(sample_rate=1e6), gr.top_block(), stock.vector_sink_c()
+    >>> transmitter = blocks.OtfsTransmitter(wf, "ldpc", radio_rate=2e6)
+    >>> graph.connect(stock.vector_source_b(list(b"hello")), transmitter, sink)
+    >>> graph.run()
+    >>> len(sink.data()) == 2 * wf.frame_length
+    True
     """
 
     def __init__(
@@ -129,4 +151,5 @@ class OtfsTransmitter(Composite, Choosing):
             self.connect(self, self.encoder)
 
     def error(self) -> str:
+        """Why a block inside ended the stream early; empty if none did."""
         return first_error(self.encoder, self.modulator, self.feed)

@@ -44,12 +44,22 @@ class Moment(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Drive:
+    """The rays of a moving user at a row of instants, for `Scenario(drive=...)`.
+
+    read_drive, sionna_drive and Scene.drive make one.
+
+    >>> drive = ho.read_drive(ho.example_path("street.csv"))
+    >>> round(drive.duration_s, 2), round(drive.faster(2).duration_s, 2)
+    (1.2, 0.6)
+    """
+
     time_s: NDArray[np.float64]
     """(instants,), rising."""
     instant: NDArray[np.int_]
     """(rays,), not falling: the instant of each ray."""
     rays: NDArray[Any]
-    """Of RAY_DTYPE, with their whole delays."""
+    """(rays,) of `delay_s`, `doppler_hz`, a complex `gain`, and the direction cosines `u` and `v`.
+    """
     position_m: NDArray[np.float64] | None = None
     """(instants, 3): the user in the surface's coordinates, if known."""
 
@@ -104,6 +114,7 @@ class Drive:
 
     @property
     def duration_s(self) -> float:
+        """From the first instant to the last."""
         return float(self.time_s[-1] - self.time_s[0])
 
     def only(self, kept: NDArray[np.bool_]) -> "Drive":
@@ -144,8 +155,8 @@ class Drive:
         )
 
     def at(self, seconds: ArrayLike) -> Moment:
-        """At these rising times since the first instant. A column keeps to one ray, or to one after
-        another where their lives do not overlap."""
+        """The rays at these rising times since the first instant, as arrays of (times, rays). A
+        column keeps to one ray, or to one after another where their lives do not overlap."""
         times = self.time_s[0] + np.atleast_1d(np.asarray(seconds, float))
         steps = np.clip(np.searchsorted(self.time_s, times, "right") - 1, 0, len(self.time_s) - 2)
         pieces, columns, previous = [], np.empty(0, int), -2

@@ -44,21 +44,40 @@ def frame_channel(waveform: Waveform, scenario: Scenario, frame: int) -> Any:
 
 @dataclass(frozen=True)
 class Received:
-    """A frame at the base station, and the truth about each of its blocks."""
+    """What emulate returns: a frame at the base station, and the truth about each of its blocks.
+
+    >>> wf = ho.Waveform(blocks_per_frame=2)
+    >>> link = ho.emulate(wf, ho.Scenario(), np.ones(wf.frame_length), np.zeros((2, 4096)))
+    >>> wf.split_frame(link.samples).shape, len(link.paths)
+    ((2, 4096), 2)
+    """
 
     samples: NDArray[np.complex64]
+    """(frame_length,), with noise. Waveform.split_frame cuts the blocks out."""
     paths: list[np.recarray[Any, Any]]
+    """For each block, its true paths as a record array of PATH_DTYPE."""
     noise_var: float
+    """The true noise power of a sample."""
     beam_gain: NDArray[np.float64]
-    """The received power over its mean under random phases."""
+    """(blocks,): the received power over its mean under random phases, as a ratio."""
     beam_loss_db: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
-    """Under the best unit-modulus beam for the true rays."""
+    """(blocks,): how far that power lies under the best beam's, for the true rays."""
 
 
 def emulate(
     waveform: Waveform, scenario: Scenario, samples: ArrayLike, phases: ArrayLike, frame: int = 0
 ) -> Received:
-    """Pass a frame over the surface. `phases` is (blocks, elements), in radians."""
+    """Passes a frame from the user over the surface to the base station.
+
+    `samples` is (frame_length,), from Waveform.modulate_frame. `phases` is (blocks, elements), in
+    radians. The number `frame` and the scenario's seed fix the channel and the noise.
+
+    >>> wf, scenario = ho.Waveform(), ho.Scenario(paths=1)
+    >>> sent = wf.modulate_frame(np.zeros((20, wf.bits_per_block), int))
+    >>> phases = ho.hris.Controller(wf, scenario)(ho.hris.Sensor(wf, scenario)(sent))
+    >>> round(10 * np.log10(ho.emulate(wf, scenario, sent, phases).beam_gain.mean()))
+    36
+    """
     sent = waveform.checked_frame(samples)
     rows = as_rows("phases", phases, scenario.elements, kinds="iuf")
     if len(rows) != (blocks := waveform.core.steered_blocks(sent.size)):

@@ -61,18 +61,27 @@ def mask_filter(sample_rate: float) -> tuple[float, Sections]:
 
 @dataclass(frozen=True)
 class Hardware:
-    """With the defaults a radio is perfect. Levels are relative to the signal's RMS."""
+    """The impairments of one radio. With the defaults it is perfect.
+
+    Scenario and blocks.RadioImpairments take these fields by name.
+
+    >>> ho.Scenario(image_db=-25).hardware == ho.Hardware(image_db=-25)
+    True
+    """
 
     linewidth_hz: float = 0.0
     """Of a free-running oscillator, whose phase is a random walk."""
     phase_mask: str = "none"
-    """Or "tr38803": the phase noise of a locked millimetre-wave oscillator."""
+    """With "tr38803", the phase noise of a locked millimetre-wave oscillator, in place of a
+    linewidth."""
     image_db: float | None = None
     """The image of an IQ imbalance, over the signal: -25, say."""
     backoff_db: float | None = None
     """Of a Rapp amplifier: its saturation over the signal's RMS."""
     rapp_smoothness: float = 2.0
+    """The exponent p of that amplifier. A larger one has a sharper knee."""
     adc_bits: int = 0
+    """Of the converter, for I and for Q; 0 for no rounding."""
     adc_headroom_db: float = 14.0
     """The converter's full scale, for I and for Q, over the RMS."""
 

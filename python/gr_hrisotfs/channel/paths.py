@@ -59,6 +59,14 @@ class Motion(NamedTuple):
 
 
 def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths:
+    """The true rays from the user to the surface, in the frame of that number.
+
+    The result has `delay` (samples), `doppler_hz`, `u` and `v`, each of shape (rays,), and complex
+    `gains` of shape (blocks, rays).
+
+    >>> ho.draw_paths(ho.Waveform(), ho.Scenario(paths=3), frame=0).gains.shape
+    (20, 3)
+    """
     scenario.check(waveform)
     draw, age = divmod(frame, scenario.frames_in_draw(waveform))
     start_s = age * waveform.frame_length / waveform.sample_rate

@@ -22,15 +22,30 @@ MAX_SCATTERERS = 16
 
 @dataclass(frozen=True)
 class Scene:
+    """A user who moves in a straight line, among point scatterers.
+
+    Positions are in metres, in the surface's coordinates: it lies at the origin and faces +z, with
+    x level and y up.
+
+    >>> scene = ho.Scene(seconds=0.5, scatterers_m=[(5, 0, 20)])
+    >>> scene.drive(carrier_hz=28e9).duration_s
+    0.5
+    """
+
     start_m: Vector = (-20.0, -6.0, 15.0)
+    """Where the user is at first: (x, y, z)."""
     velocity_m_per_s: Vector = (40.0, 0.0, 0.0)
+    """The user's: (x, y, z)."""
     seconds: float = 1.0
+    """How long it lasts; up to 999."""
     scatterers_m: tuple[Vector, ...] = ()
+    """Up to 16 points, each of which gives one ray beside the line of sight."""
     scatterer_loss_db: float = 6.0
-    """Beyond that of the ray's length."""
+    """What a scattered ray loses, beyond the loss over its length."""
     blocker_m: Vector | None = None
     """The centre of a ball that takes out each ray which passes through it."""
     blocker_radius_m: float = 1.0
+    """Of that ball."""
 
     def __post_init__(self) -> None:
         coerce_fields(self)
@@ -46,6 +61,7 @@ class Scene:
         require_range("blocker_radius_m", self.blocker_radius_m, 0, 1e9)
 
     def drive(self, carrier_hz: float) -> Drive:
+        """Its rays, every 5 ms."""
         time_s = np.linspace(0, self.seconds, round(self.seconds / STEP_S) + 1)
         user = (self.start_m + np.outer(time_s, self.velocity_m_per_s))[:, None]
         # The line of sight is a ray that turns at the surface itself.

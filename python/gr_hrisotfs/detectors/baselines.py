@@ -12,11 +12,19 @@ LINEAR_SWEEPS, DECIDING_SWEEPS = 4, 8
 
 
 def lmmse(block: Block) -> tuple[NDArray[Any], float]:
-    """With V the data's variance in each delay column, and the pilots taken out of y:
+    """The exact LMMSE estimate of the (N, M) grid, without its bias; and its error's variance.
+
+    With V the data's variance in each delay column, and the pilots taken out of y::
 
         R = H V H^H + noise I,   x = H^H R^-1 y / gain,   gain = the mean diagonal of H^H R^-1 H.
 
     That division removes the bias, and leaves a variance of 1 / gain - 1.
+
+    >>> wf = ho.Waveform()
+    >>> block = ho.detectors.Block(wf, 2 * wf.data_mask, ho.make_paths(0, 0, 2), noise_var=0.4)
+    >>> estimate, variance = ho.detectors.lmmse(block)
+    >>> estimate.shape, round(float(variance), 2)
+    ((16, 256), 0.1)
     """
     from scipy import sparse  # slow to load
     from scipy.sparse.linalg import splu
@@ -44,6 +52,13 @@ def mrc(block: Block) -> tuple[NDArray[Any], float]:
     A column's echoes are gathered from the residual, each weighted by its gain's conjugate. The
     column is decided on the grid, and the residual follows at once. The first sweeps leave the
     decision out, and so approach the LMMSE estimate as a start.
+
+    Returns the (N, M) estimate, and its error's variance.
+
+    >>> wf = ho.Waveform(delay_bins=32)
+    >>> sent = wf.modulate(np.ones((1, wf.bits_per_block), int))
+    >>> print(ho.Receiver(wf, detector=ho.detectors.mrc).decode(sent).bits.all())
+    True
     """
     waveform, points = block.waveform, block.waveform.constellation
     rows, pilots, is_data = waveform.delay_bins, waveform.pilots, waveform.data_mask

@@ -44,14 +44,30 @@ def by_rows(values: NDArray[Any], columns: NDArray[Any]) -> Any:
 
 
 def time_matrix(waveform: Waveform, paths: NDArray[Any]) -> Any:
-    """SciPy sparse, (M*N, M*N): a block's samples = this @ those sent, both without their CP."""
+    """The channel in time: received = this @ sent, for a block's samples without their CP.
+
+    It is SciPy sparse, (M*N, M*N), with one entry in a row for each delay. `paths` is of
+    PATH_DTYPE.
+
+    >>> paths = ho.make_paths([0, 3], [0, 4000], [1, 0.5j])
+    >>> ho.detectors.time_matrix(ho.Waveform(), paths).nnz
+    8192
+    """
     taps, size = tap_gains(waveform, paths), waveform.block_length
     columns = (np.arange(size)[:, None] - np.array(list(taps), int)) % size
     return by_rows(np.array(list(taps.values()), complex).reshape(-1, size).T, columns)
 
 
 def channel_matrix(waveform: Waveform, paths: NDArray[Any]) -> Any:
-    """SciPy sparse, (M*N, M*N): grid.ravel() = this @ sent_grid.ravel(), for grids of (N, M)."""
+    """The channel on the grid: grid.ravel() = this @ sent_grid.ravel(), for grids of (N, M).
+
+    It is SciPy sparse, (M*N, M*N), with N entries in a row for each delay. More than 2^26 entries
+    are refused. `paths` is of PATH_DTYPE.
+
+    >>> paths = ho.make_paths([0, 3], [0, 4000], [1, 0.5j])
+    >>> ho.detectors.channel_matrix(ho.Waveform(), paths).shape
+    (4096, 4096)
+    """
     taps, rows, slots = tap_gains(waveform, paths), waveform.delay_bins, waveform.doppler_bins
     entries = len(taps) * slots * waveform.block_length
     require_range(
@@ -71,22 +87,35 @@ def channel_matrix(waveform: Waveform, paths: NDArray[Any]) -> Any:
 
 @dataclass(frozen=True)
 class Block:
-    """What a detector is given. All is on the scale of the receiver's input."""
+    """What a detector is given. All is on the scale of the receiver's input.
+
+    The sent grid has data of unit power, and the pilots. The function returns its estimate of that
+    grid, of shape (N, M) or as one row; or a pair of that and its error's variance.
+
+    >>> def matched(block):
+    ...     power = np.sum(abs(block.paths.gain) ** 2)
+    ...     return block.matrix.conj().T @ block.grid.ravel() / power
+    >>> wf = ho.Waveform()
+    >>> sent = wf.modulate(np.ones((1, wf.bits_per_block), int))
+    >>> print(ho.Receiver(wf, detector=matched).decode(2j * sent).bits.all())
+    True
+    """
 
     waveform: Waveform
+    """It has `pilots`, `data_mask`, `constellation` and `scrambler`."""
     grid: NDArray[np.complex128]
-    """(N, M), as received."""
+    """(N, M) = [Doppler, delay], as received."""
     paths: NDArray[Any]
     """A record array of delay (samples), doppler_hz and gain, for data of unit power."""
     noise_var: float
-    """For each cell."""
+    """The noise power of a cell."""
 
     @cached_property
     def matrix(self) -> Any:
-        """grid.ravel() = matrix @ sent_grid.ravel() + noise. The sent grid holds the pilots too."""
+        """The channel_matrix of the paths: grid.ravel() = matrix @ sent_grid.ravel() + noise."""
         return channel_matrix(self.waveform, self.paths)
 
     @cached_property
     def time_matrix(self) -> Any:
-        """The same for dd_to_time of both grids. It has one entry in a row for each delay."""
+        """The time_matrix of the paths, which does the same for dd_to_time of both grids."""
         return time_matrix(self.waveform, self.paths)

@@ -105,10 +105,20 @@ def read_drive(
     max_delay: int | None = None,
     **placement: Any,
 ) -> Drive:
-    """From CSV, Sionna's .npz, NIST's Q-D .json or blocks of columns; see docs/drives.md.
+    """Reads a drive from CSV, Sionna's .npz, NIST's Q-D .json or blocks of columns.
 
-    `placement` has the fields of Placement. What is dropped, from behind the surface or beyond
-    `max_delay`, is logged with its share of the power.
+    Rays from behind the surface or beyond `max_delay` are dropped, and logged with their share of
+    the power.
+
+    :param path: The file; its name's ending tells the format.
+    :param sample_rate: The waveform's, in hertz.
+    :param carrier_hz: That of the trace.
+    :param max_delay: The waveform's, in samples. If not given, it follows from the rays.
+    :param placement: What the file leaves open, such as `surface_facing=[0, -1, 0]`. The manual's
+        page on drives lists the keys.
+
+    >>> ho.read_drive(ho.example_path("corner.csv")).time_s.shape
+    (61,)
     """
     status = Path(path).stat()
     stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
@@ -120,7 +130,12 @@ def read_drive(
 
 def read_rays(path: str | Path, sample_rate: float = 20e6, **more: Any) -> tuple[Ray, ...]:
     """As read_drive, for one instant. The first path's delay becomes 0, and the powers are scaled
-    to a sum of 1."""
+    to a sum of 1.
+
+    >>> scenario = ho.Scenario(rays=ho.read_rays(ho.example_path("paths.csv")))
+    >>> len(scenario.rays)
+    3
+    """
     if len((drive := read_drive(path, sample_rate, **more)).time_s) > 1:
         raise InputError(f"{path}: it is a drive; use read_drive, or choose an instant")
     return fixed_rays(drive, sample_rate)
@@ -133,7 +148,16 @@ def sionna_drive(
     max_delay: int | None = None,
     **placement: Any,
 ) -> Drive:
-    """As read_drive, from the arrays that an .npz file would hold."""
+    """As read_drive, from a dictionary of the arrays that Sionna RT gives.
+
+    It needs `a`, `tau` (s), `theta_r` and `phi_r` (radians), and `doppler` (Hz). Each is a stack of
+    shape (instants, paths), or a list with any number of paths for each instant. `time` (s) is
+    (instants,).
+
+    >>> arrays = dict(np.load(ho.example_path("traced_street.npz")))
+    >>> ho.sionna_drive(arrays, surface_facing=[0, -1, 0]).time_s.shape
+    (16,)
+    """
     needs_facing(where := Placement(**placement))
     where.refuse("link", "links")
     drive = drive_of(sionna_trace(arrays), where, carrier_hz, "Sionna's paths")

@@ -14,7 +14,13 @@ POINTS = 1500
 
 
 class ConstellationView(Panel):
-    """Input 0 takes the JCEDD Receiver's symbols, and input 1 the frames that it takes."""
+    """Shows one block's data before and after detection.
+
+    Input 0 takes the JCEDD Receiver's symbols, and input 1 the frames that go into that receiver.
+
+    >>> view = gui.ConstellationView(ho.Waveform())
+    >>> view.widget.show()
+    """
 
     def __init__(self, waveform: Waveform):
         demodulator = OtfsDemodulator(waveform)

@@ -26,11 +26,18 @@ def fit_axis(plot: Any, values: NDArray[Any], from_zero: bool) -> None:
 
 
 class HistoryView(Panel):
-    """Takes the JCEDD Receiver's bits, of a BitSource with this `seed`. `meter` counts them all.
+    """Shows the error rate, the SNR and the throughput over time.
 
-    An interval with no errors is drawn at one error, as a triangle. The throughput counts right
-    bits for each second on the clock. With `truth`, input 1 takes the link's truth, for the beam
-    loss. With the receiver's `code`, the error rate and the throughput are those of whole blocks.
+    It takes the JCEDD Receiver's bits, of a BitSource with this `seed`; its `meter` counts them
+    all. An interval with no errors is drawn at one error, as a triangle. The throughput counts
+    right bits for each second on the clock. With `truth`, input 1 takes the link's truth, for the
+    beam loss. With the receiver's `code`, the error rate and the throughput are those of whole
+    blocks.
+
+    >>> view = gui.HistoryView(ho.Waveform(), seed=0)
+    >>> view.widget.show()
+    >>> view.meter.reading().bits
+    0
     """
 
     def __init__(

@@ -16,9 +16,13 @@ MOST_RINGS = 32
 
 
 class PathView(Panel):
-    """Input 0 takes the JCEDD Receiver's bits; with `truth`, input 1 takes the emulator's truth.
+    """Shows the delay-Doppler map over 40 dB, with the estimated paths and the true ones.
 
-    The map is the power that each path puts on each Doppler, as the grid resolves it.
+    Input 0 takes the JCEDD Receiver's bits; with `truth`, input 1 takes the emulator's truth. The
+    map is the power that each path puts on each Doppler, as the grid resolves it.
+
+    >>> view = gui.PathView(ho.Waveform(), truth=False)
+    >>> view.widget.show()
     """
 
     def __init__(self, waveform: Waveform, truth: bool = True):

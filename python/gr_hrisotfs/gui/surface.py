@@ -30,10 +30,14 @@ def beam_pattern(scenario: Scenario, phases: NDArray[Any]) -> NDArray[Any]:
 
 
 class SurfaceView(Panel):
-    """Input 0 takes the Preamble Estimator's paths, and input 1 the beamformer's phases.
+    """Shows the surface's phases, and its beam pattern over 45 dB with the paths' directions.
 
-    With `truth` it marks the directions that the scenario draws for each frame, and shows the user
-    on a map if a drive has positions.
+    Input 0 takes the Preamble Estimator's paths, and input 1 the beamformer's phases. With `truth`
+    it marks the directions that the scenario draws for each frame, and shows the user on a map if a
+    drive has positions.
+
+    >>> view = gui.SurfaceView(ho.Waveform(), ho.Scenario())
+    >>> view.widget.show()
     """
 
     def __init__(self, waveform: Waveform, scenario: Scenario, truth: bool = True):

@@ -26,6 +26,11 @@ from ..seeds import Purpose, generator
 from .geometry import SURFACE_PATH_DTYPE, axis_steering, crowded
 
 BEAMFORMERS = ("paper", "best", "random")
+"""The names that Beamformer takes.
+
+>>> ho.hris.BEAMFORMERS
+('paper', 'best', 'random')
+"""
 DEFAULT_BEAMFORMER = "best"
 Method = str | Callable[[NDArray[Any], Scenario], ArrayLike]
 """A name, or a function from one block's paths and the scenario to its phases."""
@@ -45,10 +50,20 @@ def check_beamformer(method: Method, phase_bits: int) -> None:
 
 
 class Beamformer:
-    """Of the scenario it reads how the surface is built, the BS's position and the seed.
+    """Turns the surface's estimated paths into its phases.
 
-    With `phase_bits`, each phase is rounded to a multiple of 2 pi / 2^phase_bits. For elements that
-    are not ideal, `best` and `paper` pick the states that add most, and other beams the nearest.
+    Of the scenario it reads how the surface is built, the BS's position and the seed. For elements
+    that are not ideal, "best" and "paper" pick the states that add most, and other beams the
+    nearest.
+
+    :param scenario: The surface and the BS.
+    :param method: One of BEAMFORMERS; or a function of one block's paths and the scenario, which
+        returns radians of shape (elements,) or (elements_x, elements_y).
+    :param phase_bits: From 1 to 8, it rounds each phase to a multiple of 2 pi / 2^phase_bits.
+
+    >>> paths = np.array([[(0, 0, 0.3, -0.1, 1)]], ho.hris.SURFACE_PATH_DTYPE)
+    >>> ho.hris.Beamformer(ho.Scenario(), "best")(paths).shape
+    (1, 4096)
     """
 
     def __init__(

@@ -29,7 +29,17 @@ LEAST_SPREAD = 0.03
 
 
 class PathEstimator:
-    """Sees samples alone: of the scenario it reads only how the surface is built and listens."""
+    """Estimates the paths of one frame: NOMP on its preamble, then new gains from each pilot.
+
+    It sees samples alone: of the scenario it reads only how the surface is built and listens.
+    Without `calibrate` the preamble's gains hold for the frame.
+
+    >>> wf, scenario = ho.Waveform(), ho.Scenario(rays=[ho.Ray(2, 0, 1, u=0.3)])
+    >>> heard = ho.hris.Sensor(wf, scenario)(wf.modulate_frame(np.zeros((20, 8000), int)))
+    >>> strongest = ho.hris.PathEstimator(wf, scenario)(heard)[0, 0]
+    >>> print(strongest["delay"], strongest["u"].round(2))
+    2.0 0.3
+    """
 
     def __init__(
         self, waveform: Waveform, scenario: Scenario, calibrate: bool = True, frame: int = 0

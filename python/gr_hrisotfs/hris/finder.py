@@ -23,6 +23,16 @@ DEVIATIONS = 10
 
 
 class PreambleFinder:
+    """Finds the preambles in an unbroken recording of the RF chains, at one sample a symbol.
+
+    >>> wf = ho.Waveform()
+    >>> sent = np.pad(wf.modulate_frame(np.zeros((2, wf.bits_per_block), int)), 500)
+    >>> chains = np.outer(sent, np.ones(8))
+    >>> frame, preamble = next(ho.hris.PreambleFinder(wf, ho.Scenario())(chains))
+    >>> frame, preamble.shape
+    (0, (256, 8))
+    """
+
     def __init__(self, waveform: Waveform, scenario: Scenario, first_frame: int = 0):
         schedule = Schedule(waveform, scenario)
         self._training = waveform.training

@@ -16,12 +16,21 @@ from ..scenario import Scenario
 from ..waveform import Waveform
 
 MAX_PATHS = 16
+"""The most paths that the surface estimates.
+
+>>> ho.hris.MAX_PATHS
+16
+"""
 SCHEDULES = 32
 """Scattered elements repeat after so many frames, far more than the tracker remembers."""
 SURFACE_PATH_DTYPE = np.dtype(
     [("delay", "f4"), ("doppler_hz", "f4"), ("u", "f4"), ("v", "f4"), ("gain", "c8")]
 )
-"""A path as the surface estimates it; the fields are those of Ray. Unused entries have gain 0."""
+"""A path as the surface estimates it, with the fields and units of Ray. Unused entries have gain 0.
+
+>>> ho.hris.SURFACE_PATH_DTYPE.names
+('delay', 'doppler_hz', 'u', 'v', 'gain')
+"""
 
 
 def crowded(delay: NDArray[Any]) -> NDArray[np.bool_]:
@@ -34,7 +43,13 @@ def crowded(delay: NDArray[Any]) -> NDArray[np.bool_]:
 
 
 def steering(scenario: Scenario, u: ArrayLike, v: ArrayLike) -> NDArray[np.complex64]:
-    """(..., elements) for directions of shape (...)."""
+    """The phasor with which a wave reaches each element, from the direction cosines `u` and `v`.
+
+    Directions of shape (...) give (..., elements). Element (x, y) is at x * elements_y + y.
+
+    >>> ho.hris.steering(ho.Scenario(), u=[0, 0.5], v=[0, 0.1]).shape
+    (2, 4096)
+    """
     along_x = axis_steering(np.multiply(scenario.phase_step, u), scenario.elements_x)
     along_y = axis_steering(np.multiply(scenario.phase_step, v), scenario.elements_y)
     both = along_x[..., :, None] * along_y[..., None, :]
@@ -59,6 +74,10 @@ class Schedule:
 
     Scattered: slot after slot, pilots included, the chains take the next elements of the frame's
     scattered_order, and start over if slots remain.
+
+    >>> schedule = ho.hris.Schedule(ho.Waveform(), ho.Scenario())
+    >>> schedule.x[1].tolist(), schedule.y[1].tolist()
+    ([0, 0, 0, 0, 0, 0, 0, 0], [8, 9, 10, 11, 12, 13, 14, 15])
     """
 
     def __init__(self, waveform: Waveform, scenario: Scenario, frame: int = 0):
@@ -75,8 +94,10 @@ class Schedule:
         order = np.append(np.arange(self.preamble_slots) % scenario.preamble_slots, 0 * pilots)
 
         self.x: NDArray[Any] = np.vstack([0 * along_y, along_x])[order]
-        """(slots, chains), for the preamble's slots and then each calibration pilot."""
+        """(slots, chains): each element's place along x, for the preamble's slots and then each
+        calibration pilot."""
         self.y: NDArray[Any] = np.vstack([along_y, 0 * along_x])[order]
+        """(slots, chains): its place along y."""
         if scenario.activation == "scattered":
             elements = np.resize(scattered_order(scenario.elements, frame), self.x.shape)
             self.x, self.y = np.divmod(elements, scenario.elements_y)

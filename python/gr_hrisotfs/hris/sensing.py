@@ -17,11 +17,19 @@ from .geometry import Schedule, schedule_number
 
 
 class Sensor:
+    """Emulates what the surface's RF chains hear of a frame, with noise.
+
+    >>> wf = ho.Waveform()
+    >>> sent = wf.modulate_frame(np.zeros((20, wf.bits_per_block), int))
+    >>> ho.hris.Sensor(wf, ho.Scenario())(sent, frame=0).shape  # 16 + 19 slots
+    (35, 16, 8)
+    """
+
     def __init__(self, waveform: Waveform, scenario: Scenario):
         self.waveform = waveform
         self.scenario = scenario
         self.schedule = Schedule(waveform, scenario)
-        """Of frame 0."""
+        """The Schedule of frame 0."""
         self._schedules = {0: self.schedule}
 
     def __call__(self, samples: ArrayLike, frame: int = 0) -> NDArray[np.complex64]:

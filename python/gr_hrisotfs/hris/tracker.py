@@ -31,10 +31,17 @@ MOST_COASTING = 8
 
 
 class Tracker:
-    """Sees samples alone: of the scenario it reads only how the surface is built and listens.
+    """A PathEstimator that remembers earlier frames, and moves the beam on within each.
 
+    It sees samples alone: of the scenario it reads only how the surface is built and listens.
     Frames must come in order. Without `track`, nothing of one frame is used in the next, and a
     direction holds for its frame.
+
+    >>> wf, scenario = ho.Waveform(), ho.Scenario(frames_per_draw=3)
+    >>> sensor, tracker = ho.hris.Sensor(wf, scenario), ho.hris.Tracker(wf, scenario)
+    >>> sent = wf.modulate_frame(np.zeros((20, wf.bits_per_block), int))
+    >>> [tracker(sensor(sent, k), k).shape for k in range(3)]
+    [(20, 16), (20, 16), (20, 16)]
     """
 
     def __init__(
@@ -142,7 +149,14 @@ class Tracker:
 
 
 class Controller:
-    """The tracker and the beamformer: from what the RF chains hear to the surface's phases."""
+    """A Tracker and a Beamformer in one: from what the RF chains hear to the surface's phases.
+
+    >>> wf, scenario = ho.Waveform(), ho.Scenario(activation="scattered", frames_per_draw=6)
+    >>> sensor, surface = ho.hris.Sensor(wf, scenario), ho.hris.Controller(wf, scenario)
+    >>> sent = wf.modulate_frame(np.zeros((20, wf.bits_per_block), int))
+    >>> surface(sensor(sent, frame=0), frame=0).shape
+    (20, 4096)
+    """
 
     def __init__(
         self,

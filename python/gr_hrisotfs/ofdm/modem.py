@@ -56,8 +56,15 @@ def best_symbols(waveform: Waveform, cp: int, doppler_bins: float, bits: float) 
 
 
 class Ofdm:
-    """It has the bandwidth, frame, modulation, prefix and mean power of `waveform`. Its spacing and
-    its pilots are chosen for `max_doppler_hz`."""
+    """CP-OFDM symbols that fill the samples of each OTFS block.
+
+    They have the bandwidth, frame, modulation, prefix and mean power of `waveform`. The spacing and
+    the pilots are chosen for `max_doppler_hz`, and for the LDPC `code_rate` if there is one.
+
+    >>> ofdm = ho.ofdm.Ofdm(ho.Waveform(), max_doppler_hz=6300)
+    >>> ofdm.modulate(np.zeros((2, ofdm.payload.bits_per_block), int)).shape
+    (2, 4102)
+    """
 
     def __init__(self, waveform: Waveform, max_doppler_hz: float, code_rate: str | None = None):
         require_range("max_doppler_hz", max_doppler_hz, 0, waveform.doppler_limit_hz)
@@ -68,9 +75,11 @@ class Ofdm:
         bins = max_doppler_hz / waveform.doppler_bin_hz
         rate = 1.0 if code_rate is None else float(Fraction(rate_name(code_rate)))
         self.symbols = best_symbols(waveform, self.cp, bins, rate * waveform.bits_per_symbol)
+        """The OFDM symbols in a block."""
         self.carriers = self.span // self.symbols - self.cp
+        """The size of the FFT. Every carrier is used."""
         self.is_pilot = pilot_mask(waveform, self.symbols, self.carriers, bins)
-        """(symbols, carriers)"""
+        """(symbols, carriers): where the pilots lie."""
         free = np.flatnonzero(~self.is_pilot)
         lanes = max(math.ceil(len(free) / 8192), 2)
         self.payload = Waveform(
@@ -84,7 +93,8 @@ class Ofdm:
         """A waveform with as many data cells as a block has here. Make a code for this one."""
         random = np.random.default_rng(0)
         self.data_cells = random.permutation(free)[: self.payload.block_length]
-        """Shuffled, so that each codeword sees all times and all frequencies."""
+        """The data's places in the flattened (symbols, carriers). They are shuffled, so that each
+        codeword sees all times and all frequencies."""
         phases = random.random(self.is_pilot.shape)
         self.pilots = self.is_pilot * 10 ** (PILOT_GAP_DB / 20) * np.exp(2j * np.pi * phases)
         own = (len(self.data_cells) + np.sum(abs(self.pilots) ** 2)) * (1 + self.cp / self.carriers)

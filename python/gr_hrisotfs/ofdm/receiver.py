@@ -28,16 +28,33 @@ DECODER_ITERATIONS = 50
 
 @dataclass(frozen=True)
 class OfdmDecoded:
-    """As in Decoded. Without a code, `ok` is always true."""
+    """What `OfdmReceiver.decode` returns.
+
+    >>> ofdm = ho.ofdm.Ofdm(ho.Waveform(), max_doppler_hz=6300)
+    >>> sent = ofdm.modulate(np.ones((2, ofdm.payload.bits_per_block), int))
+    >>> print((ho.ofdm.OfdmReceiver(ofdm).decode(sent).llr > 0).all())
+    True
+    """
 
     bits: NDArray[np.uint8]
+    """(blocks, payload.bits_per_block) of 0 and 1, before any decoder."""
     llr: NDArray[np.float32]
+    """The same shape: log P(1) / P(0)."""
     info_bits: NDArray[np.uint8]
+    """(blocks, the code's info_bits), as decoded. Without a code they are `bits`."""
     ok: NDArray[np.bool_]
+    """(blocks,): whether the code's checks hold. Without a code it is always true."""
 
 
 class OfdmReceiver:
-    """Decodes the blocks of one frame. A `code` must be one for `ofdm.payload`."""
+    """Decodes the OFDM blocks of one frame. A `code` must be made for `ofdm.payload`.
+
+    >>> ofdm = ho.ofdm.Ofdm(ho.Waveform(), max_doppler_hz=6300, code_rate="1/2")
+    >>> code = ho.Ldpc(ofdm.payload, "1/2")
+    >>> sent = ofdm.modulate(code.encode(np.ones((2, code.info_bits), int)))
+    >>> ho.ofdm.OfdmReceiver(ofdm, code).decode(0.1j * sent).ok.tolist()
+    [True, True]
+    """
 
     def __init__(self, ofdm: Ofdm, code: Ldpc | None = None):
         if code is not None:

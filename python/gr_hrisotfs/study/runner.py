@@ -25,8 +25,14 @@ Point = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class StopRule:
-    """After `min_frames` draws of the channel, a point stops at `max_bits`; or at `errors` bit
-    errors beside those of its worst frame, in ten or more frames."""
+    """When a point of a sweep has been measured for long enough.
+
+    After `min_frames` draws of the channel, a point stops at `max_bits`. It stops sooner at
+    `errors` bit errors, if ten or more frames have errors; those of the worst frame do not count.
+
+    >>> study.StopRule(errors=1000, max_bits=1e8).min_frames
+    50
+    """
 
     errors: int = 200
     max_bits: float = 2e7

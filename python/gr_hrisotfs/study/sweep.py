@@ -58,6 +58,11 @@ class Sweep:
 
     Both take the keys of Experiment.from_settings, and perfect_csi. The first key of `vary` is the
     plot's x axis, and each combination of the others is a curve.
+
+    >>> stop = study.StopRule(max_bits=1e4, min_frames=8)
+    >>> sweep = study.Sweep({"snr_db": [6, 10]}, {"blocks_per_frame": 1}, stop)
+    >>> [(row["snr_db"], row["bits"]) for row in sweep.run("curve")]
+    [(6, 64000), (10, 64000)]
     """
 
     vary: Mapping[str, Iterable[Any]]
@@ -101,6 +106,7 @@ class Sweep:
 
     @classmethod
     def load(cls, path: str | Path) -> "Sweep":
+        """From a sweep file."""
         with about(path):
             return cls(*read_sweep_file(path))
 
@@ -163,7 +169,15 @@ def rows_of(
 
 
 def load_results(folder: str | Path) -> list[Row]:
-    """The rows that Sweep.run returned, or those of a sweep that is stopped or still runs."""
+    """The rows that Sweep.run returned, or those of a sweep that is stopped or still runs.
+
+    A row is a dictionary of the varied settings, the counts and the figures.
+
+    >>> stop = study.StopRule(max_bits=1e4, min_frames=8)
+    >>> rows = study.Sweep({"paths": [1]}, {"blocks_per_frame": 1}, stop).run("saved")
+    >>> study.load_results("saved") == rows
+    True
+    """
     definition, batches, _ = read_journal(Path(folder) / JOURNAL)
     if definition is None:
         return []

@@ -82,3 +82,10 @@ def test_both_schemes_see_one_channel_and_simulate_counts_as_a_sweep(cli, refusa
     assert result["bit_errors"] == row["bit_errors"] > 0
     assert "carriers" in cli("simulate --scheme ofdm --frames 1")[1]
     assert "on arrays alone" in refusal("export set.npz --scheme ofdm")
+
+
+def test_settings_of_otfs_alone_are_named_and_left_out(cli, refusal):
+    _, out, error = cli("simulate --scheme ofdm --frames 1 --detector mp --fec ldpc --json")
+    assert "detector has no effect" in error
+    assert "detector" not in json.loads(out) and json.loads(out)["code_rate"] == "1/2"
+    assert "with scheme ofdm" in refusal("sweep --scheme ofdm --vary detector=ep,mp --out out")

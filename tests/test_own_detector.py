@@ -2,6 +2,9 @@
 
 import json
 import re
+import signal
+import subprocess
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +15,13 @@ from scipy.sparse.linalg import spsolve
 from scipy.special import erfc
 
 import gr_hrisotfs as ho
+from gr_hrisotfs.detectors.block import likeliest_variance
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
+from gr_hrisotfs.seeds import complex_normal
 from gr_hrisotfs.study import StopRule, Sweep
 from gr_hrisotfs.study.frames import ArrayLink
 from gr_hrisotfs.waveform import MODULATIONS
-from support import PAPER, SMALL, paper_link
+from support import COMMAND, PAPER, SMALL, paper_link
 
 
 def four_lines(block):
@@ -96,6 +101,69 @@ def test_decisions_beat_lmmse_and_ep_beats_both():
     assert ep < mrc < lmmse
 
 
+def test_mrc_has_no_floor_on_64qam():
+    assert errors_of("mrc", 8, True, snr_db=45, modulation="64qam", delay_bins=64) == 0
+
+
+@pytest.mark.parametrize("modulation", MODULATIONS)
+@pytest.mark.parametrize("variance", [0.01, 0.15])
+def test_a_variance_that_is_not_given_is_found(modulation, variance, rng):
+    waveform = ho.Waveform(modulation=modulation)
+    sent = rng.choice(waveform.constellation, (16, 256))
+    heard = sent + variance**0.5 * complex_normal(rng, 16, 256)
+    assert likeliest_variance(waveform, heard) == pytest.approx(variance, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "form", [lambda x: x.reshape(1, -1), lambda x: x.reshape(-1, 1), lambda x: [x, 0.01]]
+)
+def test_a_row_a_column_and_a_list_serve(form):
+    assert errors_of(lambda block: form(four_lines(block)), 1, snr_db=35) == 0
+
+
+def test_a_block_of_guesses_has_failed():
+    waveform = ho.Waveform(32, 8)
+    sent = waveform.modulate(np.ones((1, waveform.bits_per_block), int))
+    out = ho.Receiver(waveform, lambda block: 0 * block.grid).decode(sent)
+    assert (out.ok.tolist(), out.iterations.tolist()) == ([False], [1])
+
+
+class Counting:
+    def __init__(self, name):
+        self.__name__, self.calls, self.lock = name, 0, threading.Lock()
+
+    def __call__(self, block):
+        self.calls += 1
+        return four_lines(block)
+
+
+def test_an_object_is_called_itself_and_known_by_its_name(tmp_path, caplog):
+    one, other = Counting("one"), Counting("other")
+    LinkFlowgraph(paper_link(**SMALL, detector=one), 1).measure()
+    assert one.calls == 3
+    sweep = Sweep({"detector": [one, other]}, PAPER | SMALL, StopRule(1, 1, 1))
+    assert [row["detector"] for row in sweep.run(tmp_path / "out")] == ["one()", "other()"]
+    assert other.calls > 0 and "another folder" not in caplog.text
+    sweep.run(tmp_path / "out")
+    assert "if it has changed, use another folder" in caplog.text
+    with pytest.raises(ho.InputError, match="a worker cannot load one"):
+        sweep.run(tmp_path / "two", workers=2)
+
+
+@pytest.mark.parametrize("command", ["simulate", "sweep --vary snr_db=9 --workers 1 --out out"])
+def test_ctrl_c_waits_for_one_call_alone(command, tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import time\ndef mine(block):\n    print('called', flush=True)\n"
+        "    time.sleep(1)\n    return block.grid * 0\n"
+    )
+    line = [*COMMAND, *command.split(), "--detector", "slow:mine"]
+    with subprocess.Popen(line, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout.readline() == "called\n"
+        process.send_signal(signal.SIGINT)
+        assert process.stdout.read().count("called") < 10  # the frame has 19 more
+    assert process.returncode == 130
+
+
 def test_workers_a_cluster_and_the_flowgraph_count_alike(tmp_path):
     settings = PAPER | SMALL | {"detector": "test_own_detector:four_lines"}
     sweep = Sweep({"snr_db": [8]}, settings, StopRule(1, 1, 16))
@@ -115,6 +183,9 @@ def test_workers_a_cluster_and_the_flowgraph_count_alike(tmp_path):
         ("None", "its estimate is NoneType"),
         ("block.grid / abs(block.grid), -1", "must not be negative"),
         ("1 / 0", "raised ZeroDivisionError"),
+        ("block.grid, 1j", "its variance is complex; it must be real numbers"),
+        ("type('T', (), {'__array__': lambda *a, **k: 1 / 0})()", "gave no array: ZeroDivision"),
+        ("(_ for _ in ()).throw(KeyboardInterrupt)", "raised KeyboardInterrupt"),
     ],
 )
 def test_a_fault_gives_one_error_that_names_the_function(refusal, body, cause):
@@ -144,6 +215,9 @@ def test_a_file_cannot_name_a_function(refusal):
         assert "must not run code" in refusal(line)
     assert not Path("ran").exists()
     assert "absent:f cannot be loaded" in refusal("simulate --detector absent:f")
+    Path("leaves.py").write_text("raise SystemExit(0)")
+    assert "leaves:f cannot be loaded" in refusal("simulate --detector leaves:f")
+    assert "json/__init__.py has no such function" in refusal("simulate --detector json:f")
     assert "mp, ep, lmmse, mrc" in refusal("simulate --detector zf")
 
 
@@ -156,7 +230,7 @@ def test_a_data_set_holds_what_was_sent_and_heard(cli, refusal, monkeypatch, kin
     piece = np.load(names[1]) if kind == "npz" else io.loadmat(names[1], squeeze_me=True)
     assert piece["frame"].tolist() == [2] * 4 + [3] * 4
     assert json.loads(str(piece["settings"]))["snr_db"] == 20
-    waveform = ho.Waveform(64)
+    waveform = ho.Experiment.from_settings(**json.loads(str(piece["settings"]))).waveform
     assert np.allclose(ho.dd_to_time(piece["sent"]), waveform.modulate(piece["bits"]), atol=1e-5)
     paths = ho.make_paths(*(piece[name][5] for name in ("delay", "doppler_hz", "gain")))
     clean = ho.detectors.channel_matrix(waveform, paths) @ piece["sent"][5].ravel()

@@ -31,6 +31,10 @@ from .waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform
 
 FORMAT_VERSION = 1
 SCHEMES = "otfs", "ofdm"
+OTFS_ONLY = (
+    *("doppler_guard", "scramble"),
+    *("detector", "estimator", "threads", "max_iterations", "raw_llr", "feedback"),
+)
 RAY_KEYS = ("delay", "doppler_hz", "gain_db", "phase_deg", "u", "v")
 
 
@@ -94,6 +98,11 @@ class Experiment:
     def __post_init__(self) -> None:
         self.scenario.check(self.waveform)
 
+    @property
+    def void_settings(self) -> tuple[str, ...]:
+        """The settings that have no effect, since the rays are given or the scheme is OFDM."""
+        return self.scenario.void_settings + (OTFS_ONLY if self.link.scheme == "ofdm" else ())
+
     def require_otfs(self) -> None:
         if self.link.scheme != "otfs":
             raise InputError("scheme ofdm runs on arrays alone: in simulate and in sweeps")
@@ -144,6 +153,8 @@ def with_given_paths(
     sources = [key for key in keys if is_given(table.get(key))]
     if len(sources) > 1:
         raise InputError(f"there are {sources[0]} as well as a {sources[1]}; give one")
+    if table.get("rays") is None:  # as stored settings have it
+        table.pop("rays", None)
     name, scene = table.pop("paths_file", None), table.pop("scene", None)
     placement = {key: table.pop(key) for key in PLACEMENT_KEYS if key in table}
     if placement and name is None:

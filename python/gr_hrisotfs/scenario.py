@@ -30,7 +30,7 @@ MAX_STATES = 256
 
 
 class Ray(NamedTuple):
-    """One path from the user to the surface.
+    """One wave from the user to the surface.
 
     >>> echo = ho.Ray(delay=2.5, doppler_hz=-3000, gain=0.5j, u=0.3)
     >>> ho.Scenario(rays=[ho.Ray(0, 6000, 1), echo]).max_doppler_hz
@@ -51,9 +51,10 @@ class Ray(NamedTuple):
 
 @dataclass(frozen=True)
 class Scenario:
-    """The user, the surface, the base station (BS) and the noise. The defaults are the paper's.
+    """The user, the surface, the base station (BS) and the noise.
 
-    It cannot be changed once made; see LiveScenario. Impossible settings raise InputError.
+    The defaults are the paper's, except that `bs_fading` is off. It cannot be changed once made;
+    see LiveScenario. Impossible settings raise InputError.
 
     >>> scenario = ho.Scenario(snr_db=12, speed_kmh=480)
     >>> scenario.elements, round(scenario.max_doppler_hz)
@@ -89,7 +90,7 @@ class Scenario:
     bs_position_m: tuple[float, float, float] = (20.0, -10.0, 50.0)
     """The surface lies in the x-y plane at the origin and faces +z."""
     rays: tuple[Ray, ...] = ()
-    """If given, every frame has these paths instead of drawn ones."""
+    """If given, every frame has these rays instead of drawn ones."""
     max_path_delay: int | None = None
     """Of drawn paths, in samples. If not given, it is the waveform's max_delay; but at most 6 with
     `fractional_delays` or the waveform's `sync`, which need room for the pulse's tails."""

@@ -1,7 +1,25 @@
 #include "detection/own_detector.h"
 
+#include <cmath>
+
 namespace hrisotfs
 {
+namespace
+{
+
+constexpr float kMostErrors = 0.1F;
+
+/// The share of wrong bits that these LLRs predict.
+float likely_errors(const float* llr, int count)
+{
+    float total = 0;
+    for (int bit = 0; bit < count; ++bit) {
+        total += 1 / (1 + std::exp(std::min(std::abs(llr[bit]), 30.0F)));
+    }
+    return total / static_cast<float>(count);
+}
+
+} // namespace
 
 OwnDetector::OwnDetector(const Waveform& waveform, DetectorFunction function)
     : function_(std::move(function)), modem_(waveform), demapper_(waveform),
@@ -33,7 +51,8 @@ void OwnDetector::detect(const FrameBuffers& frame)
         if (frame.symbols != nullptr) {
             demapper_.means(evidence, frame.symbols + block * waveform.data_cells());
         }
-        report.ok = true;
+        report.ok = likely_errors(frame.llr + first, waveform.bits_per_block()) < kMostErrors;
+        report.iterations = 1;
     }
 }
 

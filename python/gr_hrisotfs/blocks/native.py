@@ -99,7 +99,7 @@ def HrisChannelEmulator(waveform: Waveform, scenario: Scenario) -> Any:
     >>> emulator = blocks.HrisChannelEmulator(wf, ho.Scenario())
     >>> source = blocks.BitSource(0, wf.bits_per_frame)
     >>> graph.connect(source, blocks.OtfsModulator(wf), emulator, sink)
-    >>> graph.connect(stock.vector_source_f([0] * 4096 * 20, vlen=4096), (emulator, 1))  # a mirror
+    >>> graph.connect(stock.vector_source_f([0] * 4096 * 20, vlen=4096), (emulator, 1))
     >>> graph.run()
     >>> len(sink.data()) == wf.frame_length
     True

@@ -12,6 +12,7 @@ import os
 import signal
 import subprocess
 import sys
+import termios
 from collections.abc import Sequence
 
 
@@ -23,6 +24,8 @@ def run(arguments: Sequence[str]) -> int:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the script
         status = script.wait()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    termios.tcflush(sys.stdin, termios.TCIFLUSH)  # what was typed during the run
+    status = status if status >= 0 else 128 - status  # as a shell reports a signal
     print(f"\nIt ended with status {status}. Press Enter to close this window.")
     sys.stdin.readline()
     return status

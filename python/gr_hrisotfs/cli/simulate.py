@@ -7,11 +7,13 @@ import time
 from dataclasses import asdict
 from typing import Any
 
-from ..checks import require_range
+from ..checks import LOG, require_range
 from ..coding import spectral_efficiency
 from ..experiment import Experiment
+from ..receiver import ReceiverSettings
 from ..simd import set_simd_target, simd_target, simd_targets
 from ..study.frames import ArrayLink
+from ..study.results import settings_of
 from ..study.tally import Tally, measure_frame
 from ..version import VERSION
 from .settings import FLAGS, add_settings, experiment_from
@@ -30,7 +32,7 @@ SUMMARY = """\
   beam loss    {beam_loss_db:.2f} dB under the best beam ({activation} activation)
   speed        {msps:.1f} MS/s ({seconds:.2f} s, {simd})"""
 OFDM_SUMMARY = """\
-{modulation} on OFDM, SNR {snr_db:g} dB, seed {seed}
+{modulation}{code} on OFDM, SNR {snr_db:g} dB, seed {seed}
   a block      {symbols} symbols of {carriers} carriers, with {pilots} pilots
   BER          {ber:.2e}  ({bit_errors:,} errors in {bits:,} bits)
   BLER         {bler:.2e}  ({block_errors:,} of {blocks:,} blocks with an error)
@@ -53,11 +55,18 @@ def frames_for(experiment: Experiment, given: int | None) -> int:
     return scenario.frames_in_draw(experiment.waveform) if scenario.drive else FRAMES
 
 
+def code_words(experiment: Experiment) -> str:
+    return f" with LDPC {experiment.code.code_rate}" if experiment.code.fec == "ldpc" else ""
+
+
 def run_ofdm(arguments: argparse.Namespace, experiment: Experiment, frames: int) -> int:
     """On arrays, so its figures are those of a sweep's point."""
     require_range("frames", frames, 1, 10**9)
     link, tally = ArrayLink(experiment), Tally()
-    ofdm, scenario = link.receiver.ofdm, experiment.scenario
+    ofdm, usual = link.receiver.ofdm, ReceiverSettings()
+    for key, value in vars(experiment.receiver).items():
+        if key in experiment.void_settings and value != getattr(usual, key):
+            LOG.warning("%s has no effect with scheme ofdm", key)
     try:
         with progress_bar(frames, "frame") as progress:
             for number in range(frames):
@@ -72,9 +81,11 @@ def run_ofdm(arguments: argparse.Namespace, experiment: Experiment, frames: int)
                 "carriers": ofdm.carriers,
                 "pilots": int(ofdm.is_pilot.sum()),
             }
-            about = {"scheme": "ofdm", "snr_db": scenario.snr_db, "seed": scenario.seed}
-            result = tally.figures() | layout | about | {"modulation": ofdm.waveform.modulation}
-            print(json.dumps(result) if arguments.json else OFDM_SUMMARY.format(**result))
+            about = settings_of(experiment) | {"perfect_csi": arguments.perfect_csi}
+            result, code = tally.figures() | layout | about, code_words(experiment)
+            print(
+                json.dumps(result) if arguments.json else OFDM_SUMMARY.format(**result, code=code)
+            )
     return 0
 
 
@@ -140,5 +151,5 @@ def show(
     channel = (
         "a drive" if scenario.drive else "fixed paths" if given else f"{scenario.speed_kmh:g} km/h"
     )
-    words = {"channel": channel, "code": f" with LDPC {code.code_rate}" if code else ""}
+    words = {"channel": channel, "code": code_words(experiment)}
     print(json.dumps(result) if arguments.json else SUMMARY.format(**result, **words))

@@ -6,9 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..grid import dd_to_time, time_to_dd
-from .block import Block, tap_gains
+from .block import Block, likeliest_variance, tap_gains
 
-LINEAR_SWEEPS, DECIDING_SWEEPS = 4, 8
+LINEAR_SWEEPS, DECIDING_SWEEPS = 60, 8
+"""The most of each. With only 4 linear sweeps, 64QAM keeps a BER of 2e-2 at any SNR."""
+SETTLED = 0.01
+"""A sweep that moves the samples by less than this share of the noise is the last of its kind."""
 
 
 def lmmse(block: Block) -> tuple[NDArray[Any], float]:
@@ -18,7 +21,8 @@ def lmmse(block: Block) -> tuple[NDArray[Any], float]:
 
         R = H V H^H + noise I,   x = H^H R^-1 y / gain,   gain = the mean diagonal of H^H R^-1 H.
 
-    That division removes the bias, and leaves a variance of 1 / gain - 1.
+    That division removes the bias, and leaves a variance of 1 / gain - 1. The gain is estimated
+    from one random grid.
 
     >>> wf = ho.Waveform()
     >>> block = ho.detectors.Block(wf, 2 * wf.data_mask, ho.make_paths(0, 0, 2), noise_var=0.4)
@@ -64,9 +68,12 @@ def mrc(block: Block) -> tuple[NDArray[Any], float]:
     rows, pilots, is_data = waveform.delay_bins, waveform.pilots, waveform.data_mask
     taps = tap_gains(waveform, block.paths)
     delays, gains = np.array(list(taps))[:, None], np.array(list(taps.values()))
-    sent, estimate = dd_to_time(pilots).astype(complex), np.zeros_like(block.grid)
+    sent, estimate = dd_to_time(pilots).astype(complex), np.zeros(block.grid.shape, complex)
     residual = dd_to_time(block.grid) - block.time_matrix @ sent
-    for sweep in range(LINEAR_SWEEPS + DECIDING_SWEEPS):
+
+    def sweep(decide: bool) -> float:
+        """Returns the mean power by which the residual has moved."""
+        moved = 0.0
         for column in np.flatnonzero(is_data.any(axis=0)):
             own = np.arange(column, len(sent), rows)
             echoes = (own + delays) % len(sent)
@@ -75,10 +82,17 @@ def mrc(block: Block) -> tuple[NDArray[Any], float]:
             combined = power * sent[own] + np.sum(weights.conj() * residual[echoes], axis=0)
             cells = np.fft.fft(combined / (power + block.noise_var), norm="ortho")
             estimate[:, column] = cells / np.mean(power / (power + block.noise_var))
-            if sweep >= LINEAR_SWEEPS:
+            if decide:
                 cells = points[abs(estimate[:, column, None] - points).argmin(axis=1)]
             cells = np.where(is_data[:, column], cells, pilots[:, column])
             change = np.fft.ifft(cells, norm="ortho") - sent[own]
             sent[own] += change
             np.subtract.at(residual, echoes, weights * change)
-    return estimate, np.mean(abs(residual) ** 2) / np.mean(np.sum(abs(gains) ** 2, axis=0))
+            moved += power @ abs(change) ** 2
+        return moved / len(sent)
+
+    for decide, most in (False, LINEAR_SWEEPS), (True, DECIDING_SWEEPS):
+        for _ in range(most):
+            if sweep(decide) < SETTLED * block.noise_var:
+                break
+    return estimate, likeliest_variance(waveform, estimate)

@@ -18,6 +18,7 @@ from ..waveform import Waveform
 
 MOST_ENTRIES = 2**26
 """Of a matrix on the grid. So many take about 1.3 GB."""
+VARIANCE_ROUNDS = 30
 
 
 def tap_gains(waveform: Waveform, paths: NDArray[Any]) -> dict[int, NDArray[np.complex128]]:
@@ -119,3 +120,21 @@ class Block:
     def time_matrix(self) -> Any:
         """The time_matrix of the paths, which does the same for dd_to_time of both grids."""
         return time_matrix(self.waveform, self.paths)
+
+
+def likeliest_variance(waveform: Waveform, estimate: NDArray[Any]) -> float:
+    """Of the errors in an unbiased (N, M) estimate, by EM over the constellation.
+
+    The distance to the nearest symbol would be too small wherever that symbol is the wrong one.
+    """
+    symbols, levels = estimate[waveform.data_mask], np.unique(waveform.constellation.real)
+    axes = symbols.real if waveform.bits_per_symbol == 1 else np.append(symbols.real, symbols.imag)
+    distances = (axes - levels[:, None]) ** 2
+    nearest = distances.min(axis=0)
+    variance = 2 * nearest.mean() + 1e-12
+    for _ in range(VARIANCE_ROUNDS):
+        odds = np.exp((nearest - distances) / variance)
+        before, variance = variance, 2 * np.mean(np.sum(odds * distances, 0) / odds.sum(0)) + 1e-12
+        if variance < 1.005 * before:
+            break
+    return float(variance)

@@ -105,7 +105,7 @@ def read_drive(
     max_delay: int | None = None,
     **placement: Any,
 ) -> Drive:
-    """Reads a drive from CSV, Sionna's .npz, NIST's Q-D .json or blocks of columns.
+    """Reads a drive from CSV, Sionna's .npz, NIST's Q-D .json or plain columns.
 
     Rays from behind the surface or beyond `max_delay` are dropped, and logged with their share of
     the power.
@@ -152,7 +152,7 @@ def sionna_drive(
 
     It needs `a`, `tau` (s), `theta_r` and `phi_r` (radians), and `doppler` (Hz). Each is a stack of
     shape (instants, paths), or a list with any number of paths for each instant. `time` (s) is
-    (instants,).
+    (instants,). In place of `doppler`, `theta_t` and `phi_t` serve, with `velocity_m_per_s`.
 
     >>> arrays = dict(np.load(ho.example_path("traced_street.npz")))
     >>> ho.sionna_drive(arrays, surface_facing=[0, -1, 0]).time_s.shape

@@ -1,7 +1,6 @@
 """The whole link as a flowgraph."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 
 from gnuradio import gr
 
@@ -38,9 +37,9 @@ class LinkFlowgraph(gr.top_block):
         blocks = frames * waveform.blocks_per_frame
         self.source = BitSource(scenario.seed, blocks * self.meter.bits_per_block)
         self.modulator = OtfsModulator(waveform)
-        self.link = HrisLink(waveform, scenario, **asdict(experiment.surface), truth=True)
+        self.link = HrisLink(waveform, scenario, **vars(experiment.surface), truth=True)
         self.receiver = JceddReceiver(
-            waveform, **asdict(experiment.receiver), perfect_csi=perfect_csi, code=code
+            waveform, **vars(experiment.receiver), perfect_csi=perfect_csi, code=code
         )
         self._calls_function = experiment.receiver.function is not None
         encoder = [LdpcEncoder(code)] if code else []

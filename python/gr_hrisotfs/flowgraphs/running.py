@@ -4,11 +4,13 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent import futures
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from ..blocks.files import FileBlock
 from ..blocks.python_block import first_error
 from ..checks import StuckError
+from ..detectors.calling import interrupted
 
 TICK_S = 0.1
 
@@ -48,12 +50,17 @@ def run_to_end(
     await_driver(in_background(lambda: graph.start(max_items)), patience_s, "start")
     # On this thread, wait() would swallow Ctrl-C and leave no room for progress.
     ended = in_background(graph.wait)
+    stopping: AbstractContextManager[None] = nullcontext()
     try:
         while not futures.wait([ended], TICK_S).done and not first_error(*blocks) and not until():
             tick()
+    except KeyboardInterrupt:
+        stopping = interrupted()
+        raise
     finally:
-        graph.stop()
-        await_driver(ended, patience_s, "stop")
+        with stopping:
+            graph.stop()
+            await_driver(ended, patience_s, "stop")
     for block in blocks:
         if isinstance(block, FileBlock) and block.fault:
             raise block.fault

@@ -1,7 +1,7 @@
 """The window of `hrisotfs gui`: the link, its four panels and its controls."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from gnuradio import blocks, gr
@@ -33,12 +33,12 @@ class LiveWindow(QtWidgets.QWidget):
         reach_hz = max(reach_hz, experiment.receiver.max_doppler_hz)
 
         self.link = HrisLink(
-            waveform, scenario, **asdict(experiment.surface), truth=True, surface=True
+            waveform, scenario, **vars(experiment.surface), truth=True, surface=True
         )
         code = experiment.code.for_test_bits(waveform)
         encoder = [LdpcEncoder(code)] if code else []
         receiver = JceddReceiver(
-            waveform, **asdict(experiment.receiver) | {"max_doppler_hz": reach_hz}, code=code
+            waveform, **vars(experiment.receiver) | {"max_doppler_hz": reach_hz}, code=code
         )
         self._stages = *encoder, OtfsModulator(waveform), self.link, receiver
         self.constellation = ConstellationView(waveform)

@@ -81,7 +81,7 @@ class Beamformer:
     def __call__(self, paths: NDArray[Any], frame: int = 0) -> NDArray[np.float32]:
         """From (blocks, paths) of SURFACE_PATH_DTYPE to (blocks, elements) radians.
 
-        Element (x, y) is at x * elements_y + y. With no path, the surface is a plain mirror.
+        Element (x, y) is at x * elements_y + y. With no path, all phases are zero.
         """
         if np.ndim(paths) != 2 or getattr(paths, "dtype", None) != SURFACE_PATH_DTYPE:
             raise InputError("paths must be an array (blocks, paths) of SURFACE_PATH_DTYPE")

@@ -151,6 +151,8 @@ class Tracker:
 class Controller:
     """A Tracker and a Beamformer in one: from what the RF chains hear to the surface's phases.
 
+    Give `track=False` if each frame is a new draw of the channel.
+
     >>> wf, scenario = ho.Waveform(), ho.Scenario(activation="scattered", frames_per_draw=6)
     >>> sensor, surface = ho.hris.Sensor(wf, scenario), ho.hris.Controller(wf, scenario)
     >>> sent = wf.modulate_frame(np.zeros((20, wf.bits_per_block), int))

@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -76,7 +76,7 @@ class ArrayLink:
             self.receiver = OfdmReceiver(self._modem, self._code)
         else:
             self._payload, self._code = waveform, experiment.code.for_test_bits(waveform)
-            self.receiver = Receiver(waveform, **asdict(experiment.receiver), code=self._code)
+            self.receiver = Receiver(waveform, **vars(experiment.receiver), code=self._code)
 
     def transmit(self, frame: int, stopwatch: Stopwatch | None = None) -> Frame:
         """Frame number `frame`, up to the receiver's input. A tracker needs them in order."""

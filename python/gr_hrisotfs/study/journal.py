@@ -30,8 +30,8 @@ Batches = dict[str, dict[int, Tally]]
 
 
 def plain(value: Any) -> Any:
-    """As JSON holds it, so that equal settings look equal. A function is known by its name, and a
-    partial one by its arguments too."""
+    """As JSON holds it, so that equal settings look equal. A function is known by its name, a
+    partial one by its arguments too, and an object by its `__name__` or else its class."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -51,7 +51,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, functools.partial):
         return f"{plain(value.func)} with {plain(value.args)} and {plain(value.keywords)}"
     if callable(value):
-        return f"{getattr(value, '__qualname__', type(value).__qualname__)}()"
+        name = getattr(value, "__name__", type(value).__qualname__)
+        return f"{getattr(value, '__qualname__', name)}()"
     return value
 
 

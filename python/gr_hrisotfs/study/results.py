@@ -27,12 +27,12 @@ def all_settings(point: Point) -> dict[str, Any]:
 
 
 def settings_of(experiment: Experiment) -> dict[str, Any]:
-    """With the defaults filled in. Rays and a drive appear as digests, and what they make void is
-    left out."""
+    """With the defaults filled in. Rays and a drive appear as digests, and what has no effect
+    is left out."""
     tables = (getattr(experiment, name) for name in TABLES)
     settings = {f.name: getattr(table, f.name) for table in tables for f in fields(table)}
     settings["rays"] = key_of(settings["rays"]) if settings["rays"] else None
-    for key in experiment.scenario.void_settings:
+    for key in experiment.void_settings:
         del settings[key]
     return plain(settings)
 

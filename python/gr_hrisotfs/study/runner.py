@@ -6,15 +6,17 @@ of workers, in whatever order they finish, and after any interruption.
 """
 
 import itertools
+import pickle
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent import futures
 from dataclasses import dataclass
 from typing import Any
 
-from ..checks import coerce_fields, require_range
+from ..checks import LOG, InputError, coerce_fields, require_range
+from ..detectors.calling import name_of
 from .journal import Batches, Journal, key_of
-from .tally import Tally, measure_batch
+from .tally import Tally, measure_batch, resolve
 from .workers import Workers
 
 LEAST_BAD_FRAMES = 10
@@ -81,6 +83,32 @@ class Count:
         return next(n for n in free if n not in self.running and n not in self._batches)
 
 
+def load_point(packed: bytes) -> None:
+    resolve(pickle.loads(packed))
+
+
+def require_functions(points: Sequence[Point], workers: Workers) -> None:
+    """A worker that cannot load a user's function would die of it, and not say why."""
+    named = {name: point for point in points for name in functions_in(point)}
+    if not (named and workers.pack):
+        return
+    workers.capacity()  # waits for a cluster's first worker
+    for name, point in named.items():
+        try:
+            workers.executor.submit(load_point, workers.pack(point)).result()
+        except (pickle.PicklingError, AttributeError, TypeError, ImportError, InputError) as fault:
+            raise InputError(
+                f"a worker cannot load {name} ({fault}); define it at the top of a module that "
+                "every worker can import, or use one local worker"
+            ) from fault
+
+
+def functions_in(point: Point) -> list[str]:
+    """The names of the user's own."""
+    values = point.get("detector"), point.get("beamformer")
+    return [name_of(v) if callable(v) else str(v) for v in values if callable(v) or ":" in str(v)]
+
+
 def measure_points(
     points: Sequence[Point],
     rule: StopRule,
@@ -89,6 +117,10 @@ def measure_points(
     progress: Callable[[float], object],
 ) -> None:
     """Fills the journal. `progress` takes the number of points done, with fractions."""
+    require_functions(points, workers)
+    names = sorted({name for point in points for name in functions_in(point)})
+    if names and any(journal.batches.values()):
+        LOG.warning("results of %s are stored; if it has changed, use another folder", names[0])
     counts = {key_of(point): Count(point, rule, journal.batches) for point in points}
     waiting = [count for count in counts.values() if not count.finished]
     tasks: dict[futures.Future[Tally], tuple[Count, int]] = {}

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..checks import InputError, about, as_type, require_choice, require_known_key, require_range
-from ..experiment import TABLE_OF, TABLES, parse_settings
+from ..experiment import OTFS_ONLY, TABLE_OF, TABLES, parse_settings
 from ..files.text import read_toml
 from .journal import Batches, Journal, key_of, plain, read_journal
 from .results import Row, all_settings, row_of, write_csv
@@ -20,6 +20,7 @@ FORMAT_VERSION = 1
 JOURNAL = "results.jsonl"
 MAX_POINTS = 10_000
 MOST_CURVES = 20
+LONGEST_LABEL = 100
 METRICS = (
     "ber",
     "bler",
@@ -91,9 +92,10 @@ class Sweep:
         # The last values are the likeliest to be out of range, and a refusal should come at once.
         void = set(lists)
         for point in reversed(self.points):
-            void &= set(resolve(point)[0].scenario.void_settings)
+            void &= set(resolve(point)[0].void_settings)
         if void:
-            raise InputError(f"{min(void)} is varied, but has no effect where the paths are given")
+            where = "with scheme ofdm" if min(void) in OTFS_ONLY else "where the paths are given"
+            raise InputError(f"{min(void)} is varied, but has no effect {where}")
         for key, values in lists.items():
             if len(set(map(key_of, values))) < len(values):
                 raise InputError(
@@ -157,7 +159,9 @@ class Sweep:
         figure, grid = plots.new_figure(f"{plots.LABELS[metric]} against {x}")
         curves = itertools.groupby(rows, lambda row: ", ".join(f"{k} = {row[k]}" for k in others))
         for i, (label, curve) in enumerate(itertools.islice(curves, MOST_CURVES)):
-            plots.draw_curve(grid[0, 0], list(curve), x, metric, label, plots.style(i, i >= 10))
+            plots.draw_curve(
+                grid[0, 0], list(curve), x, metric, label[:LONGEST_LABEL], plots.style(i, i >= 10)
+            )
         plots.save(figure, out / metric)
 
 

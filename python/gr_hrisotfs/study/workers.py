@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -12,6 +13,7 @@ from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any, NamedTuple
 
 from ..checks import LOG, InputError, as_type, require_range
+from ..detectors.calling import interrupted
 
 CONNECT_S = 10
 
@@ -20,6 +22,8 @@ class Workers(NamedTuple):
     executor: futures.Executor
     capacity: Callable[[], int]
     """How many tasks can run at once, as of now."""
+    pack: Callable[[Any], bytes] | None = None
+    """Pickles what goes to a worker. A thread needs none."""
 
 
 def serve_parent() -> None:
@@ -58,7 +62,12 @@ def local_workers(count: int) -> Iterator[Workers]:
         else futures.ThreadPoolExecutor(1)
     )
     try:
-        yield Workers(pool, lambda: count)
+        yield Workers(pool, lambda: count, pickle.dumps if count > 1 else None)
+    except KeyboardInterrupt:
+        if count == 1:
+            with interrupted():
+                pool.shutdown(cancel_futures=True)
+        raise
     except futures.BrokenExecutor:
         raise RuntimeError("a worker process died; run this again to go on") from None
     finally:
@@ -122,7 +131,9 @@ def dask_workers(address: str) -> Iterator[Workers]:
 
         try:
             require_module(client, None)
-            yield Workers(client.get_executor(pure=False), capacity)
+            yield Workers(
+                client.get_executor(pure=False), capacity, distributed.protocol.pickle.dumps
+            )
         except ImportError:  # of a worker that has only just joined
             capacity()
             raise

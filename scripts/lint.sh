@@ -12,6 +12,7 @@ find include lib tests examples -name '*.h' -print0 -o -name '*.cc' -print0 |
 # so one target is enough.
 mkdir -p build/tidy
 sed 's/ -fcx-limited-range//' build/venv/compile_commands.json >build/tidy/compile_commands.json
-find lib -name '*.cc' -print0 |
-    xargs -0 -n1 -P"$(nproc)" clang-tidy --quiet -p build/tidy \
+# The build compiles the blocks as one file, and they are checked as one too.
+sed -n 's/^ *"file": "\(.*\)".*/\1/p' build/tidy/compile_commands.json | sort -r |
+    xargs -d '\n' -n1 -P"$(nproc)" clang-tidy --quiet -p build/tidy \
         --extra-arg=-DHWY_COMPILE_ONLY_STATIC 2> >(grep -v 'warnings\? generated' >&2)

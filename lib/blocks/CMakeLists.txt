@@ -22,3 +22,5 @@ target_link_libraries(gnuradio-hrisotfs PUBLIC hrisotfs-core gnuradio::gnuradio-
     PRIVATE gnuradio::gnuradio-digital gnuradio::gnuradio-fec)
 set_target_properties(gnuradio-hrisotfs PROPERTIES EXPORT_NAME blocks)
 install(TARGETS gnuradio-hrisotfs EXPORT hrisotfs-blocks LIBRARY DESTINATION ${LIBRARY_DIR})
+# Most of each file's time goes on GNU Radio's headers, so the files are compiled as one.
+set_target_properties(gnuradio-hrisotfs PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

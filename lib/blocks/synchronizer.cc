@@ -10,7 +10,7 @@ namespace gr::hrisotfs
 namespace
 {
 
-constexpr int kMostSamplesInStep = 1 << 16;
+constexpr int kMostSearchedInStep = 1 << 16;
 
 class otfs_synchronizer final : public synchronizer
 {
@@ -25,7 +25,7 @@ public:
         message_port_register_out(keys::get().sync);
         // GNU Radio sizes the buffer before this block by it. With the default 64 kB, waking the
         // source costs a tenth of the receiver's time.
-        set_relative_rate(1, kMostSamplesInStep / 2);
+        set_relative_rate(1, kMostSearchedInStep / 2);
     }
 
     sync_totals totals() const override
@@ -59,7 +59,7 @@ private:
     {
         scarce_ = inputs.back().count < inputs[0].count ? 1 : 0;
         const input& in = inputs[scarce_];
-        const int count = std::min(in.count, kMostSamplesInStep);
+        const int count = std::min(in.count, kMostSearchedInStep);
         core_->push(static_cast<const Sample*>(inputs[0].items), count,
                     static_cast<const Sample*>(inputs.back().items));
         clipping_.add(static_cast<const Sample*>(inputs[0].items), count);

@@ -121,6 +121,15 @@ def test_an_example_with_no_gui_holds_its_terminal_and_nothing_else(tmp_path):
     assert python("-m", "gr_hrisotfs.cli.hold", "short.py", cwd=tmp_path, status=3) == "done\n"
 
 
+def test_companion_prints_in_its_console_where_no_terminal_can_start(tmp_path):
+    gnome = tmp_path / "gnome-terminal.wrapper"
+    gnome.touch(0o755)
+    show = "-c", "from gr_hrisotfs.cli.grc import terminal; print(terminal())"
+    for name, bus, wanted in (gnome, "a", gnome), (gnome, "", os.devnull), ("no", "a", os.devnull):
+        given = {"GR_CONF_GRC_XTERM_EXECUTABLE": name, "DBUS_SESSION_BUS_ADDRESS": bus}
+        assert python(*show, cwd=tmp_path, **given) == f"{wanted}\n"
+
+
 def test_headless_example(tmp_path):
     out = python(EXAMPLES / "headless_link.py", cwd=tmp_path)
     errors = list(map(int, re.findall(r"(\d+) errors in 3200000 bits", out)))

@@ -28,6 +28,21 @@ def local_file(name: str, examples: dict[str, Path]) -> Path:
     return Path(shutil.copyfile(examples[stem], f"{stem}.grc"))
 
 
+def terminal() -> str:
+    """Companion's terminal for a graph with no GUI, as a path: it calls a bare name missing.
+
+    For a path that is no program it uses its own console. That also serves in place of GNOME's
+    terminal where there is no session bus, as over ssh, without which that cannot start.
+    """
+    from gnuradio import gr
+
+    path = shutil.which(gr.prefs().get_string("grc", "xterm_executable", "xterm"))
+    lacks_bus = not os.environ.get("DBUS_SESSION_BUS_ADDRESS")
+    if not path or (lacks_bus and "gnome-terminal" in Path(path).resolve().name):
+        return os.devnull
+    return path
+
+
 def run(arguments: argparse.Namespace) -> int:
     examples = {path.stem: path for path in sorted((prefix() / EXAMPLES).glob("*.grc"))}
     if arguments.list:
@@ -47,4 +62,6 @@ def run(arguments: argparse.Namespace) -> int:
     folders = {"GRC_BLOCKS_PATH": prefix() / BLOCKS, "PYTHONPATH": Path(__file__).parents[2]}
     for variable, folder in folders.items():
         environment[variable] = os.pathsep.join(filter(None, [str(folder), os.getenv(variable)]))
+    if not arguments.compile:
+        environment["GR_CONF_GRC_XTERM_EXECUTABLE"] = terminal()
     os.execve(sys.executable, [sys.executable, program, *files], environment)

@@ -109,6 +109,8 @@ def test_the_snippets_run(page, reader, request, monkeypatch):
             elif kind != "sh root" or allows_tun():
                 with started(command) as shell:
                     assert shell.wait(200) == 0, code
+    if "sh root" in dict(snippets(page)) and not allows_tun():
+        pytest.skip("its snippet for root needs namespaces, which are not allowed here")
 
 
 def test_no_snippet_is_left_out():

@@ -1,10 +1,12 @@
 """A user's detector, the two baselines, and the data set."""
 
 import json
+import os
 import re
 import signal
 import subprocess
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ from scipy.special import erfc
 import gr_hrisotfs as ho
 from gr_hrisotfs.detectors.block import likeliest_variance
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
+from gr_hrisotfs.flowgraphs.running import run_to_end
 from gr_hrisotfs.seeds import complex_normal
 from gr_hrisotfs.study import StopRule, Sweep
 from gr_hrisotfs.study.frames import ArrayLink
@@ -130,7 +133,7 @@ def test_a_block_of_guesses_has_failed():
 
 class Counting:
     def __init__(self, name):
-        self.__name__, self.calls, self.lock = name, 0, threading.Lock()
+        self.__qualname__, self.calls, self.lock = name, 0, threading.Lock()
 
     def __call__(self, block):
         self.calls += 1
@@ -148,6 +151,26 @@ def test_an_object_is_called_itself_and_known_by_its_name(tmp_path, caplog):
     assert "if it has changed, use another folder" in caplog.text
     with pytest.raises(ho.InputError, match="a worker cannot load one"):
         sweep.run(tmp_path / "two", workers=2)
+    assert len(sweep.run(tmp_path / "out", workers=2)) == 2  # nothing is left for a worker
+
+
+def test_ctrl_c_during_the_start_stops_the_flowgraph():
+    class Graph:
+        def start(self, max_items):
+            os.kill(os.getpid(), signal.SIGINT)
+            time.sleep(0.3)
+            calls.append("start")
+
+        def stop(self):
+            calls.append("stop")
+
+        def wait(self):
+            pass
+
+    calls = []
+    with pytest.raises(KeyboardInterrupt):
+        run_to_end(Graph(), [], lambda: None)
+    assert calls == ["start", "stop"]
 
 
 @pytest.mark.parametrize("command", ["simulate", "sweep --vary snr_db=9 --workers 1 --out out"])

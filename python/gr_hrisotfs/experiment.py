@@ -31,10 +31,7 @@ from .waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform
 
 FORMAT_VERSION = 1
 SCHEMES = "otfs", "ofdm"
-OTFS_ONLY = (
-    *("doppler_guard", "scramble"),
-    *("detector", "estimator", "threads", "max_iterations", "raw_llr", "feedback"),
-)
+OTFS_ONLY = "detector", "estimator", "threads", "max_iterations", "raw_llr", "feedback"
 RAY_KEYS = ("delay", "doppler_hz", "gain_db", "phase_deg", "u", "v")
 
 

@@ -36,7 +36,7 @@ def interrupted() -> Iterator[None]:
 
 def name_of(function: Any) -> str:
     function = function.func if isinstance(function, partial) else function
-    return getattr(function, "__name__", None) or type(function).__name__
+    return getattr(function, "__qualname__", type(function).__qualname__)
 
 
 def imported(name: str) -> Function:

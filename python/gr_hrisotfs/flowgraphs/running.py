@@ -4,7 +4,6 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent import futures
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from ..blocks.files import FileBlock
@@ -13,20 +12,15 @@ from ..checks import StuckError
 from ..detectors.calling import interrupted
 
 TICK_S = 0.1
+LATE_START_S = 2
+"""After Ctrl-C, a flowgraph that is still starting gets so long, so that it can be stopped."""
 
 
-def in_background(call: Callable[[], object]) -> futures.Future[object]:
-    """On a thread that does not hold up the process's end, as a pool's would."""
-    future: futures.Future[object] = futures.Future()
-
-    def run() -> None:
-        try:
-            future.set_result(call())
-        except Exception as fault:
-            future.set_exception(fault)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
+def settle(future: futures.Future[object], call: Callable[[], object]) -> None:
+    try:
+        future.set_result(call())
+    except Exception as fault:
+        future.set_exception(fault)
 
 
 def await_driver(future: futures.Future[object], patience_s: float | None, deed: str) -> None:
@@ -46,21 +40,36 @@ def run_to_end(
 ) -> None:
     """Calls `tick` now and then, and stops early once `until` holds. Raises the fault of any of
     `blocks` that ended early, and StuckError if starting or stopping takes over `patience_s`."""
-    # start() never returns if a block's own start() throws, as a radio's may.
-    await_driver(in_background(lambda: graph.start(max_items)), patience_s, "start")
-    # On this thread, wait() would swallow Ctrl-C and leave no room for progress.
-    ended = in_background(graph.wait)
-    stopping: AbstractContextManager[None] = nullcontext()
+    started: futures.Future[object] = futures.Future()
+    ended: futures.Future[object] = futures.Future()
+
+    def run() -> None:
+        settle(started, lambda: graph.start(max_items))
+        if not started.exception():
+            settle(ended, graph.wait)
+
+    def stop() -> None:
+        graph.stop()
+        await_driver(ended, patience_s, "stop")
+
+    # On this thread, wait() would swallow Ctrl-C and leave no room for progress. And start() never
+    # returns if a block's own start() throws, as a radio's may.
+    runner = threading.Thread(target=run, daemon=True)
     try:
+        runner.start()
+        await_driver(started, patience_s, "start")
         while not futures.wait([ended], TICK_S).done and not first_error(*blocks) and not until():
             tick()
     except KeyboardInterrupt:
-        stopping = interrupted()
+        with interrupted():
+            if futures.wait([started], LATE_START_S).done:
+                stop()
         raise
-    finally:
-        with stopping:
-            graph.stop()
-            await_driver(ended, patience_s, "stop")
+    except BaseException:
+        if started.done() and not started.exception():
+            stop()
+        raise
+    stop()
     for block in blocks:
         if isinstance(block, FileBlock) and block.fault:
             raise block.fault

@@ -31,7 +31,7 @@ Batches = dict[str, dict[int, Tally]]
 
 def plain(value: Any) -> Any:
     """As JSON holds it, so that equal settings look equal. A function is known by its name, a
-    partial one by its arguments too, and an object by its `__name__` or else its class."""
+    partial one by its arguments too, and an object by its `__qualname__` or else its class."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -51,8 +51,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, functools.partial):
         return f"{plain(value.func)} with {plain(value.args)} and {plain(value.keywords)}"
     if callable(value):
-        name = getattr(value, "__name__", type(value).__qualname__)
-        return f"{getattr(value, '__qualname__', name)}()"
+        return f"{getattr(value, '__qualname__', type(value).__qualname__)}()"
     return value
 
 

@@ -21,6 +21,7 @@ from .workers import Workers
 
 LEAST_BAD_FRAMES = 10
 RECOUNT_S = 2.0
+FUNCTION_KEYS = "detector", "beamformer"
 
 Point = Mapping[str, Any]
 
@@ -89,23 +90,25 @@ def load_point(packed: bytes) -> None:
 
 def require_functions(points: Sequence[Point], workers: Workers) -> None:
     """A worker that cannot load a user's function would die of it, and not say why."""
-    named = {name: point for point in points for name in functions_in(point)}
-    if not (named and workers.pack):
+    own = {key_of([p.get(key) for key in FUNCTION_KEYS]): p for p in points if functions_in(p)}
+    if not (own and workers.pack):
         return
     workers.capacity()  # waits for a cluster's first worker
-    for name, point in named.items():
+    for point in own.values():
         try:
             workers.executor.submit(load_point, workers.pack(point)).result()
-        except (pickle.PicklingError, AttributeError, TypeError, ImportError, InputError) as fault:
+        except (futures.BrokenExecutor, futures.CancelledError):
+            raise
+        except Exception as fault:
             raise InputError(
-                f"a worker cannot load {name} ({fault}); define it at the top of a module that "
-                "every worker can import, or use one local worker"
+                f"a worker cannot load {' and '.join(functions_in(point))} ({fault}); define it at "
+                "the top of a module that every worker can import, or use one local worker"
             ) from fault
 
 
 def functions_in(point: Point) -> list[str]:
     """The names of the user's own."""
-    values = point.get("detector"), point.get("beamformer")
+    values = map(point.get, FUNCTION_KEYS)
     return [name_of(v) if callable(v) else str(v) for v in values if callable(v) or ":" in str(v)]
 
 
@@ -117,12 +120,12 @@ def measure_points(
     progress: Callable[[float], object],
 ) -> None:
     """Fills the journal. `progress` takes the number of points done, with fractions."""
-    require_functions(points, workers)
     names = sorted({name for point in points for name in functions_in(point)})
     if names and any(journal.batches.values()):
         LOG.warning("results of %s are stored; if it has changed, use another folder", names[0])
     counts = {key_of(point): Count(point, rule, journal.batches) for point in points}
     waiting = [count for count in counts.values() if not count.finished]
+    require_functions([count.point for count in waiting], workers)
     tasks: dict[futures.Future[Tally], tuple[Count, int]] = {}
     room, recount = 0, 0.0
     while waiting:

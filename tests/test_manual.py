@@ -58,7 +58,8 @@ def reader(drivers, tmp_path, monkeypatch):
 def execute_in_companion(command):
     """The result must stay in Companion's terminal, which here also writes what it shows."""
     terminal, shown = Path("terminal").resolve(), Path("shown")
-    terminal.write_text('#!/bin/sh\nexec xterm -T result -e script -qfc "$2" shown\n')
+    # After -e, GNU Radio 3.10.5 gives the command as one word, and 3.10.12 as several.
+    terminal.write_text('#!/bin/sh\nshift\nexec xterm -T result -e script -qfc "$*" shown\n')
     terminal.chmod(0o755)
 
     def windows(title):

@@ -288,3 +288,13 @@ def test_the_phase_noise_is_measured_and_is_left_out_of_the_noise(rng, simd):
     walk = 2 * np.pi * 400 / RATE
     left = np.sqrt(walk * 0.05**2 / 2) / 2 + walk / 4
     assert moving.noise_var.mean() == pytest.approx(0.05**2 + left, rel=0.06)
+
+
+@pytest.mark.parametrize("start", [398_000, 400_000, 410_000])
+def test_a_gap_beside_a_tone_costs_only_the_blocks_that_it_touches(start):
+    """With the tone and its image notched out of the gap's zeros, a whole frame was lost."""
+    faults = {"image": 0.045, "tones": {-0.1: 0.7}, "mirrored": True, "level": 0.25, "lead": 30000}
+    radio = Radio(2.4, 0.31, 22, 20, {0: 1, 1.5: 0.4j, 3.5: 0.2}, **faults)
+    heard = radio(sent(40, modulation="16qam")[1])
+    heard[start : start + 16_000] = 0  # 1.6 blocks
+    assert reading(heard, ratio=2.4, offset=0.31, modulation="16qam").packets_ok >= 37

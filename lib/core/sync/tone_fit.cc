@@ -12,6 +12,7 @@
 #include "support/vector-inl.h"
 
 #include <array>
+#include <bitset>
 #include <numeric>
 
 HWY_BEFORE_NAMESPACE();
@@ -93,6 +94,22 @@ constexpr double kSurelyInBand = (1 + kRolloff) / 4 - 0.05;
 constexpr double kChance = 4;
 // A tone stays while the energy of its fit is so many times what the rest alone would give.
 constexpr double kStillThere = 8;
+
+// Samples. Fewer zeros in a row may be a coarse converter's.
+constexpr int kShortestGap = 16;
+using Gaps = std::bitset<kPiece / kShortestGap>;
+
+/// Where a recorder has put zeros for lost samples, they must stay. Subtracting would leave lines
+/// with no noise there, and two of those can pass for a field that outweighs all true ones.
+Gaps gaps_in(const Sample* piece)
+{
+    Gaps gaps;
+    for (std::size_t part = 0; part < gaps.size(); ++part, piece += kShortestGap) {
+        gaps[part] =
+            std::all_of(piece, piece + kShortestGap, [](Sample x) { return x == Sample{}; });
+    }
+    return gaps;
+}
 
 /// A tone's amplitude in each piece of a window, on the scale of the window's peak.
 struct Amplitudes {
@@ -212,7 +229,12 @@ bool cancel_tone(Sample* window, double& frequency, Sample dc, ToneKind kind)
     for (int i = 0; i < kPieces; ++i) {
         const Sample amplitude = Sample(amplitudes.value[i]) * largest;
         const Sample rise = Sample(amplitudes.rise(i)) * largest;
+        Sample* piece = window + std::ptrdiff_t{i} * kPiece;
+        const Gaps gaps = gaps_in(piece);
         HWY_DYNAMIC_DISPATCH(subtract_tone)(window, i * kPiece, kPiece, frequency, amplitude, rise);
+        for (std::size_t part = 0; part < gaps.size(); ++part) {
+            std::fill_n(piece + part * kShortestGap, gaps[part] ? kShortestGap : 0, Sample{});
+        }
     }
     return true;
 }

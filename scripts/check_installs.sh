@@ -24,7 +24,9 @@ trap clean_up EXIT
 git clone --quiet "$repository" "$scratch/source"
 mkdir "$scratch/home"
 cd "$scratch/home"
-unset GRC_BLOCKS_PATH PYTHONPATH LD_LIBRARY_PATH
+# An active venv's Python would be the one that CMake finds, and would import the venv's build.
+unset GRC_BLOCKS_PATH PYTHONPATH LD_LIBRARY_PATH VIRTUAL_ENV
+PATH=$(dirname "$python"):$PATH
 CMAKE_BUILD_PARALLEL_LEVEL=$(nproc)
 export CMAKE_BUILD_PARALLEL_LEVEL
 

@@ -15,13 +15,13 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, gr
+from gr_hrisotfs.study.speed import cpu_name  # type: ignore[import-untyped]
 
 import gr_hrisotfs as ho
 from gr_hrisotfs.blocks import OtfsReceiver, OtfsTransmitter
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.study.frames import ArrayLink
 from gr_hrisotfs.study.impairments import ECHOES, Impairments, through
-from gr_hrisotfs.study.speed import cpu_name  # by the name that every release has
 
 ROOT = Path(__file__).resolve().parents[1]
 Job = Callable[[], object]

@@ -11,8 +11,8 @@ from gnuradio import blocks, gr
 import gr_hrisotfs as ho
 from gr_hrisotfs.blocks import OtfsReceiver, OtfsTransmitter, payload_capacity
 from gr_hrisotfs.blocks.files import Source
+from gr_hrisotfs.study.bench.speed import cpu_name
 from gr_hrisotfs.study.impairments import ECHOES, Impairments, through
-from gr_hrisotfs.study.speed import cpu_name
 
 WAVEFORM = ho.radio_waveform()
 OFFSETS = Impairments(carrier=0.025, clock_ppm=-50, delay=999, dc=1)

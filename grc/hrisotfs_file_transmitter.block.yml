@@ -97,7 +97,7 @@ asserts:
 - ${ repeats >= 1 }
 - ${ 0 <= buffer_samples <= 2**18 }
 - ${ flush_samples >= 0 }
-- ${ gr_hrisotfs.rates.checked_offset(offset_hz, gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate, offset_hz), waveform.sample_rate, True) is not None }
+- ${ gr_hrisotfs.modem.rates.checked_offset(offset_hz, gr_hrisotfs.modem.rates.checked_radio_rate(radio_rate, waveform.sample_rate, offset_hz), waveform.sample_rate, True) is not None }
 templates:
   imports: import gr_hrisotfs.blocks
   make: |-

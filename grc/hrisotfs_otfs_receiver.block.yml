@@ -88,8 +88,8 @@ asserts:
 - ${ fec == 'ldpc' or gr_hrisotfs.blocks.payload_capacity(waveform, fec) > 0 }
 - ${ 1 <= threads <= 64 }
 - ${ max_doppler_hz is None or 0 <= max_doppler_hz <= waveform.doppler_limit_hz }
-- ${ gr_hrisotfs.rates.checked_offset(offset_hz, gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate, offset_hz), waveform.sample_rate, False) is not None }
-- ${ gr_hrisotfs.rates.checked_carrier_range(max_carrier_hz, waveform.sample_rate) >= 0 }
+- ${ gr_hrisotfs.modem.rates.checked_offset(offset_hz, gr_hrisotfs.modem.rates.checked_radio_rate(radio_rate, waveform.sample_rate, offset_hz), waveform.sample_rate, False) is not None }
+- ${ gr_hrisotfs.modem.rates.checked_carrier_range(max_carrier_hz, waveform.sample_rate) >= 0 }
 templates:
   imports: import gr_hrisotfs.blocks
   make: |-

@@ -43,7 +43,7 @@ outputs:
   dtype: complex
 asserts:
 - ${ waveform.sync }
-- ${ gr_hrisotfs.rates.checked_radio_rate(radio_rate, waveform.sample_rate) > 0 }
+- ${ gr_hrisotfs.modem.rates.checked_radio_rate(radio_rate, waveform.sample_rate) > 0 }
 - ${ 0 <= buffer_samples <= 2**18 }
 - ${ flush_samples >= 0 }
 templates:

@@ -27,7 +27,7 @@ outputs:
   optional: true
 asserts:
 - ${ waveform.sync }
-- ${ gr_hrisotfs.rates.checked_carrier_range(max_carrier_hz, waveform.sample_rate) >= 0 }
+- ${ gr_hrisotfs.modem.rates.checked_carrier_range(max_carrier_hz, waveform.sample_rate) >= 0 }
 templates:
   imports: import gr_hrisotfs.blocks
   make: |-

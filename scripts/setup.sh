@@ -59,9 +59,12 @@ if ! .venv/bin/python -c "import gnuradio.gr" 2>/dev/null; then
     "$found" -m venv --clear --system-site-packages .venv
 fi
 
-# The Python files are used in place, so only a change to the rest calls for a build.
-stamp=$(find CMakeLists.txt pyproject.toml cmake include lib grc examples -type f ! -name "*.pyc" -print0 | sort -z |
-    xargs -0 cat | sha256sum)
+# The Python files are used in place, so of them only a change of names calls for a build.
+stamp=$({
+    find CMakeLists.txt pyproject.toml cmake include lib grc examples -type f ! -name "*.pyc" -print0 |
+        sort -z | xargs -0 cat
+    find python -name "*.py" | sort
+} | sha256sum)
 case "$(cat .venv/built 2>/dev/null)" in "$stamp$extras" | "$stamp[test]") exit 0 ;; esac
 
 echo "Building into .venv; the first time takes a few minutes. pip puts scikit-build-core there," \

@@ -5,7 +5,7 @@ import pytest
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import _core, blocks
-from gr_hrisotfs.receiver import ReceiverSettings
+from gr_hrisotfs.modem.receiver import ReceiverSettings
 from support import python
 
 

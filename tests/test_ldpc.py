@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import _core
-from gr_hrisotfs.coding import CODE_RATES
+from gr_hrisotfs.modem.coding import CODE_RATES
+from gr_hrisotfs.modem.waveform import MODULATIONS
 from gr_hrisotfs.study import StopRule, Sweep, load_results
 from gr_hrisotfs.study.frames import ArrayLink
-from gr_hrisotfs.waveform import MODULATIONS
 from support import PAPER, SMALL, paper_flags, paper_link
 
 CODED = {"fec": "ldpc", "code_rate": "1/2", "interleave_blocks": False, "feedback": True}

@@ -22,8 +22,8 @@ from captures import Radio, noise
 from gr_hrisotfs import _blocks, _core, blocks
 from gr_hrisotfs.blocks.files import Source
 from gr_hrisotfs.files.payload import Assembler
+from gr_hrisotfs.modem.waveform import MODULATIONS
 from gr_hrisotfs.study.impairments import Impairments, array_source, through
-from gr_hrisotfs.waveform import MODULATIONS
 from support import pdu, python, run, running, wait_until
 
 GRID = {"delay_bins": 256, "doppler_bins": 16, "max_delay": 12, "pattern": "proposed"}

@@ -17,13 +17,13 @@ from scipy.sparse.linalg import spsolve
 from scipy.special import erfc
 
 import gr_hrisotfs as ho
-from gr_hrisotfs.detectors.block import likeliest_variance
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.flowgraphs.running import run_to_end
+from gr_hrisotfs.modem.detectors.block import likeliest_variance
+from gr_hrisotfs.modem.waveform import MODULATIONS
 from gr_hrisotfs.seeds import complex_normal
 from gr_hrisotfs.study import StopRule, Sweep
 from gr_hrisotfs.study.frames import ArrayLink
-from gr_hrisotfs.waveform import MODULATIONS
 from support import COMMAND, PAPER, SMALL, paper_link
 
 

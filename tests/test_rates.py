@@ -12,7 +12,7 @@ from scipy.signal import resample
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
-from gr_hrisotfs.rates import MOST_TERM, rational_steps
+from gr_hrisotfs.modem.rates import MOST_TERM, rational_steps
 from gr_hrisotfs.study.impairments import through
 
 PAYLOAD = np.random.default_rng(5).integers(1, 256, 466 * 22, np.uint8)

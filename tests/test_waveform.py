@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import gr_hrisotfs as ho
 import oracle
-from gr_hrisotfs.waveform import MODULATIONS, PATTERNS
+from gr_hrisotfs.modem.waveform import MODULATIONS, PATTERNS
 
 
 @pytest.mark.parametrize("size", ["M256_N16", "M64_N8", "M12_N6", "M32_N32"])

@@ -11,6 +11,7 @@ if sys.version_info < (3, 11):  # noqa: UP036
 
 try:
     import_module("._core", __name__)
+    import_module("._compat", __name__)
 except ImportError as fault:
     raise ImportError(
         f"gr_hrisotfs is not built for this Python, or it lacks NumPy ({fault}). Use the Python "
@@ -19,22 +20,23 @@ except ImportError as fault:
 
 # The channel comes first: the scenario is made of its parts, and its other parts take a scenario.
 from .channel import Received, draw_paths, emulate  # isort: skip
-from . import detectors, hris, ofdm
+from . import hris
 from .channel.drive import Drive
 from .channel.hardware import Hardware
 from .channel.scene import Scene
 from .checks import InputError
-from .coding import Ldpc
 from .experiment import Experiment
 from .files.rays import read_drive, read_rays, sionna_drive
-from .grid import dd_to_time, time_to_dd
 from .live import LiveScenario
+from .modem import detectors, ofdm
+from .modem.coding import Ldpc
+from .modem.grid import dd_to_time, time_to_dd
+from .modem.receiver import PATH_DTYPE, Decoded, Receiver, make_paths
+from .modem.waveform import Waveform, radio_waveform
 from .places import example_path
-from .receiver import PATH_DTYPE, Decoded, Receiver, make_paths
 from .scenario import Ray, Scenario
 from .simd import set_simd_target, simd_target, simd_targets
 from .version import VERSION as __version__
-from .waveform import Waveform, radio_waveform
 
 __all__ = [
     "PATH_DTYPE",

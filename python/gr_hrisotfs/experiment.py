@@ -19,15 +19,15 @@ from .checks import (
     require_known_key,
     require_range,
 )
-from .coding import CodeSettings
 from .files.rays import MOST_DELAY, fixed_rays, read_drive, within_window
 from .files.text import read_toml
 from .files.traces import Placement
 from .hris.beamformer import DEFAULT_BEAMFORMER, Method, check_beamformer
-from .pulse import PULSE_REACH
-from .receiver import ReceiverSettings
+from .modem.coding import CodeSettings
+from .modem.pulse import PULSE_REACH
+from .modem.receiver import ReceiverSettings
+from .modem.waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform
 from .scenario import Ray, Scenario
-from .waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform
 
 FORMAT_VERSION = 1
 SCHEMES = "otfs", "ofdm"

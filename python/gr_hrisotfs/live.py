@@ -7,10 +7,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from .checks import LOG as LOG
-from .checks import require_instance, require_known_key, values_of
+from .checks import LOG, require_instance, require_known_key, values_of
+from .modem.waveform import Waveform
 from .scenario import Scenario
-from .waveform import Waveform
 
 CHANGEABLE = ("snr_db", "speed_kmh", "sensing_snr_db", "snr_mode", "gain_correlation")
 REMEMBERED = 4096

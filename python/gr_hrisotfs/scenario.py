@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .channel.drive import MAX_RAYS as MAX_RAYS
-from .channel.drive import Drive
+from .channel.drive import MAX_RAYS, Drive
 from .channel.hardware import Hardware
 from .channel.profiles import PROFILES, clusters
-from .channel.scene import LIGHT_M_PER_S as LIGHT_M_PER_S
+from .channel.scene import LIGHT_M_PER_S
 from .checks import (
     InputError,
     as_type,
@@ -21,8 +20,8 @@ from .checks import (
     require_instance,
     require_range,
 )
-from .pulse import PULSE_REACH
-from .waveform import PAPER_MAX_DELAY, Waveform
+from .modem.pulse import PULSE_REACH
+from .modem.waveform import PAPER_MAX_DELAY, Waveform
 
 SNR_MODES = ("frame", "fixed")
 ACTIVATIONS = ("paper", "scattered")

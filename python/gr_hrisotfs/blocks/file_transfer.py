@@ -10,13 +10,13 @@ import numpy as np
 from gnuradio import gr
 
 from ..checks import InputError, as_type, require_range
-from ..coding import DEFAULT_RATE
 from ..files.output import Output, Pipe
 from ..files.payload import MAX_LOST_BYTES, Assembler, Payload
 from ..files.recording import open_stream
-from ..pulse import AMPLITUDE
-from ..rates import checked_radio_rate
-from ..waveform import Waveform
+from ..modem.coding import DEFAULT_RATE
+from ..modem.pulse import AMPLITUDE
+from ..modem.rates import checked_radio_rate
+from ..modem.waveform import Waveform
 from .files import Sink, Source
 from .lifetime import Composite
 from .native import OtfsModulator

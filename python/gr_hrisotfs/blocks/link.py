@@ -4,8 +4,8 @@ from gnuradio import gr
 
 from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
 from ..live import LiveScenario
+from ..modem.waveform import Waveform
 from ..scenario import Scenario
-from ..waveform import Waveform
 from .lifetime import Composite
 from .native import HrisChannelEmulator
 from .python_block import first_error

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from .. import _blocks
-from ..coding import Ldpc, spectral_efficiency
-from ..waveform import Waveform
+from ..modem.coding import Ldpc, spectral_efficiency
+from ..modem.waveform import Waveform
 from .native import checked_count, coded_core
 
 

@@ -10,13 +10,13 @@ from .. import _blocks
 from ..channel import frame_channel
 from ..channel.hardware import Hardware
 from ..checks import as_type, require_instance, require_known_key, require_range
-from ..coding import Ldpc, core_of_code
-from ..detectors.calling import Function
 from ..live import LiveScenario
-from ..pulse import AMPLITUDE
-from ..receiver import ReceiverSettings
+from ..modem.coding import Ldpc, core_of_code
+from ..modem.detectors.calling import Function
+from ..modem.pulse import AMPLITUDE
+from ..modem.receiver import ReceiverSettings
+from ..modem.waveform import Waveform
 from ..scenario import Scenario
-from ..waveform import Waveform
 from .frame_block import TURN
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from .. import _blocks
 from ..checks import as_type, require_range
-from ..coding import DEFAULT_RATE, rate_name
-from ..waveform import Waveform
+from ..modem.coding import DEFAULT_RATE, rate_name
+from ..modem.waveform import Waveform
 from .native import checked_count, core_of
 
 

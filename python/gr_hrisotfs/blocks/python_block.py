@@ -7,7 +7,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .. import _blocks
-from ..live import LOG
+from ..checks import LOG
 from .lifetime import PYTHON_BLOCKS, release_unused
 
 WORK_DONE = -1

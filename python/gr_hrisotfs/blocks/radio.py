@@ -8,18 +8,14 @@ from gnuradio import blocks, gr
 
 from .. import _blocks
 from ..checks import as_type, require_instance, require_range
-from ..coding import Ldpc
-from ..pulse import AMPLITUDE as AMPLITUDE
-from ..rates import checked_carrier_range, checked_offset, checked_radio_rate, rational_steps
-from ..waveform import Waveform
+from ..modem.coding import Ldpc
+from ..modem.rates import checked_carrier_range, checked_offset, checked_radio_rate, rational_steps
+from ..modem.waveform import Waveform
 from .lifetime import Composite
 from .native import JceddReceiver, core_of
 from .packets import PacketDecoder
 from .python_block import first_error
 from .resampling import CARRIER_MARGIN, resamplers, shifters
-from .transmitter import PILOT_PEAK as PILOT_PEAK
-from .transmitter import OtfsTransmitter as OtfsTransmitter
-from .transmitter import PulseShaper as PulseShaper
 
 DOPPLER_BINS = 1.3
 """The largest Doppler if none is given: the paper's 240 km/h."""

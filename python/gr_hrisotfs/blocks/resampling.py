@@ -6,8 +6,8 @@ from typing import Any
 
 from gnuradio import blocks, fft, filter
 
-from ..pulse import SAMPLES_PER_SYMBOL
-from ..rates import BANDWIDTH, rational_steps
+from ..modem.pulse import SAMPLES_PER_SYMBOL
+from ..modem.rates import BANDWIDTH, rational_steps
 from .files import BUFFER_ITEMS
 
 CARRIER_MARGIN = 0.05

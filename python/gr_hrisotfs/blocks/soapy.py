@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..checks import KEEPS_CASE, LOG, InputError, as_type, coerce_fields, require_choice
-from ..rates import require_same_rate
+from ..modem.rates import require_same_rate
 from .files import BUFFER_ITEMS
 
 MODULE_NAMES = {"lime": "lms7", "miri": "mirisdr"}

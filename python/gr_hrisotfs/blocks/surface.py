@@ -20,8 +20,8 @@ from ..hris import (
 from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
 from ..hris.place import SchedulePlace
 from ..live import CHANGEABLE, LiveScenario
+from ..modem.waveform import Waveform
 from ..scenario import Scenario
-from ..waveform import Waveform
 from .frame_block import FRAME_START, FrameBlock, Port
 from .settable_block import SettableBlock
 

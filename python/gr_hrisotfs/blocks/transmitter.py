@@ -7,11 +7,11 @@ from gnuradio import filter, gr
 
 from .. import _blocks
 from ..checks import as_type, require_instance, require_range
-from ..coding import DEFAULT_RATE
-from ..grid import dd_to_time
-from ..pulse import AMPLITUDE, SAMPLES_PER_SYMBOL, shaping_taps
-from ..rates import checked_offset, checked_radio_rate
-from ..waveform import Waveform
+from ..modem.coding import DEFAULT_RATE
+from ..modem.grid import dd_to_time
+from ..modem.pulse import AMPLITUDE, SAMPLES_PER_SYMBOL, shaping_taps
+from ..modem.rates import checked_offset, checked_radio_rate
+from ..modem.waveform import Waveform
 from .lifetime import Composite
 from .native import OtfsModulator, checked_count, core_of
 from .packets import Choosing, PacketEncoder

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from ..checks import InputError, as_rows
+from ..modem.waveform import Waveform
 from ..scenario import Scenario
 from ..seeds import Purpose, complex_normal, generator
-from ..waveform import Waveform
 from .elements import TABLE_PHASES, is_ideal, pattern_gain, response
 from .optimum import best_powers
 from .paths import shared_paths

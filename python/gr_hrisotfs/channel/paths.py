@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..pulse import delay_taps
+from ..modem.pulse import delay_taps
+from ..modem.waveform import Waveform
 from ..scenario import Scenario
 from ..seeds import Purpose, complex_normal, generator
-from ..waveform import Waveform
 from .drive import Drive
 from .elements import pattern_gain
 from .profiles import draw_rays

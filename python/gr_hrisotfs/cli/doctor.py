@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import InputError
+from ..modem.receiver import Receiver
+from ..modem.waveform import Waveform
 from ..places import BLOCKS, prefix
-from ..receiver import Receiver
 from ..simd import simd_target
-from ..waveform import Waveform
 
 SYSTEM_PYTHON = (
     "install GNU Radio 3.10 (apt install gnuradio), and use the system's Python or a venv made "

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from ..checks import LOG, InputError, as_type, require_range
-from ..coding import CodeSettings
 from ..experiment import TABLE_OF
 from ..files.metadata import WAVEFORM_KEYS, AirFormat, Metadata
 from ..files.output import STANDARD
 from ..files.payload import MAX_LOST_BYTES
 from ..files.recording import Recording, format_by_name
 from ..files.samples import FORMATS
-from ..pulse import SAMPLES_PER_SYMBOL
-from ..rates import checked_radio_rate, same_rate
-from ..waveform import Waveform
+from ..modem.coding import CodeSettings
+from ..modem.pulse import SAMPLES_PER_SYMBOL
+from ..modem.rates import checked_radio_rate, same_rate
+from ..modem.waveform import Waveform
 from .radio import SYMBOL_RATE, add_radio_flags, open_radio, symbol_rate_in
 from .settings import CODE_KEYS, FLAGS, add_flags, add_packet_flags, flags_from, require_ldpc_for
 

@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from ..checks import InputError, require_range
-from ..pulse import AMPLITUDE
-from ..rates import band_hz, checked_radio_rate
+from ..modem.pulse import AMPLITUDE
+from ..modem.rates import band_hz, checked_radio_rate
 from .settings import flags_from
 from .terminal import say
 

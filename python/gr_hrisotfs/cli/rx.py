@@ -12,14 +12,9 @@ from ..files.metadata import AirFormat
 from ..files.output import require_distinct
 from ..files.recording import Recording, open_recording
 from ..inspection.survey import Excerpt, scan
-from .listening import add_capture, add_listening_flags, listen_to_radio, rx_command
-from .listening import air_format as air_format
+from .listening import add_capture, add_listening_flags, air_format, listen_to_radio, rx_command
 from .radio import device_in, time_limit
-from .reception import MOST_GAPS_SHOWN as MOST_GAPS_SHOWN
-from .reception import SIGNAL as SIGNAL
 from .reception import receive, receive_live
-from .reception import summary as summary
-from .reception import what_is_missing as what_is_missing
 from .settings import flags_from
 
 if TYPE_CHECKING:

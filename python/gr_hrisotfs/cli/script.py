@@ -12,7 +12,7 @@ from gnuradio import eng_notation
 
 from ..checks import InputError
 from ..flowgraphs.peers import PATIENCE_S, send_file
-from ..rates import require_same_rate as require_same_rate
+from ..modem.rates import require_same_rate as require_same_rate
 from .faults import explain, leave, stop_on_signals
 from .radio import judge_level
 from .reception import receive_live

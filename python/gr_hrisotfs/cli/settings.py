@@ -8,12 +8,12 @@ from typing import Any
 
 from ..channel.profiles import PROFILES
 from ..checks import LOG, InputError, require_known_key
-from ..coding import CODE_RATES, FECS, CodeSettings
 from ..experiment import SCHEMES, TABLE_OF, Experiment
 from ..hris import BEAMFORMERS
-from ..receiver import ESTIMATORS
+from ..modem.coding import CODE_RATES, FECS, CodeSettings
+from ..modem.receiver import ESTIMATORS
+from ..modem.waveform import MODULATIONS, PATTERNS
 from ..scenario import ACTIVATIONS, SNR_MODES
-from ..waveform import MODULATIONS, PATTERNS
 
 FLAGS: dict[str, dict[str, Any]] = {
     "snr_db": {"type": float, "metavar": "X", "help": "default 14"},

@@ -8,9 +8,9 @@ from dataclasses import asdict
 from typing import Any
 
 from ..checks import LOG, require_range
-from ..coding import spectral_efficiency
 from ..experiment import Experiment
-from ..receiver import ReceiverSettings
+from ..modem.coding import spectral_efficiency
+from ..modem.receiver import ReceiverSettings
 from ..simd import set_simd_target, simd_target, simd_targets
 from ..study.frames import ArrayLink
 from ..study.results import settings_of

@@ -10,7 +10,7 @@ from ..files.output import Output
 from ..files.phases import PhaseWriter
 from ..files.recording import open_recording
 from ..files.samples import FORMATS
-from ..rates import same_rate
+from ..modem.rates import same_rate
 from .settings import add_settings, experiment_from
 from .terminal import keep_unfinished, progress_bar
 

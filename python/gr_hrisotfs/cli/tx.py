@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from ..checks import InputError, about, require_range
-from ..coding import CodeSettings
 from ..experiment import TABLE_OF, Experiment, read_settings
 from ..files.metadata import DATA, META, AirFormat, metadata_text
 from ..files.output import STANDARD, Output, require_distinct
@@ -17,8 +16,9 @@ from ..files.payload import Payload
 from ..files.recording import ARCHIVES, WAV, format_by_name, is_named_wav, open_stream
 from ..files.samples import FORMATS, SampleWriter, part_type
 from ..files.wav import wav_header
-from ..pulse import AMPLITUDE, SAMPLES_PER_SYMBOL
-from ..rates import checked_offset, checked_radio_rate
+from ..modem.coding import CodeSettings
+from ..modem.pulse import AMPLITUDE, SAMPLES_PER_SYMBOL
+from ..modem.rates import checked_offset, checked_radio_rate
 from ..study.frames import ArrayLink
 from .faults import stop_on_signals
 from .radio import (

@@ -13,11 +13,10 @@ from ..checks import (
     require_known_key,
     require_range,
 )
-from ..coding import DEFAULT_RATE
-from ..coding import FECS as FECS
-from ..pulse import SAMPLES_PER_SYMBOL
-from ..rates import checked_offset, checked_radio_rate
-from ..waveform import Waveform, radio_waveform
+from ..modem.coding import DEFAULT_RATE, FECS
+from ..modem.pulse import SAMPLES_PER_SYMBOL
+from ..modem.rates import checked_offset, checked_radio_rate
+from ..modem.waveform import Waveform, radio_waveform
 from .samples import part_type
 
 FORMAT_VERSION = 4

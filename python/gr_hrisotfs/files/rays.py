@@ -10,15 +10,9 @@ import numpy as np
 
 from ..channel.drive import Drive
 from ..checks import InputError, about
-from ..pulse import PULSE_REACH
+from ..modem.pulse import PULSE_REACH
+from ..modem.waveform import PAPER_MAX_DELAY
 from ..scenario import Ray, Scenario, as_ray
-from ..waveform import PAPER_MAX_DELAY
-from .path_table import COLUMNS as COLUMNS
-from .path_table import LIMITS as LIMITS
-from .path_table import NEEDS as NEEDS
-from .path_table import STEMS as STEMS
-from .path_table import choose_columns as choose_columns
-from .path_table import column_name as column_name
 from .path_table import table_trace
 from .text import text_of
 from .tracers import BLOCK_SEPARATOR, LONE_BLOCK, blocks_trace, qd_trace, read_npz, sionna_trace

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..checks import InputError, about
-from ..rates import same_rate
+from ..modem.rates import same_rate
 from . import meta_sink, wav
 from .archive import open_archive
 from .collection import COLLECTION, SideBySide, members_of

@@ -10,7 +10,7 @@ import struct
 from typing import IO
 
 from ..checks import InputError
-from ..rates import same_rate
+from ..modem.rates import same_rate
 from .metadata import Metadata
 from .samples import PACKED_24, part_type, read_exactly
 

@@ -9,7 +9,7 @@ from typing import Any
 from ..blocks.files import FileBlock
 from ..blocks.python_block import first_error
 from ..checks import StuckError
-from ..detectors.calling import interrupted
+from ..modem.detectors.calling import interrupted
 
 TICK_S = 0.1
 LATE_START_S = 2

@@ -21,7 +21,7 @@ from ..experiment import Experiment
 from ..files.metadata import AirFormat
 from ..files.payload import Assembler, Payload
 from ..files.samples import Samples
-from ..pulse import AMPLITUDE
+from ..modem.pulse import AMPLITUDE
 from .running import run_to_end
 
 Progress = Callable[[int], object]

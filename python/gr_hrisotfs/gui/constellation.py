@@ -7,7 +7,7 @@ import pmt
 from numpy.typing import NDArray
 
 from ..blocks import OtfsDemodulator
-from ..waveform import Waveform
+from ..modem.waveform import Waveform
 from .panel import BLUE, ORANGE, Panel, Tap, first_of_frame, pg
 
 POINTS = 1500

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..blocks import LinkMeter
-from ..coding import Ldpc
-from ..waveform import Waveform
+from ..modem.coding import Ldpc
+from ..modem.waveform import Waveform
 from .panel import BLUE, GREEN, ORANGE, Panel
 
 INTERVAL_S = 0.4

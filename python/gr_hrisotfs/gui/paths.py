@@ -7,7 +7,7 @@ import pmt
 from numpy.typing import NDArray
 
 from ..checks import require_instance
-from ..waveform import Waveform
+from ..modem.waveform import Waveform
 from .panel import Panel, QtCore, Tap, add_image, add_markers, first_of_frame, power_colours
 
 RANGE_DB = 40

@@ -11,8 +11,8 @@ from ..channel import draw_paths
 from ..channel.elements import response
 from ..hris import SURFACE_PATH_DTYPE, steering
 from ..live import LiveScenario
+from ..modem.waveform import Waveform
 from ..scenario import Scenario
-from ..waveform import Waveform
 from .panel import Panel, QtCore, Tap, add_image, add_markers, pg, power_colours
 from .route import RouteMap
 

@@ -17,8 +17,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from ..channel.elements import StatePicker, is_ideal, state_indices, state_values
-from ..channel.optimum import MAX_STEPS as MAX_STEPS
-from ..channel.optimum import WORTH_A_STEP as WORTH_A_STEP
 from ..channel.optimum import ascend, overlaps, worth_climbing
 from ..checks import InputError, as_type, require_choice, require_instance, require_range
 from ..scenario import Scenario

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..channel.optimum import axis_steering as axis_steering
+from ..channel.optimum import axis_steering
 from ..checks import require_instance
+from ..modem.waveform import Waveform
 from ..scenario import Scenario
-from ..waveform import Waveform
 
 MAX_PATHS = 16
 """The most paths that the surface estimates.

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from ..channel.paths import shared_paths
+from ..modem.waveform import Waveform
 from ..scenario import Scenario
 from ..seeds import Purpose, complex_normal, generator
-from ..waveform import Waveform
 from .geometry import Schedule, schedule_number
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..checks import as_type
+from ..modem.waveform import Waveform
 from ..scenario import Scenario
-from ..waveform import Waveform
 from .beamformer import DEFAULT_BEAMFORMER, Beamformer, Method
 from .estimator import PathEstimator
 from .geometry import SURFACE_PATH_DTYPE

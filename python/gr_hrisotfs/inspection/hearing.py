@@ -15,10 +15,10 @@ from ..blocks.files import FileBlock, Source
 from ..blocks.radio import connect_front_end, search_range_hz
 from ..files.metadata import AirFormat
 from ..flowgraphs.running import run_to_end
-from ..grid import dd_to_time
-from ..pulse import SAMPLES_PER_SYMBOL
-from ..receiver import Receiver
-from ..waveform import Waveform
+from ..modem.grid import dd_to_time
+from ..modem.pulse import SAMPLES_PER_SYMBOL
+from ..modem.receiver import Receiver
+from ..modem.waveform import Waveform
 from .outcomes import Outcome, Outcomes
 from .survey import Series
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from .. import _blocks, _core
 from ..blocks.packets import packet_settings
-from ..coding import Ldpc
 from ..files.metadata import AirFormat
-from ..receiver import Receiver, ReceiverSettings
+from ..modem.coding import Ldpc
+from ..modem.receiver import Receiver, ReceiverSettings
 
 
 class Block(NamedTuple):

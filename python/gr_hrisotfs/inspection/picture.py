@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..files.output import Output
-from ..rates import BANDWIDTH
+from ..modem.rates import BANDWIDTH
 from ..symptoms import NAMED_CLIPPING
 from .hearing import Hearing
 from .spectrum import Band, Spectrum, wrapped

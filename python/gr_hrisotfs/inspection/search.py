@@ -13,8 +13,8 @@ from ..blocks.files import Reader, Source, array_reader
 from ..checks import InputError
 from ..files.metadata import AirFormat
 from ..files.samples import FORMATS, SampleReader, part_type, to_stored
-from ..rates import DEFAULT_CARRIER
-from ..waveform import MODULATIONS
+from ..modem.rates import DEFAULT_CARRIER
+from ..modem.waveform import MODULATIONS
 from .hearing import Frame, Hearing, Settings, find_frames
 from .spectrum import Candidate, Spectrum, wrapped
 from .survey import Excerpt, scan

@@ -13,9 +13,9 @@ from .. import _core
 from ..channel import FramePaths, Received, draw_paths, emulate
 from ..experiment import Experiment
 from ..hris import SURFACE_PATH_DTYPE, Beamformer, Sensor, Tracker
-from ..ofdm import Ofdm, OfdmReceiver
-from ..receiver import Receiver
-from ..waveform import Waveform
+from ..modem.ofdm import Ofdm, OfdmReceiver
+from ..modem.receiver import Receiver
+from ..modem.waveform import Waveform
 
 T = TypeVar("T")
 

@@ -8,10 +8,9 @@ import numpy as np
 from gnuradio import channels, gr
 from numpy.typing import ArrayLike, NDArray
 
-from ..blocks.files import Sink
-from ..blocks.files import array_source as array_source
+from ..blocks.files import Sink, array_source
 from ..flowgraphs.running import run_to_end
-from ..pulse import SAMPLES_PER_SYMBOL
+from ..modem.pulse import SAMPLES_PER_SYMBOL
 from ..seeds import complex_normal
 
 ECHOES = (1, 0, 0, 0.45j, 0, 0, 0, -0.25 + 0.15j)

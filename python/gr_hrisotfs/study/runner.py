@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..checks import LOG, InputError, coerce_fields, require_range
-from ..detectors.calling import name_of
+from ..modem.detectors.calling import name_of
 from .journal import Batches, Journal, key_of
 from .tally import Tally, measure_batch, resolve
 from .workers import Workers

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..checks import InputError, as_type
-from ..coding import spectral_efficiency
 from ..experiment import Experiment
+from ..modem.coding import spectral_efficiency
 from ..version import VERSION
 from .frames import ArrayLink
 

@@ -13,7 +13,7 @@ from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any, NamedTuple
 
 from ..checks import LOG, InputError, as_type, require_range
-from ..detectors.calling import interrupted
+from ..modem.detectors.calling import interrupted
 
 CONNECT_S = 10
 

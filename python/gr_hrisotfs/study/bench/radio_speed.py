@@ -8,7 +8,7 @@ from gnuradio import blocks, gr
 
 from ...blocks import OtfsReceiver, OtfsTransmitter
 from ...blocks.packets import payload_capacity
-from ...waveform import radio_waveform
+from ...modem.waveform import radio_waveform
 from ..frames import Stopwatch
 from ..impairments import ECHOES, Impairments, through
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...experiment import Experiment
 from ...flowgraphs import LinkFlowgraph
-from ...receiver import Receiver
+from ...modem.receiver import Receiver
 from ...seeds import complex_normal
 from ...simd import set_simd_target, simd_target, simd_targets
 from ..frames import ArrayLink, Frame, Stopwatch

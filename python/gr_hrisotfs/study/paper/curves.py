@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...hris import BEAMFORMERS
-from ...receiver import DETECTORS
+from ...modem.receiver import DETECTORS
 from .figure import Curve, CurveFigure
 
 # Two blocks to a frame give ten times the channel draws of the paper's twenty, for the same work.

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ...experiment import Experiment
-from ...waveform import Waveform
+from ...modem.waveform import Waveform
 from ..results import Row, all_settings, write_csv
 from ..surface import cramer_rao_bound, single_path_errors
 

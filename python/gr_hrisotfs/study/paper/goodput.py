@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _core
-from ...coding import CODE_RATES, Ldpc, spectral_efficiency
 from ...experiment import Experiment
-from ...waveform import MODULATIONS, Waveform
+from ...modem.coding import CODE_RATES, Ldpc, spectral_efficiency
+from ...modem.waveform import MODULATIONS, Waveform
 from ..frames import ArrayLink
 from ..journal import Journal
 from ..results import Row, measured, snr_at, write_csv

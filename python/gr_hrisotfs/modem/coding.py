@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
-from .checks import (
+from .. import _core
+from ..checks import (
     InputError,
     as_bits,
     as_rows,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import LOG, InputError
+from ...checks import LOG, InputError
 from ..waveform import Waveform
 from .baselines import lmmse, mrc
 from .block import Block, likeliest_variance

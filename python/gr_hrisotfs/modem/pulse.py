@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
+from .. import _core
 
 SAMPLES_PER_SYMBOL = 2
 AMPLITUDE = 0.2

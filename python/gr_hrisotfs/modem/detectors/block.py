@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import require_range
+from ...checks import require_range
 from ..waveform import Waveform
 
 MOST_ENTRIES = 2**26

@@ -3,8 +3,8 @@
 import math
 from fractions import Fraction
 
-from . import _core
-from .checks import InputError, as_type, require_range
+from .. import _core
+from ..checks import InputError, as_type, require_range
 from .pulse import SAMPLES_PER_SYMBOL
 
 BANDWIDTH = 1.35

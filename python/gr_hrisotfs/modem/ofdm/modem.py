@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import InputError, as_bits, require_range
+from ...checks import InputError, as_bits, require_range
 from ..coding import rate_name
 from ..waveform import Waveform
 

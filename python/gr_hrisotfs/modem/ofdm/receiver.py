@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import InputError, as_rows
+from ...checks import InputError, as_rows
 from ..coding import Ldpc, core_of_code
 from .modem import Ofdm, leakage
 

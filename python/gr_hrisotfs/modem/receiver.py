@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
-from .checks import InputError, as_rows, coerce_fields, require_choice, require_instance, values_of
+from .. import _core
+from ..checks import InputError, as_rows, coerce_fields, require_choice, require_instance, values_of
 from .coding import Ldpc, core_of_code
 from .detectors.calling import BASELINES, Function, for_core, imported
 from .waveform import Waveform

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
-from .checks import InputError, as_bits, coerce_fields, require_range, values_of
+from .. import _core
+from ..checks import InputError, as_bits, coerce_fields, require_range, values_of
 from .pulse import PULSE_REACH
 
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam")

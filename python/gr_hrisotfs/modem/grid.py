@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .checks import InputError, as_type
+from ..checks import InputError, as_type
 
 
 def dd_to_time(grid: ArrayLike) -> NDArray[Any]:

@@ -1,0 +1,1 @@
+"""What the two ends agree on: the waveform, the code, the receivers and the OFDM baseline."""

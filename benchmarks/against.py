@@ -20,7 +20,7 @@ from gr_hrisotfs.study.speed import cpu_name  # type: ignore[import-untyped]
 import gr_hrisotfs as ho
 from gr_hrisotfs.blocks import OtfsReceiver, OtfsTransmitter
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
-from gr_hrisotfs.study.frames import ArrayLink
+from gr_hrisotfs.study.frames import ArrayLink  # type: ignore[import-untyped]
 from gr_hrisotfs.study.impairments import ECHOES, Impairments, through
 
 ROOT = Path(__file__).resolve().parents[1]

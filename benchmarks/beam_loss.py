@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import gr_hrisotfs as ho
+from gr_hrisotfs.link.link import ArrayLink, Stopwatch
 from gr_hrisotfs.study.beams import beam_losses_db
-from gr_hrisotfs.study.frames import ArrayLink, Stopwatch
 
 ACTIVATIONS = "scattered", "paper"
 

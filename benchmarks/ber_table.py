@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 import gr_hrisotfs as ho
+from gr_hrisotfs.link.link import ArrayLink, Frame
 from gr_hrisotfs.seeds import complex_normal
-from gr_hrisotfs.study.frames import ArrayLink, Frame
 
 CASES: dict[str, dict[str, Any]] = {
     "QPSK": {"snr_db": 12.5},

@@ -13,10 +13,10 @@ from scipy.optimize import minimize
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import _blocks, _core
+from gr_hrisotfs.link.link import ArrayLink
 from gr_hrisotfs.modem.coding import CODE_RATES
 from gr_hrisotfs.modem.waveform import MODULATIONS
 from gr_hrisotfs.study.bench.speed import cpu_name
-from gr_hrisotfs.study.frames import ArrayLink
 
 DRAWS = 500
 LINK = {"beamformer": "paper", "blocks_per_frame": 4, "seed": 14}

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import gr_hrisotfs as ho
-from gr_hrisotfs.study.frames import ArrayLink
+from gr_hrisotfs.link.link import ArrayLink
 
 SNRS_DB = {
     "bpsk": (3, 5, 7.5, 9.5),

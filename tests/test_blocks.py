@@ -10,7 +10,7 @@ from gnuradio import gr
 import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
-from gr_hrisotfs.study.frames import ArrayLink
+from gr_hrisotfs.link.link import ArrayLink
 from support import SMALL, run
 
 

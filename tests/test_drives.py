@@ -11,8 +11,8 @@ from gnuradio import blocks as stock
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
+from gr_hrisotfs.link.link import ArrayLink
 from gr_hrisotfs.study import StopRule, Sweep, load_results
-from gr_hrisotfs.study.frames import ArrayLink
 from support import SMALL, run
 
 WAVELENGTH = 299_792_458 / 28e9

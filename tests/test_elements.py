@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gr_hrisotfs as ho
+from gr_hrisotfs.link.link import ArrayLink
 from gr_hrisotfs.study.beams import beam_losses_db
-from gr_hrisotfs.study.frames import ArrayLink
 
 WAVEFORM = ho.Waveform(blocks_per_frame=1)
 SIZE = {"elements_x": 8, "elements_y": 4}

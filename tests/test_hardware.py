@@ -15,7 +15,7 @@ import gr_hrisotfs as ho
 from captures import noise
 from gr_hrisotfs import blocks
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
-from gr_hrisotfs.study.frames import ArrayLink
+from gr_hrisotfs.link.link import ArrayLink
 from gr_hrisotfs.study.impairments import through
 from support import SMALL, paper_link, python, run
 

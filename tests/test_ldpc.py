@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
+from gr_hrisotfs.study.frames import ArrayLink
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,7 +15,6 @@ from gr_hrisotfs import _core
 from gr_hrisotfs.modem.coding import CODE_RATES
 from gr_hrisotfs.modem.waveform import MODULATIONS
 from gr_hrisotfs.study import StopRule, Sweep, load_results
-from gr_hrisotfs.study.frames import ArrayLink
 from support import PAPER, SMALL, paper_flags, paper_link
 
 CODED = {"fec": "ldpc", "code_rate": "1/2", "interleave_blocks": False, "feedback": True}

@@ -15,7 +15,7 @@ from gr_hrisotfs.blocks import HrisLink
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.gui.surface import beam_pattern
 from gr_hrisotfs.gui.window import LiveWindow, QtWidgets
-from gr_hrisotfs.study.frames import ArrayLink
+from gr_hrisotfs.link.link import ArrayLink
 from support import COMMAND, SMALL, process_status, wait_until
 
 

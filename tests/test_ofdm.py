@@ -5,12 +5,12 @@ import json
 import numpy as np
 import pytest
 from gr_hrisotfs.ofdm import Ofdm, OfdmReceiver
+from gr_hrisotfs.study.frames import ArrayLink
 from scipy.special import erfc
 
 import gr_hrisotfs as ho
 from gr_hrisotfs.modem.waveform import MODULATIONS
 from gr_hrisotfs.study import StopRule, Sweep
-from gr_hrisotfs.study.frames import ArrayLink
 from support import PAPER, paper_flags, paper_link
 
 OFDM = {"scheme": "ofdm", "blocks_per_frame": 4}

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from distributed import LocalCluster
+from gr_hrisotfs.study.frames import ArrayLink
 from scipy import io, sparse
 from scipy.sparse.linalg import spsolve
 from scipy.special import erfc
@@ -23,7 +24,6 @@ from gr_hrisotfs.modem.detectors.block import likeliest_variance
 from gr_hrisotfs.modem.waveform import MODULATIONS
 from gr_hrisotfs.seeds import complex_normal
 from gr_hrisotfs.study import StopRule, Sweep
-from gr_hrisotfs.study.frames import ArrayLink
 from support import COMMAND, PAPER, SMALL, paper_link
 
 

@@ -4,7 +4,7 @@ from scipy.special import j0
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import profiles
-from gr_hrisotfs.study.frames import ArrayLink
+from gr_hrisotfs.link.link import ArrayLink
 from gr_hrisotfs.study.tally import Tally, measure_batch, measure_frame
 from support import PAPER, paper_link
 

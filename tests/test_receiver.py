@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 import pytest
+from gr_hrisotfs.study.frames import ArrayLink
 
 import gr_hrisotfs as ho
 import oracle
-from gr_hrisotfs.study.frames import ArrayLink
 from support import paper_link, python
 
 BOTH = pytest.mark.parametrize("detector", ["mp", "ep"])

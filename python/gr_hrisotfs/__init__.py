@@ -23,18 +23,18 @@ from .channel import Received, draw_paths, emulate  # isort: skip
 from . import hris
 from .channel.drive import Drive
 from .channel.hardware import Hardware
+from .channel.live import LiveScenario
+from .channel.scenario import Ray, Scenario
 from .channel.scene import Scene
 from .checks import InputError
 from .experiment import Experiment
 from .files.rays import read_drive, read_rays, sionna_drive
-from .live import LiveScenario
 from .modem import detectors, ofdm
 from .modem.coding import Ldpc
 from .modem.grid import dd_to_time, time_to_dd
 from .modem.receiver import PATH_DTYPE, Decoded, Receiver, make_paths
 from .modem.waveform import Waveform, radio_waveform
 from .places import example_path
-from .scenario import Ray, Scenario
 from .simd import set_simd_target, simd_target, simd_targets
 from .version import VERSION as __version__
 

@@ -14,11 +14,15 @@ MODULES = {
     "coding": "modem.coding",
     "detectors": "modem.detectors",
     "grid": "modem.grid",
+    "hris.sensing": "channel.sensing",
+    "live": "channel.live",
     "ofdm": "modem.ofdm",
     "profiles": "channel.profiles",
     "pulse": "modem.pulse",
     "rates": "modem.rates",
     "receiver": "modem.receiver",
+    "scenario": "channel.scenario",
+    "study.frames": "link.link",
     "study.radio_speed": "study.bench.radio_speed",
     "study.speed": "study.bench.speed",
     "study.stock_ofdm": "study.bench.stock_ofdm",
@@ -33,8 +37,7 @@ NAMES = {
     "cli.rx": {"cli.reception": "MOST_GAPS_SHOWN SIGNAL summary what_is_missing"},
     "files.rays": {"files.path_table": "COLUMNS LIMITS NEEDS STEMS choose_columns column_name"},
     "hris.beamformer": {"channel.optimum": "MAX_STEPS WORTH_A_STEP"},
-    "live": {"checks": "LOG"},
-    "scenario": {"channel.drive": "MAX_RAYS", "channel.scene": "LIGHT_M_PER_S"},
+    "hris": {"channel.sensing": "Sensor"},
 }
 """By the module that had them, then by the module that has them."""
 

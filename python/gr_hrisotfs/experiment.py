@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .channel.drive import Drive
+from .channel.scenario import Ray, Scenario
 from .channel.scene import Scene
 from .checks import (
     InputError,
@@ -27,7 +28,6 @@ from .modem.coding import CodeSettings
 from .modem.pulse import PULSE_REACH
 from .modem.receiver import ReceiverSettings
 from .modem.waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform
-from .scenario import Ray, Scenario
 
 FORMAT_VERSION = 1
 SCHEMES = "otfs", "ofdm"

@@ -2,10 +2,10 @@
 
 from gnuradio import gr
 
+from ..channel.live import LiveScenario
+from ..channel.scenario import Scenario
 from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
-from ..live import LiveScenario
 from ..modem.waveform import Waveform
-from ..scenario import Scenario
 from .lifetime import Composite
 from .native import HrisChannelEmulator
 from .python_block import first_error

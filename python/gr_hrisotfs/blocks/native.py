@@ -9,14 +9,14 @@ from typing import Any
 from .. import _blocks
 from ..channel import frame_channel
 from ..channel.hardware import Hardware
+from ..channel.live import LiveScenario
+from ..channel.scenario import Scenario
 from ..checks import as_type, require_instance, require_known_key, require_range
-from ..live import LiveScenario
 from ..modem.coding import Ldpc, core_of_code
 from ..modem.detectors.calling import Function
 from ..modem.pulse import AMPLITUDE
 from ..modem.receiver import ReceiverSettings
 from ..modem.waveform import Waveform
-from ..scenario import Scenario
 from .frame_block import TURN
 
 

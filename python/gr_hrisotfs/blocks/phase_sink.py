@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..channel.scenario import Scenario
 from ..checks import require_instance
 from ..files.output import require_writable
 from ..files.phases import PhaseWriter
-from ..scenario import Scenario
 from .python_block import PythonBlock
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import pmt
 
+from ..channel.live import refusal_logged
 from ..checks import LOG, require_known_key
-from ..live import refusal_logged
 from .frame_block import FrameBlock, Port
 
 SETTINGS = pmt.intern("settings")

@@ -7,6 +7,9 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
+from ..channel.live import CHANGEABLE, LiveScenario
+from ..channel.scenario import Scenario
+from ..channel.sensing import Sensor
 from ..checks import InputError, as_type, require_instance
 from ..hris import (
     MAX_PATHS,
@@ -14,14 +17,11 @@ from ..hris import (
     Beamformer,
     PreambleFinder,
     Schedule,
-    Sensor,
     Tracker,
 )
 from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
 from ..hris.place import SchedulePlace
-from ..live import CHANGEABLE, LiveScenario
 from ..modem.waveform import Waveform
-from ..scenario import Scenario
 from .frame_block import FRAME_START, FrameBlock, Port
 from .settable_block import SettableBlock
 

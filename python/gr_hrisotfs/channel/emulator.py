@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from ..checks import InputError, as_rows
+from ..hris.elements import TABLE_PHASES, is_ideal, pattern_gain, response
 from ..modem.waveform import Waveform
-from ..scenario import Scenario
 from ..seeds import Purpose, complex_normal, generator
-from .elements import TABLE_PHASES, is_ideal, pattern_gain, response
 from .optimum import best_powers
 from .paths import shared_paths
+from .scenario import Scenario
 
 
 def frame_channel(waveform: Waveform, scenario: Scenario, frame: int) -> Any:

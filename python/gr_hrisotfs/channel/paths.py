@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..hris.elements import pattern_gain
 from ..modem.pulse import delay_taps
 from ..modem.waveform import Waveform
-from ..scenario import Scenario
 from ..seeds import Purpose, complex_normal, generator
 from .drive import Drive
-from .elements import pattern_gain
 from .profiles import draw_rays
+from .scenario import Scenario
 
 FORGOTTEN = 1e-4
 

@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..channel.profiles import PROFILES
+from ..channel.scenario import ACTIVATIONS, SNR_MODES
 from ..checks import LOG, InputError, require_known_key
 from ..experiment import SCHEMES, TABLE_OF, Experiment
 from ..hris import BEAMFORMERS
 from ..modem.coding import CODE_RATES, FECS, CodeSettings
 from ..modem.receiver import ESTIMATORS
 from ..modem.waveform import MODULATIONS, PATTERNS
-from ..scenario import ACTIVATIONS, SNR_MODES
 
 FLAGS: dict[str, dict[str, Any]] = {
     "snr_db": {"type": float, "metavar": "X", "help": "default 14"},

@@ -9,10 +9,10 @@ from typing import Any
 
 from ..checks import LOG, require_range
 from ..experiment import Experiment
+from ..link.link import ArrayLink
 from ..modem.coding import spectral_efficiency
 from ..modem.receiver import ReceiverSettings
 from ..simd import set_simd_target, simd_target, simd_targets
-from ..study.frames import ArrayLink
 from ..study.results import settings_of
 from ..study.tally import Tally, measure_frame
 from ..version import VERSION

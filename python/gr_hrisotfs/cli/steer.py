@@ -4,12 +4,12 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from ..channel.elements import state_indices
 from ..checks import InputError
 from ..files.output import Output
 from ..files.phases import PhaseWriter
 from ..files.recording import open_recording
 from ..files.samples import FORMATS
+from ..hris.elements import state_indices
 from ..modem.rates import same_rate
 from .settings import add_settings, experiment_from
 from .terminal import keep_unfinished, progress_bar

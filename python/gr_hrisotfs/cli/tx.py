@@ -16,10 +16,10 @@ from ..files.payload import Payload
 from ..files.recording import ARCHIVES, WAV, format_by_name, is_named_wav, open_stream
 from ..files.samples import FORMATS, SampleWriter, part_type
 from ..files.wav import wav_header
+from ..link.link import ArrayLink
 from ..modem.coding import CodeSettings
 from ..modem.pulse import AMPLITUDE, SAMPLES_PER_SYMBOL
 from ..modem.rates import checked_offset, checked_radio_rate
-from ..study.frames import ArrayLink
 from .faults import stop_on_signals
 from .radio import (
     SYMBOL_RATE,

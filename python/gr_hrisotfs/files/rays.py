@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..channel.drive import Drive
+from ..channel.scenario import Ray, Scenario, as_ray
 from ..checks import InputError, about
 from ..modem.pulse import PULSE_REACH
 from ..modem.waveform import PAPER_MAX_DELAY
-from ..scenario import Ray, Scenario, as_ray
 from .path_table import table_trace
 from .text import text_of
 from .tracers import BLOCK_SEPARATOR, LONE_BLOCK, blocks_trace, qd_trace, read_npz, sionna_trace

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from ..blocks.surface import paths_port
 from ..channel import draw_paths
-from ..channel.elements import response
+from ..channel.live import LiveScenario
+from ..channel.scenario import Scenario
 from ..hris import SURFACE_PATH_DTYPE, steering
-from ..live import LiveScenario
+from ..hris.elements import response
 from ..modem.waveform import Waveform
-from ..scenario import Scenario
 from .panel import Panel, QtCore, Tap, add_image, add_markers, pg, power_colours
 from .route import RouteMap
 

@@ -8,9 +8,9 @@ from gnuradio import blocks, gr
 
 from ..blocks import BitSource, HrisLink, JceddReceiver, LdpcEncoder, OtfsModulator
 from ..blocks.python_block import first_error
+from ..channel.scenario import SNR_MODES
 from ..experiment import Experiment
 from ..hris import BEAMFORMERS
-from ..scenario import SNR_MODES
 from .constellation import ConstellationView
 from .history import HistoryView
 from .panel import QtCore, QtWidgets

@@ -4,7 +4,6 @@ from .beamformer import BEAMFORMERS, Beamformer
 from .estimator import PathEstimator
 from .finder import PreambleFinder
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, steering
-from .sensing import Sensor
 from .tracker import Controller, Tracker
 
 __all__ = [

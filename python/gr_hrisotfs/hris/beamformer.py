@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from ..channel.elements import StatePicker, is_ideal, state_indices, state_values
 from ..channel.optimum import ascend, overlaps, worth_climbing
+from ..channel.scenario import Scenario
 from ..checks import InputError, as_type, require_choice, require_instance, require_range
-from ..scenario import Scenario
 from ..seeds import Purpose, generator
+from .elements import StatePicker, is_ideal, state_indices, state_values
 from .geometry import SURFACE_PATH_DTYPE, axis_steering, crowded
 
 BEAMFORMERS = ("paper", "best", "random")

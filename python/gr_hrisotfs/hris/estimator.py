@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..channel.scenario import Scenario
 from ..checks import InputError, as_type
 from ..modem.waveform import Waveform
-from ..scenario import Scenario
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, crowded, schedule_number
 from .nomp import Nomp
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from ..channel.scenario import Scenario
 from ..modem.waveform import Waveform
-from ..scenario import Scenario
 from .geometry import Schedule
 
 CHUNK = 1024

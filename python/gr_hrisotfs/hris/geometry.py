@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..channel.optimum import axis_steering
+from ..channel.scenario import Scenario
 from ..checks import require_instance
 from ..modem.waveform import Waveform
-from ..scenario import Scenario
 
 MAX_PATHS = 16
 """The most paths that the surface estimates.

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..channel.scenario import Scenario
 from ..modem.waveform import Waveform
-from ..scenario import Scenario
 from .geometry import Schedule
 
 FASTEST_TURN = 15.0

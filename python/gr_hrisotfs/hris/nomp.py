@@ -22,8 +22,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from ..channel.scenario import Scenario
 from ..modem.waveform import Waveform
-from ..scenario import Scenario
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule
 from .spectrum import cosine_of, directional, grid_shape
 

@@ -7,8 +7,8 @@ ones it is flat but for its scatter. The other schedules show how large that sca
 import numpy as np
 from numpy.typing import NDArray
 
+from ..channel.scenario import Scenario
 from ..checks import LOG
-from ..scenario import Scenario
 from .estimator import PathEstimator
 from .geometry import SCHEDULES
 from .spectrum import directional, envelope_of, grid_shape

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenario import Scenario
+from ..channel.scenario import Scenario
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE
 
 KEPT = 0.82

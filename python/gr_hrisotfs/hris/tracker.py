@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..channel.scenario import Scenario
 from ..checks import as_type
 from ..modem.waveform import Waveform
-from ..scenario import Scenario
 from .beamformer import DEFAULT_BEAMFORMER, Beamformer, Method
 from .estimator import PathEstimator
 from .geometry import SURFACE_PATH_DTYPE

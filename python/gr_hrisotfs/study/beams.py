@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..experiment import Experiment
-from .frames import ArrayLink
+from ..link.link import ArrayLink
 
 
 def beam_losses_db(experiment: Experiment, draws: int = 1) -> NDArray[np.float64]:

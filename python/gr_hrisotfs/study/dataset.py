@@ -11,10 +11,10 @@ import numpy as np
 from ..checks import InputError, as_type, require_range
 from ..experiment import Experiment
 from ..files.output import Output, require_writable
+from ..link.link import ArrayLink, Frame
 from ..modem.grid import time_to_dd
 from ..modem.receiver import PATH_DTYPE
 from ..version import VERSION
-from .frames import ArrayLink, Frame
 from .results import settings_of
 
 FORMAT_VERSION = 1

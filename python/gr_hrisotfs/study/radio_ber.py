@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from ..blocks import HrisLink, JceddReceiver, OtfsModulator, PulseShaper, Synchronizer
 from ..blocks.radio import search_range_hz
+from ..channel.scenario import Scenario
 from ..modem.pulse import SAMPLES_PER_SYMBOL, shaping_taps
 from ..modem.receiver import Receiver
 from ..modem.waveform import Waveform, radio_waveform
-from ..scenario import Scenario
 from .impairments import ECHOES, FADING, Impairments, through
 
 CHANNELS = {

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..channel import draw_paths
+from ..channel.scenario import Ray
+from ..channel.sensing import Sensor
 from ..experiment import Experiment
-from ..hris import PathEstimator, Schedule, Sensor
-from ..scenario import Ray
+from ..hris import PathEstimator, Schedule
+from ..link.link import ArrayLink
 from ..seeds import Purpose, generator
-from .frames import ArrayLink
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from .. import _core
 from ..checks import InputError, as_type
 from ..experiment import Experiment
+from ..link.link import ArrayLink
 from ..modem.coding import spectral_efficiency
 from ..version import VERSION
-from .frames import ArrayLink
 
 MOST_BATCH_FRAMES = 8
 BATCH_SAMPLES = 2**19

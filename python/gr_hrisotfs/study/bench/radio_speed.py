@@ -8,8 +8,8 @@ from gnuradio import blocks, gr
 
 from ...blocks import OtfsReceiver, OtfsTransmitter
 from ...blocks.packets import payload_capacity
+from ...link.link import Stopwatch
 from ...modem.waveform import radio_waveform
-from ..frames import Stopwatch
 from ..impairments import ECHOES, Impairments, through
 
 PACKETS = 400

@@ -14,10 +14,10 @@ import numpy as np
 
 from ...experiment import Experiment
 from ...flowgraphs import LinkFlowgraph
+from ...link.link import ArrayLink, Frame, Stopwatch
 from ...modem.receiver import Receiver
 from ...seeds import complex_normal
 from ...simd import set_simd_target, simd_target, simd_targets
-from ..frames import ArrayLink, Frame, Stopwatch
 from .radio_speed import RadioBenchmark
 from .stock_ofdm import StockOfdm
 

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from ...experiment import SCHEMES, Experiment
-from ..frames import ArrayLink
+from ...link.link import ArrayLink
 from ..journal import Journal
 from ..results import measured, write_csv
 from ..runner import Point, StopRule

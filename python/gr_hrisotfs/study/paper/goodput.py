@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from ... import _core
 from ...experiment import Experiment
+from ...link.link import ArrayLink
 from ...modem.coding import CODE_RATES, Ldpc, spectral_efficiency
 from ...modem.waveform import MODULATIONS, Waveform
-from ..frames import ArrayLink
 from ..journal import Journal
 from ..results import Row, measured, snr_at, write_csv
 from ..runner import Point, StopRule

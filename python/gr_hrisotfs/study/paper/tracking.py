@@ -8,9 +8,9 @@ import numpy as np
 
 from ... import _core
 from ...experiment import Experiment
+from ...link.link import ArrayLink
 from ...places import example_path
 from ..beams import beam_losses_db
-from ..frames import ArrayLink
 from ..results import Row, write_csv
 
 SPEED_KMH = 240

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from .. import _core
 from ..channel import FramePaths, Received, draw_paths, emulate
+from ..channel.sensing import Sensor
 from ..experiment import Experiment
-from ..hris import SURFACE_PATH_DTYPE, Beamformer, Sensor, Tracker
+from ..hris import SURFACE_PATH_DTYPE, Beamformer, Tracker
 from ..modem.ofdm import Ofdm, OfdmReceiver
 from ..modem.receiver import Receiver
 from ..modem.waveform import Waveform

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from .checks import LOG, require_instance, require_known_key, values_of
-from .modem.waveform import Waveform
+from ..checks import LOG, require_instance, require_known_key, values_of
+from ..modem.waveform import Waveform
 from .scenario import Scenario
 
 CHANGEABLE = ("snr_db", "speed_kmh", "sensing_snr_db", "snr_mode", "gain_correlation")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..scenario import Scenario
+from ..channel.scenario import Scenario
 
 TABLE_SIZE = 1024
 """Phases to a turn. States must lie a degree apart, which is nearly three of them."""

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from ..channel.paths import shared_paths
+from ..hris.geometry import Schedule, schedule_number
 from ..modem.waveform import Waveform
-from ..scenario import Scenario
 from ..seeds import Purpose, complex_normal, generator
-from .geometry import Schedule, schedule_number
+from .paths import shared_paths
+from .scenario import Scenario
 
 
 class Sensor:

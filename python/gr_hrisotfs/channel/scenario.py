@@ -7,11 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .channel.drive import MAX_RAYS, Drive
-from .channel.hardware import Hardware
-from .channel.profiles import PROFILES, clusters
-from .channel.scene import LIGHT_M_PER_S
-from .checks import (
+from ..checks import (
     InputError,
     as_type,
     as_vector,
@@ -20,8 +16,12 @@ from .checks import (
     require_instance,
     require_range,
 )
-from .modem.pulse import PULSE_REACH
-from .modem.waveform import PAPER_MAX_DELAY, Waveform
+from ..modem.pulse import PULSE_REACH
+from ..modem.waveform import PAPER_MAX_DELAY, Waveform
+from .drive import MAX_RAYS, Drive
+from .hardware import Hardware
+from .profiles import PROFILES, clusters
+from .scene import LIGHT_M_PER_S
 
 SNR_MODES = ("frame", "fixed")
 ACTIVATIONS = ("paper", "scattered")

@@ -1,0 +1,1 @@
+"""The one wiring of the modem, the channel and the surface, and what is counted on it."""

@@ -15,12 +15,12 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, gr
+from gr_hrisotfs.study.frames import ArrayLink  # type: ignore[import-untyped]
 from gr_hrisotfs.study.speed import cpu_name  # type: ignore[import-untyped]
 
 import gr_hrisotfs as ho
 from gr_hrisotfs.blocks import OtfsReceiver, OtfsTransmitter
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
-from gr_hrisotfs.study.frames import ArrayLink  # type: ignore[import-untyped]
 from gr_hrisotfs.study.impairments import ECHOES, Impairments, through
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -31,6 +31,14 @@ Maker = Callable[[], Job]
 
 def link(**settings: object) -> ho.Experiment:
     return ho.Experiment.from_settings(modulation="qpsk", beamformer="paper", **settings)
+
+
+def flowgraph(frames: int, **settings: object) -> Maker:
+    """Each turn has a seed of its own, so that nothing is left in a cache from the last turn."""
+    seeds = count()
+    return lambda: LinkFlowgraph(
+        ho.Experiment.from_settings(**settings, seed=next(seeds)), frames
+    ).measure
 
 
 def detector(frames: int, **settings: object) -> Maker:
@@ -72,6 +80,10 @@ CASES: dict[str, Callable[[], Maker]] = {
     "ep": lambda: detector(30, snr_db=13, detector="ep"),
     "mp": lambda: detector(8, snr_db=14, detector="mp", blocks_per_frame=2),
     "whole link": lambda: lambda: LinkFlowgraph(link(snr_db=13, detector="ep"), 60).measure,
+    "default link": lambda: flowgraph(100),
+    "CDL-C": lambda: flowgraph(12, profile="cdl-c", frames_per_draw=6),
+    "TDL-A": lambda: flowgraph(20, profile="tdl-a"),
+    "corner": lambda: flowgraph(100, paths_file=str(ROOT / "examples" / "corner.csv")),
     "stages in turn": stages,
     "OTFS Receiver, echoes": lambda: radio(ECHOES),
     "OTFS Receiver, clean": lambda: radio([1]),
@@ -124,7 +136,7 @@ def compare(case: str, simd: str, site: Path, rounds: int) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit", nargs="?", default="dc5281c")
+    parser.add_argument("commit", nargs="?", default="f227cf1")
     parser.add_argument("--simd", choices=ho.simd_targets(), default=ho.simd_target())
     parser.add_argument("--rounds", type=int, default=21)
     parser.add_argument("--only", choices=CASES)

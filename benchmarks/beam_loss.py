@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import gr_hrisotfs as ho
-from gr_hrisotfs.link.link import ArrayLink, Stopwatch
+from gr_hrisotfs.link.link import Link
+from gr_hrisotfs.link.stopwatch import Stopwatch
 from gr_hrisotfs.study.beams import beam_losses_db
 
 ACTIVATIONS = "scattered", "paper"
@@ -96,7 +97,7 @@ def cpu() -> None:
     }
     ways = ("paper", False), ("paper", True), ("scattered", True)
     for name, settings in channels.items():
-        links = [ArrayLink(experiment(a, track=track, **settings)) for a, track in ways]
+        links = [Link(experiment(a, track=track, **settings)) for a, track in ways]
         watches = [Stopwatch() for _ in ways]
         for frame in range(290):
             for link, watch in zip(links, watches, strict=True):
@@ -108,7 +109,7 @@ def cpu() -> None:
 
 def memory() -> None:
     scene = ho.Scene((-200, -6, 15), (20, 0, 0), 20, ((10, 0, 20),))
-    link = ArrayLink(experiment("scattered", scene=scene))
+    link = Link(experiment("scattered", scene=scene))
     for frame in range(4001):
         link.transmit(frame)
         if frame in (400, 4000):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import gr_hrisotfs as ho
-from gr_hrisotfs.link.link import ArrayLink, Frame
+from gr_hrisotfs.link.link import Frame, Link
 from gr_hrisotfs.seeds import complex_normal
 
 CASES: dict[str, dict[str, Any]] = {
@@ -40,21 +40,21 @@ CASES: dict[str, dict[str, Any]] = {
 def draw_frames(experiment: ho.Experiment, draws: int) -> Iterator[Frame]:
     scenario = experiment.scenario
     if scenario.elements > 1:
-        yield from map(ArrayLink(experiment).transmit, range(draws))
+        yield from map(Link(experiment).transmit, range(draws))
         return
     rng = np.random.default_rng(scenario.seed)
     for number in range(draws):
         delays = rng.integers(0, experiment.waveform.max_delay + 1, 5)
         dopplers = scenario.max_doppler_hz * np.cos(rng.uniform(0, 2 * np.pi, 5))
         rays = tuple(map(ho.Ray, delays, dopplers, complex_normal(rng, 5)))
-        yield ArrayLink(replace(experiment, scenario=replace(scenario, rays=rays))).transmit(number)
+        yield Link(replace(experiment, scenario=replace(scenario, rays=rays))).transmit(number)
 
 
 def measure(name: str, draws: int, seed: int) -> None:
     experiment = ho.Experiment.from_settings(
         **{"blocks_per_frame": 4, "seed": seed, "beamformer": "paper", **CASES[name]}
     )
-    receiver = ArrayLink(experiment).receiver
+    receiver = Link(experiment).receiver
     bits = errors = ideal_errors = failed = 0
     for frame in draw_frames(experiment, draws):
         out = receiver.decode(frame.blocks)

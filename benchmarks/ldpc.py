@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import _blocks, _core
-from gr_hrisotfs.link.link import ArrayLink
+from gr_hrisotfs.link.link import Link
 from gr_hrisotfs.modem.coding import CODE_RATES
 from gr_hrisotfs.modem.waveform import MODULATIONS
 from gr_hrisotfs.study.bench.speed import cpu_name
@@ -84,7 +84,7 @@ def speed() -> None:
 
 def conv_lost(settings: dict[str, Any]) -> int:
     """The test bits of an uncoded link stand for any packet's, once their LLRs are turned over."""
-    link = ArrayLink(ho.Experiment.from_settings(**settings))
+    link = Link(ho.Experiment.from_settings(**settings))
     codec = _blocks.PacketCodec(link.receiver.waveform.core, "conv", True)
     payload = np.random.default_rng(0).bytes(codec.capacity())
     word = codec.encode(_blocks.Packet(0, 0, 0, True, False, payload))
@@ -99,7 +99,7 @@ def link_row(case: tuple[str, float]) -> str:
     name, snr_db = case
     settings = {**LINK, **CASES[name][0], "snr_db": snr_db}
     experiment = ho.Experiment.from_settings(**settings, fec="ldpc")
-    link = ArrayLink(experiment)
+    link = Link(experiment)
     once = asdict(experiment.receiver) | {"feedback": False}
     one_pass = ho.Receiver(experiment.waveform, **once, code=link.receiver.code)
     lost, missed, rounds = np.zeros(3, int), 0, 0
@@ -141,7 +141,7 @@ def need_of(choice: tuple[str, str]) -> tuple[float, float]:
     seen, first = [], 0
     for gap_db in np.arange(1, 6, 0.5):
         snr_db = 10 * np.log10(2**bits - 1) + gap_db
-        link = ArrayLink(ho.Experiment.from_settings(**settings, snr_db=snr_db))
+        link = Link(ho.Experiment.from_settings(**settings, snr_db=snr_db))
         for frame in map(link.transmit, range(first, first := first + 30)):
             ok = link.receiver.decode(frame.blocks).ok
             for paths, passed in zip(frame.truth.paths, ok, strict=True):

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import gr_hrisotfs as ho
-from gr_hrisotfs.link.link import ArrayLink
+from gr_hrisotfs.link.link import Link
 
 SNRS_DB = {
     "bpsk": (3, 5, 7.5, 9.5),
@@ -40,7 +40,7 @@ class Channels:
             blocks = experiment.waveform.blocks_per_frame
             waveform = ho.radio_waveform(modulation=modulation, blocks_per_frame=blocks)
             experiment = replace(experiment, waveform=waveform)
-        link = ArrayLink(experiment)
+        link = Link(experiment)
         self.receiver = link.receiver
         self._frames = [
             (f.bits, f.blocks, f.truth.noise_var) for f in map(link.transmit, range(draws))

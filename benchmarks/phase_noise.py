@@ -46,7 +46,7 @@ def errors_of(modulation: str, noise: str, frames: range) -> NDArray[Any]:
     link = ho.Experiment.from_settings(modulation=modulation, snr_db=LINKS[modulation], **SETTINGS)
     waveform, scenario = link.waveform, link.scenario
     sensor, surface = (
-        ho.channel.sensing.Sensor(waveform, scenario),
+        ho.channel.Sensor(waveform, scenario),
         ho.hris.Controller(waveform, scenario, "paper"),
     )
     receiver, totals = ho.Receiver(waveform, "ep", link.receiver.max_doppler_hz), np.zeros(5, int)

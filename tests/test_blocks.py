@@ -10,7 +10,7 @@ from gnuradio import gr
 import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
-from gr_hrisotfs.link.link import ArrayLink
+from gr_hrisotfs.link.link import Link
 from support import SMALL, run
 
 
@@ -23,7 +23,7 @@ def tagged(samples, starts):
 
 
 def frames_of(experiment, count):
-    return [ArrayLink(experiment).transmit(number) for number in range(count)]
+    return [Link(experiment).transmit(number) for number in range(count)]
 
 
 @pytest.mark.parametrize("max_items", [7, 1000, 10**7])
@@ -39,7 +39,7 @@ def test_the_flowgraph_is_the_array_link_at_any_chunk_size(max_items):
 
     assert np.array_equal(samples.data(), np.ravel([frame.truth.samples for frame in frames]))
     assert [tag.offset for tag in samples.tags()] == [i * wf.frame_length for i in range(4)]
-    decoded = [ArrayLink(experiment).receiver.decode(frame.blocks) for frame in frames]
+    decoded = [Link(experiment).receiver.decode(frame.blocks) for frame in frames]
     assert np.array_equal(llr.data(), np.ravel([out.llr for out in decoded]))
     assert [tag.offset for tag in llr.tags()] == [i * wf.bits_per_block for i in range(12)]
     report = pmt.to_python(reports.get_message(0))

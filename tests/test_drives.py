@@ -11,7 +11,7 @@ from gnuradio import blocks as stock
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
-from gr_hrisotfs.link.link import ArrayLink
+from gr_hrisotfs.link.link import Link
 from gr_hrisotfs.study import StopRule, Sweep, load_results
 from support import SMALL, run
 
@@ -101,7 +101,7 @@ def test_no_ray_of_the_street_jumps_at_an_instant():
 @pytest.mark.parametrize("channel", [{"scene": SCENE}, {"frames_per_draw": 4, "profile": "cdl-c"}])
 def test_the_blocks_give_the_arrays_samples_however_the_stream_is_cut(activation, channel):
     experiment = ho.Experiment.from_settings(**SMALL, **channel, activation=activation)
-    waveform, link = experiment.waveform, ArrayLink(experiment)
+    waveform, link = experiment.waveform, Link(experiment)
     wanted = np.concatenate([link.transmit(frame).truth.samples for frame in range(6)])
     for max_items in 37, 10**7:
         source = blocks.BitSource(0, 6 * waveform.bits_per_frame)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gr_hrisotfs as ho
-from gr_hrisotfs.link.link import ArrayLink
+from gr_hrisotfs.link.link import Link
 from gr_hrisotfs.study.beams import beam_losses_db
 
 WAVEFORM = ho.Waveform(blocks_per_frame=1)
@@ -59,7 +59,7 @@ def test_the_beamformer_allows_for_the_amplitude():
         return ho.hris.Beamformer(ho.Scenario())(np.asarray(paths)[None])[0]
 
     aware, unaware = (
-        ArrayLink(ho.Experiment.from_settings(**ONE_PATH | {"beamformer": b}, least_amplitude=0.2))
+        Link(ho.Experiment.from_settings(**ONE_PATH | {"beamformer": b}, least_amplitude=0.2))
         .transmit(0)
         .truth.beam_loss_db[0]
         for b in ("best", blind)

@@ -15,7 +15,7 @@ import gr_hrisotfs as ho
 from captures import noise
 from gr_hrisotfs import blocks
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
-from gr_hrisotfs.link.link import ArrayLink
+from gr_hrisotfs.link.link import Link
 from gr_hrisotfs.study.impairments import through
 from support import SMALL, paper_link, python, run
 
@@ -74,7 +74,7 @@ def test_the_block_passes_tags_and_is_the_same_however_it_is_cut(rng):
 )
 def test_a_scenarios_distortion_shows_in_the_receivers_snr(settings, snr_db):
     """The image's level; 6.02 b + 1.76 - 14 dB; and Rapp's curve on a Gaussian signal."""
-    link = ArrayLink(paper_link(snr_db=60, paths=1, **settings))
+    link = Link(paper_link(snr_db=60, paths=1, **settings))
     assert link.receiver.decode(link.transmit(0).blocks).snr_db.mean() == pytest.approx(
         snr_db, abs=1
     )
@@ -82,7 +82,7 @@ def test_a_scenarios_distortion_shows_in_the_receivers_snr(settings, snr_db):
 
 def test_a_scenario_has_an_oscillator_at_each_end_and_the_truth_has_their_mean_phase():
     experiment = paper_link(snr_db=25, linewidth_hz=100)
-    link = ArrayLink(experiment)
+    link = Link(experiment)
     assert np.median(link.receiver.decode(link.transmit(0).blocks).linewidth_hz) == pytest.approx(
         200, rel=0.4
     )

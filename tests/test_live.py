@@ -15,7 +15,7 @@ from gr_hrisotfs.blocks import HrisLink
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.gui.surface import beam_pattern
 from gr_hrisotfs.gui.window import LiveWindow, QtWidgets
-from gr_hrisotfs.link.link import ArrayLink
+from gr_hrisotfs.link.link import Link
 from support import COMMAND, SMALL, process_status, wait_until
 
 
@@ -61,7 +61,7 @@ def test_each_frame_is_that_of_the_old_settings_or_of_the_new(by_message):
     frames = np.array(samples.data())[: (begun + 1) * old.waveform.frame_length].reshape(
         begun + 1, -1
     )
-    links = ArrayLink(old), ArrayLink(new)
+    links = Link(old), Link(new)
     assert np.array_equal(frames[0], links[0].transmit(0).truth.samples)
     assert np.array_equal(frames[begun], links[1].transmit(begun).truth.samples)
     for number in range(max(begun - 50, 0), begun):

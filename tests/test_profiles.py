@@ -4,7 +4,7 @@ from scipy.special import j0
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import profiles
-from gr_hrisotfs.link.link import ArrayLink
+from gr_hrisotfs.link.link import Link
 from gr_hrisotfs.study.tally import Tally, measure_batch, measure_frame
 from support import PAPER, paper_link
 
@@ -76,6 +76,6 @@ def test_a_doppler_spectrum_eleven_bins_wide_is_followed():
     """Eight paths on a tap leave an error of -16 dB here."""
     fast = {"profile": "tdl-a", "speed_kmh": 1000, "snr_db": 20, "blocks_per_frame": 2}
     experiment = paper_link(**fast)
-    link = ArrayLink(experiment)
-    total = sum((measure_frame(experiment, link, n, False) for n in range(16)), Tally())
+    link = Link(experiment)
+    total = sum((measure_frame(link, n) for n in range(16)), Tally())
     assert total.figures()["gain_nmse_db"] < -24

@@ -13,7 +13,7 @@
 namespace hrisotfs
 {
 
-/// A moving ray during one block. The members are those of ReflectedRay.
+/// A moving ray during one block. Its members mean the same as ReflectedRay's.
 struct RayPlace {
     double doppler_hz = 0;
     double u = 0;
@@ -49,7 +49,15 @@ struct FrameChannel {
     ImpairerSettings transmitter = {};
     /// The base station's, at the level of the frame's blocks with their noise.
     ImpairerSettings receiver = {};
+    /// The largest Doppler that the scenario can have, so that a receiver can warn of it.
+    double max_doppler_hz = 0;
 };
+
+/// a_r^H Omega a_p / N_r for each of the rays, of which only `u` and `v` count. `phases` are as
+/// Emulator::run takes them for one block, and `response` is FrameChannel::element_response.
+void array_factors(const std::vector<ReflectedRay>& rays, int elements_x, int elements_y,
+                   const std::vector<Sample>& response, const float* phases,
+                   std::vector<Sample>& factors);
 
 /// For meters and perfect-CSI baselines.
 struct BlockTruth {

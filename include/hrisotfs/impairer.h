@@ -9,6 +9,7 @@
 #include <hrisotfs/path.h>
 
 #include <array>
+#include <optional>
 
 namespace hrisotfs
 {
@@ -24,6 +25,8 @@ struct ImpairerSettings {
     std::complex<double> image = {};
     int bits = 0;
     double full_scale = 1;
+    /// If given, theta before a frame and at its last sample, so that frames join with no jump.
+    std::optional<std::array<double, 2>> frame_phases = {};
 
     bool ideal() const { return saturation == 0 && phase_drive == 0 && image == 0.0 && bits == 0; }
 };
@@ -33,18 +36,25 @@ class Impairer
 public:
     Impairer(ImpairerSettings settings, std::uint64_t seed);
 
+    /// Before the first sample: if the settings have frame_phases, bends theta over so many samples
+    /// to meet them, by an offset and a slope. For a random walk that is its exact bridge.
+    void begin_frame(std::size_t length);
+
     /// Impairs the next samples of a stream in place. How that is cut does not change the result.
     /// Returns the mean of exp(j theta) over them.
     std::complex<double> operator()(Sample* samples, std::size_t count, double rms);
 
 private:
-    double next_phase();
+    double draw_phase();
+    double next_phase() { return used_ < planned_.size() ? planned_[used_++] : draw_phase(); }
 
     ImpairerSettings settings_;
     std::uint64_t seed_;
     std::uint64_t drawn_ = 0;
     std::vector<Sample> noise_;
-    std::vector<double> states_; ///< of the sections
+    std::vector<double> planned_; ///< theta over the frame, after begin_frame()
+    std::size_t used_ = 0;        ///< of planned_
+    std::vector<double> states_;  ///< of the sections
 };
 
 } // namespace hrisotfs

@@ -4,6 +4,7 @@
 #include <gnuradio/hrisotfs/link_blocks.h>
 #include <gnuradio/hrisotfs/radio_blocks.h>
 
+#include <pybind11/complex.h>
 #include <pybind11/functional.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
@@ -11,12 +12,50 @@
 
 namespace py = pybind11;
 using namespace gr::hrisotfs;
+using ::hrisotfs::Sample;
 
 namespace
 {
 
 template <typename T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+/// Calls the Steering of blocks/link.py.
+class python_control final : public surface_control
+{
+public:
+    explicit python_control(const py::object& steering)
+        : reset_(steering.attr("reset").cast<decltype(reset_)>()),
+          steer_(steering.attr("steer").cast<decltype(steer_)>()),
+          on_settings_(steering.attr("on_settings").cast<decltype(on_settings_)>())
+    {
+    }
+
+    void reset() override { reset_(); }
+    void on_settings(const pmt::pmt_t& message) override { on_settings_(message); }
+
+    void steer(std::uint64_t frame, const std::vector<Sample>& sent,
+               std::optional<double> last_loss_db, steered_frame& out) override
+    {
+        const py::gil_scoped_acquire acquire;
+        try {
+            const Array<Sample> samples(static_cast<py::ssize_t>(sent.size()), sent.data());
+            const auto [channel, paths, phases] = steer_(frame, samples, last_loss_db);
+            out.channel = channel;
+            out.paths.assign(paths.data(), paths.data() + paths.size());
+            out.phases.assign(phases.data(), phases.data() + phases.size());
+        } catch (const py::error_already_set& fault) {
+            throw std::runtime_error(
+                py::str("{0.__name__}: {1}").format(fault.type(), fault.value()));
+        }
+    }
+
+private:
+    using Steered = std::tuple<::hrisotfs::FrameChannel, Array<float>, Array<float>>;
+    std::function<void()> reset_;
+    std::function<Steered(std::uint64_t, Array<Sample>, std::optional<double>)> steer_;
+    std::function<void(pmt::pmt_t)> on_settings_;
+};
 
 void bind_packets(py::module_& m)
 {
@@ -133,7 +172,7 @@ PYBIND11_MODULE(_blocks, m)
     });
 
     py::class_<stream_block, gr::block, gr::basic_block, std::shared_ptr<stream_block>>(
-        m, "StreamBlock")
+        m, "StreamBlock", py::dynamic_attr())
         .def("error", &stream_block::error)
         .def("end_input", &stream_block::end_input)
         .def("ended", &stream_block::ended);
@@ -147,6 +186,11 @@ PYBIND11_MODULE(_blocks, m)
     m.def("modulator", make_modulator);
     m.def("demodulator", make_demodulator);
     m.def("channel_emulator", make_channel_emulator);
+    m.def("surface_link", [](const Waveform& waveform, int elements_x, int elements_y,
+                             std::uint64_t seed, int path_floats, const py::object& steering) {
+        return make_surface_link(waveform, elements_x, elements_y, seed, path_floats,
+                                 std::make_shared<python_control>(steering));
+    });
     m.def("impairer", make_impairer);
     m.def("ldpc_encoder", make_ldpc_encoder);
     using ::hrisotfs::Ldpc;
@@ -155,18 +199,6 @@ PYBIND11_MODULE(_blocks, m)
           py::overload_cast<const Waveform&, Settings, bool>(make_jcedd_receiver));
     m.def("jcedd_receiver", py::overload_cast<const Ldpc&, Settings, bool>(make_jcedd_receiver));
 
-    py::class_<meter_totals>(m, "MeterTotals")
-        .def_readonly("blocks", &meter_totals::blocks)
-        .def_readonly("blocks_failed", &meter_totals::blocks_failed)
-        .def_readonly("blocks_lost", &meter_totals::blocks_lost)
-        .def_readonly("blocks_with_truth", &meter_totals::blocks_with_truth)
-        .def_readonly("bit_errors", &meter_totals::bit_errors)
-        .def_readonly("block_errors", &meter_totals::block_errors)
-        .def_readonly("iterations", &meter_totals::iterations)
-        .def_readonly("snr", &meter_totals::snr)
-        .def_readonly("gain_nmse", &meter_totals::gain_nmse)
-        .def_readonly("beam_gain", &meter_totals::beam_gain)
-        .def_readonly("beam_loss_db", &meter_totals::beam_loss_db);
     py::class_<link_meter, stream_block, std::shared_ptr<link_meter>>(m, "LinkMeter")
         .def(py::init(py::overload_cast<const Waveform&, std::uint64_t>(&link_meter::make)))
         .def(py::init(py::overload_cast<const Ldpc&, std::uint64_t>(&link_meter::make)))

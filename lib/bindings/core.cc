@@ -2,10 +2,8 @@
 #include "core.h"
 
 #include <hrisotfs/clipping.h>
-#include <hrisotfs/emulator.h>
 #include <hrisotfs/modem.h>
 #include <hrisotfs/pulse.h>
-#include <hrisotfs/random.h>
 #include <hrisotfs/receiver.h>
 #include <hrisotfs/simd.h>
 #include <hrisotfs/synchronizer.h>
@@ -16,11 +14,6 @@ using namespace hrisotfs;
 
 namespace
 {
-
-std::vector<Path> to_paths(const Array<Path>& paths)
-{
-    return {paths.data(), paths.data() + paths.size()};
-}
 
 template <typename T, typename Cell>
 Array<T> grid_of(const Waveform& waveform, Cell cell)
@@ -103,84 +96,6 @@ void bind_waveform(py::module_& m)
         .def("modulate_frame", modulate_frame);
 }
 
-py::tuple emulate(const Waveform& waveform, int elements_x, int elements_y, std::uint64_t seed,
-                  std::uint64_t frame, const FrameChannel& channel, const Array<Sample>& in,
-                  const Array<float>& phases)
-{
-    Emulator emulator(waveform, elements_x, elements_y, seed);
-    require_size(phases, py::ssize_t{waveform.steered_blocks(in.size())} * emulator.elements());
-    Array<Sample> out(in.size());
-    Sample* samples = out.mutable_data();
-    std::vector<BlockTruth> truth;
-    {
-        const py::gil_scoped_release release;
-        truth = emulator.run(frame, channel, in.data(), in.size(), phases.data(), samples);
-    }
-    return py::make_tuple(out, truth);
-}
-
-/// `gains` is (blocks, rays). The others have one row for each block, or one for all.
-std::vector<ReflectedRay> make_rays(const Array<double>& doppler_hz, const Array<double>& u,
-                                    const Array<double>& v, const Array<double>& pulses,
-                                    const Array<std::complex<double>>& gains)
-{
-    std::vector<ReflectedRay> rays;
-    for (py::ssize_t i = 0; i < gains.shape(1); ++i) {
-        std::vector<RayPlace> motion;
-        for (py::ssize_t block = 0; block < u.shape(0); ++block) {
-            const double* pulse = pulses.data(block, i, 0);
-            motion.push_back({doppler_hz.at(block, i),
-                              u.at(block, i),
-                              v.at(block, i),
-                              {pulse, pulse + pulses.shape(2)}});
-        }
-        const RayPlace& first = motion.at(0);
-        ReflectedRay& ray =
-            rays.emplace_back(ReflectedRay{first.doppler_hz, first.u, first.v, first.pulse, {}});
-        for (py::ssize_t block = 0; block < gains.shape(0); ++block) {
-            ray.gains.push_back(gains.at(block, i));
-        }
-        if (motion.size() > 1) {
-            ray.motion = std::move(motion);
-        }
-    }
-    return rays;
-}
-
-void bind_channel(py::module_& m)
-{
-    const py::class_<ReflectedRay> opaque_ray(m, "Ray");
-    m.def("rays", make_rays);
-    py::class_<ImpairerSettings>(m, "ImpairerSettings")
-        .def(py::init<double, double, double, std::vector<std::array<double, 2>>,
-                      std::complex<double>, int, double>());
-    py::class_<FrameChannel>(m, "FrameChannel")
-        .def(py::init<std::vector<ReflectedRay>, double, std::optional<double>, std::vector<double>,
-                      std::vector<Sample>, ImpairerSettings, ImpairerSettings>());
-    py::class_<BlockTruth>(m, "BlockTruth")
-        .def_property_readonly("paths", [](const BlockTruth& t) { return to_array(t.paths); })
-        .def_readonly("noise_var", &BlockTruth::noise_var)
-        .def_readonly("beam_gain", &BlockTruth::beam_gain)
-        .def_readonly("beam_loss_db", &BlockTruth::beam_loss_db);
-    m.def("emulate", emulate);
-    m.def("channel_nmse", [](const Array<Path>& estimate, const Array<Path>& truth,
-                             double sample_rate, int length) {
-        return channel_nmse(to_paths(estimate), to_paths(truth), sample_rate, length);
-    });
-    m.def("channel_power", [](const Array<Path>& paths, double sample_rate, int length) {
-        return channel_power(to_paths(paths), sample_rate, length);
-    });
-    m.def("channel_capacity",
-          [](const Array<Path>& paths, double noise_var, double sample_rate, int length) {
-              return channel_capacity(to_paths(paths), noise_var, sample_rate, length);
-          });
-    m.def("test_bits", [](std::uint64_t seed, std::uint64_t first, py::ssize_t count) {
-        Array<std::uint8_t> bits(count);
-        test_bits(seed, first, count, bits.mutable_data());
-        return bits;
-    });
-}
-
 py::tuple decode(Receiver& receiver, const Array<Sample>& samples,
                  const std::optional<std::vector<KnownChannel>>& known, bool with_symbols)
 {
@@ -256,7 +171,9 @@ void bind_receiver(py::module_& m)
 {
     py::register_local_exception_translator(restore_detector_fault);
     py::class_<ReceiverSettings>(m, "ReceiverSettings")
-        .def(py::init<std::string, double, int, std::optional<int>, bool, std::string, bool>())
+        .def(py::init<std::string, double, int, std::optional<int>, bool, std::string, bool>(),
+             py::kw_only(), "detector"_a, "max_doppler_hz"_a, "threads"_a, "max_iterations"_a,
+             "raw_llr"_a, "estimator"_a, "feedback"_a)
         .def("set_own_detector", set_own_detector);
     py::class_<BlockReport>(m, "BlockReport")
         .def_readonly("ok", &BlockReport::ok)
@@ -269,7 +186,7 @@ void bind_receiver(py::module_& m)
         .def_readonly("hardness", &BlockReport::hardness);
     py::class_<KnownChannel>(m, "KnownChannel")
         .def(py::init([](const Array<Path>& paths, double noise_var) {
-            return KnownChannel{to_paths(paths), noise_var};
+            return KnownChannel{to_vector(paths), noise_var};
         }));
     py::class_<Receiver>(m, "Receiver")
         .def(py::init<const Waveform&, const ReceiverSettings&>())

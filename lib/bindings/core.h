@@ -2,12 +2,15 @@
 // Each array's size comes from the object that reads or writes it, or is checked against it.
 #pragma once
 
+#include <hrisotfs/emulator.h>
+
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
 namespace py = pybind11;
+using namespace py::literals;
 
 template <typename T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
@@ -27,5 +30,17 @@ Array<T> to_array(const std::vector<T>& items)
     return Array<T>(static_cast<py::ssize_t>(items.size()), items.data());
 }
 
+template <typename T>
+std::vector<T> to_vector(const Array<T>& items)
+{
+    return {items.data(), items.data() + items.size()};
+}
+
+/// Python holds these whole; a bare vector would become a list of copies.
+struct Rays {
+    std::vector<hrisotfs::ReflectedRay> all;
+};
+
+void bind_channel(py::module_& m);
 void bind_coding(py::module_& m);
 void bind_surface(py::module_& m);

@@ -11,10 +11,9 @@ namespace
 using Wide = PreambleFit::Wide;
 
 /// `heard` is (slots, length, chains) and is added to. `x` and `y` are (slots, chains).
-void listen_to_slots(const Waveform& waveform, const std::vector<ReflectedRay>& rays,
-                     const Array<Sample>& frame, const Array<int>& blocks, const Array<int>& starts,
-                     const Array<int>& x, const Array<int>& y,
-                     py::array_t<Sample, py::array::c_style>& heard)
+void listen_to_slots(const Waveform& waveform, const Rays& rays, const Array<Sample>& frame,
+                     const Array<int>& blocks, const Array<int>& starts, const Array<int>& x,
+                     const Array<int>& y, py::array_t<Sample, py::array::c_style>& heard)
 {
     const auto length = static_cast<int>(heard.shape(1));
     const auto chains = static_cast<int>(heard.shape(2));
@@ -25,7 +24,7 @@ void listen_to_slots(const Waveform& waveform, const std::vector<ReflectedRay>& 
         if (slot.start < waveform.max_delay() || slot.start + length > frame.size()) {
             throw std::invalid_argument("a slot lies outside the frame's samples");
         }
-        listen(rays, waveform.sample_rate(), slot, frame.data(), heard.mutable_data(i));
+        listen(rays.all, waveform.sample_rate(), slot, frame.data(), heard.mutable_data(i));
     }
 }
 

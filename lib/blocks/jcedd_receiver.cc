@@ -15,8 +15,8 @@ public:
                             perfect_csi ? ports(2, {sizeof(Sample), 1})
                                         : ports(1, {sizeof(Sample)}),
                             ports(1, {1, sizeof(float), sizeof(Sample)}), waveform),
-          coded_(code != nullptr), perfect_csi_(perfect_csi), reports_(waveform.blocks_per_frame()),
-          known_(waveform.blocks_per_frame())
+          reach_hz_(settings.max_doppler_hz), coded_(code != nullptr), perfect_csi_(perfect_csi),
+          reports_(waveform.blocks_per_frame()), known_(waveform.blocks_per_frame())
     {
         if (code == nullptr) {
             receiver_.emplace(waveform, settings);
@@ -63,8 +63,22 @@ private:
         return true;
     }
 
+    /// The emulator's tag serves this warning alone; the search never follows it.
+    void warn_of_short_search(const frame& frame)
+    {
+        for (const gr::tag_t& tag : frame.tags) {
+            if (!perfect_csi_ && pmt::eq(tag.key, keys::get().max_doppler_hz) &&
+                pmt::is_real(tag.value) && pmt::to_double(tag.value) > reach_hz_ * (1 + 1e-6)) {
+                d_logger->warn("the scenario has Dopplers up to {:.0f} Hz, but the receiver "
+                               "searches only up to {:.0f} Hz; raise its max_doppler_hz",
+                               pmt::to_double(tag.value), reach_hz_);
+            }
+        }
+    }
+
     void process(const frame& frame) override
     {
+        warn_of_short_search(frame);
         const int blocks = waveform().whole_blocks(frame.samples.size());
         if (blocks == 0) {
             return;
@@ -130,6 +144,7 @@ private:
     std::uint64_t first_ = 0; ///< the sequence number of this step's first block
     std::uint64_t blocks_ = 0;
     std::size_t queued_ = 0; ///< bits
+    double reach_hz_;
     bool coded_;
     bool perfect_csi_;
     std::vector<::hrisotfs::BlockReport> reports_;

@@ -128,21 +128,15 @@ private:
         const keys& key = keys::get();
         const std::uint64_t sequence = sequence_of(report_);
         const std::lock_guard lock(mutex_);
-        ++totals_.blocks;
         totals_.blocks_lost += sequence - std::min(sequence, next_sequence_);
-        totals_.blocks_failed += pmt::to_bool(entry(report_, key.ok)) ? 0 : 1;
-        totals_.bit_errors += errors_;
-        totals_.block_errors += errors_ > 0 ? 1 : 0;
-        totals_.iterations += pmt::to_long(entry(report_, key.iterations));
-        totals_.snr += std::pow(10.0, pmt::to_double(entry(report_, key.snr_db)) / 10);
+        totals_.add_block(errors_, pmt::to_bool(entry(report_, key.ok)),
+                          static_cast<int>(pmt::to_long(entry(report_, key.iterations))),
+                          pmt::to_double(entry(report_, key.snr_db)));
         if (const pmt::pmt_t truth = truth_.find(sequence)) {
-            ++totals_.blocks_with_truth;
-            totals_.beam_gain += pmt::to_double(entry(truth, key.beam_gain));
-            totals_.beam_loss_db +=
-                pmt::to_double(pmt::dict_ref(truth, key.beam_loss_db, pmt::from_double(0)));
-            totals_.gain_nmse +=
-                ::hrisotfs::channel_nmse(paths_of(report_), paths_of(truth),
-                                         waveform_.sample_rate(), waveform_.block_length());
+            const pmt::pmt_t loss = pmt::dict_ref(truth, key.beam_loss_db, pmt::from_double(0));
+            totals_.add_truth(waveform_, paths_of(report_),
+                              {paths_of(truth), 0, pmt::to_double(entry(truth, key.beam_gain)),
+                               pmt::to_double(loss)});
         }
         next_sequence_ = sequence + 1;
         report_ = nullptr;

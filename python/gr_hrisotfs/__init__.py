@@ -18,17 +18,18 @@ except ImportError as fault:
         "that it was installed with; in a checkout, run scripts/setup.sh and use .venv/bin/python"
     ) from None
 
-# The channel comes first: the scenario is made of its parts, and its other parts take a scenario.
-from .channel import Received, draw_paths, emulate  # isort: skip
 from . import hris
+from .channel import Received, draw_paths, emulate
 from .channel.drive import Drive
 from .channel.hardware import Hardware
 from .channel.live import LiveScenario
-from .channel.scenario import Ray, Scenario
+from .channel.rays import Ray
+from .channel.scenario import Scenario
 from .channel.scene import Scene
 from .checks import InputError
 from .experiment import Experiment
 from .files.rays import read_drive, read_rays, sionna_drive
+from .link.link import Link
 from .modem import detectors, ofdm
 from .modem.coding import Ldpc
 from .modem.grid import dd_to_time, time_to_dd
@@ -46,6 +47,7 @@ __all__ = [
     "Hardware",
     "InputError",
     "Ldpc",
+    "Link",
     "LiveScenario",
     "Ray",
     "Received",

@@ -22,7 +22,6 @@ MODULES = {
     "rates": "modem.rates",
     "receiver": "modem.receiver",
     "scenario": "channel.scenario",
-    "study.frames": "link.link",
     "study.radio_speed": "study.bench.radio_speed",
     "study.speed": "study.bench.speed",
     "study.stock_ofdm": "study.bench.stock_ofdm",
@@ -34,12 +33,21 @@ NAMES = {
         "blocks.transmitter": "PILOT_PEAK OtfsTransmitter PulseShaper",
         "modem.pulse": "AMPLITUDE",
     },
+    "blocks.meter": {"link.reading": "mean_db"},
+    "channel.scenario": {
+        "channel.drive": "MAX_RAYS",
+        "channel.rays": "Ray as_ray",
+        "channel.scene": "LIGHT_M_PER_S",
+        "hris.surface": "as_position",
+    },
     "cli.rx": {"cli.reception": "MOST_GAPS_SHOWN SIGNAL summary what_is_missing"},
     "files.rays": {"files.path_table": "COLUMNS LIMITS NEEDS STEMS choose_columns column_name"},
-    "hris.beamformer": {"channel.optimum": "MAX_STEPS WORTH_A_STEP"},
+    "hris.beamformer": {"hris.ascent": "MAX_STEPS WORTH_A_STEP"},
     "hris": {"channel.sensing": "Sensor"},
+    "study.frames": {"link.link": "Frame Link", "link.stopwatch": "Stopwatch T"},
 }
 """By the module that had them, then by the module that has them."""
+RENAMED = {"ArrayLink": "Link"}
 
 
 def new_module(old: str) -> str | None:
@@ -52,8 +60,8 @@ def moved_attribute(module: str, name: str) -> Any:
     if (inner := f"{module}.{name}".lstrip(".")) in MODULES or inner in NAMES:
         return import_module(PACKAGE + inner)
     for home, names in NAMES.get(module, {}).items():
-        if name in names.split():
-            return getattr(import_module(PACKAGE + home), name)
+        if (now := RENAMED.get(name, name)) in names.split():
+            return getattr(import_module(PACKAGE + home), now)
     raise AttributeError(f"module {(PACKAGE + module).rstrip('.')!r} has no attribute {name!r}")
 
 

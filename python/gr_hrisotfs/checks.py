@@ -88,6 +88,12 @@ def as_vector(name: str, value: object) -> Vector:
     return x, y, z
 
 
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """For an array that a cache hands to every caller."""
+    array.flags.writeable = False
+    return array
+
+
 def values_of(settings: Any) -> tuple[Any, ...]:
     """The fields of a dataclass in order. Unlike astuple, it copies none of them."""
     return tuple(getattr(settings, field.name) for field in dataclasses.fields(settings))

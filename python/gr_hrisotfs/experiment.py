@@ -9,63 +9,46 @@ from pathlib import Path
 from typing import Any
 
 from .channel.drive import Drive
-from .channel.scenario import Ray, Scenario
+from .channel.rays import Ray
+from .channel.scenario import Scenario
 from .channel.scene import Scene
 from .checks import (
     InputError,
     about,
     as_type,
-    coerce_fields,
-    require_choice,
+    require_instance,
     require_known_key,
     require_range,
 )
-from .files.rays import MOST_DELAY, fixed_rays, read_drive, within_window
+from .files.rays import MOST_DELAY, fixed_rays, shared_drive, within_window
 from .files.text import read_toml
 from .files.traces import Placement
-from .hris.beamformer import DEFAULT_BEAMFORMER, Method, check_beamformer
-from .modem.coding import CodeSettings
+from .hris.controller import SurfaceSettings
+from .modem.coding import FecSettings
 from .modem.pulse import PULSE_REACH
 from .modem.receiver import ReceiverSettings
+from .modem.schemes import SCHEMES, Scheme
 from .modem.waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform
+from .settings import Settings, setting
 
 FORMAT_VERSION = 1
-SCHEMES = "otfs", "ofdm"
-OTFS_ONLY = "detector", "estimator", "threads", "max_iterations", "raw_llr", "feedback"
+FITTED: Any = None
 RAY_KEYS = ("delay", "doppler_hz", "gain_db", "phase_deg", "u", "v")
 
 
 @dataclass(frozen=True)
-class SurfaceSettings:
-    beamformer: Method = DEFAULT_BEAMFORMER
-    calibrate: bool = True
-    phase_bits: int = 0
-    track: bool | None = None
-    """Use earlier frames. If not given: where the channel lasts from frame to frame."""
-
-    def __post_init__(self) -> None:
-        coerce_fields(self)
-        check_beamformer(self.beamformer, self.phase_bits)
-        if isinstance(self.beamformer, str):
-            object.__setattr__(self, "beamformer", self.beamformer.lower())
+class LinkSettings(Settings):
+    scheme: str = setting(
+        "otfs", "What fills the blocks; ofdm is a baseline.", choices=tuple(SCHEMES), flag=True
+    )
 
 
-@dataclass(frozen=True)
-class LinkSettings:
-    scheme: str = "otfs"
-    """Or the baseline "ofdm", which runs on arrays."""
-
-    def __post_init__(self) -> None:
-        coerce_fields(self)
-        require_choice("scheme", self.scheme, SCHEMES)
-
-
-TABLES = {
+TABLES: dict[str, type[Settings]] = {
     "scenario": Scenario,
     "waveform": Waveform,
     "surface": SurfaceSettings,
     "receiver": ReceiverSettings,
-    "code": CodeSettings,
+    "code": FecSettings,
     "link": LinkSettings,
 }
 TABLE_OF = {entry.name: table for table, kind in TABLES.items() for entry in fields(kind)}
@@ -78,31 +61,45 @@ TABLE_OF |= dict.fromkeys(["paths_file", "scene", *PLACEMENT_KEYS], "scenario")
 class Experiment:
     """Every setting of one run of the link, in the tables of a scenario file.
 
-    Its attributes are `waveform`, `scenario`, `surface`, `receiver`, `code` and `link`.
+    Its attributes are `waveform`, `scenario`, `surface`, `receiver`, `code` and `link`. A waveform
+    or a receiver that is not given is fitted to the scenario, as in from_settings.
 
     >>> experiment = ho.Experiment.from_settings(speed_kmh=480, modulation="16qam")
     >>> experiment.waveform.modulation, round(experiment.receiver.max_doppler_hz)
     ('16qam', 12453)
     """
 
-    waveform: Waveform = field(default_factory=Waveform)
+    waveform: Waveform = FITTED
     scenario: Scenario = field(default_factory=Scenario)
     surface: SurfaceSettings = field(default_factory=SurfaceSettings)
-    receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
-    code: CodeSettings = field(default_factory=CodeSettings)
+    receiver: ReceiverSettings = FITTED
+    code: FecSettings = field(default_factory=FecSettings)
     link: LinkSettings = field(default_factory=LinkSettings)
 
     def __post_init__(self) -> None:
+        require_instance("scenario", self.scenario, Scenario)
+        if self.waveform is FITTED:
+            object.__setattr__(self, "waveform", fitted_waveform(self.scenario))
         self.scenario.check(self.waveform)
+        if self.receiver is FITTED:
+            object.__setattr__(self, "receiver", fitted_receiver(self.scenario, self.waveform))
 
     @property
-    def void_settings(self) -> tuple[str, ...]:
-        """The settings that have no effect, since the rays are given or the scheme is OFDM."""
-        return self.scenario.void_settings + (OTFS_ONLY if self.link.scheme == "ofdm" else ())
+    def void_settings(self) -> dict[str, str]:
+        """The settings that have no effect, and why: the rays are given, or the scheme is OFDM."""
+        by_scheme = SCHEMES[self.link.scheme].void_settings
+        return dict.fromkeys(self.scenario.void_settings, "where the paths are given") | (
+            dict.fromkeys(by_scheme, f"with scheme {self.link.scheme}")
+        )
 
-    def require_otfs(self) -> None:
-        if self.link.scheme != "otfs":
-            raise InputError("scheme ofdm runs on arrays alone: in simulate and in sweeps")
+    def scheme(self) -> Scheme:
+        return SCHEMES[self.link.scheme](self.waveform, self.receiver, self.code)
+
+    def require_blocks(self) -> None:
+        if not SCHEMES[self.link.scheme].has_blocks:
+            raise InputError(
+                f"scheme {self.link.scheme} runs on arrays alone: in simulate and in sweeps"
+            )
 
     @classmethod
     def from_settings(cls, **settings: Any) -> "Experiment":
@@ -118,19 +115,13 @@ class Experiment:
         rate = Waveform(sample_rate=settings.get("sample_rate", Waveform.sample_rate)).sample_rate
         window = tables["waveform"].get("max_delay")
         scenario = Scenario(**with_given_paths(tables["scenario"], rate, window))
-        given = {"preamble_slots": scenario.preamble_slots, **tables["waveform"]}
-        given.setdefault("max_delay", fitting_max_delay(scenario, rate, bool(given.get("sync"))))
-        grid = Waveform(**{**given, "pattern": "none"})
-        scenario.check(grid)
-        guard = math.ceil(scenario.max_doppler_hz / grid.doppler_bin_hz)
+        waveform = fitted_waveform(scenario, **tables["waveform"])
         return cls(
-            Waveform(**{"doppler_guard": guard, **given}),
+            waveform,
             scenario,
             SurfaceSettings(**tables["surface"]),
-            ReceiverSettings(
-                **{"max_doppler_hz": scenario.doppler_search_hz(grid), **tables["receiver"]}
-            ),
-            CodeSettings(**tables["code"]),
+            fitted_receiver(scenario, waveform, **tables["receiver"]),
+            FecSettings(**tables["code"]),
             LinkSettings(**tables["link"]),
         )
 
@@ -164,7 +155,7 @@ def with_given_paths(
     if name is None:
         return table | {"drive": scene_drive(as_scene(scene), sample_rate, carrier_hz, max_delay)}
     name = name if isinstance(name, Path) else as_type("paths_file", name, str)
-    drive = read_drive(name, sample_rate, carrier_hz, max_delay, **placement)
+    drive = shared_drive(name, sample_rate, carrier_hz, max_delay, **placement)
     if drive.duration_s:
         return table | {"drive": drive}
     return table | {"rays": fixed_rays(drive, sample_rate)}
@@ -188,7 +179,20 @@ def as_scene(scene: Any) -> Scene:
 def scene_drive(
     scene: Scene, sample_rate: float, carrier_hz: float, max_delay: int | None
 ) -> Drive:
-    return within_window(scene.drive(carrier_hz), sample_rate, max_delay, "the scene")
+    return within_window(scene.drive(carrier_hz), sample_rate, max_delay, "the scene").frozen()
+
+
+def fitted_waveform(scenario: Scenario, **given: Any) -> Waveform:
+    rate, sync = given.get("sample_rate", Waveform.sample_rate), bool(given.get("sync"))
+    given.setdefault("preamble_slots", scenario.preamble_slots)
+    given.setdefault("max_delay", fitting_max_delay(scenario, rate, sync))
+    scenario.check(grid := Waveform(**given | {"pattern": "none"}))
+    given.setdefault("doppler_guard", math.ceil(scenario.max_doppler_hz / grid.doppler_bin_hz))
+    return Waveform(**given)
+
+
+def fitted_receiver(scenario: Scenario, waveform: Waveform, **given: Any) -> ReceiverSettings:
+    return ReceiverSettings(**{"max_doppler_hz": scenario.doppler_search_hz(waveform)} | given)
 
 
 def fitting_max_delay(scenario: Scenario, sample_rate: float, sync: bool) -> int:

@@ -11,10 +11,11 @@ class Purpose(IntEnum):
     RANDOM_BEAM = 2
     FADING = 3
     BS_GAIN = 4
+    OSCILLATORS = 5
 
 
-def generator(seed: int, purpose: Purpose, frame: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, frame)))
+def generator(seed: int, purpose: Purpose, frame: int, *more: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, frame, *more)))
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:

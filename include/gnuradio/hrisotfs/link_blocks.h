@@ -3,7 +3,7 @@
 
 #include <gnuradio/hrisotfs/stream_block.h>
 
-#include <hrisotfs/emulator.h>
+#include <hrisotfs/counts.h>
 #include <hrisotfs/receiver.h>
 
 #include <functional>
@@ -34,6 +34,33 @@ std::shared_ptr<stream_block> make_channel_emulator(const Waveform& waveform, in
                                                     int elements_y, std::uint64_t seed,
                                                     channel_function channel);
 
+/// A frame's channel, and for each of its blocks the surface's estimated paths and its phases.
+struct steered_frame {
+    ::hrisotfs::FrameChannel channel;
+    std::vector<float> paths;
+    std::vector<float> phases;
+};
+
+/// The surface's side of a surface link. It is called on the block's own thread.
+class surface_control
+{
+public:
+    virtual ~surface_control() = default;
+    /// Before each run. It must not throw.
+    virtual void reset() = 0;
+    /// For the steered_blocks() of `sent`. The loss is the beam's mean over the frame before.
+    virtual void steer(std::uint64_t frame, const std::vector<::hrisotfs::Sample>& sent,
+                       std::optional<double> last_loss_db, steered_frame& out) = 0;
+    /// A message on port `settings`. It must not throw.
+    virtual void on_settings(const pmt::pmt_t& message) = 0;
+};
+
+/// A channel emulator that asks `control` for the phases. Outputs 2 and 3 give the paths, as so
+/// many floats for each block, and the phases.
+std::shared_ptr<stream_block> make_surface_link(const Waveform& waveform, int elements_x,
+                                                int elements_y, std::uint64_t seed, int path_floats,
+                                                std::shared_ptr<surface_control> control);
+
 /// Any samples through one radio's impairments, whose levels are relative to `rms`. Tags pass.
 std::shared_ptr<stream_block> make_impairer(const ::hrisotfs::ImpairerSettings& settings,
                                             double rms, std::uint64_t seed);
@@ -51,19 +78,7 @@ std::shared_ptr<stream_block> make_jcedd_receiver(const ::hrisotfs::Ldpc& code,
                                                   bool perfect_csi);
 
 /// Sums over the blocks that a link meter has seen.
-struct meter_totals {
-    std::uint64_t blocks = 0;
-    std::uint64_t blocks_failed = 0;
-    std::uint64_t blocks_lost = 0; ///< gaps in the sequence numbers
-    std::uint64_t blocks_with_truth = 0;
-    std::uint64_t bit_errors = 0;
-    std::uint64_t iterations = 0;
-    double snr = 0; ///< as a power ratio, like the next two
-    double gain_nmse = 0;
-    double beam_gain = 0;
-    double beam_loss_db = 0;        ///< in dB, unlike those
-    std::uint64_t block_errors = 0; ///< blocks with a wrong bit
-};
+using meter_totals = ::hrisotfs::Counts;
 
 /// Compares decoded bits with the test sequence, and reports with the truth.
 class link_meter : public stream_block

@@ -1,1 +1,1 @@
-target_sources(hrisotfs-core PRIVATE doppler_basis.cc emulator.cc impairer.cc path.cc)
+target_sources(hrisotfs-core PRIVATE array_factors.cc counts.cc doppler_basis.cc emulator.cc impairer.cc path.cc)

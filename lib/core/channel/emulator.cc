@@ -18,41 +18,6 @@ HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
 
-void set_ideal_weights(const float* phases, int elements_x, int elements_y, Plane& weights)
-{
-    for (int x = 0; x < elements_x; ++x) {
-        float row[Emulator::kMaxSide] = {};
-        std::copy_n(phases + static_cast<std::ptrdiff_t>(x) * elements_y, elements_y, row);
-        for (int y = 0; y < elements_y; y += kLanes) {
-            const Real turns = load_real(row + y) * splat(static_cast<float>(1 / kTwoPi));
-            store(keep(below(y, elements_y), phasor(turns)), weights.at(x, y));
-        }
-    }
-}
-
-/// a_r^H Omega a_p / N_r for each ray. The steering vector is a product of one along each axis.
-void array_factors(const std::vector<ReflectedRay>& rays, int elements_x, int elements_y,
-                   const Plane& weights, std::vector<Sample>& factors)
-{
-    factors.clear();
-    for (const ReflectedRay& ray : rays) {
-        Sample along_x[Emulator::kMaxSide];
-        for (int x = 0; x < elements_x; x += kLanes) {
-            store_samples(phasor(iota(x) * splat(static_cast<float>(-ray.u / 2))), along_x + x,
-                          kLanes);
-        }
-        Complex total = complex_zero();
-        for (int y = 0; y < elements_y; y += kLanes) {
-            Complex column = complex_zero();
-            for (int x = 0; x < elements_x; ++x) {
-                column = add_mul(column, load(weights.at(x, y)), splat(along_x[x]));
-            }
-            total = add_mul(total, column, phasor(iota(y) * splat(static_cast<float>(-ray.v / 2))));
-        }
-        factors.push_back(sum(total) / static_cast<float>(elements_x * elements_y));
-    }
-}
-
 double energy(const Sample* HWY_RESTRICT samples, int count)
 {
     double total = 0;
@@ -71,35 +36,12 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(set_ideal_weights);
-HWY_EXPORT(array_factors);
 HWY_EXPORT(energy);
 
 namespace
 {
 
-void set_weights(const std::vector<Sample>& response, const float* phases, int elements_x,
-                 int elements_y, Plane& weights)
-{
-    if (response.empty()) {
-        HWY_DYNAMIC_DISPATCH(set_ideal_weights)(phases, elements_x, elements_y, weights);
-        return;
-    }
-    const auto size = static_cast<double>(response.size());
-    for (int x = 0; x < elements_x; ++x) {
-        for (int y = 0; y < elements_y; ++y) {
-            const double turns = *phases++ / kTwoPi;
-            Sample value = NAN;
-            if (std::isfinite(turns)) {
-                value = response[std::lround((turns - std::floor(turns)) * size) % response.size()];
-            }
-            weights.at(x, y)[0] = value.real();
-            weights.at(x, y)[kGroup] = value.imag();
-        }
-    }
-}
-
-/// Puts the moving ones among `rays` where they are during a block. Returns whether there are any.
+/// Puts each ray that moves where it is during a block. Returns whether any ray moves.
 bool place(const std::vector<ReflectedRay>& rays, std::size_t block,
            std::vector<ReflectedRay>& placed)
 {
@@ -148,17 +90,19 @@ void Emulator::check(const FrameChannel& channel) const
 
 void Emulator::reflect(const FrameChannel& channel, const float* phases)
 {
-    Plane weights(elements_x_, elements_y_);
     std::vector<Sample> factors;
     std::vector<ReflectedRay> rays = channel.rays;
     std::optional<DopplerBasis> basis;
     std::vector<std::complex<double>> gains(channel.rays.size());
     for (std::size_t block = 0; block < truth_.size(); ++block, phases += elements()) {
-        if (place(channel.rays, block, rays) || !basis) {
+        const bool moved = place(channel.rays, block, rays) || !basis;
+        if (moved) {
             basis.emplace(waveform_, rays);
         }
-        set_weights(channel.element_response, phases, elements_x_, elements_y_, weights);
-        HWY_DYNAMIC_DISPATCH(array_factors)(rays, elements_x_, elements_y_, weights, factors);
+        if (moved || !std::equal(phases, phases + elements(), phases - elements())) {
+            array_factors(rays, elements_x_, elements_y_, channel.element_response, phases,
+                          factors);
+        }
         const double start_s =
             waveform_.block_start(static_cast<int>(block)) / waveform_.sample_rate();
         BlockTruth& truth = truth_[block];
@@ -188,8 +132,9 @@ std::vector<std::complex<double>> Emulator::impair(const ImpairerSettings& setti
                                                    std::uint64_t draw, double rms, Sample* samples,
                                                    std::size_t count) const
 {
-    // An odd multiplier gives each draw a seed of its own, and none of them that of the noise.
+    // An odd multiplier gives each draw a seed of its own, which is never the noise's seed.
     Impairer impairer(settings, seed_ + (draw + 1) * 0x9E3779B97F4A7C15ULL);
+    impairer.begin_frame(waveform_.frame_length());
     std::vector<std::complex<double>> phasors;
     std::size_t done = 0;
     const auto advance = [&](std::size_t end) {

@@ -33,7 +33,21 @@ Impairer::Impairer(ImpairerSettings settings, std::uint64_t seed)
     }
 }
 
-double Impairer::next_phase()
+void Impairer::begin_frame(std::size_t length)
+{
+    if (!settings_.frame_phases || length == 0) {
+        return;
+    }
+    const auto [before, last] = *settings_.frame_phases;
+    planned_.resize(length);
+    std::generate(planned_.begin(), planned_.end(), [this] { return draw_phase(); });
+    const double slope = (last - before - planned_.back()) / static_cast<double>(length);
+    for (std::size_t n = 0; n < length; ++n) {
+        planned_[n] += before + slope * static_cast<double>(n + 1);
+    }
+}
+
+double Impairer::draw_phase()
 {
     const std::size_t index = drawn_ % kDrawnAtOnce;
     if (index == 0) {

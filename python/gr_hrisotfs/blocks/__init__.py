@@ -9,9 +9,10 @@ except ImportError as fault:
         "tells more"
     ) from None
 
+from ..link.reading import Reading
 from .file_transfer import FileReceiver, FileTransmitter
 from .link import HrisLink
-from .meter import LinkMeter, Reading
+from .meter import LinkMeter
 from .native import (
     BitSource,
     HrisChannelEmulator,

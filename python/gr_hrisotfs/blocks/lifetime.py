@@ -30,12 +30,18 @@ class Composite(gr.hier_block2):
         self._loops = Loops(self)
 
     def expose_input(self, port: str, block: Any) -> None:
-        self.message_port_register_hier_in(port)
+        if port not in self._loops.ports:
+            self.message_port_register_hier_in(port)
         self._loops.connect(self._impl, port, block)
 
     def expose_output(self, port: str, block: Any) -> None:
-        self.message_port_register_hier_out(port)
+        if port not in self._loops.ports:
+            self.message_port_register_hier_out(port)
         self._loops.connect(block, port, self._impl)
+
+    def disconnect_inside(self) -> None:
+        """Its message ports stay, and must all be exposed again."""
+        self._loops.disconnect()
 
 
 class Loops:
@@ -46,21 +52,27 @@ class Loops:
         self._impl = composite._impl
         self._edges: list[tuple[Any, str, Any, str]] = []
         self._idle_owners = 0
+        self.ports: set[str] = set()
 
     def connect(self, source: Any, port: str, sink: Any) -> None:
         self._edges.append(edge := (source.to_basic_block(), port, sink.to_basic_block(), port))
         self._impl.primitive_msg_connect(*edge)
-        self._idle_owners = _blocks.owners(self._impl)
+        if port not in self.ports:  # later, a flowgraph may be among the owners
+            self._idle_owners = _blocks.owners(self._impl)
+        self.ports.add(port)
         LOOPS.add(self)
 
     def break_if_unused(self) -> None:
         if self._python_half() is None and _blocks.owners(self._impl) <= self._idle_owners:
             LOOPS.discard(self)
-            while self._edges:
-                # It removes the edge, and then fails to end a subscription that never was.
-                with suppress(RuntimeError):
-                    self._impl.primitive_msg_disconnect(*self._edges.pop())
-            self._impl.disconnect_all()
+            self.disconnect()
+
+    def disconnect(self) -> None:
+        while self._edges:
+            # It removes the edge, and then fails to end a subscription that never was.
+            with suppress(RuntimeError):
+                self._impl.primitive_msg_disconnect(*self._edges.pop())
+        self._impl.disconnect_all()
 
 
 LOOPS: set[Loops] = set()

@@ -1,25 +1,76 @@
 """The surface and the channel in one block."""
 
-from gnuradio import gr
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
-from ..channel.live import LiveScenario
+import numpy as np
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from .. import _blocks
+from ..channel import frame_channel
+from ..channel.live import CHANGEABLE, LiveScenario
 from ..channel.scenario import Scenario
-from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
+from ..hris.beamformer import DEFAULT_BEAMFORMER, Beamformer, Method
+from ..hris.controller import SurfaceSettings
+from ..link.advice import ActivationAdvice
+from ..link.passage import Passage
 from ..modem.waveform import Waveform
 from .lifetime import Composite
 from .native import HrisChannelEmulator
 from .python_block import first_error
-from .surface import HrisBeamformer, HrisSensing, PreambleEstimator, paths_port
+from .settable_block import Setters, apply_settings
+from .surface import NOTHING, HrisBeamformer, HrisSensing, PreambleEstimator, paths_port
+
+
+class Steering:
+    """What the C++ block inside HrisLink calls, on its own thread. It must not hold that block,
+    or neither would ever be freed."""
+
+    def __init__(self, waveform: Waveform, live: LiveScenario, settings: SurfaceSettings):
+        self.passage, self.settings = Passage(waveform, live, settings), settings
+        self.advice = ActivationAdvice(live, settings)
+        self.setters: Setters = {key: partial(live.set, key) for key in CHANGEABLE}
+        self.setters["beamformer"] = self.set_method
+        self.has_run = False
+        self._live = live
+
+    def set_method(self, method: Method) -> None:
+        self.passage.controller.beamformer = Beamformer(
+            self._live, method, self.settings.phase_bits
+        )
+        self.settings = replace(self.settings, beamformer=method)
+        self.advice.is_pending = False  # the beam's loss may now be the method's
+
+    def reset(self) -> None:
+        self.has_run = True
+        self._live.rewind()
+        self.passage.controller.tracker.forget()
+
+    def steer(self, frame: int, sent: NDArray[Any], last_loss_db: float | None) -> tuple[Any, ...]:
+        if last_loss_db is not None:
+            self.advice(last_loss_db)
+        waveform = self.passage.waveform
+        channel = frame_channel(waveform, self._live.at(frame), frame)
+        if not waveform.core.steered_blocks(len(sent)):  # the frame is cut within its preamble
+            return channel, NOTHING, NOTHING
+        paths, phases = self.passage.steer(sent, frame)
+        return channel, paths.view(np.float32), phases
+
+    def on_settings(self, message: Any) -> None:
+        apply_settings(self.setters, message)
 
 
 class HrisLink(Composite):
     """The surface and the channel in one block: the user's frames to the base station's samples.
 
-    It holds an HrisSensing, a PreambleEstimator, an HrisBeamformer and an HrisChannelEmulator, and
-    takes their arguments. With `truth`, output 1 gives the truth. With `surface` it does too, and
-    outputs 2 and 3 give the estimated paths and the phases.
+    It gives what an HrisSensing, a PreambleEstimator, an HrisBeamformer and an HrisChannelEmulator
+    give together, and takes their arguments. With `truth`, output 1 gives the truth. With `surface`
+    it does too, and outputs 2 and 3 give the estimated paths and the phases.
 
-    Feedback by message would be late and differ from run to run, so the control path runs forward::
+    Inside it is one block, which is faster. Asking for its `sensing`, `estimator`, `beamformer` or
+    `emulator` before the first run puts those four blocks in its place::
 
         in -+------------------------------------+- emulator - out
             +- sensing - estimator - beamformer -+
@@ -45,23 +96,52 @@ class HrisLink(Composite):
         track: bool | None = None,
     ):
         live = LiveScenario.of(scenario, waveform)
-        sizes = paths_port(waveform).width * gr.sizeof_float, live.elements * gr.sizeof_float
+        floats = paths_port(waveform).width
+        sizes = floats * gr.sizeof_float, live.elements * gr.sizeof_float
         count = 4 if surface else 2 if truth else 1
         outputs = [gr.sizeof_gr_complex, gr.sizeof_char, *sizes][:count]
         super().__init__("hris_link", [gr.sizeof_gr_complex], outputs)
-        self.scenario = scenario = live
-        self.sensing = HrisSensing(waveform, scenario)
-        self.estimator = PreambleEstimator(waveform, scenario, calibrate, track=track)
-        self.beamformer = HrisBeamformer(waveform, scenario, beamformer, phase_bits)
-        self.emulator = HrisChannelEmulator(waveform, scenario)
-        self.connect(self, self.sensing, self.estimator, self.beamformer, (self.emulator, 1))
-        self.connect(self, self.emulator, self)
-        extra = (self.emulator, 1), self.estimator, self.beamformer
-        for port, stage in enumerate(extra[: count - 1], 1):
-            self.connect(stage, (self, port))
-        self.expose_input("settings", self.sensing)
-        self.sensing.setters |= self.beamformer.setters
-        self.expose_output("phases", self.beamformer)
+        self.scenario, self._ports = live, count
+        settings = SurfaceSettings(beamformer, calibrate, phase_bits, track)
+        self._steering = steering = Steering(waveform, live, settings)
+        whole = _blocks.surface_link(waveform.core, *live.shape, live.seed, floats, steering)
+        whole.scenario, whole.setters = live, steering.setters
+        whole.set_method, whole.on_settings = steering.set_method, steering.on_settings
+        self._stages = [whole] * 4
+        self.connect(self, whole)
+        self._expose([(whole, port) for port in range(4)])
+
+    sensing = property(lambda self: self._stage(0))
+    estimator = property(lambda self: self._stage(1))
+    beamformer = property(lambda self: self._stage(2))
+    emulator = property(lambda self: self._stage(3))
+
+    def _stage(self, index: int) -> Any:
+        if self._stages[0] is self._stages[1] and not self._steering.has_run:
+            self._take_apart()
+        return self._stages[index]
+
+    def _take_apart(self) -> None:
+        passage, settings = self._steering.passage, self._steering.settings
+        common = passage.waveform, self.scenario
+        self._stages = sensing, estimator, beamformer, emulator = [
+            HrisSensing(*common),
+            PreambleEstimator(*common),
+            HrisBeamformer(*common, settings.beamformer, settings.phase_bits),
+            HrisChannelEmulator(*common),
+        ]
+        estimator.tracker = passage.controller.tracker
+        sensing.setters |= beamformer.setters
+        self.disconnect_inside()
+        self.connect(self, sensing, estimator, beamformer, (emulator, 1))
+        self.connect(self, emulator)
+        self._expose([emulator, (emulator, 1), estimator, beamformer])
+
+    def _expose(self, outputs: list[Any]) -> None:
+        for port, output in enumerate(outputs[: self._ports]):
+            self.connect(output, (self, port))
+        self.expose_input("settings", self._stages[0])
+        self.expose_output("phases", self._stages[2])
 
     def set_snr_db(self, snr_db: float) -> None:
         """From the next frame on."""
@@ -73,8 +153,8 @@ class HrisLink(Composite):
 
     def set_beamformer(self, beamformer: Method) -> None:
         """From the next frame on."""
-        self.beamformer.set_method(beamformer)
+        self._stages[2].set_method(beamformer)
 
     def error(self) -> str:
         """Why a block inside ended the stream early; empty if none did."""
-        return first_error(self.sensing, self.estimator, self.beamformer, self.emulator)
+        return first_error(*self._stages)

@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import _blocks
 from ..channel import frame_channel
-from ..channel.hardware import Hardware
+from ..channel.hardware import Hardware, impairer
 from ..channel.live import LiveScenario
 from ..channel.scenario import Scenario
 from ..checks import as_type, require_instance, require_known_key, require_range
@@ -110,8 +110,7 @@ def HrisChannelEmulator(waveform: Waveform, scenario: Scenario) -> Any:
         with TURN:
             return frame_channel(waveform, live.at(frame), frame)
 
-    sides = scenario.elements_x, scenario.elements_y
-    return _blocks.channel_emulator(waveform.core, *sides, scenario.seed, channel)
+    return _blocks.channel_emulator(waveform.core, *scenario.shape, scenario.seed, channel)
 
 
 def RadioImpairments(
@@ -137,7 +136,7 @@ def RadioImpairments(
     require_range("sample_rate", sample_rate := as_type("sample_rate", sample_rate, float), 1, 2e11)
     require_range("rms", rms := as_type("rms", rms, float), 1e-30, 1e30)
     require_range("carrier_hz", carrier_hz := as_type("carrier_hz", carrier_hz, float), 1e3, 1e13)
-    settings = Hardware(**hardware).core(sample_rate, carrier_hz)
+    settings = impairer(Hardware(**hardware), sample_rate, carrier_hz)
     return _blocks.impairer(settings, rms, checked_count("seed", seed))
 
 

@@ -10,6 +10,7 @@ from ..checks import LOG, require_known_key
 from .frame_block import FrameBlock, Port
 
 SETTINGS = pmt.intern("settings")
+Setters = dict[str, Callable[[Any], None]]
 
 
 def settings_in(message: Any) -> list[tuple[str, Any]]:
@@ -24,17 +25,22 @@ def settings_in(message: Any) -> list[tuple[str, Any]]:
         return []
 
 
+def apply_settings(setters: Setters, message: Any) -> None:
+    """Passes each value to the function that `setters` has for its name."""
+    for key, value in settings_in(message):
+        with refusal_logged():
+            require_known_key(key, setters, "live setting")
+            setters[key](value)
+
+
 class SettableBlock(FrameBlock):
-    """Port `settings` passes each value to the function that `setters` has for its name."""
+    """Port `settings` takes messages for its `setters`."""
 
     def __init__(self, name: str, takes: Port, gives: Port):
         super().__init__(name, takes, gives)
-        self.setters: dict[str, Callable[[Any], None]] = {}
+        self.setters: Setters = {}
         self.message_port_register_in(SETTINGS)
         self.set_msg_handler(SETTINGS, self.on_settings)
 
     def on_settings(self, message: Any) -> None:
-        for key, value in settings_in(message):
-            with refusal_logged():
-                require_known_key(key, self.setters, "live setting")
-                self.setters[key](value)
+        apply_settings(self.setters, message)

@@ -54,7 +54,7 @@ class HrisSensing(SettableBlock):
 
     def __init__(self, waveform: Waveform, scenario: Scenario):
         self.scenario = LiveScenario.of(scenario, waveform)
-        self._sensor = Sensor(waveform, scenario)
+        self._sensor = Sensor(waveform, self.scenario)
         samples = Port(np.complex64, 1, waveform.frame_length)
         super().__init__("hris_sensing", samples, chains_port(self._sensor.schedule))
         self.setters = {key: partial(self.scenario.set, key) for key in CHANGEABLE}
@@ -68,7 +68,6 @@ class HrisSensing(SettableBlock):
         blocks = self._sensor.waveform.core.steered_blocks(len(items))
         if blocks == 0 or (schedule.preamble_slots + blocks - 1) * schedule.slot_length == done:
             return NOTHING
-        self._sensor.scenario = self.scenario.at(frame)
         heard = self._sensor(items[:, 0], frame)
         return heard.reshape(-1, heard.shape[-1])[done:]
 
@@ -101,16 +100,19 @@ class PreambleEstimator(FrameBlock):
         self._search = as_type("search", search, bool)
         require_instance("scenario", scenario, Scenario)
         self._scattered_recording = search and scenario.activation == "scattered"
-        if track is None:
-            track = scenario.lasts or self._scattered_recording
-        self._tracker = Tracker(waveform, scenario, calibrate, track)
-        self._new_place = partial(SchedulePlace, self._tracker.estimator, scenario)
-        chains = chains_port(self._tracker.estimator.schedule)
+        scenario.check(waveform)
+        if track is None and self._scattered_recording:
+            track = True
+        self.tracker = Tracker(waveform, scenario, calibrate, track)
+        if search:  # a recording does not begin where a draw does
+            self.tracker.frames_per_user = 0
+        self._new_place = partial(SchedulePlace, self.tracker.estimator, scenario)
+        chains = chains_port(self.tracker.estimator.schedule)
         super().__init__("preamble_estimator", chains, paths_port(waveform))
 
     def _reset(self) -> None:
         super()._reset()
-        self._tracker.forget()
+        self.tracker.forget()
         self._place = self._new_place() if self._scattered_recording else None
         self._finder = self._new_finder() if self._search else None
 
@@ -132,14 +134,14 @@ class PreambleEstimator(FrameBlock):
         self.consume(0, len(items))
 
     def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
-        preamble_slots, length, chains = self._tracker.estimator.from_preamble.shape
+        preamble_slots, length, chains = self.tracker.estimator.from_preamble.shape
         slots = items[: len(items) // length * length].reshape(-1, length, chains)
         if len(slots) < preamble_slots + done:
             return NOTHING
         if done == 0:
             preamble = slots[:preamble_slots]
-            self._tracker.begin(preamble, self._place(preamble, frame) if self._place else frame)
-        return self._tracker.blocks(slots[preamble_slots:])[done:].view(np.float32)
+            self.tracker.begin(preamble, self._place(preamble, frame) if self._place else frame)
+        return self.tracker.blocks(slots[preamble_slots:])[done:].view(np.float32)
 
 
 class HrisBeamformer(SettableBlock):

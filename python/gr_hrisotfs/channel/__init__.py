@@ -1,6 +1,8 @@
-"""The world between the user and the base station: its paths, and the frame's way over them."""
+"""What is true between the user and the base station: the rays, and a frame's way over them."""
 
 from .emulator import Received, emulate, frame_channel
-from .paths import FramePaths, draw_paths
+from .paths import draw_paths
+from .rays import FramePaths
+from .sensing import Sensor
 
-__all__ = ["FramePaths", "Received", "draw_paths", "emulate", "frame_channel"]
+__all__ = ["FramePaths", "Received", "Sensor", "draw_paths", "emulate", "frame_channel"]

@@ -9,6 +9,7 @@ Delays count from each instant's first arrival, as if the user's timing advance 
 """
 
 import hashlib
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import InputError, require_range
+from ..checks import InputError, read_only, require_range, values_of
 
 MAX_INSTANTS = 200_000
 MAX_RAYS = 1024
@@ -96,13 +97,13 @@ class Drive:
         """Of each ray, after the first arrival of its instant."""
         first = np.full(len(self.time_s), np.inf)
         np.minimum.at(first, self.instant, self.rays["delay_s"])
-        return self.rays["delay_s"] - first[self.instant]
+        return read_only(self.rays["delay_s"] - first[self.instant])
 
     @cached_property
     def power(self) -> NDArray[np.float64]:
         """Of each ray, such that an instant has 1 on average, and path loss shows."""
         power = abs(self.rays["gain"] / abs(self.rays["gain"]).max()) ** 2
-        return power * len(self.time_s) / power.sum()
+        return read_only(power * len(self.time_s) / power.sum())
 
     @cached_property
     def longest_delay_s(self) -> float:
@@ -116,6 +117,17 @@ class Drive:
     def duration_s(self) -> float:
         """From the first instant to the last."""
         return float(self.time_s[-1] - self.time_s[0])
+
+    def copy(self) -> "Drive":
+        """With arrays of its own, which may be changed."""
+        return Drive(*deepcopy(values_of(self)))
+
+    def frozen(self) -> "Drive":
+        """A drive that nobody can change, as a Scenario or a cache needs; this one if it is so."""
+        if not any(np.asarray(a).flags.writeable for a in values_of(self) if a is not None):
+            return self
+        arrays: list[Any] = [a if a is None else read_only(np.array(a)) for a in values_of(self)]
+        return Drive(*arrays)
 
     def only(self, kept: NDArray[np.bool_]) -> "Drive":
         return Drive(self.time_s, self.instant[kept], self.rays[kept], self.position_m)

@@ -1,7 +1,7 @@
 """Passes a frame over the surface to the base station, with the C++ emulator."""
 
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,33 +12,60 @@ from ..checks import InputError, as_rows
 from ..hris.elements import TABLE_PHASES, is_ideal, pattern_gain, response
 from ..modem.waveform import Waveform
 from ..seeds import Purpose, complex_normal, generator
+from .hardware import frame_step, impairer, oscillator
 from .optimum import best_powers
 from .paths import shared_paths
 from .scenario import Scenario
+from .wander import wander
 
 
-def frame_channel(waveform: Waveform, scenario: Scenario, frame: int) -> Any:
-    """The frame's paths with the surface-to-BS link and the noise, for the C++ emulator."""
+def reflected_rays(waveform: Waveform, scenario: Scenario, frame: int) -> dict[str, NDArray[Any]]:
+    """The frame's rays with the way from the surface to the BS in them, for _core.Rays."""
     paths = shared_paths(waveform, scenario, frame)
+    _, doppler_hz, u, v, pulses = paths.by_block
     bs_u, bs_v = scenario.bs_direction
     gains = paths.gains * pattern_gain(scenario, bs_u, bs_v)
     if scenario.bs_fading:
         draw = frame // scenario.frames_in_draw(waveform)
         gains = gains * complex_normal(generator(scenario.seed, Purpose.BS_GAIN, draw), 1)
-    _, doppler_hz, u, v, pulses = paths.by_block
     u, v = scenario.phase_step * (u - bs_u), scenario.phase_step * (v - bs_v)
-    best = best_powers(u, v, abs(gains) ** 2, (scenario.elements_x, scenario.elements_y))
-    # The combiner a_B / N_b passes the line of sight unchanged, and averages N_b antennas' noise.
-    fixed_noise = 10 ** (-scenario.snr_db / 10) / scenario.bs_antennas
-    radio = partial(scenario.hardware.core, waveform.sample_rate, scenario.carrier_hz)
+    return {"doppler_hz": doppler_hz, "u": u, "v": v, "pulses": pulses, "gains": gains}
+
+
+@lru_cache(maxsize=4)
+def best_power_by_block(waveform: Waveform, scenario: Scenario, frame: int) -> tuple[float, ...]:
+    rays = reflected_rays(waveform, scenario, frame)
+    return tuple(best_powers(rays["u"], rays["v"], abs(rays["gains"]) ** 2, scenario.shape))
+
+
+def oscillator_phases(waveform: Waveform, scenario: Scenario, frame: int) -> tuple[Any, Any]:
+    """For the user and for the BS: the phase before the frame and at its end, so that the next
+    frame goes on from there. None where each frame is a new draw, or there is no phase noise."""
+    drive, sections = oscillator(scenario, waveform.sample_rate, scenario.carrier_hz)
+    if not (drive and scenario.lasts):
+        return None, None
+    draw, age = divmod(frame, scenario.frames_in_draw(waveform))
+    kept, added = frame_step(sections, waveform.frame_length)
+    ends = [wander(scenario.seed, Purpose.OSCILLATORS, draw, 1, kept, k)[0] for k in (age, age + 1)]
+    phases = np.sqrt(2) * drive * added * np.array(ends)  # each part has half the variance
+    return tuple(phases.real), tuple(phases.imag)
+
+
+def frame_channel(waveform: Waveform, scenario: Scenario, frame: int) -> Any:
+    """The frame's paths with the surface-to-BS link and the noise, for the C++ emulator."""
+    source = scenario.source
+    alike = frame - frame % source.frames_in_draw(waveform) if source.is_steady else frame
+    radio = scenario, waveform.sample_rate, scenario.carrier_hz
+    user, bs = oscillator_phases(waveform, scenario, frame)
     return _core.FrameChannel(
-        _core.rays(doppler_hz, u, v, pulses, gains),
-        scenario.snr_db,
-        fixed_noise if scenario.snr_mode == "fixed" else None,
-        best.tolist(),
-        [] if is_ideal(scenario) else response(scenario, TABLE_PHASES).tolist(),
-        radio(receives=False),
-        radio(sends=False),
+        rays=_core.Rays(**reflected_rays(waveform, scenario, frame)),
+        snr_db=scenario.snr_db,
+        noise_var=scenario.fixed_noise_var,
+        best_power=best_power_by_block(waveform, scenario, alike),
+        element_response=[] if is_ideal(scenario) else response(scenario, TABLE_PHASES).tolist(),
+        transmitter=impairer(*radio, receives=False, frame_phases=user),
+        receiver=impairer(*radio, sends=False, frame_phases=bs),
+        max_doppler_hz=source.max_doppler_hz,
     )
 
 
@@ -82,7 +109,7 @@ def emulate(
     rows = as_rows("phases", phases, scenario.elements, kinds="iuf")
     if len(rows) != (blocks := waveform.core.steered_blocks(sent.size)):
         raise InputError(f"phases has {len(rows)} rows; it must have {blocks}, one for each block")
-    surface = scenario.elements_x, scenario.elements_y, scenario.seed
+    surface = *scenario.shape, scenario.seed
     channel = frame_channel(waveform, scenario, frame)
     received, truth = _core.emulate(waveform.core, *surface, frame, channel, sent, rows)
     return Received(

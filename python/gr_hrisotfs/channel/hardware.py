@@ -1,7 +1,7 @@
 """The impairments of a radio: its amplifier, oscillator, mixer and converter."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from ..checks import InputError, coerce_fields, require_choice, require_range
+from ..checks import InputError
+from ..settings import Settings, documented, setting
 
 MASKS = ("none", "tr38803")
 TR38803_CARRIER_HZ, TR38803_LEVEL_DB = 29.55e9, 32.0
@@ -20,7 +21,7 @@ LOWEST_SHARE = 2e-6
 """Of the sample rate: half a bin of the largest grid. Below it the filter is flat."""
 SECTIONS = 14
 
-Sections = list[tuple[float, float]]
+Sections = tuple[tuple[float, float], ...]
 
 
 def tr38803_db(offset_hz: ArrayLike, carrier_hz: float) -> NDArray[np.float64]:
@@ -56,11 +57,12 @@ def mask_filter(sample_rate: float) -> tuple[float, Sections]:
     start = np.concatenate([[wanted[-1]], corners + 0.3, corners])
     limits = [[-np.inf, *[corners[0] - 0.7] * 2 * SECTIONS], [np.inf, *[2] * 2 * SECTIONS]]
     best = least_squares(error_db, start, bounds=limits, max_nfev=40).x
-    return 10 ** (best[0] / 20), [(zero, pole) for zero, pole in np.sort(roots(best)).T]
+    return 10 ** (best[0] / 20), tuple((zero, pole) for zero, pole in np.sort(roots(best)).T)
 
 
+@documented
 @dataclass(frozen=True)
-class Hardware:
+class Hardware(Settings):
     """The impairments of one radio. With the defaults it is perfect.
 
     Scenario and blocks.RadioImpairments take these fields by name.
@@ -69,56 +71,68 @@ class Hardware:
     True
     """
 
-    linewidth_hz: float = 0.0
-    """Of a free-running oscillator, whose phase is a random walk."""
-    phase_mask: str = "none"
-    """With "tr38803", the phase noise of a locked millimetre-wave oscillator, in place of a
-    linewidth."""
-    image_db: float | None = None
-    """The image of an IQ imbalance, over the signal: -25, say."""
-    backoff_db: float | None = None
-    """Of a Rapp amplifier: its saturation over the signal's RMS."""
-    rapp_smoothness: float = 2.0
-    """The exponent p of that amplifier. A larger one has a sharper knee."""
-    adc_bits: int = 0
-    """Of the converter, for I and for Q; 0 for no rounding."""
-    adc_headroom_db: float = 14.0
-    """The converter's full scale, for I and for Q, over the RMS."""
+    linewidth_hz: float = setting(
+        0.0, "Of a free-running oscillator, whose phase is a random walk.", (0, 1e9)
+    )
+    phase_mask: str = setting(
+        "none", "In place of a linewidth, a locked oscillator's phase noise.", choices=MASKS
+    )
+    image_db: float | None = setting(
+        None, "Of an IQ imbalance, such as -25.", (-200, 0), reason="the image is below the signal"
+    )
+    backoff_db: float | None = setting(
+        None, "A Rapp amplifier's saturation over the signal's RMS.", (-20, 100)
+    )
+    rapp_smoothness: float = setting(2.0, "That amplifier's p. More is a sharper knee.", (0.1, 100))
+    adc_bits: int = setting(0, "Of the converter, for I and for Q; 0 for no rounding.", (0, 24))
+    adc_headroom_db: float = setting(14.0, "The converter's full scale over the RMS.", (-40, 100))
 
     def __post_init__(self) -> None:
-        coerce_fields(self)
-        require_range("linewidth_hz", self.linewidth_hz, 0, 1e9)
-        require_choice("phase_mask", self.phase_mask, MASKS)
+        super().__post_init__()
         if self.linewidth_hz and self.phase_mask != "none":
             raise InputError("there is a linewidth_hz as well as a phase_mask; give one")
-        require_range("image_db", self.image_db or 0, -200, 0, "the image is below the signal")
-        require_range("backoff_db", self.backoff_db or 0, -20, 100)
-        require_range("rapp_smoothness", self.rapp_smoothness, 0.1, 100)
-        require_range("adc_bits", self.adc_bits, 0, 24)
-        require_range("adc_headroom_db", self.adc_headroom_db, -40, 100)
 
-    @classmethod
-    def of(cls, settings: Any) -> "Hardware":
-        """From an object that has these among its attributes."""
-        return cls(*(getattr(settings, entry.name) for entry in fields(cls)))
 
-    def core(
-        self, sample_rate: float, carrier_hz: float, sends: bool = True, receives: bool = True
-    ) -> Any:
-        """A radio that `sends` has the amplifier; one that `receives`, the mixer and converter."""
-        drive, sections = math.sqrt(2 * math.pi * self.linewidth_hz / sample_rate), [(0.0, 1.0)]
-        if self.phase_mask != "none":
-            drive, sections = mask_filter(sample_rate)
-            drive *= carrier_hz / TR38803_CARRIER_HZ
-        return _core.ImpairerSettings(
-            amplitude(self.backoff_db) if sends else 0,
-            self.rapp_smoothness,
-            drive,
-            sections,
-            amplitude(self.image_db) if receives else 0,
-            self.adc_bits if receives else 0,
-            amplitude(self.adc_headroom_db),
-        )
+def oscillator(radio: Hardware, sample_rate: float, carrier_hz: float) -> tuple[float, Sections]:
+    """The deviation of the white noise that drives the phase, and the filter that shapes it."""
+    if radio.phase_mask == "none":
+        return math.sqrt(2 * math.pi * radio.linewidth_hz / sample_rate), ((0.0, 1.0),)
+    drive, sections = mask_filter(sample_rate)
+    return drive * (carrier_hz / TR38803_CARRIER_HZ), sections
+
+
+@lru_cache(maxsize=8)
+def frame_step(sections: Sections, samples: int) -> tuple[float, float]:
+    """Over so many samples: the share of its phase that an oscillator keeps, and the deviation that
+    it adds at unit drive."""
+    from scipy.signal import sosfilt  # slow to load
+
+    rows = [(1, -zero, 0, 1, -pole, 0) for zero, pole in sections]
+    response = sosfilt(rows, np.eye(1, samples)[0])
+    return max(pole for _, pole in sections) ** samples, float(np.sqrt(np.sum(response**2)))
+
+
+def impairer(
+    radio: Hardware,
+    sample_rate: float,
+    carrier_hz: float,
+    sends: bool = True,
+    receives: bool = True,
+    frame_phases: tuple[float, float] | None = None,
+) -> Any:
+    """For the core. A radio that `sends` has the amplifier; one that `receives`, the mixer and the
+    converter. `frame_phases` are the oscillator's before a frame and at the frame's end."""
+    drive, sections = oscillator(radio, sample_rate, carrier_hz)
+    return _core.ImpairerSettings(
+        saturation=amplitude(radio.backoff_db) if sends else 0,
+        smoothness=radio.rapp_smoothness,
+        phase_drive=drive,
+        phase_filter=sections,
+        image=amplitude(radio.image_db) if receives else 0,
+        bits=radio.adc_bits if receives else 0,
+        full_scale=amplitude(radio.adc_headroom_db),
+        frame_phases=frame_phases,
+    )
 
 
 def amplitude(level_db: float | None) -> float:

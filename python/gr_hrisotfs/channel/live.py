@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from ..checks import LOG, require_instance, require_known_key, values_of
+from ..checks import LOG, require_instance, require_known_key
 from ..modem.waveform import Waveform
 from .scenario import Scenario
 
@@ -47,16 +47,16 @@ class LiveScenario(Scenario):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._changes = deque([(0, Scenario(*values_of(self)))], REMEMBERED)
+        self._changes = deque([(0, Scenario.of(self))], REMEMBERED)
         self._waveforms = []
         self._newest = -1
 
     @classmethod
-    def of(cls, scenario: Scenario, waveform: Waveform) -> "LiveScenario":
+    def of(cls, scenario: Scenario, waveform: Waveform) -> "LiveScenario":  # type: ignore[override]
         """`scenario` if it is live, else a live copy. Every change must then suit `waveform`."""
         require_instance("scenario", scenario, Scenario)
         if not isinstance(scenario, cls):
-            scenario = cls(*values_of(scenario))
+            scenario = cls(**scenario.by_name())
         scenario.current.check(waveform)
         if waveform not in scenario._waveforms:
             scenario._waveforms.append(waveform)

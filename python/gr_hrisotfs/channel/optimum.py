@@ -1,68 +1,19 @@
-"""The unit-modulus beam that gathers most from rays of known directions and powers.
+"""The most power that any beam gathers from the true rays, against which a beam's loss is told.
 
-    max over |w_e| = 1 of  sum_p power_p |sum_e w_e conj(b_p[e])|^2 / elements^2
-
-with b_p the beam that suits ray p alone. The sum is the received power, on average over the rays'
-turning phases. Directions are in units of pi radians from one element to the next.
+Directions are in units of pi radians from one element to the next, as in hris/ascent.py.
 """
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .. import _core
+from ..hris.ascent import Size, ascend, axis_steering, overlaps, worth_climbing
 
-WORTH_A_STEP = 1e-3
-"""The share of the power that a step must promise."""
-MAX_STEPS = 30
 STARTS = 3
 NEIGHBOURS = 32
-"""The rays that a climb heeds. On CDL it then ends within 0.1 dB of one that heeds all."""
-
-Size = tuple[int, int]
-
-
-def axis_steering(cosine: ArrayLike, elements: int) -> NDArray[np.complex64]:
-    """(..., elements) along one axis."""
-    return np.exp(-1j * np.pi * np.multiply.outer(cosine, np.arange(elements))).astype(np.complex64)
-
-
-# The sums use einsum, as BLAS would wake a thread pool that then spins on a core.
-
-
-def factors_of(weights: NDArray[Any], along_x: NDArray[Any], along_y: NDArray[Any]) -> NDArray[Any]:
-    return np.einsum("px,px->p", np.einsum("xy,py->px", weights, along_y.conj()), along_x.conj())
-
-
-def ascend(
-    along_x: NDArray[Any], along_y: NDArray[Any], powers: NDArray[Any], start: int
-) -> NDArray[Any]:
-    """Phases, from the beam on one ray. The power is convex in the elements' weights, so moving
-    each to the phase of its gradient never lowers it."""
-    weights = np.outer(along_x[start], along_y[start])
-    reached = 0.0
-    for _ in range(MAX_STEPS):
-        factors = factors_of(weights, along_x, along_y)
-        power = float(np.sum(powers * abs(factors) ** 2))
-        if power < reached * (1 + WORTH_A_STEP):
-            break
-        reached = power
-        gradient = np.einsum("px,py->xy", (powers * factors)[:, None] * along_x, along_y)
-        weights = gradient / (abs(gradient) + np.float32(1e-30))
-    return np.angle(weights).ravel()
-
-
-def worth_climbing(overlap: NDArray[Any], powers: NDArray[Any]) -> NDArray[np.bool_]:
-    """Whether other rays lie on the slopes of a beam that has this `overlap` with each. The rays
-    are along the last axis."""
-    pull = (powers * np.sqrt(overlap * (1 - overlap))).sum(axis=-1)
-    return pull**2 > WORTH_A_STEP * (powers * overlap).sum(axis=-1) ** 2
-
-
-def overlaps(u: NDArray[Any], v: NDArray[Any], size: Size) -> NDArray[np.float32]:
-    """(..., rays, rays): the share of each ray's power that the beam on another gathers."""
-    return _core.overlaps(u, v, *size)
+"""The rays that a climb heeds. On CDL it then ends within 0.1 dB of a climb that heeds all."""
 
 
 def best_power(u: NDArray[Any], v: NDArray[Any], powers: NDArray[Any], size: Size) -> float:
@@ -75,14 +26,13 @@ def best_power(u: NDArray[Any], v: NDArray[Any], powers: NDArray[Any], size: Siz
             break
         gathered[overlap[start] > 0.3] = 0
         if worth_climbing(overlap[start], powers):
-            along_x, along_y = axis_steering(u, size[0]), axis_steering(v, size[1])
             apart = np.hypot(
                 *(((c - c[start] + 1) % 2 - 1) * n for c, n in zip((u, v), size, strict=True))
             )
             near = np.argsort(apart, kind="stable")[:NEIGHBOURS]
             share = (powers[near] / powers[near].max()).astype(np.float32)
-            weights = np.exp(1j * ascend(along_x[near], along_y[near], share, 0)).reshape(size)
-            reached = abs(factors_of(weights, along_x, along_y) / weights.size) ** 2
+            along = axis_steering(u[near], size[0]), axis_steering(v[near], size[1])
+            reached = abs(_core.array_factors(-u, -v, ascend(*along, share, 0), *size)) ** 2
             best = max(best, float(np.sum(powers * reached)))
     return best
 
@@ -90,8 +40,8 @@ def best_power(u: NDArray[Any], v: NDArray[Any], powers: NDArray[Any], size: Siz
 def best_powers(u: NDArray[Any], v: NDArray[Any], powers: NDArray[Any], size: Size) -> NDArray[Any]:
     """For each row of `powers`. `u` and `v` have a row for each too, or one for all.
 
-    The climb is made for the first, the middle and the last row. What it adds to the best beam on
-    one ray is interpolated for the others.
+    The climb is made for the first, the middle and the last row. What the climb adds to the best
+    beam on one ray is interpolated for the other rows.
     """
     if not powers.size:
         return np.zeros(len(powers))

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..checks import read_only
+
 PROFILES = ("paper", *(f"{kind}-{letter}" for kind in ("tdl", "cdl") for letter in "abcde"))
 CLUSTER_DTYPE = np.dtype(
     [("profile", "U5"), ("delay", float), ("power_db", float), ("los", int), ("angles", float, 4)]
@@ -45,7 +47,7 @@ class Rays(NamedTuple):
 def clusters(profile: str) -> NDArray[Any]:
     lines = resources.files(__package__).joinpath("tr38901.csv").read_text().splitlines()
     table = np.loadtxt(lines, CLUSTER_DTYPE, delimiter=",")
-    return table[table["profile"] == profile]
+    return read_only(table[table["profile"] == profile])
 
 
 def direction(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> NDArray[np.float64]:

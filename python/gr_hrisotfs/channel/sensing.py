@@ -30,6 +30,7 @@ class Sensor:
         self.scenario = scenario
         self.schedule = Schedule(waveform, scenario)
         """The Schedule of frame 0."""
+        scenario.check(waveform)
         self._schedules = {0: self.schedule}
 
     def __call__(self, samples: ArrayLike, frame: int = 0) -> NDArray[np.complex64]:
@@ -37,19 +38,19 @@ class Sensor:
 
         It holds the preamble's slots, then one slot for each calibration pilot.
         """
-        sent = self.waveform.checked_frame(samples)
-        if (number := schedule_number(self.scenario, frame)) not in self._schedules:
-            self._schedules[number] = Schedule(self.waveform, self.scenario, number)
+        sent, scenario = self.waveform.checked_frame(samples), self.scenario.at(frame)
+        if (number := schedule_number(scenario, frame)) not in self._schedules:
+            self._schedules[number] = Schedule(self.waveform, scenario, number)
         schedule = self._schedules[number]
         slots = schedule.preamble_slots + self.waveform.core.steered_blocks(sent.size) - 1
-        rng = generator(self.scenario.seed, Purpose.SENSING_NOISE, frame)
-        noise = complex_normal(rng, slots, schedule.slot_length, self.scenario.rf_chains)
-        heard = (10 ** (-self.scenario.sensing_snr_db / 20) * noise).astype(np.complex64)
+        rng = generator(scenario.seed, Purpose.SENSING_NOISE, frame)
+        noise = complex_normal(rng, slots, schedule.slot_length, scenario.rf_chains)
+        heard = (10 ** (-scenario.sensing_snr_db / 20) * noise).astype(np.complex64)
 
-        paths = shared_paths(self.waveform, self.scenario, frame)
+        paths = shared_paths(self.waveform, scenario, frame)
         _, doppler_hz, u, v, pulses = paths.by_block
-        step = self.scenario.phase_step
-        rays = _core.rays(doppler_hz, step * u, step * v, pulses, paths.gains)
+        u, v = scenario.phase_step * u, scenario.phase_step * v
+        rays = _core.Rays(doppler_hz=doppler_hz, u=u, v=v, pulses=pulses, gains=paths.gains)
         where = schedule.block, schedule.time[:, 0], schedule.x, schedule.y
         _core.listen(self.waveform.core, rays, sent, *where, heard)
         return heard

@@ -30,8 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError("--drive is a scenario file of its own; leave out one of the two")
         arguments.scenario = example_path("street.toml")
     experiment = experiment_from(arguments)
-    experiment.require_otfs()
-    experiment.code.for_test_bits(experiment.waveform)
+    experiment.require_blocks()
+    experiment.scheme()  # what it refuses is refused before Qt is loaded
     require_range("frames_per_s", arguments.frames_per_s, 1, 1e5)
     require_range("seconds", arguments.seconds, 0, math.inf)
     if arguments.screenshot:

@@ -13,7 +13,7 @@ from ..files.output import STANDARD
 from ..files.payload import MAX_LOST_BYTES
 from ..files.recording import Recording, format_by_name
 from ..files.samples import FORMATS
-from ..modem.coding import CodeSettings
+from ..modem.coding import FecSettings
 from ..modem.pulse import SAMPLES_PER_SYMBOL
 from ..modem.rates import checked_radio_rate, same_rate
 from ..modem.waveform import Waveform
@@ -93,7 +93,7 @@ def air_format(arguments: argparse.Namespace, metadata: Metadata) -> AirFormat:
     stored = metadata.settings | rates_from(arguments, metadata)
     require_ldpc_for(flags, stored.get("fec", flags.get("fec", "none")))
     # The signal tells these itself, so they need only be valid.
-    CodeSettings(**{key: flags.pop(key) for key in CODE_KEYS[1:] if key in flags})
+    FecSettings(**{key: flags.pop(key) for key in CODE_KEYS[1:] if key in flags})
     if stored.get("fec") == "ldpc":
         flags.pop("modulation", None)
     for key, value in flags.items():

@@ -4,47 +4,32 @@ import argparse
 import os
 import tomllib
 from collections.abc import Mapping
+from dataclasses import Field, fields
 from typing import Any
 
-from ..channel.profiles import PROFILES
-from ..channel.scenario import ACTIVATIONS, SNR_MODES
 from ..checks import LOG, InputError, require_known_key
-from ..experiment import SCHEMES, TABLE_OF, Experiment
-from ..hris import BEAMFORMERS
-from ..modem.coding import CODE_RATES, FECS, CodeSettings
-from ..modem.receiver import ESTIMATORS
-from ..modem.waveform import MODULATIONS, PATTERNS
+from ..experiment import TABLE_OF, TABLES, Experiment
+from ..modem.coding import FecSettings
+from ..settings import declared
 
-FLAGS: dict[str, dict[str, Any]] = {
-    "snr_db": {"type": float, "metavar": "X", "help": "default 14"},
-    "snr_mode": {"choices": SNR_MODES, "help": "per frame's own channel (default), or fixed noise"},
-    "seed": {"type": int, "metavar": "S", "help": "default 0"},
-    "modulation": {"choices": MODULATIONS, "help": "default qpsk"},
-    "pattern": {"choices": PATTERNS, "help": "pilot pattern (default proposed)"},
-    "pilot_gap_db": {"type": float, "metavar": "X", "help": "pilot over data power (default 6)"},
-    "speed_kmh": {"type": float, "metavar": "V", "help": "default 240"},
-    "detector": {
-        "metavar": "D",
-        "help": "ep (default), the paper's mp, lmmse, mrc, or module:function",
-    },
-    "beamformer": {"choices": BEAMFORMERS, "help": "default best"},
-    "phase_bits": {"type": int, "metavar": "B", "help": "of the surface (default 0: any phase)"},
-    "estimator": {"choices": ESTIMATORS, "help": "default joint; the others use the pilots alone"},
-    "profile": {"choices": PROFILES, "metavar": "P", "help": "paper (default), tdl-a ... cdl-e"},
-    "delay_spread_ns": {"type": float, "metavar": "T", "help": "of TDL and CDL (default 30)"},
-    "paths_file": {"metavar": "F.csv", "help": "your own paths or drive; also .npz, .json, .txt"},
-    "frames_per_draw": {"type": int, "metavar": "N", "help": "for which paths last (default 1)"},
-    "activation": {"choices": ACTIVATIONS, "help": "the elements that listen (default paper)"},
-    "threads": {"type": int, "metavar": "N", "help": "of the receiver (default 1)"},
-    "scheme": {"choices": SCHEMES, "help": "default otfs; ofdm is a baseline"},
-    "fec": {"choices": FECS, "help": "default none; conv, of rate 1/2, is only for packets"},
-    "code_rate": {"metavar": "R", "help": f"of ldpc: {', '.join(CODE_RATES)} (default 1/2)"},
-    "interleave_blocks": {
-        "action": "store_const",
-        "const": True,
-        "help": "spread ldpc over a frame's blocks, against slow fading",
-    },
-}
+NUMBERS: dict[Any, tuple[type, str]] = {int: (int, "N"), float: (float, "X")}
+FIELDS = {field.name: field for table in TABLES.values() for field in fields(table)}
+
+
+def flag_for(field: Field[Any]) -> dict[str, Any]:
+    """The arguments of argparse's add_argument."""
+    rule = declared(field)
+    if field.type is bool:
+        return {"action": "store_const", "const": True, "help": rule.help}
+    help = f"{rule.help} (default {field.default})"
+    if rule.choices:
+        return {"choices": rule.choices, "help": help}
+    kind, metavar = NUMBERS.get(field.type, (str, "NAME"))
+    return {"type": kind, "metavar": metavar, "help": help}
+
+
+FLAGS = {name: flag_for(field) for name, field in FIELDS.items() if declared(field).flag}
+FLAGS["paths_file"] = {"metavar": "F.csv", "help": "Your paths or drive; also .npz, .json, .txt."}
 CODE_KEYS = [key for key, table in TABLE_OF.items() if table == "code"]
 
 
@@ -124,9 +109,10 @@ def experiment_from(arguments: argparse.Namespace, **fixed: Any) -> Experiment:
     else:
         experiment = Experiment.load(arguments.scenario, **flags)
     require_ldpc_for(flags, experiment.code.fec)
-    if experiment.code.fec != "ldpc" and experiment.code != CodeSettings(experiment.code.fec):
+    if experiment.code.fec != "ldpc" and experiment.code != FecSettings(experiment.code.fec):
         LOG.warning("code_rate and interleave_blocks have no effect, since fec is not ldpc")
-    for key in experiment.scenario.void_settings:
-        if key in flags:
-            LOG.warning("%s has no effect, since the paths are given", key)
+    for key, reason in experiment.void_settings.items():
+        value = getattr(getattr(experiment, TABLE_OF[key]), key)
+        if key not in fixed and (key in flags or value != FIELDS[key].default):
+            LOG.warning("%s has no effect %s", key, reason)
     return experiment

@@ -7,11 +7,10 @@ import time
 from dataclasses import asdict
 from typing import Any
 
-from ..checks import LOG, require_range
 from ..experiment import Experiment
-from ..link.link import ArrayLink
+from ..link.advice import ActivationAdvice, warn_of_short_search
+from ..link.link import Link, checked_frames
 from ..modem.coding import spectral_efficiency
-from ..modem.receiver import ReceiverSettings
 from ..simd import set_simd_target, simd_target, simd_targets
 from ..study.results import settings_of
 from ..study.tally import Tally, measure_frame
@@ -31,9 +30,9 @@ SUMMARY = """\
   beam gain    {beam_gain_db:.1f} dB over random phases ({beamformer})
   beam loss    {beam_loss_db:.2f} dB under the best beam ({activation} activation)
   speed        {msps:.1f} MS/s ({seconds:.2f} s, {simd})"""
-OFDM_SUMMARY = """\
-{modulation}{code} on OFDM, SNR {snr_db:g} dB, seed {seed}
-  a block      {symbols} symbols of {carriers} carriers, with {pilots} pilots
+ARRAY_SUMMARY = """\
+{modulation}{code} on {name}, SNR {snr_db:g} dB, seed {seed}
+  a block      {layout}
   BER          {ber:.2e}  ({bit_errors:,} errors in {bits:,} bits)
   BLER         {bler:.2e}  ({block_errors:,} of {blocks:,} blocks with an error)
   goodput      {goodput:.3f} bit/s/Hz"""
@@ -59,44 +58,37 @@ def code_words(experiment: Experiment) -> str:
     return f" with LDPC {experiment.code.code_rate}" if experiment.code.fec == "ldpc" else ""
 
 
-def run_ofdm(arguments: argparse.Namespace, experiment: Experiment, frames: int) -> int:
-    """On arrays, so its figures are those of a sweep's point."""
-    require_range("frames", frames, 1, 10**9)
-    link, tally = ArrayLink(experiment), Tally()
-    ofdm, usual = link.receiver.ofdm, ReceiverSettings()
-    for key, value in vars(experiment.receiver).items():
-        if key in experiment.void_settings and value != getattr(usual, key):
-            LOG.warning("%s has no effect with scheme ofdm", key)
+def run_on_arrays(arguments: argparse.Namespace, link: Link, frames: int) -> int:
+    """For a scheme that has no blocks. Its figures are those of a sweep's point."""
+    experiment, tally = link.experiment, Tally()
+    advice = ActivationAdvice(experiment.scenario, experiment.surface)
+    warn_of_short_search(experiment, link.perfect_csi)
     try:
         with progress_bar(frames, "frame") as progress:
             for number in range(frames):
-                tally += measure_frame(
-                    experiment, link, number, arguments.perfect_csi
-                ).as_one_draw()
+                tally += (one := measure_frame(link, number)).as_one_draw()
+                advice(one.beam_loss_db)
                 progress(number + 1)
     finally:  # what was counted before Ctrl-C is shown too
         if tally.frames:
-            layout = {
-                "symbols": ofdm.symbols,
-                "carriers": ofdm.carriers,
-                "pilots": int(ofdm.is_pilot.sum()),
+            layout, about = link.scheme.layout, settings_of(experiment)
+            result = tally.figures() | layout | about | {"perfect_csi": link.perfect_csi}
+            words = {
+                "code": code_words(experiment),
+                "name": experiment.link.scheme.upper(),
+                "layout": ", ".join(f"{count} {name}" for name, count in layout.items()),
             }
-            about = settings_of(experiment) | {"perfect_csi": arguments.perfect_csi}
-            result, code = tally.figures() | layout | about, code_words(experiment)
-            print(
-                json.dumps(result) if arguments.json else OFDM_SUMMARY.format(**result, code=code)
-            )
+            print(json.dumps(result) if arguments.json else ARRAY_SUMMARY.format(**result, **words))
     return 0
 
 
 def run(arguments: argparse.Namespace) -> int:
     experiment = experiment_from(arguments)
-    experiment.code.for_test_bits(experiment.waveform)
     if arguments.simd:
         set_simd_target(arguments.simd)
-    frames = frames_for(experiment, arguments.frames)
-    if experiment.link.scheme == "ofdm":
-        return run_ofdm(arguments, experiment, frames)
+    frames = checked_frames(frames_for(experiment, arguments.frames))
+    if not experiment.scheme().has_blocks:
+        return run_on_arrays(arguments, Link(experiment, arguments.perfect_csi), frames)
     # GNU Radio is loaded only now, so that help and refusals come at once.
     from ..flowgraphs import LinkFlowgraph
 
@@ -148,8 +140,5 @@ def show(
         "seconds": seconds,
         "msps": frames * waveform.frame_length / seconds / 1e6,
     }
-    channel = (
-        "a drive" if scenario.drive else "fixed paths" if given else f"{scenario.speed_kmh:g} km/h"
-    )
-    words = {"channel": channel, "code": code_words(experiment)}
+    words = {"channel": scenario.source, "code": code_words(experiment)}
     print(json.dumps(result) if arguments.json else SUMMARY.format(**result, **words))

@@ -16,8 +16,8 @@ from ..files.payload import Payload
 from ..files.recording import ARCHIVES, WAV, format_by_name, is_named_wav, open_stream
 from ..files.samples import FORMATS, SampleWriter, part_type
 from ..files.wav import wav_header
-from ..link.link import ArrayLink
-from ..modem.coding import CodeSettings
+from ..link.link import Link
+from ..modem.coding import FecSettings
 from ..modem.pulse import AMPLITUDE, SAMPLES_PER_SYMBOL
 from ..modem.rates import checked_offset, checked_radio_rate
 from .faults import stop_on_signals
@@ -125,7 +125,7 @@ def repeats_within(seconds: float, repeats: int, size: int, air: AirFormat) -> i
 
 def link_gain(through: Experiment) -> float:
     """In amplitude, with its noise: the median over its first frames."""
-    link = ArrayLink(replace(through, code=CodeSettings()))
+    link = Link(replace(through, code=FecSettings()))
     return float(np.median([link.transmit(frame).blocks.std() for frame in range(LEVEL_FRAMES)]))
 
 
@@ -198,7 +198,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError(f"{key} is no setting of the waveform; it needs --scenario")
     fixed = symbol_rate_setting(arguments, device is not None) | ({} if linked else NO_LINK)
     experiment = experiment_from(arguments, sync=True, **fixed)
-    experiment.require_otfs()
+    experiment.require_blocks()
     air = AirFormat(
         experiment.waveform, interleave=arguments.interleave is None, **asdict(experiment.code)
     )

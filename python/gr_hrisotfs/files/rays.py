@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..channel.drive import Drive
-from ..channel.scenario import Ray, Scenario, as_ray
+from ..channel.rays import Ray, as_ray
+from ..channel.scenario import Scenario
 from ..checks import InputError, about
 from ..modem.pulse import PULSE_REACH
 from ..modem.waveform import PAPER_MAX_DELAY
@@ -89,7 +90,19 @@ def read_once(
     drive = within_window(
         drive_of(trace, placement, carrier_hz, path), sample_rate, max_delay, path
     )
-    return drive.with_doppler_phases() if trace.lacks_phase else drive
+    return (drive.with_doppler_phases() if trace.lacks_phase else drive).frozen()
+
+
+def shared_drive(
+    path: str | Path, sample_rate: float, carrier_hz: float, max_delay: int | None, **placement: Any
+) -> Drive:
+    """As read_drive, but every caller gets the same drive, which cannot be changed."""
+    status = Path(path).stat()
+    stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    with about(path):
+        return read_once(
+            Path(path), stamp, sample_rate, carrier_hz, max_delay, Placement(**placement)
+        )
 
 
 def read_drive(
@@ -114,12 +127,7 @@ def read_drive(
     >>> ho.read_drive(ho.example_path("corner.csv")).time_s.shape
     (61,)
     """
-    status = Path(path).stat()
-    stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    with about(path):
-        return read_once(
-            Path(path), stamp, sample_rate, carrier_hz, max_delay, Placement(**placement)
-        )
+    return shared_drive(path, sample_rate, carrier_hz, max_delay, **placement).copy()
 
 
 def read_rays(path: str | Path, sample_rate: float = 20e6, **more: Any) -> tuple[Ray, ...]:

@@ -1,6 +1,8 @@
 """The whole link as a flowgraph."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 from gnuradio import gr
 
@@ -13,9 +15,27 @@ from ..blocks import (
     OtfsModulator,
     Reading,
 )
-from ..checks import InputError, as_type, require_range
+from ..checks import InputError
 from ..experiment import Experiment
+from ..link.advice import warn_of_short_search
+from ..link.link import checked_frames
 from .running import run_to_end
+
+
+def link_stages(
+    experiment: Experiment, perfect_csi: bool = False, surface: bool = False
+) -> list[Any]:
+    """The blocks from test bits to the receiver's bits, in order. The last two are the HrisLink,
+    with its truth, and the JceddReceiver."""
+    experiment.require_blocks()
+    waveform, code = experiment.waveform, experiment.scheme().code
+    steering, receiving = experiment.surface.by_name(), experiment.receiver.by_name()
+    return [
+        *([LdpcEncoder(code)] if code else []),
+        OtfsModulator(waveform),
+        HrisLink(waveform, experiment.scenario, **steering, truth=True, surface=surface),
+        JceddReceiver(waveform, **receiving, perfect_csi=perfect_csi, code=code),
+    ]
 
 
 class LinkFlowgraph(gr.top_block):
@@ -29,21 +49,15 @@ class LinkFlowgraph(gr.top_block):
 
     def __init__(self, experiment: Experiment, frames: int, perfect_csi: bool = False):
         super().__init__("hrisotfs_link")
-        experiment.require_otfs()
-        require_range("frames", frames := as_type("frames", frames, int), 1, 10**9)
-        waveform, scenario = experiment.waveform, experiment.scenario
-        code = experiment.code.for_test_bits(waveform)
-        self.meter = LinkMeter(waveform, scenario.seed, code)
-        blocks = frames * waveform.blocks_per_frame
-        self.source = BitSource(scenario.seed, blocks * self.meter.bits_per_block)
-        self.modulator = OtfsModulator(waveform)
-        self.link = HrisLink(waveform, scenario, **vars(experiment.surface), truth=True)
-        self.receiver = JceddReceiver(
-            waveform, **vars(experiment.receiver), perfect_csi=perfect_csi, code=code
-        )
+        waveform, seed = experiment.waveform, experiment.scenario.seed
+        blocks = checked_frames(frames) * waveform.blocks_per_frame
+        stages = link_stages(experiment, perfect_csi)
+        self.modulator, self.link, self.receiver = stages[-3:]
+        self.meter = LinkMeter(waveform, seed, experiment.scheme().code)
+        self.source = BitSource(seed, blocks * self.meter.bits_per_block)
         self._calls_function = experiment.receiver.function is not None
-        encoder = [LdpcEncoder(code)] if code else []
-        self._stages = *encoder, self.modulator, self.link, self.receiver, self.meter
+        self._stages = *stages, self.meter
+        self._experiment, self._perfect_csi, self._checked_hz = experiment, perfect_csi, 0.0
         self.connect(self.source, *self._stages)
         self.connect((self.link, 1), (self.meter, 1))
         if perfect_csi:
@@ -56,13 +70,24 @@ class LinkFlowgraph(gr.top_block):
 
         `max_items` caps the items that the scheduler asks of a block at a time.
         """
-        self.receiver.set_log_level("critical")  # or its fault would be told twice
+        self.receiver.set_log_level("critical")  # or its faults would be told twice
+
+        def tick() -> None:
+            self._check_search()
+            if progress:
+                progress(self.meter.reading())
+
+        self._check_search()
         try:
-            run_to_end(
-                self, self._stages, lambda: progress and progress(self.meter.reading()), max_items
-            )
+            run_to_end(self, self._stages, tick, max_items)
         except RuntimeError as fault:
             if self._calls_function and str(fault) == self.receiver.error():
                 raise InputError(str(fault)) from None
             raise
         return self.meter.reading()
+
+    def _check_search(self) -> None:
+        """Once for each speed that is higher than all before it."""
+        if (scenario := self.link.scenario.current).max_doppler_hz > self._checked_hz:
+            self._checked_hz = scenario.max_doppler_hz
+            warn_of_short_search(replace(self._experiment, scenario=scenario), self._perfect_csi)

@@ -1,7 +1,6 @@
 """From a file to samples, and from samples to a file or to the surface's phases."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -47,7 +46,7 @@ def file_transmitter(
     **feed: Any,
 ) -> FileTransmitter:
     """Optionally `through` the HRIS link. `feed` is for RadioFeed."""
-    link = through and HrisLink(air.waveform, through.scenario, **asdict(through.surface))
+    link = through and HrisLink(air.waveform, through.scenario, **through.surface.by_name())
     packets = air.fec, air.interleave
     return FileTransmitter(
         air.waveform,

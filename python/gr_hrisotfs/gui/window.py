@@ -6,10 +6,11 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from ..blocks import BitSource, HrisLink, JceddReceiver, LdpcEncoder, OtfsModulator
+from ..blocks import BitSource
 from ..blocks.python_block import first_error
 from ..channel.scenario import SNR_MODES
 from ..experiment import Experiment
+from ..flowgraphs.link import link_stages
 from ..hris import BEAMFORMERS
 from .constellation import ConstellationView
 from .history import HistoryView
@@ -32,15 +33,10 @@ class LiveWindow(QtWidgets.QWidget):
         reach_hz = replace(scenario, speed_kmh=self._top_kmh).doppler_search_hz(waveform)
         reach_hz = max(reach_hz, experiment.receiver.max_doppler_hz)
 
-        self.link = HrisLink(
-            waveform, scenario, **vars(experiment.surface), truth=True, surface=True
-        )
-        code = experiment.code.for_test_bits(waveform)
-        encoder = [LdpcEncoder(code)] if code else []
-        receiver = JceddReceiver(
-            waveform, **vars(experiment.receiver) | {"max_doppler_hz": reach_hz}, code=code
-        )
-        self._stages = *encoder, OtfsModulator(waveform), self.link, receiver
+        searching = replace(experiment.receiver, max_doppler_hz=reach_hz)
+        self._stages = link_stages(replace(experiment, receiver=searching), surface=True)
+        self.link, receiver = self._stages[-2:]
+        code = experiment.scheme().code
         self.constellation = ConstellationView(waveform)
         self.paths = PathView(waveform)
         self.surface = SurfaceView(waveform, self.link.scenario)

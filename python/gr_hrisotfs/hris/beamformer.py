@@ -16,12 +16,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from ..channel.optimum import ascend, overlaps, worth_climbing
-from ..channel.scenario import Scenario
-from ..checks import InputError, as_type, require_choice, require_instance, require_range
+from ..checks import InputError, as_type, require_choice, require_range
 from ..seeds import Purpose, generator
+from .ascent import ascend, axis_steering, overlaps, worth_climbing
 from .elements import StatePicker, is_ideal, state_indices, state_values
-from .geometry import SURFACE_PATH_DTYPE, axis_steering, crowded
+from .geometry import SURFACE_PATH_DTYPE, crowded
+from .surface import Surface
 
 BEAMFORMERS = ("paper", "best", "random")
 """The names that Beamformer takes.
@@ -30,7 +30,7 @@ BEAMFORMERS = ("paper", "best", "random")
 ('paper', 'best', 'random')
 """
 DEFAULT_BEAMFORMER = "best"
-Method = str | Callable[[NDArray[Any], Scenario], ArrayLike]
+Method = str | Callable[[NDArray[Any], Any], ArrayLike]
 """A name, or a function from one block's paths and the scenario to its phases."""
 
 HEDGE = 3
@@ -64,17 +64,15 @@ class Beamformer:
     (1, 4096)
     """
 
-    def __init__(
-        self, scenario: Scenario, method: Method = DEFAULT_BEAMFORMER, phase_bits: int = 0
-    ):
-        require_instance("scenario", scenario, Scenario)
+    def __init__(self, scenario: Surface, method: Method = DEFAULT_BEAMFORMER, phase_bits: int = 0):
+        self._surface = surface = Surface.of(scenario)
         check_beamformer(method, phase_bits)
-        self._scenario = scenario
-        if scenario.states and phase_bits:
+        if surface.states and phase_bits:
             raise InputError("there are states as well as phase_bits; give one")
         self._method = method if callable(method) else method.lower()
+        self._for_function: Any = scenario if callable(method) else None
         self._phase_bits = phase_bits
-        self._picker = None if is_ideal(scenario) else StatePicker(scenario, phase_bits)
+        self._picker = None if is_ideal(surface) else StatePicker(surface, phase_bits)
 
     def __call__(self, paths: NDArray[Any], frame: int = 0) -> NDArray[np.float32]:
         """From (blocks, paths) of SURFACE_PATH_DTYPE to (blocks, elements) radians.
@@ -83,31 +81,30 @@ class Beamformer:
         """
         if np.ndim(paths) != 2 or getattr(paths, "dtype", None) != SURFACE_PATH_DTYPE:
             raise InputError("paths must be an array (blocks, paths) of SURFACE_PATH_DTYPE")
-        phases = np.zeros((len(paths), self._scenario.elements), np.float32)
+        phases = np.zeros((len(paths), self._surface.elements), np.float32)
         if callable(self._method):
             for row, out in zip(paths, phases, strict=True):
                 if (used := row["gain"] != 0).any():
                     out[:] = self._checked(
-                        self._method(row[used].view(np.recarray), self._scenario)
+                        self._method(row[used].view(np.recarray), self._for_function)
                     )
         elif self._method == "random":
-            rng = generator(self._scenario.seed, Purpose.RANDOM_BEAM, frame)
-            phases[:] = rng.uniform(-np.pi, np.pi, self._scenario.elements)
+            rng = generator(self._surface.seed, Purpose.RANDOM_BEAM, frame)
+            phases[:] = rng.uniform(-np.pi, np.pi, self._surface.elements)
         else:
             self._steer(paths, phases)
             if self._picker:
                 return self._picker(phases)
-        if self._scenario.states and np.isfinite(phases).all():
-            offered = np.angle(state_values(self._scenario)).astype(np.float32)
-            return offered[state_indices(self._scenario, phases)]
+        if self._surface.states and np.isfinite(phases).all():
+            offered = np.angle(state_values(self._surface)).astype(np.float32)
+            return offered[state_indices(self._surface, phases)]
         if self._phase_bits:
             step = np.float32(2 * np.pi / 2**self._phase_bits)
             phases = np.floor(phases / step + 0.5) % 2**self._phase_bits * step
         return phases
 
     def _checked(self, result: ArrayLike) -> NDArray[Any]:
-        phases, scenario = np.asarray(result), self._scenario
-        shapes = (scenario.elements,), (scenario.elements_x, scenario.elements_y)
+        phases, shapes = np.asarray(result), ((self._surface.elements,), self._surface.shape)
         if phases.shape not in shapes or phases.dtype.kind not in "iuf":
             raise InputError(
                 f"the beamformer gave {phases.dtype} of shape {phases.shape}; it must give real "
@@ -117,24 +114,24 @@ class Beamformer:
 
     def _steer(self, paths: NDArray[Any], phases: NDArray[np.float32]) -> None:
         used = paths["gain"].any(axis=0)
-        bs_u, bs_v = self._scenario.bs_direction
+        bs_u, bs_v = self._surface.bs_direction
         u, v = bs_u - paths["u"][:, used], bs_v - paths["v"][:, used]
         sizes = np.abs(paths["gain"][:, used])
         if self._method == "paper":
-            add_beams(self._scenario, u, v, sizes, phases)
+            add_beams(self._surface, u, v, sizes, phases)
             return
         hedged = np.zeros((len(paths), 1), bool)
-        if self._scenario.activation == "paper":
+        if self._surface.activation == "paper":
             delays = np.where(paths["gain"] != 0, paths["delay"], np.nan)[:, used]
             hedged = crowded(delays).any(axis=1, keepdims=True)
-        best_beam(self._scenario, u, v, sizes * ~hedged, phases)
+        best_beam(self._surface, u, v, sizes * ~hedged, phases)
         if hedged.any():
             shares = sizes / (sizes.max(axis=1, keepdims=True) + np.float32(1e-37))
-            add_beams(self._scenario, u, v, shares**HEDGE * hedged, phases)
+            add_beams(self._surface, u, v, shares**HEDGE * hedged, phases)
 
 
 def add_beams(
-    scenario: Scenario, u: NDArray[Any], v: NDArray[Any], sizes: NDArray[Any], phases: NDArray[Any]
+    scenario: Surface, u: NDArray[Any], v: NDArray[Any], sizes: NDArray[Any], phases: NDArray[Any]
 ) -> None:
     """`sizes` is (blocks, paths), and so are `u` and `v` unless they hold for all blocks. A block
     with no sizes keeps its phases."""
@@ -142,19 +139,19 @@ def add_beams(
         np.broadcast_to(scenario.phase_step * np.asarray(c, float), sizes.shape) for c in (u, v)
     )
     out = np.ascontiguousarray(phases, np.float32)
-    _core.add_beams(u, v, sizes, scenario.elements_x, scenario.elements_y, out)
+    _core.add_beams(u, v, sizes, *scenario.shape, out)
     phases[:] = out
 
 
 def best_beam(
-    scenario: Scenario, u: NDArray[Any], v: NDArray[Any], sizes: NDArray[Any], phases: NDArray[Any]
+    scenario: Surface, u: NDArray[Any], v: NDArray[Any], sizes: NDArray[Any], phases: NDArray[Any]
 ) -> None:
     """Starts from the path whose own beam gathers most. Unless others lie within that beam's
     slopes, that is already the maximum. The arguments are as in add_beams."""
     directions = u, v = np.broadcast_to(u, sizes.shape), np.broadcast_to(v, sizes.shape)
     if not len(blocks := np.flatnonzero(sizes.any(axis=1))):
         return
-    shape = scenario.elements_x, scenario.elements_y
+    shape = scenario.shape
     u, v = scenario.phase_step * u[blocks], scenario.phase_step * v[blocks]
     powers = (sizes[blocks] / sizes[blocks].max(axis=1, keepdims=True)) ** 2
     overlap = overlaps(u, v, shape)

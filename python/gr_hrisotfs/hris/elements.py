@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..channel.scenario import Scenario
+from .surface import Surface
 
 TABLE_SIZE = 1024
 """Phases to a turn. States must lie a degree apart, which is nearly three of them."""
@@ -18,37 +18,37 @@ TABLE_PHASES = np.arange(TABLE_SIZE) * (2 * np.pi / TABLE_SIZE)
 ROTATIONS = 16
 
 
-def pattern_gain(scenario: Scenario, u: ArrayLike, v: ArrayLike) -> NDArray[np.float64]:
+def pattern_gain(surface: Surface, u: ArrayLike, v: ArrayLike) -> NDArray[np.float64]:
     """An element's amplitude towards a direction: its power falls as cos^q off the normal."""
-    return np.maximum(1 - np.square(u) - np.square(v), 1e-12) ** (scenario.element_pattern / 4)
+    return np.maximum(1 - np.square(u) - np.square(v), 1e-12) ** (surface.element_pattern / 4)
 
 
-def is_ideal(scenario: Scenario) -> bool:
-    return not scenario.states and scenario.least_amplitude == 1
+def is_ideal(surface: Surface) -> bool:
+    return not surface.states and surface.least_amplitude == 1
 
 
 def table_place(phases: ArrayLike) -> NDArray[np.int_]:
     return np.rint(np.multiply(phases, TABLE_SIZE / (2 * np.pi))).astype(int) % TABLE_SIZE
 
 
-def state_values(scenario: Scenario) -> NDArray[np.complex128]:
-    gain_db, phase_deg = np.transpose(scenario.states)
+def state_values(surface: Surface) -> NDArray[np.complex128]:
+    gain_db, phase_deg = np.transpose(surface.states)
     return 10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg))
 
 
-def state_indices(scenario: Scenario, phases: ArrayLike, phase_bits: int = 0) -> NDArray[np.uint8]:
+def state_indices(surface: Surface, phases: ArrayLike, phase_bits: int = 0) -> NDArray[np.uint8]:
     """Of the states whose phases lie nearest. With `phase_bits`, state k is at k steps."""
     if phase_bits:
         return (table_place(phases) * 2**phase_bits // TABLE_SIZE).astype(np.uint8)
-    nearest = np.cos(TABLE_PHASES[:, None] - np.angle(state_values(scenario))).argmax(axis=1)
+    nearest = np.cos(TABLE_PHASES[:, None] - np.angle(state_values(surface))).argmax(axis=1)
     return nearest.astype(np.uint8)[table_place(phases)]
 
 
-def response(scenario: Scenario, phases: NDArray[Any]) -> NDArray[np.complex128]:
+def response(surface: Surface, phases: NDArray[Any]) -> NDArray[np.complex128]:
     """What each element multiplies its wave by."""
-    if scenario.states:
-        return state_values(scenario)[state_indices(scenario, phases)]
-    least = scenario.least_amplitude
+    if surface.states:
+        return state_values(surface)[state_indices(surface, phases)]
+    least = surface.least_amplitude
     size = (1 - least) * ((np.sin(phases - 0.43 * np.pi) + 1) / 2) ** 1.6 + least
     return size * np.exp(1j * phases)
 
@@ -60,12 +60,12 @@ class StatePicker:
     alike leaves an ideal beam as it is, so the best of a few such turns is taken.
     """
 
-    def __init__(self, scenario: Scenario, phase_bits: int):
-        if scenario.states:
-            offered = np.angle(state_values(scenario))
+    def __init__(self, surface: Surface, phase_bits: int):
+        if surface.states:
+            offered = np.angle(state_values(surface))
         else:
             offered = TABLE_PHASES[:: TABLE_SIZE >> (phase_bits or 8)]
-        along = (response(scenario, offered) * np.exp(-1j * TABLE_PHASES[:, None])).real
+        along = (response(surface, offered) * np.exp(-1j * TABLE_PHASES[:, None])).real
         self._choice = offered[along.argmax(axis=1)].astype(np.float32)
         self._turns = np.arange(ROTATIONS) * (TABLE_SIZE // ROTATIONS)
         self._worth = np.array([np.roll(along.max(axis=1), -turn) for turn in self._turns])

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..channel.scenario import Scenario
 from ..checks import InputError, as_type
 from ..modem.waveform import Waveform
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, crowded, schedule_number
 from .nomp import Nomp
+from .surface import Surface
 
 MOST_GROWTH = 4
 """Of a gain's size over the preamble's. A faint path may be a ghost, with a real path's v and a
@@ -42,12 +42,13 @@ class PathEstimator:
     """
 
     def __init__(
-        self, waveform: Waveform, scenario: Scenario, calibrate: bool = True, frame: int = 0
+        self, waveform: Waveform, scenario: Surface, calibrate: bool = True, frame: int = 0
     ):
+        scenario = Surface.of(scenario)
         self.schedule = Schedule(waveform, scenario, frame)
         self.from_preamble = Nomp(waveform, scenario, frame)
         self.delays = waveform.max_delay + 1
-        self._waveform, self._scenario = waveform, scenario
+        self._waveform, self._surface = waveform, scenario
         self._calibrate = as_type("calibrate", calibrate, bool)
         self._number = schedule_number(scenario, frame)
         self._others: dict[int, PathEstimator] = {}
@@ -55,12 +56,12 @@ class PathEstimator:
         self._matched = waveform.training[shifts - shifts[:, None]].conj() / len(shifts)
 
     def at(self, frame: int) -> "PathEstimator":
-        """The one for that frame's elements."""
-        if (number := schedule_number(self._scenario, frame)) == self._number:
+        """The estimator for the elements that listen in that frame."""
+        if (number := schedule_number(self._surface, frame)) == self._number:
             return self
         if number not in self._others:
             self._others[number] = PathEstimator(
-                self._waveform, self._scenario, self._calibrate, number
+                self._waveform, self._surface, self._calibrate, number
             )
         return self._others[number]
 
@@ -70,7 +71,7 @@ class PathEstimator:
         return estimator.track(estimator.from_preamble(preamble), pilots)
 
     def split(self, heard: ArrayLike) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Into the preamble's slots and the pilots'."""
+        """What `Sensor` returns, as the preamble's slots and the pilots'."""
         heard = np.asarray(heard)
         slots, *slot_shape = self.from_preamble.shape
         if list(heard.shape[1:]) != slot_shape or not slots <= len(heard) <= len(self.schedule.x):
@@ -104,7 +105,7 @@ class PathEstimator:
         pilot = self._waveform.training[departure] * np.exp(2j * np.pi * turns * departure)
         slots = slice(self.schedule.preamble_slots, self.schedule.preamble_slots + len(pilots))
         # If neither the paths nor the elements change, one basis serves all pilots.
-        same = self._scenario.activation == "paper" and all(
+        same = self._surface.activation == "paper" and all(
             (later[axis] == paths[axis]).all() for axis in "uv"
         )
         rows = 1 if same else len(pilots)

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ..channel.scenario import Scenario
 from ..modem.waveform import Waveform
 from .geometry import Schedule
+from .surface import Surface
 
 CHUNK = 1024
 DEVIATIONS = 10
@@ -33,7 +33,7 @@ class PreambleFinder:
     (0, (256, 8))
     """
 
-    def __init__(self, waveform: Waveform, scenario: Scenario, first_frame: int = 0):
+    def __init__(self, waveform: Waveform, scenario: Surface, first_frame: int = 0):
         schedule = Schedule(waveform, scenario)
         self._training = waveform.training
         self._max_delay = waveform.max_delay

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..channel.optimum import axis_steering
-from ..channel.scenario import Scenario
-from ..checks import require_instance
 from ..modem.waveform import Waveform
+from .ascent import axis_steering
+from .surface import Surface
 
 MAX_PATHS = 16
 """The most paths that the surface estimates.
@@ -42,7 +41,7 @@ def crowded(delay: NDArray[Any]) -> NDArray[np.bool_]:
     return (delay[..., :, None] == delay[..., None, :]).sum(axis=-1) > 2
 
 
-def steering(scenario: Scenario, u: ArrayLike, v: ArrayLike) -> NDArray[np.complex64]:
+def steering(scenario: Surface, u: ArrayLike, v: ArrayLike) -> NDArray[np.complex64]:
     """The phasor with which a wave reaches each element, from the direction cosines `u` and `v`.
 
     Directions of shape (...) give (..., elements). Element (x, y) is at x * elements_y + y.
@@ -80,8 +79,8 @@ class Schedule:
     ([0, 0, 0, 0, 0, 0, 0, 0], [8, 9, 10, 11, 12, 13, 14, 15])
     """
 
-    def __init__(self, waveform: Waveform, scenario: Scenario, frame: int = 0):
-        require_instance("scenario", scenario, Scenario)
+    def __init__(self, waveform: Waveform, scenario: Surface, frame: int = 0):
+        scenario = Surface.of(scenario)
         scenario.check(waveform)
         chains = scenario.rf_chains
         along_y, along_x = (
@@ -117,6 +116,6 @@ class Schedule:
         return np.exp(-1j * np.pi * self._phase_step * (u * self.x[slots] + v * self.y[slots]))
 
 
-def schedule_number(scenario: Scenario, frame: int) -> int:
+def schedule_number(scenario: Surface, frame: int) -> int:
     """Frames of one number listen to the same elements."""
     return frame % SCHEDULES if scenario.activation == "scattered" else 0

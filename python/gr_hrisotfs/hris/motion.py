@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..channel.scenario import Scenario
 from ..modem.waveform import Waveform
 from .geometry import Schedule
+from .surface import Surface
 
 FASTEST_TURN = 15.0
 """In direction cosines a second: 750 km/h at 14 m."""
@@ -52,15 +52,15 @@ class Track:
         return wrapped(self.direction + self.rate * (frame - self.frame))
 
 
-class Motion:
-    def __init__(self, waveform: Waveform, scenario: Scenario):
+class Follower:
+    def __init__(self, waveform: Waveform, surface: Surface):
         self._frame_length = waveform.frame_length
         # The paper's pilots are heard on a few neighbours, where a second ray looks like a turn.
-        self._pilots_tell = scenario.activation == "scattered"
-        self.beam = 2 / np.array([scenario.elements_x, scenario.elements_y])
+        self._pilots_tell = surface.activation == "scattered"
+        self.beam = 2 / np.array([surface.elements_x, surface.elements_y])
         """From a beam's peak to its first null."""
         self._step = RATE_STEP * self.beam / 2
-        turn = FASTEST_TURN * scenario.phase_step * waveform.frame_length / waveform.sample_rate
+        turn = FASTEST_TURN * surface.phase_step * waveform.frame_length / waveform.sample_rate
         self._counts = np.minimum(np.ceil(turn / self._step), MOST_RATES).astype(int)
 
     def reach(self, track: Track) -> NDArray[np.float64]:

@@ -22,10 +22,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..channel.scenario import Scenario
 from ..modem.waveform import Waveform
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule
 from .spectrum import cosine_of, directional, grid_shape
+from .surface import Surface
 
 OVERSAMPLING = 4
 PEAKS = 3
@@ -65,7 +65,7 @@ class Atom:
 
 
 class Nomp:
-    def __init__(self, waveform: Waveform, scenario: Scenario, frame: int = 0):
+    def __init__(self, waveform: Waveform, scenario: Surface, frame: int = 0):
         schedule = Schedule(waveform, scenario, frame)
         slots = slice(schedule.preamble_slots)
         time, x, y = schedule.time[slots], schedule.x[slots], schedule.y[slots]

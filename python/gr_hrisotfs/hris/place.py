@@ -7,11 +7,11 @@ ones it is flat but for its scatter. The other schedules show how large that sca
 import numpy as np
 from numpy.typing import NDArray
 
-from ..channel.scenario import Scenario
 from ..checks import LOG
 from .estimator import PathEstimator
 from .geometry import SCHEDULES
 from .spectrum import directional, envelope_of, grid_shape
+from .surface import Surface
 
 CLEAR = 6.0
 """Deviations by which a schedule must stand out for one frame to settle the matter."""
@@ -22,8 +22,8 @@ PATIENCE = 10
 
 
 class SchedulePlace:
-    def __init__(self, estimator: PathEstimator, scenario: Scenario):
-        self._estimator, self._shape = estimator, grid_shape(scenario)
+    def __init__(self, estimator: PathEstimator, surface: Surface):
+        self._estimator, self._shape = estimator, grid_shape(surface)
         self._evidence = np.zeros(SCHEDULES)
         self._heard = 0
         self._skipped = 0

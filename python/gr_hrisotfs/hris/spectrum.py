@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..channel.scenario import Scenario
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE
+from .surface import Surface
 
 KEPT = 0.82
 """Of a frame's weight, from one frame to the next. On CDL draws of six frames, 0.7 to 0.87 lose
@@ -30,8 +30,8 @@ FAINTEST_TAP = 0.05
 """Of the strongest tap's signal."""
 
 
-def grid_shape(scenario: Scenario, oversampling: int = 2) -> tuple[int, int]:
-    return oversampling * scenario.elements_x, oversampling * scenario.elements_y
+def grid_shape(surface: Surface, oversampling: int = 2) -> tuple[int, int]:
+    return oversampling * surface.elements_x, oversampling * surface.elements_y
 
 
 def directional(
@@ -70,9 +70,9 @@ def envelope_of(cells: NDArray[Any], frames: float) -> NDArray[np.float32]:
 
 
 class Spectrum:
-    def __init__(self, scenario: Scenario):
-        self._shape = grid_shape(scenario)
-        self._phase_step = scenario.phase_step
+    def __init__(self, surface: Surface):
+        self._shape = grid_shape(surface)
+        self._phase_step = surface.phase_step
         self._beam = tuple(np.maximum(1 - 2 * lag, 0) for lag in lags_of(self._shape))
         self._sum = np.zeros(self._shape, np.float32)
         self._weight = 0.0

@@ -8,20 +8,19 @@
 A blocked ray is not among the next frame's paths, so the beam leaves it then.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..channel.scenario import Scenario
 from ..checks import as_type
 from ..modem.waveform import Waveform
-from .beamformer import DEFAULT_BEAMFORMER, Beamformer, Method
 from .estimator import PathEstimator
 from .geometry import SURFACE_PATH_DTYPE
-from .motion import Motion, Track, wrapped
+from .motion import Follower, Track, wrapped
 from .nomp import Hint
 from .spectrum import Spectrum
+from .surface import Surface
 
 STANDS_OUT = 0.35
 """Over the power that no path explains. The best spot of a CDL cluster has under 0.05 on average,
@@ -30,12 +29,30 @@ MOST_COASTING = 8
 """Frames; also the longest gap in their numbers over which anything is remembered."""
 
 
+class Sighting(NamedTuple):
+    """The followed ray, in the last frame that had it. Later frames may have other paths."""
+
+    paths: NDArray[Any]
+    ray: NDArray[np.bool_]
+    """Which of the paths are that ray. It may lie on several taps."""
+    direction: NDArray[np.float64]
+    """At the preamble."""
+    snr: float
+
+    @property
+    def delay(self) -> int:
+        return int(self.paths["delay"][self.ray][0])
+
+
 class Tracker:
     """A PathEstimator that remembers earlier frames, and moves the beam on within each.
 
     It sees samples alone: of the scenario it reads only how the surface is built and listens.
     Frames must come in order. Without `track`, nothing of one frame is used in the next, and a
-    direction holds for its frame.
+    direction holds for its frame. With None for `track`, it tracks where the channel lasts.
+
+    Where the scenario's channel lasts, each draw of it is a new user, as is each replay of a drive.
+    The tracker then forgets the last user, so that no draw's result depends on the draws before.
 
     >>> wf, scenario = ho.Waveform(), ho.Scenario(frames_per_draw=3)
     >>> sensor, tracker = ho.hris.Sensor(wf, scenario), ho.hris.Tracker(wf, scenario)
@@ -45,16 +62,22 @@ class Tracker:
     """
 
     def __init__(
-        self, waveform: Waveform, scenario: Scenario, calibrate: bool = True, track: bool = True
+        self,
+        waveform: Waveform,
+        scenario: Surface,
+        calibrate: bool = True,
+        track: bool | None = True,
     ):
-        self.estimator = PathEstimator(waveform, scenario, calibrate)
-        self._tracks = as_type("track", track, bool)
-        self._motion = Motion(waveform, scenario)
-        self._spectrum = Spectrum(scenario) if scenario.activation == "scattered" else None
-        self._phase_step = scenario.phase_step
+        surface = Surface.of(scenario)
+        self.estimator = PathEstimator(waveform, surface, calibrate)
+        self.frames_per_user = scenario.frames_per_user(waveform)
+        """It forgets at each frame whose number is a multiple of this; with 0, never."""
+        self._tracks = self.frames_per_user > 0 if track is None else as_type("track", track, bool)
+        self._follower = Follower(waveform, surface)
+        self._spectrum = Spectrum(surface) if surface.activation == "scattered" else None
+        self._phase_step = surface.phase_step
         self._paths = np.empty(0, SURFACE_PATH_DTYPE)
-        # The followed ray: which paths it is, its tap, its SNR, and its direction at the preamble.
-        self._ray, self._ray_delay, self._snr, self._start = np.empty(0, bool), 0, 0.0, np.zeros(2)
+        self._seen = Sighting(self._paths, np.empty(0, bool), np.zeros(2), 0.0)
         self.forget()
 
     def __call__(self, heard: ArrayLike, frame: int = 0) -> NDArray[Any]:
@@ -71,13 +94,15 @@ class Tracker:
 
     def begin(self, preamble: NDArray[Any], frame: int) -> None:
         """Takes a frame's preamble, once."""
-        if not self._tracks or not 0 < frame - self._frame <= MOST_COASTING:
+        user = self.frames_per_user
+        new_user = user and frame // user != self._frame // user
+        if not self._tracks or new_user or not 0 < frame - self._frame <= MOST_COASTING:
             self.forget()
         track, self._frame = self._track, frame
         if track and frame - track.frame > MOST_COASTING:
             track = self._track = None
-        earlier, nomp = self._paths, self.estimator.at(frame).from_preamble
-        hint = Hint(self._ray_delay, track.at(frame), self._motion.reach(track)) if track else None
+        seen, nomp = self._seen, self.estimator.at(frame).from_preamble
+        hint = Hint(seen.delay, track.at(frame), self._follower.reach(track)) if track else None
         self._paths = paths = nomp(preamble, hint)
         self._follows, self._resolved = False, True
         scale = np.sqrt(np.mean(np.square(abs(preamble), dtype=float)))
@@ -100,26 +125,27 @@ class Tracker:
             if self._spectrum:
                 self._spectrum.forget()
         elif track and track.confirmed and not unexplained:
-            self._paths = earlier.copy()
-            self._move(self._paths, track.at(frame) - self._start)
-            self._start, self._follows, self._resolved = track.at(frame), True, False
+            self._paths = seen.paths.copy()
+            self._move(self._paths, track.at(frame) - seen.direction)
+            self._seen = seen._replace(paths=self._paths, direction=track.at(frame))
+            self._follows, self._resolved = True, False
         elif self._spectrum:
             self._spectrum.add(taps[:, : self.estimator.delays], *nomp.elements, noise)
             self._paths, self._resolved, self._track = self._spectrum.paths(), False, None
             self._paths["gain"] *= scale
 
     def blocks(self, pilots: NDArray[Any]) -> NDArray[Any]:
-        """For the frame's first block, and for one more for each of its pilots so far."""
+        """The paths for the frame's first block, and for one more block for each pilot so far."""
         estimator = self.estimator.at(self._frame)
         out = estimator.unchanged(self._paths, 1 + len(pilots))
         if self._follows and self._track:
-            profile = self._paths[self._ray]
+            profile = self._paths[self._seen.ray]
             taps = estimator.taps_of(pilots)[..., profile["delay"].astype(int)]
             heard = np.einsum(
                 "bep,p->be", taps, profile["gain"].conj() / abs(profile["gain"]).max()
             )
-            shifts = self._motion.shifts(
-                self._track, self._start, heard, estimator.schedule, self._snr
+            shifts = self._follower.shifts(
+                self._track, self._seen.direction, heard, estimator.schedule, self._seen.snr
             )
             self._move(out[:, : len(self._paths)], shifts[:, None])
         return estimator.calibrated(out, len(self._paths), pilots) if self._resolved else out
@@ -131,47 +157,17 @@ class Tracker:
         """Which paths are of the strongest direction. One ray may be on several taps."""
         directions = self._directions(paths)
         near = np.all(
-            abs(wrapped(directions[:, None] - directions)) < self._motion.beam / 2, axis=2
+            abs(wrapped(directions[:, None] - directions)) < self._follower.beam / 2, axis=2
         )
         sizes = abs(paths["gain"]).astype(float)
         return near[np.sum(near * sizes**2, axis=1).argmax()] if len(paths) else np.empty(0, bool)
 
     def _sight(self, ray: NDArray[np.bool_], snr: float) -> None:
-        first = self._paths[ray][:1]
-        self._ray, self._snr, self._ray_delay = ray, snr, int(first["delay"][0])
-        self._start, self._follows = self._directions(first)[0], self._tracks
-        self._track = self._motion.follow(self._track, self._start, self._frame)
+        direction = self._directions(self._paths[ray])[0]
+        self._seen, self._follows = Sighting(self._paths, ray, direction, snr), self._tracks
+        self._track = self._follower.follow(self._track, direction, self._frame)
 
     def _move(self, paths: NDArray[Any], shifts: NDArray[Any]) -> None:
-        """Those of the followed ray."""
-        paths["u"][..., self._ray] += shifts[..., 0] / self._phase_step
-        paths["v"][..., self._ray] += shifts[..., 1] / self._phase_step
-
-
-class Controller:
-    """A Tracker and a Beamformer in one: from what the RF chains hear to the surface's phases.
-
-    Give `track=False` if each frame is a new draw of the channel.
-
-    >>> wf, scenario = ho.Waveform(), ho.Scenario(activation="scattered", frames_per_draw=6)
-    >>> sensor, surface = ho.hris.Sensor(wf, scenario), ho.hris.Controller(wf, scenario)
-    >>> sent = wf.modulate_frame(np.zeros((20, wf.bits_per_block), int))
-    >>> surface(sensor(sent, frame=0), frame=0).shape
-    (20, 4096)
-    """
-
-    def __init__(
-        self,
-        waveform: Waveform,
-        scenario: Scenario,
-        beamformer: Method = DEFAULT_BEAMFORMER,
-        calibrate: bool = True,
-        phase_bits: int = 0,
-        track: bool = True,
-    ):
-        self.tracker = Tracker(waveform, scenario, calibrate, track)
-        self.beamformer = Beamformer(scenario, beamformer, phase_bits)
-
-    def __call__(self, heard: ArrayLike, frame: int = 0) -> NDArray[np.float32]:
-        """From what `Sensor` returns to (blocks, elements) radians. Frames must come in order."""
-        return self.beamformer(self.tracker(heard, frame), frame)
+        """Shifts the directions of the followed ray's paths."""
+        paths["u"][..., self._seen.ray] += shifts[..., 0] / self._phase_step
+        paths["v"][..., self._seen.ray] += shifts[..., 1] / self._phase_step

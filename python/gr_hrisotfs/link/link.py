@@ -1,99 +1,103 @@
-"""The link on arrays, one frame at a time: the same stages as the flowgraph, in turn."""
+"""The link on arrays, one frame at a time."""
 
-import time
-from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from ..channel import FramePaths, Received, draw_paths, emulate
-from ..channel.sensing import Sensor
+from ..channel import Received
+from ..checks import as_type, require_instance, require_range
 from ..experiment import Experiment
-from ..hris import SURFACE_PATH_DTYPE, Beamformer, Tracker
-from ..modem.ofdm import Ofdm, OfdmReceiver
-from ..modem.receiver import Receiver
-from ..modem.waveform import Waveform
+from ..modem.receiver import PATH_DTYPE
+from .advice import ActivationAdvice, warn_of_short_search
+from .passage import Passage
+from .reading import Reading, reading_of
+from .stopwatch import Timer, untimed
 
-T = TypeVar("T")
+MOST_FRAMES = 10**9
+
+
+def checked_frames(frames: int) -> int:
+    require_range("frames", frames := as_type("frames", frames, int), 1, MOST_FRAMES)
+    return frames
 
 
 @dataclass(frozen=True)
 class Frame:
     bits: NDArray[np.uint8]
-    """With a code, its information."""
+    """(blocks, bits): what was sent. With a code, its information."""
     blocks: NDArray[np.complex64]
     """What Receiver.decode takes."""
     truth: Received
 
 
-class Stopwatch:
-    """Collects the wall and CPU seconds of calls, by name."""
+class Link:
+    """The whole link on arrays. It gives the counts of `simulate`, a flowgraph and a sweep.
 
-    def __init__(self) -> None:
-        self.wall: dict[str, list[float]] = defaultdict(list)
-        self.cpu: dict[str, list[float]] = defaultdict(list)
+    With `perfect_csi` the receiver is told the true channel. With `perfect_csi_beam` the surface
+    steers by the true rays, not by what it hears.
 
-    def __call__(self, name: str, function: Callable[..., T], *arguments: Any) -> T:
-        wall, cpu = time.perf_counter(), time.process_time()
-        result = function(*arguments)
-        self.cpu[name].append(time.process_time() - cpu)
-        self.wall[name].append(time.perf_counter() - wall)
-        return result
+    >>> reading = ho.Link(ho.Experiment.from_settings(snr_db=20)).run(frames=2)
+    >>> reading.bits, reading.bit_errors
+    (320000, 0)
+    """
 
-
-def true_paths(paths: FramePaths) -> NDArray[Any]:
-    """As a beamformer takes them. Each has a delay of its own, since none is a ghost."""
-    out = np.zeros(paths.gains.shape, SURFACE_PATH_DTYPE)
-    out["delay"], out["gain"] = np.arange(out.shape[1]), paths.gains
-    out["u"], out["v"] = paths.by_block.u, paths.by_block.v
-    return out
-
-
-class ArrayLink:
-    """With `perfect_csi` the surface steers by the true rays, not by what it hears."""
-
-    def __init__(self, experiment: Experiment, perfect_csi: bool = False):
-        self._perfect_csi = perfect_csi
-        self._waveform = waveform = experiment.waveform
-        self._scenario = scenario = experiment.scenario
-        self._sensor = Sensor(waveform, scenario)
-        track = scenario.lasts if experiment.surface.track is None else experiment.surface.track
-        self._estimator = Tracker(waveform, scenario, experiment.surface.calibrate, track)
-        self._beamformer = Beamformer(
-            scenario, experiment.surface.beamformer, experiment.surface.phase_bits
+    def __init__(
+        self, experiment: Experiment, perfect_csi: bool = False, perfect_csi_beam: bool = False
+    ):
+        require_instance("experiment", experiment, Experiment)
+        self.experiment, self.scheme = experiment, experiment.scheme()
+        self.perfect_csi = as_type("perfect_csi", perfect_csi, bool)
+        self._passage = Passage(
+            experiment.waveform, experiment.scenario, experiment.surface, perfect_csi_beam
         )
-        self.receiver: Any
-        """A Receiver, or an OfdmReceiver."""
-        self._modem: Ofdm | Waveform = waveform
-        if experiment.link.scheme == "ofdm":
-            rate = experiment.code.code_rate if experiment.code.fec == "ldpc" else None
-            self._modem = Ofdm(waveform, experiment.receiver.max_doppler_hz, rate)
-            self._payload = self._modem.payload
-            self._code = experiment.code.for_test_bits(self._payload)
-            self.receiver = OfdmReceiver(self._modem, self._code)
-        else:
-            self._payload, self._code = waveform, experiment.code.for_test_bits(waveform)
-            self.receiver = Receiver(waveform, **vars(experiment.receiver), code=self._code)
 
-    def transmit(self, frame: int, stopwatch: Stopwatch | None = None) -> Frame:
-        """Frame number `frame`, up to the receiver's input. A tracker needs them in order."""
-        waveform, scenario = self._waveform, self._scenario
-        timed = stopwatch or Stopwatch()
-        code = self._code
-        count = code.info_bits * waveform.blocks_per_frame if code else self._payload.bits_per_frame
-        bits = _core.test_bits(scenario.seed, frame * count, count)
-        bits = bits.reshape(waveform.blocks_per_frame, -1)
-        coded = timed("encoder", code.encode, bits) if code else bits
-        sent = timed("modulator", self._modem.modulate_frame, coded)
-        if self._perfect_csi:
-            paths = true_paths(draw_paths(waveform, scenario, frame))
+    @cached_property
+    def receiver(self) -> Any:
+        """A Receiver, or the scheme's own kind."""
+        return self.scheme.new_receiver()
+
+    def run(self, frames: int, progress: Callable[[int], object] = lambda frames: None) -> Reading:
+        """Sends so many frames from number 0 on. `progress` takes the number that are done."""
+        counts, experiment = _core.Counts(), self.experiment
+        advice = ActivationAdvice(experiment.scenario, experiment.surface)
+        warn_of_short_search(experiment, self.perfect_csi)
+        for number in range(checked_frames(frames)):
+            self.receive(frame := self.transmit(number), counts)
+            advice(frame.truth.beam_loss_db.mean())
+            progress(number + 1)
+        reading = reading_of(counts, experiment.waveform, self.scheme.info_bits)
+        if self.scheme.reports_channel:
+            return reading
+        return replace(reading, iterations=None, estimated_snr_db=None, gain_nmse_db=None)
+
+    def transmit(self, frame: int, stopwatch: Timer | None = None) -> Frame:
+        """The frame of that number, as `bits`, the receiver's `blocks` and the Received `truth`.
+        The frames of one draw must come in order."""
+        timed, scheme = stopwatch or untimed, self.scheme
+        count = self.experiment.waveform.blocks_per_frame * scheme.info_bits
+        bits = _core.test_bits(self.experiment.scenario.seed, frame * count, count)
+        bits = bits.reshape(-1, scheme.info_bits)
+        coded = timed("encoder", scheme.code.encode, bits) if scheme.code else bits
+        truth = self._passage(timed("modulator", scheme.modem.modulate_frame, coded), frame, timed)
+        return Frame(bits, scheme.modem.split_frame(truth.samples), truth)
+
+    def receive(self, frame: Frame, counts: Any) -> Any:
+        truth, core = frame.truth, self.experiment.waveform.core
+        if self.perfect_csi:
+            out = self.receiver.decode_perfect_csi(frame.blocks, truth.paths, truth.noise_var)
         else:
-            heard = timed("sensing", self._sensor, sent, frame)
-            paths = timed("preamble estimator", self._estimator, heard, frame)
-        phases = timed("beamformer", self._beamformer, paths, frame)
-        truth = timed("channel emulator", emulate, waveform, scenario, sent, phases, frame)
-        return Frame(bits, self._modem.split_frame(truth.samples), truth)
+            out = self.receiver.decode(frame.blocks)
+        for i, errors in enumerate(np.count_nonzero(out.info_bits != frame.bits, axis=1)):
+            iterations, snr_db, found = (
+                (out.iterations[i], out.snr_db[i], out.paths[i])
+                if self.scheme.reports_channel
+                else (1, 0, np.empty(0, PATH_DTYPE))
+            )
+            counts.add_block(errors, bool(out.ok[i]), iterations, snr_db)
+            counts.add_truth(core, found, truth.paths[i], truth.beam_gain[i], truth.beam_loss_db[i])
+        return out

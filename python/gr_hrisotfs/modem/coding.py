@@ -15,11 +15,11 @@ from ..checks import (
     as_rows,
     as_type,
     coerce_fields,
-    require_choice,
     require_instance,
     require_range,
     values_of,
 )
+from ..settings import Settings, setting
 from .waveform import Waveform
 
 FECS = ("none", "conv", "ldpc")
@@ -110,16 +110,16 @@ def core_of_code(code: Ldpc, waveform: Waveform) -> Any:
 
 
 @dataclass(frozen=True)
-class CodeSettings:
-    fec: str = "none"
-    code_rate: str = DEFAULT_RATE
-    """This and the next are for ldpc."""
-    interleave_blocks: bool = False
+class FecSettings(Settings):
+    fec: str = setting("none", "The code; conv is only for packets.", choices=FECS, flag=True)
+    code_rate: str = setting(DEFAULT_RATE, f"Of ldpc: {', '.join(CODE_RATES)}.", flag=True)
+    interleave_blocks: bool = setting(
+        False, "Spread ldpc over a frame's blocks, against slow fading.", flag=True
+    )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "code_rate", rate_name(self.code_rate))
-        coerce_fields(self)
-        require_choice("fec", self.fec, FECS)
+        super().__post_init__()
 
     def for_test_bits(self, waveform: Waveform) -> Ldpc | None:
         if self.fec == "conv":

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from ..checks import InputError, as_rows, coerce_fields, require_choice, require_instance, values_of
+from ..checks import InputError, as_rows, require_choice, require_instance
+from ..settings import Settings, setting
 from .coding import Ldpc, core_of_code
 from .detectors.calling import BASELINES, Function, for_core, imported
 from .waveform import Waveform
@@ -42,24 +43,30 @@ def make_paths(delay: ArrayLike, doppler_hz: ArrayLike, gain: ArrayLike) -> np.r
 
 
 @dataclass(frozen=True)
-class ReceiverSettings:
+class ReceiverSettings(Settings):
     """The arguments of Receiver."""
 
-    detector: str | Function = "ep"
-    max_doppler_hz: float = 6300.0
-    threads: int = 1
-    max_iterations: int | None = None
-    raw_llr: bool = False
-    estimator: str = "joint"
-    feedback: bool = True
+    detector: str | Function = setting(
+        "ep", "ep, the paper's mp, the baselines lmmse and mrc, or module:function.", flag=True
+    )
+    max_doppler_hz: float = setting(6300.0, "Paths are sought up to this Doppler, of either sign.")
+    threads: int = setting(1, "The receiver's threads, which share a frame's blocks.", flag=True)
+    max_iterations: int | None = setting(None, "For each attempt at a block.")
+    raw_llr: bool = setting(False, "Leave ep's LLRs overconfident about bursts of errors.")
+    estimator: str = setting(
+        "joint",
+        "The baselines separate and ls use the pilots alone.",
+        choices=ESTIMATORS,
+        flag=True,
+    )
+    feedback: bool = setting(True, "With a code, ep has the decoder in its loop.")
 
     def __post_init__(self) -> None:
-        coerce_fields(self)
+        super().__post_init__()
         if not callable(self.detector) and ":" not in str(self.detector):
             object.__setattr__(self, "detector", str(self.detector).lower())
             require_choice("detector", self.detector, [*DETECTORS, *BASELINES, "module:function"])
         _ = self.function
-        require_choice("estimator", self.estimator, ESTIMATORS)
 
     @property
     def function(self) -> Function | None:
@@ -71,9 +78,8 @@ class ReceiverSettings:
     @property
     def core(self) -> Any:
         """With a function, "ep" estimates the channel."""
-        return _core.ReceiverSettings(
-            "ep" if self.function else self.detector, *values_of(self)[1:]
-        )
+        detector = "ep" if self.function else self.detector
+        return _core.ReceiverSettings(**self.by_name() | {"detector": detector})
 
     def core_for(self, waveform: Waveform) -> Any:
         """With the function too."""
@@ -108,6 +114,10 @@ class Decoded:
         self.symbols = np.empty((len(bits), 0), np.complex64) if symbols is None else symbols
         """(blocks, data cells): as equalised, before any decision. Empty unless asked for."""
         self._reports = reports
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The core's reports cannot be pickled, so every attribute is taken out of them."""
+        return {name: getattr(self, name) for name in dir(self) if not name.startswith("_")}
 
     @cached_property
     def ok(self) -> NDArray[np.bool_]:
@@ -203,6 +213,12 @@ class Receiver:
         signal = waveform.core if code is None else core_of_code(code, waveform)
         self._core = _core.Receiver(signal, settings.core_for(waveform))
         self._waveform, self._settings, self._code = waveform, settings, code
+
+    def __getstate__(self) -> tuple[Waveform, ReceiverSettings, Ldpc | None]:
+        return self._waveform, self._settings, self._code
+
+    def __setstate__(self, state: tuple[Waveform, ReceiverSettings, Ldpc | None]) -> None:
+        self._build(*state)
 
     @property
     def code(self) -> Ldpc | None:

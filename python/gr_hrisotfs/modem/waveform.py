@@ -1,6 +1,6 @@
 """What transmitter and receiver agree on: the grid, its pilots and the frame."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from ..checks import InputError, as_bits, coerce_fields, require_range, values_of
+from ..checks import InputError, as_bits, read_only, require_range, values_of
+from ..settings import Settings, documented, setting
 from .pulse import PULSE_REACH
 
 MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam")
@@ -17,8 +18,9 @@ PAPER_MAX_DELAY = 6
 RADIO_MAX_DELAY = PAPER_MAX_DELAY + 2 * PULSE_REACH
 
 
+@documented
 @dataclass(frozen=True)
-class Waveform:
+class Waveform(Settings):
     """What both ends agree on: the grid, its pilots and the frame. The defaults are the paper's.
 
     It cannot be changed once made. Impossible settings raise InputError.
@@ -30,38 +32,29 @@ class Waveform:
     (2, 4096)
     """
 
-    delay_bins: int = 256
-    """M: the samples in a slot."""
-    doppler_bins: int = 16
-    """N: the slots in a block."""
-    sample_rate: float = 20e6
-    """In hertz. One sample carries one symbol, so this is also the symbol rate."""
-    max_delay: int = PAPER_MAX_DELAY
-    """The longest delay that the receiver looks for, in samples."""
-    modulation: str = "qpsk"
-    """One of "bpsk", "qpsk", "16qam" and "64qam"."""
-    pattern: str = "proposed"
-    """The pilots: "proposed", "guarded", "minimal" or "minimal-guarded". With "none" the grid is
-    full of data, and needs perfect CSI."""
-    pilot_gap_db: float = 6.0
-    """The power of a pilot over that of a data symbol."""
-    cp_length: int | None = None
-    """The cyclic prefix (CP), in samples; max_delay if not given."""
-    doppler_guard: int = 2
-    """The empty rows on each side of the pilots of "minimal-guarded"."""
-    blocks_per_frame: int = 20
-    """How many OTFS blocks follow each preamble."""
-    preamble_slots: int = 16
-    """How often the preamble repeats the training sequence."""
-    training_length: int | None = None
-    """In samples; the larger of 16 and max_delay + 1 if not given."""
-    scramble: bool = True
-    """Whiten the bits. Without it, only bits that are already random can be decoded."""
-    sync: bool = False
-    """Put a synchronisation field before each block, as radios need. See radio_waveform."""
+    # The core checks the ranges, for its users in C++ too.
+    delay_bins: int = setting(256, "M: the samples in a slot.")
+    doppler_bins: int = setting(16, "N: the slots in a block.")
+    sample_rate: float = setting(20e6, "In hertz. Each sample carries one symbol.")
+    max_delay: int = setting(PAPER_MAX_DELAY, "The longest delay that is sought, in samples.")
+    modulation: str = setting("qpsk", "The data's constellation.", choices=MODULATIONS, flag=True)
+    pattern: str = setting(
+        "proposed",
+        "The pilots. With none the grid is full of data, and needs perfect CSI.",
+        choices=(*PATTERNS, "none"),
+        flag=True,
+    )
+    pilot_gap_db: float = setting(6.0, "A pilot's power over a data symbol's.", flag=True)
+    cp_length: int | None = setting(None, "The cyclic prefix (CP) in samples; else max_delay.")
+    doppler_guard: int = setting(2, "The empty rows on each side of minimal-guarded's pilots.")
+    blocks_per_frame: int = setting(20, "How many OTFS blocks follow each preamble.")
+    preamble_slots: int = setting(16, "How often the preamble repeats the training sequence.")
+    training_length: int | None = setting(None, "In samples; else 16, or max_delay + 1 if larger.")
+    scramble: bool = setting(True, "Whiten the bits. Without it only random bits can be decoded.")
+    sync: bool = setting(False, "Put a synchronisation field before each block, as radios need.")
 
     def __post_init__(self) -> None:
-        coerce_fields(self)
+        super().__post_init__()
         _ = self.core
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -71,7 +64,7 @@ class Waveform:
     def core(self) -> Any:
         """The same waveform, for the C++ classes."""
         settings = _core.WaveformSettings()
-        for name, value in asdict(self).items():
+        for name, value in self.by_name().items():
             setattr(settings, name, value)
         return _core.Waveform(settings)
 
@@ -141,7 +134,7 @@ class Waveform:
     @cached_property
     def training(self) -> NDArray[np.complex64]:
         """(training_length,): the Zadoff-Chu sequence of the preamble and calibration pilots."""
-        return np.array(self.core.training(), np.complex64)
+        return read_only(np.array(self.core.training(), np.complex64))
 
     @property
     def sync_sequence(self) -> NDArray[np.complex64]:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import InputError, as_type, require_range
+from ..checks import InputError
 from ..experiment import Experiment
 from ..files.output import Output, require_writable
-from ..link.link import ArrayLink, Frame
+from ..link.link import Frame, Link, checked_frames
 from ..modem.grid import time_to_dd
 from ..modem.receiver import PATH_DTYPE
 from ..version import VERSION
@@ -22,8 +22,8 @@ KINDS = ".npz", ".mat"
 PIECE_BYTES = 1 << 25
 
 
-def arrays_of(link: ArrayLink, frames: Mapping[int, Frame]) -> dict[str, Any]:
-    waveform, code = link.receiver.waveform, link.receiver.code
+def arrays_of(link: Link, frames: Mapping[int, Frame]) -> dict[str, Any]:
+    waveform, code = link.experiment.waveform, link.scheme.code
     sent = [waveform.modulate(code.encode(f.bits) if code else f.bits) for f in frames.values()]
     channels = [paths for frame in frames.values() for paths in frame.truth.paths]
     paths = np.zeros((len(channels), max(map(len, channels))), PATH_DTYPE)
@@ -61,15 +61,15 @@ def export(
 ) -> list[Path]:
     """Writes NAME-00000.npz and so on for a `path` of NAME.npz, or the same with .mat."""
     path, waveform = Path(path), experiment.waveform
-    require_range("frames", frames := as_type("frames", frames, int), 1, 10**9)
+    frames = checked_frames(frames)
     if path.suffix.lower() not in KINDS:
         raise InputError(f"{path}: the name must end in {' or '.join(KINDS)}")
-    experiment.require_otfs()
+    experiment.require_blocks()
     require_writable(path)
     ours = re.compile(re.escape(path.stem) + r"-\d{5,}" + re.escape(path.suffix))
     if earlier := sorted(other for other in path.parent.iterdir() if ours.fullmatch(other.name)):
         raise InputError(f"{earlier[0]} is there already; remove that set, or choose another name")
-    link = ArrayLink(experiment)
+    link = Link(experiment)
     written: list[Path] = []
     about = {
         "settings": json.dumps(settings_of(experiment)),

@@ -23,7 +23,7 @@ FORMAT = "hrisotfs-sweep"
 FORMAT_VERSION = 1
 TALLY_TYPES = get_type_hints(Tally)
 LATER_SUMS = list(TALLY_TYPES)[list(TALLY_TYPES).index("draws") :]
-"""Results that were stored without these still load."""
+"""The sums that the first release did not store. Its results load without them."""
 
 Batches = dict[str, dict[int, Tally]]
 """By the point's key, then by the batch's number."""
@@ -31,7 +31,7 @@ Batches = dict[str, dict[int, Tally]]
 
 def plain(value: Any) -> Any:
     """As JSON holds it, so that equal settings look equal. A function is known by its name, a
-    partial one by its arguments too, and an object by its `__qualname__` or else its class."""
+    functools.partial by its arguments too, and an object by its `__qualname__` or its class."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -60,7 +60,7 @@ def key_of(value: Any) -> str:
 
 
 def read_journal(path: Path) -> tuple[dict[str, Any] | None, Batches, int]:
-    """The header, the batches, and the bytes in whole lines. A kill may have torn the last."""
+    """The header, the batches, and the bytes in whole lines. A kill may have torn the last line."""
     header, size = None, 0
     batches: Batches = defaultdict(dict)
     with path.open("rb") as file:
@@ -103,9 +103,12 @@ def checked_header(entry: dict[str, Any]) -> dict[str, Any]:
 
 
 def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> Iterable[str]:
-    """A setting that the stored definition lacks came with a later release, and is passed over.
-    So is one that is no longer asked for, as it has no effect, and a max_doppler_hz that
-    follows from the others."""
+    """Each setting that is asked for with another value than the stored one.
+
+    Three kinds are passed over. A setting that is not stored came with a later release. A stored
+    setting that is not asked for has no effect. And the resolved max_doppler_hz follows from the
+    other settings, by a rule that may differ between releases.
+    """
     for key, before in stored.items():
         now = asked.get(key)
         if key in ("resolved", "stop") and isinstance(before, dict) and now:

@@ -37,7 +37,7 @@ def errors_both_ways(
     bits = np.random.default_rng(seed).integers(0, 2, shape, np.uint8)
     stages = [OtfsModulator(waveform)]
     if channel == "surface":
-        stages.append(HrisLink(waveform, Scenario(seed, snr_db), "paper"))
+        stages.append(HrisLink(waveform, Scenario(seed=seed, snr_db=snr_db), "paper"))
     sent = through(bits.ravel(), *stages, PulseShaper(waveform))
     plain = replace(CHANNELS[channel], snr_db=100 if channel == "surface" else snr_db, seed=seed)
 

@@ -4,7 +4,6 @@ import csv
 import io
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +29,7 @@ def settings_of(experiment: Experiment) -> dict[str, Any]:
     """With the defaults filled in. Rays and a drive appear as digests, and what has no effect
     is left out."""
     tables = (getattr(experiment, name) for name in TABLES)
-    settings = {f.name: getattr(table, f.name) for table in tables for f in fields(table)}
+    settings = {key: value for table in tables for key, value in table.by_name().items()}
     settings["rays"] = key_of(settings["rays"]) if settings["rays"] else None
     for key in experiment.void_settings:
         del settings[key]

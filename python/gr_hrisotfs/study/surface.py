@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..channel import draw_paths
-from ..channel.scenario import Ray
+from ..channel.rays import Ray
 from ..channel.sensing import Sensor
 from ..experiment import Experiment
 from ..hris import PathEstimator, Schedule
-from ..link.link import ArrayLink
+from ..link.link import Link
 from ..seeds import Purpose, generator
 
 
@@ -70,7 +70,7 @@ def path_errors(experiment: Experiment, draws: int) -> PathErrors:
 
 def beam_gains_db(experiment: Experiment, frames: int) -> NDArray[np.float64]:
     """Each frame's mean gain over random phases."""
-    link = ArrayLink(experiment)
+    link = Link(experiment)
     return 10.0 * np.log10([link.transmit(frame).truth.beam_gain.mean() for frame in range(frames)])
 
 

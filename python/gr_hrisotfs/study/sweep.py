@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..checks import InputError, about, as_type, require_choice, require_known_key, require_range
-from ..experiment import OTFS_ONLY, TABLE_OF, TABLES, parse_settings
+from ..experiment import TABLE_OF, TABLES, parse_settings
 from ..files.text import read_toml
+from ..link.advice import ActivationAdvice, warn_of_short_search
 from .journal import Batches, Journal, key_of, plain, read_journal
 from .results import Row, all_settings, row_of, write_csv
 from .runner import Point, StopRule, measure_points
@@ -92,10 +93,9 @@ class Sweep:
         # The last values are the likeliest to be out of range, and a refusal should come at once.
         void = set(lists)
         for point in reversed(self.points):
-            void &= set(resolve(point)[0].void_settings)
+            void &= set(reasons := resolve(point)[0].void_settings)
         if void:
-            where = "with scheme ofdm" if min(void) in OTFS_ONLY else "where the paths are given"
-            raise InputError(f"{min(void)} is varied, but has no effect {where}")
+            raise InputError(f"{min(void)} is varied, but has no effect {reasons[min(void)]}")
         for key, values in lists.items():
             if len(set(map(key_of, values))) < len(values):
                 raise InputError(
@@ -134,6 +134,7 @@ class Sweep:
             "settings": self.settings,
             "paths": key_of([settings["rays"] or settings["drive"] for settings in resolved]),
         }
+        any(warn_of_short_search(*resolve(point)) for point in self.points)
         with workers_at(dask, workers) as pool:
             (out := Path(out)).mkdir(parents=True, exist_ok=True)
             with Journal(out / JOURNAL, definition) as journal:
@@ -142,7 +143,16 @@ class Sweep:
                 finally:
                     rows = rows_of(self.vary, self.settings, self.stop, journal.batches)
                     self._write(out, rows, resolved, metric)
+        if "activation" not in self.vary:
+            self._advise(rows)
         return rows
+
+    def _advise(self, rows: list[Row]) -> None:
+        for point, row in zip(self.points, rows, strict=True):
+            experiment, _ = resolve(point)
+            advice = ActivationAdvice(experiment.scenario, experiment.surface)
+            if advice(row["beam_loss_db"] or 0, row["frames"]):
+                return
 
     def _write(self, out: Path, rows: list[Row], resolved: list[Row], metric: str) -> None:
         if not rows:

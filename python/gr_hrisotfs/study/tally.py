@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .. import _core
 from ..checks import InputError, as_type
 from ..experiment import Experiment
-from ..link.link import ArrayLink
+from ..link.link import Link
 from ..modem.coding import spectral_efficiency
 from ..version import VERSION
 
@@ -23,7 +23,8 @@ TAIL = 0.025
 
 @dataclass(frozen=True)
 class Tally:
-    """Sums over frames. Each counts its blocks' mean. The squares are of whole draws."""
+    """Sums over frames, as a sweep stores them. A figure of the blocks enters as its frame's mean.
+    The squares are those of whole draws' sums, and give the intervals."""
 
     frames: int = 0
     bits: int = 0
@@ -41,19 +42,19 @@ class Tally:
     worst_errors: int = 0
     """Not a sum: the most errors in one draw."""
     draws: int = 0
-    """Of the channel. Each frame of a drive counts as one."""
+    """Draws of the channel. Each frame of a drive counts as one."""
     beam_loss_db: float = 0
     frames_with_beam_loss: int = 0
-    """Results that were stored without it have none."""
+    """0 in results that were stored before the beam's loss was measured."""
     blocks: int = 0
-    """The same holds from here on."""
+    """This and the sums below it are 0 in results that were stored before blocks were counted."""
     block_errors: int = 0
     squared_block_errors: int = 0
     worst_block_errors: int = 0
     efficiency: float = 0
-    """Summed over those blocks: the bit/s/Hz if none were lost."""
+    """Summed over the blocks: the bit/s/Hz if none were lost."""
     ebn0: float = 0
-    """Summed over those blocks, as a ratio."""
+    """Summed over the blocks, as a ratio."""
     versions: str = ""
     """No sum: the releases that counted these frames, with spaces between."""
 
@@ -157,7 +158,7 @@ def resolve(point: Mapping[str, Any]) -> tuple[Experiment, bool]:
     settings = dict(point)
     perfect_csi = as_type("perfect_csi", settings.pop("perfect_csi", False), bool)
     experiment = Experiment.from_settings(**settings)
-    experiment.code.for_test_bits(experiment.waveform)
+    experiment.scheme()
     if experiment.waveform.pattern == "none" and not perfect_csi:
         raise InputError("pattern none has no pilots: it needs perfect_csi")
     if perfect_csi and experiment.receiver.detector == "mp" and experiment.scenario.lead:
@@ -178,57 +179,49 @@ def doppler_sums(found: NDArray[Any], true: NDArray[Any]) -> tuple[float, float]
     return float(share @ error**2), float(share @ true["doppler_hz"] ** 2)
 
 
-def measure_frame(experiment: Experiment, link: ArrayLink, number: int, perfect_csi: bool) -> Tally:
-    frame = link.transmit(number)
-    truth, span = frame.truth, (experiment.waveform.sample_rate, experiment.waveform.block_length)
-    nmse, doppler = 0.0, np.zeros(2)
-    if perfect_csi:
-        out = link.receiver.decode_perfect_csi(frame.blocks, truth.paths, truth.noise_var)
-    else:
-        out = link.receiver.decode(frame.blocks)
-    otfs = experiment.link.scheme == "otfs"
-    if otfs and not perfect_csi:
-        pairs = list(zip(out.paths, truth.paths, strict=True))
-        nmse = float(np.mean([_core.channel_nmse(*pair, *span) for pair in pairs]))
-        if not experiment.scenario.lead:
-            doppler = np.sum([doppler_sums(*pair) for pair in pairs], axis=0)
-    wrong = np.count_nonzero(out.info_bits != frame.bits, axis=1)
-    errors, (blocks, width) = int(wrong.sum()), frame.bits.shape
+def measure_frame(link: Link, number: int) -> Tally:
+    """The link's own counts of that frame, and the sums that only sweeps report."""
+    waveform, counts = link.experiment.waveform, _core.Counts()
+    out = link.receive(frame := link.transmit(number), counts)
+    truth, blocks, span = frame.truth, counts.blocks, (waveform.sample_rate, waveform.block_length)
+    estimates, doppler = link.scheme.reports_channel and not link.perfect_csi, np.zeros(2)
+    if estimates and not link.experiment.scenario.lead:
+        doppler = np.sum(list(map(doppler_sums, out.paths, truth.paths)), axis=0)
     power = np.mean([_core.channel_power(paths, *span) for paths in truth.paths])
     link_snr = float(power / truth.noise_var) if truth.noise_var else 0
-    efficiency = spectral_efficiency(experiment.waveform, width)
+    efficiency = spectral_efficiency(waveform, link.scheme.info_bits)
     return Tally(
         frames=1,
         versions=VERSION,
         bits=frame.bits.size,
-        bit_errors=errors,
-        frames_with_errors=int(errors > 0),
-        blocks_failed=int(np.sum(~out.ok)),
-        iterations=float(out.iterations.mean()) if otfs else 1,
-        gain_nmse=nmse,
+        bit_errors=counts.bit_errors,
+        frames_with_errors=int(counts.bit_errors > 0),
+        blocks_failed=counts.blocks_failed,
+        iterations=counts.iterations / blocks,
+        gain_nmse=counts.gain_nmse / blocks if estimates else 0,
         doppler_error=float(doppler[0]),
         doppler_power=float(doppler[1]),
-        beam_gain=float(truth.beam_gain.mean()),
+        beam_gain=counts.beam_gain / blocks,
         link_snr=link_snr,
-        beam_loss_db=float(truth.beam_loss_db.mean()),
+        beam_loss_db=counts.beam_loss_db / blocks,
         frames_with_beam_loss=1,
         blocks=blocks,
-        block_errors=int(np.count_nonzero(wrong)),
+        block_errors=counts.block_errors,
         efficiency=blocks * efficiency,
-        ebn0=float(blocks * link_snr * experiment.waveform.mean_power / efficiency),
+        ebn0=float(blocks * link_snr * waveform.mean_power / efficiency),
     )
 
 
 def measure_batch(point: Mapping[str, Any], batch: int) -> Tally:
     """A few frames, in whole draws or drives. The result depends on nothing else, so any process
     can take any batch."""
-    experiment, perfect_csi = resolve(point)
-    waveform, scenario, link = experiment.waveform, experiment.scenario, ArrayLink(experiment)
+    link = Link(*resolve(point))
+    waveform, scenario = link.experiment.waveform, link.experiment.scenario
     count = min(MOST_BATCH_FRAMES, math.ceil(BATCH_SAMPLES / waveform.frame_length))
     count += -count % scenario.frames_in_draw(waveform)
     total = Tally()
     for first in range(batch * count, (batch + 1) * count, scenario.frames_per_draw):
         numbers = range(first, first + scenario.frames_per_draw)
-        frames = (measure_frame(experiment, link, number, perfect_csi) for number in numbers)
+        frames = (measure_frame(link, number) for number in numbers)
         total += sum(frames, Tally()).as_one_draw()
     return total

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -125,19 +126,25 @@ class Ofdm:
     def modulate_frame(self, bits: ArrayLike) -> NDArray[np.complex64]:
         """The waveform's frame, with these blocks in the place of its own."""
         blocks = self.modulate(bits)
-        frame = self.waveform.modulate_frame(
-            np.zeros((len(blocks), self.waveform.bits_per_block), bool)
-        )
-        frame[self._places(len(blocks))] = blocks
+        require_range("the number of blocks", len(blocks), 1, len(self._places), "one frame")
+        frame = self._frame[: self.waveform.core.segment_start(len(blocks))].copy()
+        frame[self._places[: len(blocks)]] = blocks
         return frame
 
     def split_frame(self, samples: ArrayLike) -> NDArray[np.complex64]:
         """The whole blocks in the samples of one frame: (blocks, span)."""
-        return np.asarray(samples, np.complex64)[
-            self._places(len(self.waveform.split_frame(samples)))
-        ]
+        blocks = len(self.waveform.split_frame(samples))
+        return np.asarray(samples, np.complex64)[self._places[:blocks]]
 
-    def _places(self, blocks: int) -> NDArray[Any]:
-        core = self.waveform.core
-        starts = core.block_start(0) - self.cp + core.block_period() * np.arange(blocks)
+    @cached_property
+    def _frame(self) -> NDArray[np.complex64]:
+        """An OTFS frame, for its preamble and its calibration pilots."""
+        shape = self.waveform.blocks_per_frame, self.waveform.bits_per_block
+        return self.waveform.modulate_frame(np.zeros(shape, bool))
+
+    @cached_property
+    def _places(self) -> NDArray[Any]:
+        """(blocks_per_frame, span): where each block's samples lie in a frame."""
+        core, blocks = self.waveform.core, np.arange(self.waveform.blocks_per_frame)
+        starts = core.block_start(0) - self.cp + core.block_period() * blocks
         return starts[:, None] + np.arange(self.span)

@@ -8,7 +8,7 @@ from gnuradio import blocks, gr
 
 from ...blocks import OtfsReceiver, OtfsTransmitter
 from ...blocks.packets import payload_capacity
-from ...link.link import Stopwatch
+from ...link.stopwatch import Stopwatch
 from ...modem.waveform import radio_waveform
 from ..impairments import ECHOES, Impairments, through
 

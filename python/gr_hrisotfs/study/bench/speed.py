@@ -14,7 +14,8 @@ import numpy as np
 
 from ...experiment import Experiment
 from ...flowgraphs import LinkFlowgraph
-from ...link.link import ArrayLink, Frame, Stopwatch
+from ...link.link import Frame, Link
+from ...link.stopwatch import Stopwatch
 from ...modem.receiver import Receiver
 from ...seeds import complex_normal
 from ...simd import set_simd_target, simd_target, simd_targets
@@ -67,12 +68,12 @@ class Benchmark:
         self._stock = StockOfdm(packets=600)
         self.radio = RadioBenchmark()
         self._experiment = Experiment.from_settings(snr_db=13, beamformer="paper")
-        self._link = ArrayLink(self._experiment)
-        self._paper_link = ArrayLink(
+        self._link = Link(self._experiment)
+        self._paper_link = Link(
             Experiment.from_settings(snr_db=14, detector="mp", beamformer="paper")
         )
         # Sixteen times the cells, so a sixteenth of the speed keeps the Doppler in bins.
-        self._large_link = ArrayLink(
+        self._large_link = Link(
             Experiment.from_settings(
                 snr_db=13, delay_bins=1024, doppler_bins=64, speed_kmh=15, beamformer="paper"
             )

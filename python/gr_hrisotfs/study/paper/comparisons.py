@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from ...experiment import SCHEMES, Experiment
-from ...link.link import ArrayLink
+from ...link.link import Link
 from ..journal import Journal
 from ..results import measured, write_csv
 from ..runner import Point, StopRule
@@ -27,7 +27,7 @@ LINKS = {
 
 
 def cpu_ms_for_a_block(settings: Point, blocks: int) -> float:
-    link = ArrayLink(Experiment.from_settings(**settings, snr_db=TIMED_SNR_DB))
+    link = Link(Experiment.from_settings(**settings, snr_db=TIMED_SNR_DB))
     seconds = []
     for frame in map(link.transmit, range(1 + blocks)):
         began = time.process_time()

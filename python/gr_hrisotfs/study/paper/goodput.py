@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ... import _core
 from ...experiment import Experiment
-from ...link.link import ArrayLink
+from ...link.link import Link
 from ...modem.coding import CODE_RATES, Ldpc, spectral_efficiency
 from ...modem.waveform import MODULATIONS, Waveform
 from ..journal import Journal
@@ -67,7 +67,7 @@ class Curve:
 def capacities(settings: dict[str, Any], draws: int) -> NDArray[np.float64]:
     """(SNRS_DB, blocks), in bits for each symbol. Draws and beams do not depend on the SNR."""
     experiment = Experiment.from_settings(**settings, snr_db=0)
-    link, waveform = ArrayLink(experiment), experiment.waveform
+    link, waveform = Link(experiment), experiment.waveform
     span = waveform.sample_rate, waveform.block_length
     truths = (link.transmit(frame).truth for frame in range(draws))
     channels = [(paths, truth.noise_var) for truth in truths for paths in truth.paths]

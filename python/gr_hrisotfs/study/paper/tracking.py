@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import _core
 from ...experiment import Experiment
-from ...link.link import ArrayLink
+from ...link.link import Link
 from ...places import example_path
 from ..beams import beam_losses_db
 from ..results import Row, write_csv
@@ -28,7 +28,7 @@ def street(factor: float, **settings: Any) -> Experiment:
 
 def along_drive(experiment: Experiment, perfect_csi: bool) -> list[Row]:
     """A row for each frame. The throughput counts the blocks that have no error, uncoded."""
-    waveform, link = experiment.waveform, ArrayLink(experiment, perfect_csi)
+    waveform, link = experiment.waveform, Link(experiment, perfect_csi_beam=perfect_csi)
     frame_s, rows = waveform.frame_length / waveform.sample_rate, []
     for number in range(experiment.scenario.frames_in_draw(waveform)):
         frame = link.transmit(number)

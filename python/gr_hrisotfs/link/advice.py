@@ -1,0 +1,56 @@
+"""Warnings of settings that run, but give a worse link than their user can have meant."""
+
+from ..channel.scenario import Scenario
+from ..checks import LOG
+from ..experiment import Experiment
+from ..hris.controller import SurfaceSettings
+from ..hris.elements import is_ideal
+
+POOR_BEAM_DB = 4.0
+"""A frame's loss. With a row and a column, half of CDL-A's to CDL-C's frames lose 6 dB or more."""
+COARSE_ELEMENTS_DB = 6.0
+"""What elements of few states may lose with any activation; one bit alone costs 3.9 dB."""
+LEAST_POOR_SHARE = 0.08
+"""Of the frames. A blockage on a drive costs a frame or two, whichever elements listen."""
+
+
+def warn_of_short_search(experiment: Experiment, perfect_csi: bool = False) -> bool:
+    """Returns whether it warned."""
+    scenario, reach_hz = experiment.scenario, experiment.receiver.max_doppler_hz
+    if is_short := not perfect_csi and scenario.max_doppler_hz > reach_hz * (1 + 1e-6):
+        LOG.warning(
+            "the scenario has Dopplers up to %.0f Hz (%s), but the receiver searches only up to "
+            "%.0f Hz; raise its max_doppler_hz",
+            *(scenario.max_doppler_hz, scenario.source, reach_hz),
+        )
+    return is_short
+
+
+class ActivationAdvice:
+    """Says once that scattered elements would do better, when the beam's loss shows it."""
+
+    def __init__(self, scenario: Scenario, settings: SurfaceSettings):
+        self.is_pending = (
+            scenario.activation == "paper"
+            and scenario.source.has_many_directions
+            and settings.beamformer in ("best", "paper")
+            and scenario.sensing_snr_db >= 0  # below that, the noise is the likelier cause
+        )
+        coarse = settings.phase_bits or not is_ideal(scenario)
+        self._poor_db = POOR_BEAM_DB + COARSE_ELEMENTS_DB * bool(coarse)
+        self._frames, self._poor_frames, self._worst_db = 0, 0, 0.0
+
+    def __call__(self, beam_loss_db: float, frames: int = 1) -> bool:
+        """Takes the mean loss of so many frames. Returns whether it has just warned."""
+        self._frames += frames
+        self._poor_frames += frames * (beam_loss_db > self._poor_db)
+        self._worst_db = max(self._worst_db, beam_loss_db)
+        shows = self._poor_frames > 2 + LEAST_POOR_SHARE * self._frames
+        if warns := self.is_pending and shows:
+            self.is_pending = False
+            LOG.warning(
+                "the beam loses up to %.0f dB, as one row and one column cannot tell these rays "
+                "apart; activation scattered would win most of that back",
+                self._worst_db,
+            )
+        return warns

@@ -1,0 +1,58 @@
+"""A frame's way from the user to the base station: the surface hears it, steers, and reflects."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..channel import Received, Sensor, emulate
+from ..channel.paths import shared_paths
+from ..channel.scenario import Scenario
+from ..hris import SURFACE_PATH_DTYPE, Controller
+from ..hris.controller import SurfaceSettings
+from ..modem.waveform import Waveform
+from .stopwatch import Timer, untimed
+
+
+class Passage:
+    """Frames must come in order. Link runs it on arrays, and the block HrisLink in a flowgraph.
+
+    With `perfect_csi` the surface steers by the true rays, not by what it hears.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        scenario: Scenario,
+        settings: SurfaceSettings,
+        perfect_csi: bool = False,
+    ):
+        self.waveform, self.scenario, self._perfect_csi = waveform, scenario, perfect_csi
+        self._sensor = Sensor(waveform, scenario)
+        self.controller = Controller(waveform, scenario, **settings.by_name())
+        if settings.track:  # also on draws of one frame, or a sweep's batches would differ
+            self.controller.tracker.frames_per_user = scenario.frames_in_draw(waveform)
+
+    def steer(
+        self, sent: NDArray[Any], frame: int, timed: Timer = untimed
+    ) -> tuple[NDArray[Any], NDArray[np.float32]]:
+        """The surface's paths and its phases, for each block that begins within `sent`."""
+        if self._perfect_csi:
+            paths = self._true_paths(frame)
+        else:
+            heard = timed("sensing", self._sensor, sent, frame)
+            paths = timed("preamble estimator", self.controller.tracker, heard, frame)
+        return paths, timed("beamformer", self.controller.beamformer, paths, frame)
+
+    def __call__(self, sent: NDArray[Any], frame: int, timed: Timer = untimed) -> Received:
+        _, phases = self.steer(sent, frame, timed)
+        scenario = self.scenario.at(frame)
+        return timed("channel emulator", emulate, self.waveform, scenario, sent, phases, frame)
+
+    def _true_paths(self, frame: int) -> NDArray[Any]:
+        """As a beamformer takes them. Each has a delay of its own, since none is a ghost."""
+        rays = shared_paths(self.waveform, self.scenario.at(frame), frame)
+        paths = np.zeros(rays.gains.shape, SURFACE_PATH_DTYPE)
+        paths["delay"], paths["gain"] = np.arange(paths.shape[1]), rays.gains
+        paths["u"], paths["v"] = rays.by_block.u, rays.by_block.v
+        return paths

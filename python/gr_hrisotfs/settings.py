@@ -1,0 +1,67 @@
+"""A setting is declared once, as a field of a frozen dataclass, with its default, range and help.
+
+Its name is its key in a scenario file, in `--set` and in a sweep. Flags and the API reference come
+from the declaration, and tests/test_settings.py holds Companion and the manual's tables to it.
+"""
+
+import dataclasses
+import inspect
+from typing import Any, NamedTuple, Self, TypeVar
+
+from .checks import InputError, coerce_fields, require_choice, require_range
+
+T = TypeVar("T", bound=type)
+
+
+class Setting(NamedTuple):
+    help: str
+    within: tuple[float, float] | None = None
+    reason: str = ""
+    """For that range."""
+    choices: tuple[str, ...] = ()
+    flag: bool = False
+    """Whether the commands have a flag for it, beside `--set`."""
+
+
+def setting(default: Any, help: str, within: Any = None, **more: Any) -> Any:
+    """A field, with the members of Setting."""
+    return dataclasses.field(default=default, metadata={Setting: Setting(help, within, **more)})
+
+
+def declared(field: dataclasses.Field[Any]) -> Setting:
+    return field.metadata[Setting]
+
+
+def documented(table: T) -> T:
+    """Adds each setting's help to the docstring of a public class."""
+    lines = (f":param {field.name}: {declared(field).help}" for field in dataclasses.fields(table))
+    table.__doc__ = "\n".join([inspect.cleandoc(table.__doc__ or ""), "", *lines])
+    return table
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """Gives each value its declared type, and refuses one outside its range or its choices."""
+
+    def __post_init__(self) -> None:
+        coerce_fields(self)
+        for field in dataclasses.fields(self):
+            value, rule = getattr(self, field.name), declared(field)
+            if rule.choices:
+                require_choice(field.name, value, rule.choices)
+            if rule.within and value is not None:
+                require_range(field.name, value, *rule.within, rule.reason)
+
+    @classmethod
+    def of(cls, whole: Any) -> Self:
+        """These settings alone, out of an object that has them among its attributes."""
+        if type(whole) is cls:
+            return whole
+        names = [field.name for field in dataclasses.fields(cls)]
+        if not all(hasattr(whole, name) for name in names):
+            raise InputError(f"scenario is {whole!r}; it must be a Scenario")
+        return cls(**{name: getattr(whole, name) for name in names})
+
+    def by_name(self) -> dict[str, Any]:
+        """Unlike dataclasses.asdict, it copies no value."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}

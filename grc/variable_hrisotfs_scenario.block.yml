@@ -35,6 +35,11 @@ parameters:
   dtype: int
   default: '3'
   hide: ${ 'none' if profile == 'paper' and not rays and not drive else 'all' }
+- id: max_path_delay
+  label: Max Path Delay
+  dtype: raw
+  default: None
+  hide: ${ 'part' if profile == 'paper' and not rays and not drive else 'all' }
 - id: gain_correlation
   label: Gain Correlation
   dtype: real
@@ -186,7 +191,7 @@ parameters:
   dtype: real
   default: '14'
   hide: ${ 'part' if adc_bits else 'all' }
-value: ${ gr_hrisotfs.LiveScenario(snr_db=snr_db, snr_mode=snr_mode, sensing_snr_db=sensing_snr_db, speed_kmh=speed_kmh, carrier_hz=carrier_hz, paths=paths, gain_correlation=gain_correlation, elements_x=elements_x, elements_y=elements_y, rf_chains=rf_chains, bs_antennas=bs_antennas, bs_position_m=bs_position_m, seed=seed, profile=profile, delay_spread_ns=delay_spread_ns, fractional_delays=fractional_delays, rays=rays, frames_per_draw=frames_per_draw, drive=drive, activation=activation, bs_fading=bs_fading, element_spacing=element_spacing, element_pattern=element_pattern, least_amplitude=least_amplitude, states=states, linewidth_hz=linewidth_hz, phase_mask=phase_mask, image_db=image_db, backoff_db=backoff_db, rapp_smoothness=rapp_smoothness, adc_bits=adc_bits, adc_headroom_db=adc_headroom_db) }
+value: ${ gr_hrisotfs.LiveScenario(snr_db=snr_db, snr_mode=snr_mode, sensing_snr_db=sensing_snr_db, speed_kmh=speed_kmh, carrier_hz=carrier_hz, paths=paths, max_path_delay=max_path_delay, gain_correlation=gain_correlation, elements_x=elements_x, elements_y=elements_y, rf_chains=rf_chains, bs_antennas=bs_antennas, bs_position_m=bs_position_m, seed=seed, profile=profile, delay_spread_ns=delay_spread_ns, fractional_delays=fractional_delays, rays=rays, frames_per_draw=frames_per_draw, drive=drive, activation=activation, bs_fading=bs_fading, element_spacing=element_spacing, element_pattern=element_pattern, least_amplitude=least_amplitude, states=states, linewidth_hz=linewidth_hz, phase_mask=phase_mask, image_db=image_db, backoff_db=backoff_db, rapp_smoothness=rapp_smoothness, adc_bits=adc_bits, adc_headroom_db=adc_headroom_db) }
 templates:
   imports: import gr_hrisotfs
   var_make: |-
@@ -197,6 +202,7 @@ templates:
         speed_kmh=${speed_kmh},
         carrier_hz=${carrier_hz},
         paths=${paths},
+        max_path_delay=${max_path_delay},
         gain_correlation=${gain_correlation},
         elements_x=${elements_x},
         elements_y=${elements_y},
@@ -242,6 +248,8 @@ documentation: |
   Speed (km/h): of the user.
   Carrier (Hz): with the speed, it sets the largest Doppler.
   Paths: of each draw, at distinct delays.
+  Max Path Delay: of those paths, in samples. None for the waveform's Max Delay, or at most 6
+      with Sync or Fractional Delays.
   Gain Correlation: from block to block. Below 1 the gains fade.
   Elements X: of the surface, 1 to 256.
   Elements Y: of the surface, 1 to 256.

@@ -54,6 +54,59 @@ def test_fading_gains_go_on_from_frame_to_frame():
     assert across == pytest.approx(0.9, abs=0.05)
 
 
+@pytest.mark.parametrize("kept", [0, 0.9, 0.9999])
+def test_fading_has_its_correlation_at_every_lag_far_into_a_draw(kept):
+    """Each of 1000 rays is one trial."""
+    waveform = ho.Waveform(blocks_per_frame=4)
+    rays = [(0, 0, 1)] * 1000
+    scenario = ho.Scenario(rays=rays, gain_correlation=kept, frames_per_draw=100_000)
+    frames = np.array([99_000, 90_000, 90_001, 90_003, 0, 1, 2])
+    gains = np.vstack([ho.draw_paths(waveform, scenario, frame).gains for frame in frames])
+    blocks = (4 * frames[:, None] + np.arange(4)).ravel()
+    assert np.allclose(
+        gains @ gains.conj().T / 1000, kept ** abs(blocks[:, None] - blocks), atol=0.13
+    )
+    steps = np.mean(abs(np.diff(gains, axis=0)) ** 2, axis=1)[np.diff(blocks) == 1]
+    assert steps == pytest.approx(2 * (1 - kept), rel=0.15)
+
+
+def test_a_far_frame_takes_few_random_draws(monkeypatch):
+    made, usual = [], np.random.default_rng
+    monkeypatch.setattr(np.random, "default_rng", lambda seed: made.append(seed) or usual(seed))
+    scenario = ho.Scenario(gain_correlation=0.99999, frames_per_draw=20_000, linewidth_hz=10)
+    ho.channel.frame_channel(ho.Waveform(), scenario, 10_000)
+    assert len(made) < 100
+
+
+@pytest.mark.parametrize("noise", [{"linewidth_hz": 2000}, {"phase_mask": "tr38803"}])
+def test_the_oscillators_go_on_from_frame_to_frame(noise):
+    """The preamble is short, so the phase has little time to move before the next frame's block."""
+    one = {"elements_x": 1, "elements_y": 1, "blocks_per_frame": 8, "rays": [(0, 0, 1)]}
+    experiment = ho.Experiment.from_settings(**one, **noise, frames_per_draw=500, delay_bins=128)
+    heard = tone_through(experiment, range(300, 400))[1].reshape(100, 8, -1)
+    first, last = heard[:, :, 0].ravel(), heard[:, :, -1].ravel()
+    steps = np.angle(first[1:] / last[:-1]) ** 2
+    across = np.arange(len(steps)) % 8 == 7
+    assert steps[across].mean() < 4 * steps[~across].mean()
+    assert abs(first[::8].mean()) < 0.8
+    if "linewidth_hz" in noise:
+        walked = np.diff(np.unwrap(np.angle(heard))[:, :, ::256]) ** 2
+        assert walked.mean() == pytest.approx(2 * 2 * np.pi * 2000 * 256 / 20e6, rel=0.06)
+
+
+def test_no_caller_can_change_a_drive_that_others_have():
+    name = ho.example_path("corner.csv")
+    drive = ho.read_drive(name)
+    scenario, gains = ho.Scenario(drive=drive), drive.rays["gain"].copy()
+    drive.rays["gain"] = 1
+    loaded = ho.Experiment.from_settings(paths_file=name).scenario
+    for kept in ho.read_drive(name), scenario.drive, loaded.drive:
+        assert np.array_equal(kept.rays["gain"], gains)
+    for shared in loaded.drive.rays, loaded.drive.power, ho.Waveform().training:
+        with pytest.raises(ValueError, match="read-only"):
+            shared[0] = shared[1]
+
+
 def test_a_scenes_phase_and_size_follow_the_distance():
     scene = replace(SCENE, scatterers_m=(), seconds=0.02)
     experiment = ho.Experiment.from_settings(scene=scene, elements_x=1, elements_y=1)

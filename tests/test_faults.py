@@ -68,10 +68,10 @@ def test_debug_shows_where_a_refusal_or_a_blocks_fault_came_from(cli, monkeypatc
     status, _, error = cli("simulate --frames -1 --debug")
     assert status == 2
     assert "in require_range" in error
-    monkeypatch.setattr(blocks.HrisBeamformer, "convert", lambda *_: int("oops"))
+    monkeypatch.setattr(ho.hris.Beamformer, "__call__", lambda *_: int("oops"))
     status, _, error = cli("simulate --frames 1 --debug")
     assert status == 1
-    assert "in _add" in error
+    assert "in steer" in error
 
 
 def test_every_refusal_is_an_input_error():

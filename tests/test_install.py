@@ -17,18 +17,26 @@ from gnuradio import blocks as stock
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
+from gr_hrisotfs._compat import MODULES
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.study.impairments import through
 from support import SMALL, process_status, python
 
 LAYERS = {
-    "blocks": 1,
-    "flowgraphs": 2,
-    "study": 3,
-    "gui": 3,
-    "inspection": 3,
-    "cli": 4,
-    "__main__.py": 5,
+    "modem": 1,
+    "hris": 2,  # so the surface cannot reach the truth in channel/
+    "channel": 3,
+    "files": 4,
+    "experiment": 5,
+    "link": 6,
+    "__init__": 7,
+    "blocks": 8,
+    "flowgraphs": 9,
+    "study": 10,
+    "gui": 10,
+    "inspection": 10,
+    "cli": 11,
+    "__main__": 12,
 }
 
 
@@ -44,12 +52,14 @@ def imported_by(source, parts):
 
 
 def points_backwards(source, parts):
-    own = LAYERS.get(parts[0], 0)
+    own = LAYERS.get(parts[0].removesuffix(".py"), 0)
     for top, layer, *_ in ([*name, ""] for name in imported_by(source, parts)):
-        if top == "gnuradio" and not own:
+        if top == "gnuradio" and own < LAYERS["blocks"]:
             return True
         if top == "gr_hrisotfs" and layer != parts[0] and LAYERS.get(layer, -1) >= own:
             return True
+        if top == "gr_hrisotfs" and (not layer or layer in {*MODULES, *ho.__all__} - {"hris"}):
+            return True  # the package's own names lead anywhere
     return False
 
 
@@ -66,6 +76,10 @@ def test_imports_point_one_way(root):
         "from ..cli.rx import run",
         "import gr_hrisotfs.gui",
         "import gnuradio",
+        "from ..channel.scenario import Scenario",
+        "from ..scenario import Scenario",
+        "from .. import Scenario",
+        "import gr_hrisotfs",
     ],
 )
 def test_the_rule_on_imports_sees_every_form(line):
@@ -82,8 +96,9 @@ def test_each_folder_of_the_core_uses_only_those_before_it(root):
         assert all(order.index(folder) <= own for folder in used), path
 
 
-def test_the_first_releases_names_and_arguments_remain(root):
-    for line in (root / "tests/data/names_v1.txt").read_text().splitlines():
+@pytest.mark.parametrize("release", ["v1", "v2"])
+def test_each_releases_names_and_arguments_remain(root, release):
+    for line in (root / f"tests/data/names_{release}.txt").read_text().splitlines():
         module, *entries = line.split()
         for name, _, arguments in (entry.rstrip(")").partition("(") for entry in entries):
             found = attrgetter(name)(import_module(module))

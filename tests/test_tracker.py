@@ -1,16 +1,22 @@
 """The beam on scattered elements and over frames, against the best beam for the true rays."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import gr_hrisotfs as ho
+from gr_hrisotfs.channel.drive import RAY_DTYPE
+from gr_hrisotfs.hris.surface import Surface
 from gr_hrisotfs.study.beams import beam_losses_db
 from support import PAPER
 
 NAMED = PAPER | {"activation": "scattered", "beamformer": "best", "track": True}
+FRAME_S = ho.Waveform(blocks_per_frame=4, max_delay=10).frame_length / 20e6
 
 
 def losses(draws=1, **settings):
@@ -82,6 +88,56 @@ def test_the_beam_leaves_a_blocked_ray_and_comes_back(activation):
     changes = 1 + np.flatnonzero(np.diff(rays))
     assert len(changes) == 2
     assert np.all(beam_losses_db(experiment)[0, changes + 2] < 1)
+
+
+@st.composite
+def drives_with_blockages(draw):
+    """Up to three rays, at instants two frames apart. Any or all vanish for a while, and return."""
+    rng, count = np.random.default_rng(draw(st.integers(0, 2**32))), draw(st.integers(1, 3))
+    lengths = draw(st.lists(st.integers(1, 7), min_size=4, max_size=6))
+    there = [draw(st.lists(st.booleans(), min_size=count, max_size=count)) for _ in lengths]
+    there = np.repeat([[True] * count, *there, [True] * count], [3, *lengths, 4], axis=0)
+    time_s = 2 * FRAME_S * np.arange(len(there))
+    rays = np.zeros(there.shape, RAY_DTYPE)
+    rays["delay_s"], rays["doppler_hz"] = 100e-9 * np.arange(count), rng.uniform(-5e3, 5e3, count)
+    rays["gain"] = 0.5 ** rng.permutation(count) * np.exp(
+        2j * np.pi * rays["doppler_hz"] * time_s[:, None]
+    )
+    for axis in "uv":
+        rays[axis] = rng.uniform(-0.5, 0.5, count) + np.outer(time_s, rng.uniform(-2, 2, count))
+    return ho.Drive(time_s, np.nonzero(there)[0], rays[there]), there
+
+
+@given(drives_with_blockages(), st.sampled_from(["scattered", "paper"]), st.integers(0, 999))
+def test_rays_may_vanish_and_return_and_the_beam_is_back_within_three_frames(way, activation, seed):
+    drive, there = way
+    found = losses(drive=drive, activation=activation, seed=seed, blocks_per_frame=4, max_delay=10)[
+        0
+    ]
+    # Frames 2i and 2i + 1 lie between the instants i and i + 1, where a ray fades in or out.
+    steady = np.repeat((there[1:] == there[:-1]).all(axis=1), 2)[: len(found)]
+    third = np.convolve(steady, np.ones(3))[: len(steady)] == 3
+    assert found[: len(third)][third].max() < 1
+
+
+@pytest.mark.parametrize("activation", ["scattered", "paper"])
+def test_frames_with_no_path_between_coasting_ones_do_not_upset_the_tracker(activation):
+    waveform = ho.Waveform(blocks_per_frame=2)
+    scenario = ho.Scenario(activation=activation, frames_per_draw=99, rays=[(1, 0, 1, 0.3, 0.1)])
+    surface, sensor = ho.hris.Controller(waveform, scenario), ho.hris.Sensor(waveform, scenario)
+    sent = waveform.modulate_frame(np.zeros((2, waveform.bits_per_block), int))
+    for k, kind in enumerate("rrrrnsnnsnr"):  # the ray, silence with noise, or nothing at all
+        heard = sensor(sent * (kind == "r"), k) * (kind != "n")
+        phases = surface(heard, k)
+    assert ho.emulate(waveform, scenario, sent, phases, k).beam_loss_db.max() < 0.2
+
+
+def test_the_controller_needs_no_more_than_a_surface_knows():
+    waveform, scenario = ho.Waveform(), ho.Scenario(activation="scattered")
+    heard = ho.hris.Sensor(waveform, scenario)(np.ones(waveform.frame_length))
+    told = ho.hris.Controller(waveform, scenario)
+    assert b"Scenario" not in pickle.dumps(told)
+    assert np.array_equal(told(heard), ho.hris.Controller(waveform, Surface.of(scenario))(heard))
 
 
 def test_the_controller_reads_nothing_of_the_channel():

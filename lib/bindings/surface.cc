@@ -34,14 +34,21 @@ void add_beams_by_block(const Array<double>& u, const Array<double>& v, const Ar
 {
     require_size(phases, sizes.shape(0) * elements_x * elements_y);
     std::vector<Beam> beams;
+    std::vector<Beam> before;
+    const auto same = [](Beam a, Beam b) { return a.u == b.u && a.v == b.v && a.size == b.size; };
     for (py::ssize_t block = 0; block < sizes.shape(0); ++block) {
-        beams.clear();
+        before = std::exchange(beams, {});
         for (py::ssize_t i = 0; i < sizes.shape(1); ++i) {
             if (sizes.at(block, i) != 0) {
                 beams.push_back({u.at(block, i), v.at(block, i), sizes.at(block, i)});
             }
         }
-        if (!beams.empty()) {
+        if (beams.empty()) {
+            continue;
+        }
+        if (std::equal(beams.begin(), beams.end(), before.begin(), before.end(), same)) {
+            std::copy_n(phases.data(block - 1), phases.shape(1), phases.mutable_data(block));
+        } else {
             add_beams(beams, elements_x, elements_y, phases.mutable_data(block));
         }
     }

@@ -53,14 +53,14 @@ class Settings:
                 require_range(field.name, value, *rule.within, rule.reason)
 
     @classmethod
-    def of(cls, whole: Any) -> Self:
-        """These settings alone, out of an object that has them among its attributes."""
-        if type(whole) is cls:
-            return whole
+    def of(cls, settings: Any) -> Self:
+        """This class's settings alone, out of an object that has them among its attributes."""
+        if type(settings) is cls:
+            return settings
         names = [field.name for field in dataclasses.fields(cls)]
-        if not all(hasattr(whole, name) for name in names):
-            raise InputError(f"scenario is {whole!r}; it must be a Scenario")
-        return cls(**{name: getattr(whole, name) for name in names})
+        if not all(hasattr(settings, name) for name in names):
+            raise InputError(f"scenario is {settings!r}; it must be a Scenario")
+        return cls(**{name: getattr(settings, name) for name in names})
 
     def by_name(self) -> dict[str, Any]:
         """Unlike dataclasses.asdict, it copies no value."""

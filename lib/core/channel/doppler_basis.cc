@@ -74,17 +74,18 @@ void DopplerBasis::make_paths(const std::vector<std::complex<double>>& gains,
         }
     }
     const std::size_t count = nodes_hz_.size();
+    std::vector<std::complex<double>> on_nodes(count);
     for (std::size_t i = 0; i < rays_.size(); ++i) {
+        for (std::size_t q = 0; q < count; ++q) {
+            on_nodes[q] = gains[i] * shares_[i * count + q];
+        }
         for (std::size_t tap = 0; tap < rays_[i].pulse.size(); ++tap) {
-            if (rays_[i].pulse[tap] == 0) {
-                continue;
+            const double share = rays_[i].pulse[tap];
+            if (share != 0 && count == 0) {
+                paths.push_back({static_cast<int>(tap), rays_[i].doppler_hz, gains[i] * share});
             }
-            const std::complex<double> gain = gains[i] * rays_[i].pulse[tap];
-            if (count == 0) {
-                paths.push_back({static_cast<std::int32_t>(tap), rays_[i].doppler_hz, gain});
-            }
-            for (std::size_t q = 0; q < count; ++q) {
-                paths[tap * count + q].gain += gain * shares_[i * count + q];
+            for (std::size_t q = 0; share != 0 && q < count; ++q) {
+                paths[tap * count + q].gain += on_nodes[q] * share;
             }
         }
     }

@@ -1,5 +1,6 @@
 #include <hrisotfs/path.h>
 
+#include "support/checks.h"
 #include "support/turns.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -14,32 +15,75 @@ HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
 
-// The phase is taken anew in double precision for each tile, so it holds over any length. Within a
-// tile, a path's phasor is one for the vector times one for the lane.
+constexpr int kTile = 512;
+constexpr int kSteps = kTile / kLanes;
+constexpr int kAbreast = 4;
+
+/// A path with its gain at sample 0, and the place of its input among a tile's.
+struct Term {
+    double rate; ///< turns for each sample
+    int offset;
+    Sample gain;
+};
+
+/// Adds terms of one rate to a tile: their filter first, and then their common phasor, which is one
+/// for the vector times one for the lane. `parts` has the imaginary parts `apart` after the real.
+void add_terms(const Term* begin, const Term* end, const float* parts, std::ptrdiff_t apart,
+               double time, int length, Complex* total)
+{
+    const double rate = begin->rate;
+    const Complex by_lane =
+        phasor(hn::MulAdd(iota(0), splat(static_cast<float>(rate)), splat(fraction(rate * time))));
+    float by_vector[2 * kSteps];
+    for (int i = 0; i < kSteps; i += kLanes) {
+        store(phasor(iota(i) * splat(static_cast<float>(rate * kLanes))), by_vector + i, kSteps);
+    }
+    for (int i = 0; i * kLanes < length; i += kAbreast) {
+        Complex sums[kAbreast];
+        std::fill_n(sums, kAbreast, complex_zero());
+        for (const Term* term = begin; term != end; ++term) {
+            for (int k = 0; k < kAbreast; ++k) {
+                const int n = term->offset + (i + k) * kLanes;
+                sums[k] = add_mul(sums[k], load(parts + n, apart), splat(term->gain));
+            }
+        }
+        for (int k = 0; k < kAbreast; ++k) {
+            const Complex step{splat(by_vector[i + k]), splat(by_vector[kSteps + i + k])};
+            total[i + k] = add_mul(total[i + k], by_lane * step, sums[k]);
+        }
+    }
+}
+
+// The phase is taken anew in double precision for each tile, so it holds over any length.
 void convolve(const std::vector<Path>& paths, double sample_rate, const Sample* in,
               std::int64_t first, std::size_t count, Sample* out)
 {
-    constexpr int kTile = 512;
-    constexpr int kSteps = kTile / kLanes;
+    int longest = 0;
+    for (const Path& path : paths) {
+        require_range("a path's delay", path.delay, 0, INT32_MAX / 4);
+        longest = std::max(longest, path.delay);
+    }
+    std::vector<Term> terms;
+    for (const Path& path : paths) {
+        const double rate = path.doppler_hz / sample_rate;
+        terms.push_back({rate, longest - path.delay, Sample(path.gain * turn(-rate * path.delay))});
+    }
+    std::stable_sort(terms.begin(), terms.end(), [](auto& a, auto& b) { return a.rate < b.rate; });
+    const std::ptrdiff_t apart = longest + kTile + kLanes;
+    std::vector<float> parts(2 * apart);
     for (std::size_t start = 0; start < count; start += kTile) {
         const auto length = static_cast<int>(std::min<std::size_t>(kTile, count - start));
+        for (int n = 0; n < longest + length; n += kLanes) {
+            store(load_samples(in + start - longest + n, longest + length - n), &parts[n], apart);
+        }
         Complex total[kSteps];
         std::fill_n(total, kSteps, complex_zero());
-        for (const Path& path : paths) {
-            const double rate = path.doppler_hz / sample_rate;
-            const auto time = static_cast<double>(first - path.delay) + static_cast<double>(start);
-            const Complex by_lane = splat(Sample(path.gain * turn(rate * time))) *
-                                    phasor(iota(0) * splat(static_cast<float>(rate)));
-            float by_vector[2 * kSteps];
-            for (int i = 0; i * kLanes < length; i += kLanes) {
-                store(phasor(iota(i) * splat(static_cast<float>(rate * kLanes))), by_vector + i,
-                      kSteps);
+        const double time = static_cast<double>(first) + static_cast<double>(start);
+        for (std::size_t begin = 0, end = 1; begin < terms.size(); begin = end++) {
+            while (end < terms.size() && terms[end].rate == terms[begin].rate) {
+                ++end;
             }
-            const Sample* delayed = in + start - path.delay;
-            for (int i = 0, n = 0; n < length; ++i, n += kLanes) {
-                const Complex step{splat(by_vector[i]), splat(by_vector[kSteps + i])};
-                total[i] = add_mul(total[i], by_lane * step, load_samples(delayed + n, length - n));
-            }
+            add_terms(&terms[begin], terms.data() + end, parts.data(), apart, time, length, total);
         }
         for (int n = 0; n < length; n += kLanes) {
             store_samples(total[n / kLanes], out + start + n, length - n);
@@ -65,42 +109,60 @@ void apply_paths(const std::vector<Path>& paths, double sample_rate, const Sampl
 namespace
 {
 
-/// The real part of the mean inner product of two channels: a Dirichlet kernel for each pair of
-/// paths on one tap.
-double overlap(const std::vector<Path>& one, const std::vector<Path>& other, double sample_rate,
-               int length)
+/// A path's phasors over a stretch of samples, so that no pair of paths needs a sine of its own.
+struct Span {
+    int delay;
+    std::complex<double> gain;        ///< in the middle
+    std::complex<double> half_sample; ///< its turn over half a sample
+    std::complex<double> half_length; ///< and over half the stretch
+};
+
+void add_spans(const std::vector<Path>& paths, double sign, double sample_rate, int length,
+               std::vector<Span>& spans)
 {
+    for (const Path& path : paths) {
+        const double rate = path.doppler_hz / sample_rate;
+        spans.push_back({path.delay,
+                         sign * path.gain * turn(rate * ((length - 1) / 2.0 - path.delay)),
+                         turn(rate / 2), turn(rate * length / 2)});
+    }
+}
+
+/// The mean power of their sum: a Dirichlet kernel for each pair of paths on one tap.
+double mean_power(std::vector<Span> spans, int length)
+{
+    std::stable_sort(spans.begin(), spans.end(),
+                     [](auto& a, auto& b) { return a.delay < b.delay; });
     double total = 0;
-    for (const Path& a : one) {
-        for (const Path& b : other) {
-            if (a.delay != b.delay) {
-                continue;
-            }
-            const double rate = (a.doppler_hz - b.doppler_hz) / sample_rate;
-            const double half = kTwoPi * rate / 2;
-            const double kernel =
-                std::abs(half) < 1e-12 ? 1 : std::sin(half * length) / (length * std::sin(half));
-            const auto centre = turn(rate * ((length - 1) / 2.0 - a.delay));
-            total += kernel * (a.gain * std::conj(b.gain) * centre).real();
+    for (auto a = spans.begin(); a != spans.end(); ++a) {
+        total += std::norm(a->gain);
+        for (auto b = a + 1; b != spans.end() && b->delay == a->delay; ++b) {
+            const double below = length * (a->half_sample * std::conj(b->half_sample)).imag();
+            const double above = (a->half_length * std::conj(b->half_length)).imag();
+            const double kernel = std::abs(below) < 1e-5 ? 1 : above / below;
+            total += 2 * kernel * (a->gain * std::conj(b->gain)).real();
         }
     }
-    return total;
+    return std::max(total, 0.0);
 }
 
 } // namespace
 
 double channel_power(const std::vector<Path>& paths, double sample_rate, int length)
 {
-    return overlap(paths, paths, sample_rate, length);
+    std::vector<Span> spans;
+    add_spans(paths, 1, sample_rate, length, spans);
+    return mean_power(std::move(spans), length);
 }
 
 double channel_nmse(const std::vector<Path>& estimate, const std::vector<Path>& truth,
                     double sample_rate, int length)
 {
-    const double power = channel_power(truth, sample_rate, length);
-    const double error = power + channel_power(estimate, sample_rate, length) -
-                         2 * overlap(estimate, truth, sample_rate, length);
-    return power > 0 ? std::max(error, 0.0) / power : 1.0;
+    std::vector<Span> spans;
+    add_spans(truth, 1, sample_rate, length, spans);
+    const double power = mean_power(spans, length);
+    add_spans(estimate, -1, sample_rate, length, spans);
+    return power > 0 ? mean_power(std::move(spans), length) / power : 1.0;
 }
 
 double channel_capacity(const std::vector<Path>& paths, double noise_var, double sample_rate,

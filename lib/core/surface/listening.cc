@@ -12,44 +12,75 @@ HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
 
+/// Adds one ray's wave to `arriving`: the filter of its taps first, and then its Doppler.
+template <typename Place>
+void add_wave(const Place& place, Sample gain, double sample_rate, const Slot& slot,
+              const Sample* frame, Plane& arriving)
+{
+    const double rate = place.doppler_hz / sample_rate;
+    const Real step = splat(static_cast<float>(rate));
+    const auto taps = static_cast<int>(place.pulse.size());
+    for (int first = 0; first < taps; first += kGroup) {
+        float weights[2 * kGroup];
+        for (int tap = 0; tap < kGroup; tap += kLanes) {
+            const Real turns = splat(fraction(rate * (slot.start - first))) - iota(tap) * step;
+            store(phasor(turns) * splat(gain), weights + tap);
+        }
+        for (int n = 0; n < slot.length; n += kLanes) {
+            Complex filtered = complex_zero();
+            for (int tap = 0; tap < std::min(kGroup, taps - first); ++tap) {
+                if (const auto share = static_cast<float>(place.pulse[first + tap]); share != 0) {
+                    const Sample* sent = frame + slot.start - first - tap + n;
+                    filtered = add_mul(filtered, load_samples(sent, slot.length - n),
+                                       splat(Sample(weights[tap], weights[kGroup + tap]) * share));
+                }
+            }
+            store(add_mul(load(arriving.at(0, n)), filtered, phasor(iota(n) * step)),
+                  arriving.at(0, n));
+        }
+    }
+}
+
+/// Gives each chain the wave that is `arriving` from one direction, and clears that.
+void spread(double u, double v, const Slot& slot, Plane& arriving, Plane& heard)
+{
+    for (int first = 0; first < slot.chains; first += kLanes) {
+        const int chains = std::min(kLanes, slot.chains - first);
+        float steering[2 * kGroup] = {};
+        for (int i = 0; i < chains; ++i) {
+            steering[i] = fraction(-(u * slot.x[first + i] + v * slot.y[first + i]) / 2);
+        }
+        store(phasor(load_real(steering)), steering);
+        for (int i = 0; i < chains; ++i) {
+            const Complex weight = splat(Sample(steering[i], steering[kGroup + i]));
+            for (int n = 0; n < slot.length; n += kLanes) {
+                float* sum = heard.at(first + i, n);
+                store(add_mul(load(sum), load(arriving.at(0, n)), weight), sum);
+            }
+        }
+    }
+    for (int n = 0; n < slot.length; n += kLanes) {
+        store(complex_zero(), arriving.at(0, n));
+    }
+}
+
+// Successive rays of one direction, as all of TDL's are, reach the chains as one wave.
 void hear_rays(const std::vector<ReflectedRay>& rays, double sample_rate, const Slot& slot,
                const Sample* frame, Plane& heard)
 {
-    const std::ptrdiff_t apart = padded(slot.chains);
-    std::vector<float> steering(2 * apart);
-    const auto add = [&](const auto& place, std::complex<double> gain) HWY_ATTR {
-        for (int chain = 0; chain < slot.chains; ++chain) {
-            steering[chain] = fraction(-(place.u * slot.x[chain] + place.v * slot.y[chain]) / 2);
+    Plane arriving(1, slot.length);
+    for (auto ray = rays.begin(); ray != rays.end(); ++ray) {
+        const Sample gain(ray->gains.at(slot.block));
+        if (!ray->motion.empty()) {
+            const RayPlace& place = ray->motion.at(slot.block);
+            add_wave(place, gain, sample_rate, slot, frame, arriving);
+            spread(place.u, place.v, slot, arriving, heard);
+            continue;
         }
-        for (int chain = 0; chain < slot.chains; chain += kLanes) {
-            store(phasor(load_real(&steering[chain])) * splat(Sample(gain)), &steering[chain],
-                  apart);
-        }
-        const double rate = place.doppler_hz / sample_rate;
-        for (int n = 0; n < slot.length; n += kLanes) {
-            const Real turns = iota(n) * splat(static_cast<float>(rate));
-            Complex arriving = complex_zero();
-            for (int tap = 0; tap < static_cast<int>(place.pulse.size()); ++tap) {
-                if (place.pulse[tap] != 0) {
-                    const int departure = slot.start - tap;
-                    const Complex weight = phasor(turns + splat(fraction(rate * departure))) *
-                                           splat(static_cast<float>(place.pulse[tap]));
-                    arriving = add_mul(arriving, weight,
-                                       load_samples(frame + departure + n, slot.length - n));
-                }
-            }
-            for (int chain = 0; chain < slot.chains; ++chain) {
-                const Sample weight(steering[chain], steering[chain + apart]);
-                store(add_mul(load(heard.at(chain, n)), arriving, splat(weight)),
-                      heard.at(chain, n));
-            }
-        }
-    };
-    for (const ReflectedRay& ray : rays) {
-        if (ray.motion.empty()) {
-            add(ray, ray.gains.at(slot.block));
-        } else {
-            add(ray.motion.at(slot.block), ray.gains.at(slot.block));
+        add_wave(*ray, gain, sample_rate, slot, frame, arriving);
+        const auto next = ray + 1;
+        if (next == rays.end() || !next->motion.empty() || next->u != ray->u || next->v != ray->v) {
+            spread(ray->u, ray->v, slot, arriving, heard);
         }
     }
 }

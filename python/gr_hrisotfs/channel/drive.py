@@ -1,23 +1,19 @@
 """A drive: the rays at a row of instants, as a ray tracer gives them, and at any time between.
 
-Rays have no identity in such files. Those of neighbouring instants are matched, and a matched ray's
-size, delay, direction and Doppler then change linearly. One with no partner fades in or out over
-the step. Its phase is the integral of its Doppler, which is raised by at most half a turn over the
-step so that it meets the next instant's phase.
-
 Delays count from each instant's first arrival, as if the user's timing advance followed that.
 """
 
 import hashlib
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..checks import InputError, read_only, require_range, values_of
+from .leg import Leg, Moment, partners
 
 MAX_INSTANTS = 200_000
 MAX_RAYS = 1024
@@ -26,21 +22,6 @@ MAX_ROWS = 4_000_000
 RAY_DTYPE = np.dtype(
     [("delay_s", "f8"), ("doppler_hz", "f8"), ("gain", "c16"), ("u", "f8"), ("v", "f8")]
 )
-# Changes from one instant to the next that each count as one unit of mismatch. Rays are partners up
-# to two units; half the turn of a user who passes at 14 m and 480 km/h, traced every 20 ms, is 0.1.
-MISMATCH_COSINE, MISMATCH_DELAY_S, MISMATCH_GAIN_DB = 0.1, 15e-9, 10.0
-MOST_MISMATCH = 4.0
-"""Squared."""
-
-
-class Moment(NamedTuple):
-    """Each is (times, rays), with the fields of RAY_DTYPE. A ray has gain 0 while it is absent."""
-
-    delay_s: NDArray[np.float64]
-    doppler_hz: NDArray[np.float64]
-    gain: NDArray[np.complex128]
-    u: NDArray[np.float64]
-    v: NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,17 +153,18 @@ class Drive:
         times = self.time_s[0] + np.atleast_1d(np.asarray(seconds, float))
         steps = np.clip(np.searchsorted(self.time_s, times, "right") - 1, 0, len(self.time_s) - 2)
         pieces, columns, previous = [], np.empty(0, int), -2
-        for step in np.unique(steps):
-            first, second = self._partners(step)
+        for step in np.unique(steps).tolist():
+            leg = (Drive._leg if self.rays.flags.writeable else shared_leg)(self, step)
+            if steps[0] == steps[-1]:
+                return leg.at(times - self.time_s[step])
             # Rays that go on from the step before keep their columns.
+            first, second = leg.first, leg.second
             known = (first >= 0) & (step == previous + 1)
             place = np.full(len(first), -1)
             place[known] = columns[first[known]]
             place[~known] = np.setdiff1d(np.arange(2 * len(first)), place)[: np.sum(~known)]
             columns, previous = place[second >= 0][np.argsort(second[second >= 0])], step
-            pieces.append(
-                (steps == step, place, self._between(step, first, second, times[steps == step]))
-            )
+            pieces.append((steps == step, place, leg.at(times[steps == step] - self.time_s[step])))
         width = max(place.max(initial=-1) for _, place, _ in pieces) + 1
         moment = Moment(
             *(np.zeros((len(times), width), RAY_DTYPE[name]) for name in Moment._fields)
@@ -193,43 +175,13 @@ class Drive:
         return moment
 
     def _partners(self, step: int) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
-        """Pairs of rays, by their places at this instant and at the next; -1 for no partner."""
-        from scipy.optimize import linear_sum_assignment  # slow to load
-
         start, middle, end = self._starts[step : step + 3]
-        one, other = self.rays[start:middle, None], self.rays[middle:end]
-        cost = (
-            ((one["u"] - other["u"]) ** 2 + (one["v"] - other["v"]) ** 2) / MISMATCH_COSINE**2
-            + ((one["delay_s"] - other["delay_s"]) / MISMATCH_DELAY_S) ** 2
-            + (20 * np.log10(abs(one["gain"] / other["gain"])) / MISMATCH_GAIN_DB) ** 2
-        )
-        first, second = linear_sum_assignment(np.minimum(cost, MOST_MISMATCH))
-        near = cost[first, second] < MOST_MISMATCH
-        partner = np.full(len(one), -1)
-        partner[first[near]] = second[near]
-        new = np.setdiff1d(np.arange(len(other)), partner)
-        return np.append(np.arange(len(one)), np.full(len(new), -1)), np.append(partner, new)
+        return partners(self.rays[start:middle], self.rays[middle:end])
 
-    def _between(
-        self, step: int, first: NDArray[np.int_], second: NDArray[np.int_], times: NDArray[Any]
-    ) -> Moment:
-        length = self.time_s[step + 1] - self.time_s[step]
-        share = (times[:, None] - self.time_s[step]) / length
-        now, then = self.rays_at(step), self.rays_at(step + 1)
-        both = np.concatenate([now, then])
-        start = both[np.where(first >= 0, first, len(now) + second)]
-        end = both[np.where(second >= 0, len(now) + second, first)]
+    def _leg(self, step: int) -> Leg:
+        seconds = self.time_s[step + 1] - self.time_s[step]
+        return Leg(self.rays_at(step), self.rays_at(step + 1), *self._partners(step), seconds)
 
-        def blend(one: NDArray[Any], other: NDArray[Any]) -> NDArray[Any]:
-            return one + np.clip(share, 0, 1) * (other - one)
 
-        mean_hz = (start["doppler_hz"] + end["doppler_hz"]) / 2
-        advance = np.exp(2j * np.pi * mean_hz * length)
-        missed = np.angle(end["gain"] * np.conj(start["gain"] * advance)) / (2 * np.pi)
-        extra_hz = np.where((first >= 0) & (second >= 0), missed / length, 0)
-        doppler_hz = blend(start["doppler_hz"], end["doppler_hz"]) + extra_hz
-        turns = (start["doppler_hz"] + extra_hz + doppler_hz) / 2 * share * length
-        phase = np.angle(np.where(first >= 0, start["gain"], end["gain"] / advance))
-        size = blend(abs(start["gain"]) * (first >= 0), abs(end["gain"]) * (second >= 0))
-        delay_s, u, v = (blend(start[name], end[name]) for name in ("delay_s", "u", "v"))
-        return Moment(delay_s, doppler_hz, size * np.exp(1j * (phase + 2 * np.pi * turns)), u, v)
+shared_leg = lru_cache(4)(Drive._leg)
+"""For drives that cannot change. A step lasts several frames."""

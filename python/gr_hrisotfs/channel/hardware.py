@@ -104,12 +104,16 @@ def oscillator(radio: Hardware, sample_rate: float, carrier_hz: float) -> tuple[
 @lru_cache(maxsize=8)
 def frame_step(sections: Sections, samples: int) -> tuple[float, float]:
     """Over so many samples: the share of its phase that an oscillator keeps, and the deviation that
-    it adds at unit drive."""
+    it adds at unit drive. Together they give a mask's variance, and its correlation at that lag."""
+    if (slowest := max(pole for _, pole in sections)) == 1:
+        return 1.0, math.sqrt(samples)
     from scipy.signal import sosfilt  # slow to load
 
     rows = [(1, -zero, 0, 1, -pole, 0) for zero, pole in sections]
-    response = sosfilt(rows, np.eye(1, samples)[0])
-    return max(pole for _, pole in sections) ** samples, float(np.sqrt(np.sum(response**2)))
+    response = sosfilt(rows, np.eye(1, round(8 / (1 - slowest)))[0])
+    variance = np.sum(response**2)
+    kept = float(np.sum(response[samples:] * response[:-samples]) / variance)
+    return kept, math.sqrt(variance * (1 - kept**2))
 
 
 def impairer(

@@ -187,4 +187,8 @@ def refine_all(fit: Any, count: int, least_noise: float) -> None:
         if sum(fit.refine(path, noise, LEAST_STEP, MAX_STEPS) for path in range(count)) < SETTLED:
             break
         gram, match = fit.normal_equations()
-        fit.change_gains(np.linalg.lstsq(gram, match, 1e-6)[0])
+        # Where the diagonal dominates, the paths are far from parallel, and the quick way is safe.
+        apart = abs(gram).sum(axis=1).max() < 1.9 * gram[0, 0].real
+        fit.change_gains(
+            np.linalg.solve(gram, match) if apart else np.linalg.lstsq(gram, match, 1e-6)[0]
+        )

@@ -1,0 +1,81 @@
+"""A drive's rays between two of its instants.
+
+Rays have no identity in a ray tracer's files. The rays of neighbouring instants are matched, and a
+matched ray's size, delay, direction and Doppler then change linearly. A ray with no partner fades
+in or out over the step. A ray's phase is the integral of its Doppler, which is raised by at most
+half a turn over the step so that it meets the next instant's phase.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Changes from one instant to the next that each count as one unit of mismatch. Rays are partners up
+# to two units; half the turn of a user who passes at 14 m and 480 km/h, traced every 20 ms, is 0.1.
+MISMATCH_COSINE, MISMATCH_DELAY_S, MISMATCH_GAIN_DB = 0.1, 15e-9, 10.0
+MOST_MISMATCH = 4.0
+"""Squared."""
+
+
+class Moment(NamedTuple):
+    """Each is (times, rays), as in Drive.rays. A ray has gain 0 while it is absent."""
+
+    delay_s: NDArray[np.float64]
+    doppler_hz: NDArray[np.float64]
+    gain: NDArray[np.complex128]
+    u: NDArray[np.float64]
+    v: NDArray[np.float64]
+
+
+def partners(now: NDArray[Any], then: NDArray[Any]) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
+    """Pairs of rays, by their places at one instant and at the next; -1 for no partner."""
+    from scipy.optimize import linear_sum_assignment  # slow to load
+
+    one = now[:, None]
+    cost = (
+        ((one["u"] - then["u"]) ** 2 + (one["v"] - then["v"]) ** 2) / MISMATCH_COSINE**2
+        + ((one["delay_s"] - then["delay_s"]) / MISMATCH_DELAY_S) ** 2
+        + (20 * np.log10(abs(one["gain"] / then["gain"])) / MISMATCH_GAIN_DB) ** 2
+    )
+    first, second = linear_sum_assignment(np.minimum(cost, MOST_MISMATCH))
+    near = cost[first, second] < MOST_MISMATCH
+    partner = np.full(len(now), -1)
+    partner[first[near]] = second[near]
+    new = np.setdiff1d(np.arange(len(then)), partner)
+    return np.append(np.arange(len(now)), np.full(len(new), -1)), np.append(partner, new)
+
+
+class Leg:
+    """From the rays `now` to the rays `then`. `first` and `second` are their partners()."""
+
+    def __init__(
+        self,
+        now: NDArray[Any],
+        then: NDArray[Any],
+        first: NDArray[np.int_],
+        second: NDArray[np.int_],
+        seconds: float,
+    ):
+        self.first, self.second, self._seconds = first, second, seconds
+        both = np.concatenate([now, then])
+        start = both[np.where(first >= 0, first, len(now) + second)]
+        end = both[np.where(second >= 0, len(now) + second, first)]
+        advance = np.exp(1j * np.pi * (start["doppler_hz"] + end["doppler_hz"]) * seconds)
+        missed = np.angle(end["gain"] * np.conj(start["gain"] * advance)) / (2 * np.pi)
+        extra_hz = np.where((first >= 0) & (second >= 0), missed / seconds, 0)
+        self._phase = np.angle(np.where(first >= 0, start["gain"], end["gain"] / advance))
+        self._start, self._end = (
+            np.array(
+                [r["delay_s"], r["doppler_hz"] + extra_hz, abs(r["gain"]) * there, r["u"], r["v"]]
+            )
+            for r, there in ((start, first >= 0), (end, second >= 0))
+        )
+
+    def at(self, seconds: NDArray[np.float64]) -> Moment:
+        """At these times since its start."""
+        share = np.clip(seconds[:, None] / self._seconds, 0, 1)
+        start, change = self._start[:, None], (self._end - self._start)[:, None]
+        delay_s, doppler_hz, size, u, v = start + share * change
+        turned = np.pi * (start[1] + doppler_hz) * seconds[:, None]
+        return Moment(delay_s, doppler_hz, size * np.exp(1j * (self._phase + turned)), u, v)

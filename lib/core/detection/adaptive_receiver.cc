@@ -1,6 +1,6 @@
 #include <hrisotfs/adaptive_receiver.h>
 
-#include "detection/frame_decoder.h"
+#include "detection/frame_schedule.h"
 #include "detection/group_gatherer.h"
 
 #include <deque>
@@ -26,13 +26,13 @@ public:
                   [&] { return make_turbo_detector(usual, detector, true); }),
           groups_(waveform_, settings)
     {
-        frames_.decode({}); // refuses a waveform with no pilots
+        frames_.detect({}); // refuses a waveform with no pilots
     }
 
     void decode(const FrameBuffers& frame, std::uint64_t sequence, const Take& take)
     {
         reports_.resize(std::max<std::size_t>(reports_.size(), frame.blocks));
-        frames_.decode({frame.blocks, frame.samples, frame.stride, nullptr, nullptr,
+        frames_.detect({frame.blocks, frame.samples, frame.stride, nullptr, nullptr,
                         reports_.data(), frame.symbols},
                        frame.symbols != nullptr ? 1 : kMeasuredEvery);
         const GroupGatherer::Take group = by_block(take);
@@ -102,7 +102,7 @@ private:
     }
 
     Waveform waveform_;
-    FrameDecoder frames_;
+    FrameSchedule frames_;
     GroupGatherer groups_;
     std::vector<BlockReport> reports_;
     std::deque<double> capacities_;

@@ -32,7 +32,7 @@ struct Estimate {
     std::optional<bool> passed = {};
     double scale = 1;          ///< from the block as the detector has it to the input
     float info_per_symbol = 0; ///< bits, of the code that has passed
-    /// Set before decode(), for a block whose symbols and paths need not be the best.
+    /// Set before detect_jointly(), for a block whose symbols and paths need not be the best.
     std::optional<Haste> haste = {};
 };
 
@@ -85,7 +85,8 @@ public:
     virtual ~Detector() = default;
 
     /// Joint estimation and detection, from a start as in ChannelEstimator::start.
-    virtual void decode(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) = 0;
+    virtual void detect_jointly(const Plane& y, const Estimate* hint, int rank,
+                                Estimate& estimate) = 0;
 
     /// Detection alone, on the channel that `estimate` holds.
     virtual void detect(const Plane& y, Estimate& estimate) = 0;

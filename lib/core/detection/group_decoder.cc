@@ -35,7 +35,7 @@ GroupDecoder::GroupDecoder(const Ldpc& code, int threads, bool feedback)
     }
 }
 
-void GroupDecoder::decode(FrameDecoder& detector, const FrameBuffers& frame)
+void GroupDecoder::decode(FrameSchedule& detector, const FrameBuffers& frame)
 {
     const bool interleaved = code_.settings().interleave_blocks;
     for (int first = 0, count = 0; first < frame.blocks; first += count) {
@@ -44,7 +44,7 @@ void GroupDecoder::decode(FrameDecoder& detector, const FrameBuffers& frame)
     }
 }
 
-void GroupDecoder::decode_group(FrameDecoder& detector, const FrameBuffers& frame, int first,
+void GroupDecoder::decode_group(FrameSchedule& detector, const FrameBuffers& frame, int first,
                                 int count)
 {
     const std::size_t width = code_.waveform().bits_per_block();

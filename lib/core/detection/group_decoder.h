@@ -1,7 +1,7 @@
 // The decoder outside the detector: after it, or in a loop over a group of interleaved blocks.
 #pragma once
 
-#include "detection/frame_decoder.h"
+#include "detection/frame_schedule.h"
 
 #include <deque>
 
@@ -11,14 +11,14 @@ namespace hrisotfs
 class GroupDecoder
 {
 public:
-    /// With `feedback`, the FrameDecoder's detectors must know the code.
+    /// With `feedback`, the FrameSchedule's detectors must know the code.
     GroupDecoder(const Ldpc& code, int threads, bool feedback);
 
     /// After `detector` has written the frame's LLRs. Fills in the reports' `ok` and `code`.
-    void decode(FrameDecoder& detector, const FrameBuffers& frame);
+    void decode(FrameSchedule& detector, const FrameBuffers& frame);
 
 private:
-    void decode_group(FrameDecoder& detector, const FrameBuffers& frame, int first, int count);
+    void decode_group(FrameSchedule& detector, const FrameBuffers& frame, int first, int count);
     bool decode_words(WorkerPool& workers, const float* llr, BlockReport* reports, int count);
 
     Ldpc code_;

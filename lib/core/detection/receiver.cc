@@ -41,9 +41,9 @@ public:
             frame.bits = bits_.data();
         }
         if (perfect_csi) {
-            frames_->decode_perfect_csi(frame, channels);
+            frames_->detect_perfect_csi(frame, channels);
         } else {
-            frames_->decode(frame);
+            frames_->detect(frame);
         }
         if (own_) {
             own_->detect(frame);
@@ -56,7 +56,7 @@ public:
 private:
     Waveform waveform_;
     std::mutex mutex_;
-    std::optional<FrameDecoder> frames_;
+    std::optional<FrameSchedule> frames_;
     std::optional<OwnDetector> own_;
     std::optional<GroupDecoder> groups_;
     std::vector<float> llr_; ///< in place of the caller's

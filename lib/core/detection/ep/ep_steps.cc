@@ -34,7 +34,7 @@ EpSteps::EpSteps(const Waveform& waveform, const DetectorSettings& settings)
     }
 }
 
-void EpSteps::decode(const Plane& y, const Estimate* hint, int rank, Estimate& estimate)
+void EpSteps::detect_jointly(const Plane& y, const Estimate* hint, int rank, Estimate& estimate)
 {
     estimator_.start(y, paths_of(hint), rank, estimate.channel);
     const Plane* mended = without_slip(y, estimate.channel);

@@ -15,7 +15,7 @@ namespace hrisotfs
 class EpSteps : public Detector
 {
 public:
-    void decode(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) final;
+    void detect_jointly(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) final;
     void detect(const Plane& y, Estimate& estimate) final;
 
 protected:

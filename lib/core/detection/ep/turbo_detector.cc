@@ -288,9 +288,9 @@ public:
     {
     }
 
-    void decode(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) override
+    void detect_jointly(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) override
     {
-        (last_ = alone_.get())->decode(y, hint, rank, estimate);
+        (last_ = alone_.get())->detect_jointly(y, hint, rank, estimate);
     }
 
     void detect(const Plane& y, Estimate& estimate) override

@@ -31,7 +31,7 @@ public:
     {
     }
 
-    void decode(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) override
+    void detect_jointly(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) override
     {
         Channel& channel = estimate.channel;
         estimator_.start(y, paths_of(hint), rank, channel);

@@ -8,10 +8,10 @@
 namespace hrisotfs
 {
 
-class BlockDecoder
+class BlockIo
 {
 public:
-    BlockDecoder(const Waveform& waveform, std::unique_ptr<Detector> detector);
+    BlockIo(const Waveform& waveform, std::unique_ptr<Detector> detector);
 
     /// Loads a block and scales it to the power at which it was sent. If it is all zero or not
     /// finite, returns false, and the block's output says that it failed.

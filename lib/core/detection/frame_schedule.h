@@ -12,7 +12,7 @@
 // Within a round no block depends on another, so threads cannot change the result.
 #pragma once
 
-#include "detection/block_decoder.h"
+#include "detection/block_io.h"
 #include "estimation/path_pool.h"
 #include "support/worker_pool.h"
 
@@ -22,17 +22,17 @@ namespace hrisotfs
 /// Throws std::invalid_argument for settings that are out of range.
 DetectorSettings checked_settings(const Waveform& waveform, const ReceiverSettings& settings);
 
-class FrameDecoder
+class FrameSchedule
 {
 public:
-    FrameDecoder(const Waveform& waveform, int threads,
-                 const std::function<std::unique_ptr<Detector>()>& make_detector);
+    FrameSchedule(const Waveform& waveform, int threads,
+                  const std::function<std::unique_ptr<Detector>()>& make_detector);
 
     /// Once a block has passed, fitting the channel to all of it takes a third of the time, and
     /// only serves the report. So only one block in `fitted_every` must be, beside the cold ones.
     /// The others are decoded in haste.
-    void decode(const FrameBuffers& frame, int fitted_every = 1);
-    void decode_perfect_csi(const FrameBuffers& frame, const KnownChannel* channels);
+    void detect(const FrameBuffers& frame, int fitted_every = 1);
+    void detect_perfect_csi(const FrameBuffers& frame, const KnownChannel* channels);
 
     /// Assists `count` blocks of the last frame, from number `first` on. `llr` has a row for each.
     void assist(int first, int count, const float* llr, bool certain);
@@ -51,7 +51,7 @@ private:
     void retry(int worker, int block);
 
     Waveform waveform_;
-    std::vector<BlockDecoder> decoders_;
+    std::vector<BlockIo> decoders_;
     WorkerPool pool_;
     FrameBuffers frame_;
     bool known_channel_ = false;

@@ -1,4 +1,4 @@
-#include "detection/frame_decoder.h"
+#include "detection/frame_schedule.h"
 
 #include "support/checks.h"
 
@@ -32,8 +32,8 @@ DetectorSettings checked_settings(const Waveform& waveform, const ReceiverSettin
                 require_choice("estimator", settings.estimator, {"joint", "separate", "ls"}))};
 }
 
-FrameDecoder::FrameDecoder(const Waveform& waveform, int threads,
-                           const std::function<std::unique_ptr<Detector>()>& make_detector)
+FrameSchedule::FrameSchedule(const Waveform& waveform, int threads,
+                             const std::function<std::unique_ptr<Detector>()>& make_detector)
     : waveform_(waveform), pool_(threads), hint_{{make_taps(waveform)}},
       doubt_(kDoubt * squared_spacing(waveform))
 {
@@ -42,7 +42,7 @@ FrameDecoder::FrameDecoder(const Waveform& waveform, int threads,
     }
 }
 
-void FrameDecoder::open(const FrameBuffers& frame, bool known_channel)
+void FrameSchedule::open(const FrameBuffers& frame, bool known_channel)
 {
     frame_ = frame;
     known_channel_ = known_channel;
@@ -51,7 +51,7 @@ void FrameDecoder::open(const FrameBuffers& frame, bool known_channel)
     }
 }
 
-void FrameDecoder::decode(const FrameBuffers& frame, int fitted_every)
+void FrameSchedule::detect(const FrameBuffers& frame, int fitted_every)
 {
     if (waveform_.pilot_columns() == 0) {
         throw std::invalid_argument("pattern none has no pilots: it needs perfect CSI");
@@ -79,7 +79,7 @@ void FrameDecoder::decode(const FrameBuffers& frame, int fitted_every)
     }
 }
 
-void FrameDecoder::decode_perfect_csi(const FrameBuffers& frame, const KnownChannel* channels)
+void FrameSchedule::detect_perfect_csi(const FrameBuffers& frame, const KnownChannel* channels)
 {
     std::for_each(channels, channels + frame.blocks, [this](auto& known) { check(known); });
     open(frame, true);
@@ -90,7 +90,7 @@ void FrameDecoder::decode_perfect_csi(const FrameBuffers& frame, const KnownChan
     });
 }
 
-void FrameDecoder::assist(int first, int count, const float* llr, bool certain)
+void FrameSchedule::assist(int first, int count, const float* llr, bool certain)
 {
     pool_.run(0, count, [&](int worker, int index) {
         const float* own = llr + std::ptrdiff_t{index} * waveform_.bits_per_block();
@@ -100,7 +100,7 @@ void FrameDecoder::assist(int first, int count, const float* llr, bool certain)
     });
 }
 
-void FrameDecoder::check(const KnownChannel& known) const
+void FrameSchedule::check(const KnownChannel& known) const
 {
     const double limit = waveform_.sample_rate() / 2;
     require_range("noise_var", known.noise_var, 0, 1e70);
@@ -111,7 +111,7 @@ void FrameDecoder::check(const KnownChannel& known) const
     }
 }
 
-void FrameDecoder::choose_hint(int blocks)
+void FrameSchedule::choose_hint(int blocks)
 {
     for (int block = 0; block < blocks; ++block) {
         if (better(estimates_[block], hint_)) {
@@ -120,7 +120,7 @@ void FrameDecoder::choose_hint(int blocks)
     }
 }
 
-void FrameDecoder::pool_hint()
+void FrameSchedule::pool_hint()
 {
     for (int block = 0; block < frame_.blocks; ++block) {
         if (const Estimate& estimate = estimates_[block]; estimate.locked) {
@@ -130,12 +130,12 @@ void FrameDecoder::pool_hint()
     paths_.take(hint_.channel.taps);
 }
 
-bool FrameDecoder::doubtful(const Estimate& estimate) const
+bool FrameSchedule::doubtful(const Estimate& estimate) const
 {
     return !estimate.locked || !estimate.passed.value_or(estimate.uncertainty <= doubt_);
 }
 
-bool FrameDecoder::lags(const Estimate& estimate) const
+bool FrameSchedule::lags(const Estimate& estimate) const
 {
     if (!hint_.locked || !estimate.locked) {
         return hint_.locked;
@@ -147,7 +147,7 @@ bool FrameDecoder::lags(const Estimate& estimate) const
            estimate.channel.noise > kExcessNoise * hint_.channel.noise;
 }
 
-void FrameDecoder::begin(int worker, int block, bool hasty)
+void FrameSchedule::begin(int worker, int block, bool hasty)
 {
     Estimate& estimate = estimates_[block];
     estimate.locked = false;
@@ -157,7 +157,7 @@ void FrameDecoder::begin(int worker, int block, bool hasty)
     }
 }
 
-void FrameDecoder::restart(int worker, int block, int first_rank)
+void FrameSchedule::restart(int worker, int block, int first_rank)
 {
     Estimate& estimate = estimates_[block];
     if (doubtful(estimate) && decoders_[worker].open(frame_, block)) {
@@ -167,7 +167,7 @@ void FrameDecoder::restart(int worker, int block, int first_rank)
     }
 }
 
-void FrameDecoder::retry(int worker, int block)
+void FrameSchedule::retry(int worker, int block)
 {
     Estimate& estimate = estimates_[block];
     if (lags(estimate) && decoders_[worker].open(frame_, block)) {

@@ -1,9 +1,9 @@
-#include "detection/block_decoder.h"
+#include "detection/block_io.h"
 
 #include "support/turns.h"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "detection/block_decoder.cc"
+#define HWY_TARGET_INCLUDE "detection/block_io.cc"
 #include <hwy/foreach_target.h>
 
 #include "support/vector-inl.h"
@@ -96,7 +96,7 @@ bool better(const Estimate& a, const Estimate& b)
     return a.locked && (!b.locked || a.uncertainty < 0.8F * b.uncertainty);
 }
 
-BlockDecoder::BlockDecoder(const Waveform& waveform, std::unique_ptr<Detector> detector)
+BlockIo::BlockIo(const Waveform& waveform, std::unique_ptr<Detector> detector)
     : waveform_(waveform), detector_(std::move(detector)),
       y_(make_plane(waveform)), trial_{{make_taps(waveform)}}
 {
@@ -108,7 +108,7 @@ BlockDecoder::BlockDecoder(const Waveform& waveform, std::unique_ptr<Detector> d
     sent_power_ /= waveform.block_length();
 }
 
-bool BlockDecoder::open(const FrameBuffers& frame, int block)
+bool BlockIo::open(const FrameBuffers& frame, int block)
 {
     const std::ptrdiff_t first_bit = std::ptrdiff_t{block} * waveform_.bits_per_block();
     llr_ = frame.llr != nullptr ? frame.llr + first_bit : nullptr;
@@ -128,7 +128,7 @@ bool BlockDecoder::open(const FrameBuffers& frame, int block)
 }
 
 /// Sets trial_'s haste, and returns the hint without the paths that are then not worth fitting.
-const Estimate* BlockDecoder::hasten(const Estimate& hint)
+const Estimate* BlockIo::hasten(const Estimate& hint)
 {
     // Of the margin between the noise and that at 3 dB above the code's Shannon limit: the share
     // for interference, and the share of that for one path. More makes the decoder the slower part.
@@ -150,7 +150,7 @@ const Estimate* BlockDecoder::hasten(const Estimate& hint)
     return &brief_;
 }
 
-void BlockDecoder::attempt(const Estimate* hint, int rank, Estimate& best, bool hasty)
+void BlockIo::attempt(const Estimate* hint, int rank, Estimate& best, bool hasty)
 {
     [[maybe_unused]] const FlushDenormals flush;
     trial_.scale = scale_;
@@ -158,7 +158,7 @@ void BlockDecoder::attempt(const Estimate* hint, int rank, Estimate& best, bool 
     if (hasty && hint != nullptr && hint->passed.value_or(false)) {
         hint = hasten(*hint);
     }
-    detector_->decode(y_, hint, rank, trial_);
+    detector_->detect_jointly(y_, hint, rank, trial_);
     trial_.locked = trial_.locked && std::isfinite(trial_.uncertainty);
     trial_.iterations += best.iterations;
     if (!best.locked || better(trial_, best)) {
@@ -168,7 +168,7 @@ void BlockDecoder::attempt(const Estimate* hint, int rank, Estimate& best, bool 
     report_->iterations = best.iterations = trial_.iterations;
 }
 
-void BlockDecoder::detect(const KnownChannel& known, Estimate& estimate)
+void BlockIo::detect(const KnownChannel& known, Estimate& estimate)
 {
     [[maybe_unused]] const FlushDenormals flush;
     clear(trial_.channel.taps);
@@ -186,7 +186,7 @@ void BlockDecoder::detect(const KnownChannel& known, Estimate& estimate)
     write(estimate);
 }
 
-void BlockDecoder::assist(const Assistance& given, Estimate& estimate)
+void BlockIo::assist(const Assistance& given, Estimate& estimate)
 {
     [[maybe_unused]] const FlushDenormals flush;
     detector_->assist(y_, given, estimate);
@@ -194,7 +194,7 @@ void BlockDecoder::assist(const Assistance& given, Estimate& estimate)
     write(estimate);
 }
 
-void BlockDecoder::write(const Estimate& estimate)
+void BlockIo::write(const Estimate& estimate)
 {
     report_->paths.clear();
     report_->hardness = {};

@@ -76,6 +76,8 @@ public:
     int data_cells_in_column(int delay) const { return column_data_[delay]; }
     /// The pilots lie in delay columns 0 .. pilot_columns() - 1.
     int pilot_columns() const { return pilot_columns_; }
+    /// The mean power of a block's cells. A data cell has 1, and an empty cell 0.
+    double mean_power() const;
 
     int cp_length() const { return settings_.cp_length.value_or(max_delay()); }
     int blocks_per_frame() const { return settings_.blocks_per_frame; }

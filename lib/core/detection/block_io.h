@@ -1,9 +1,8 @@
-// Takes one block from the caller's samples to the caller's bits and report, around a Detector.
+// Between the caller's buffers and a Detector, which works on one block at the power at which it
+// was sent: loads and scales the samples, and writes the bits and the report on the caller's scale.
 #pragma once
 
 #include "detection/detector.h"
-
-#include <hrisotfs/receiver.h>
 
 namespace hrisotfs
 {
@@ -11,39 +10,30 @@ namespace hrisotfs
 class BlockIo
 {
 public:
-    BlockIo(const Waveform& waveform, std::unique_ptr<Detector> detector);
+    explicit BlockIo(const Waveform& waveform);
 
-    /// Loads a block and scales it to the power at which it was sent. If it is all zero or not
-    /// finite, returns false, and the block's output says that it failed.
+    /// Loads and scales a block. Returns false if it is all zero or not finite.
     bool open(const FrameBuffers& frame, int block);
 
-    /// Decodes the open block from one start. If the result beats `best`, it becomes `best` and
-    /// the block's output. If `hasty`, it may borrow from the `hint`: see Haste.
-    void attempt(const Estimate* hint, int rank, Estimate& best, bool hasty = false);
+    const Plane& y() const { return y_; }
+    double scale() const { return scale_; } ///< from y() to the caller's samples
 
-    void detect(const KnownChannel& known, Estimate& estimate);
+    /// Brings the open block's true channel to the scale of y().
+    void convert(const KnownChannel& known, Channel& channel) const;
 
-    /// Detector::assist on the open block.
-    void assist(const Assistance& given, Estimate& estimate);
+    /// Writes the open block's report; and its bits and symbols, from the `detector` that has just
+    /// made the estimate, if any has. A block with no lock gets zeros.
+    void write(const Estimate& estimate, const Detector* detector);
 
 private:
-    const Estimate* hasten(const Estimate& hint);
-    void write(const Estimate& estimate);
-
     Waveform waveform_;
-    std::unique_ptr<Detector> detector_;
-    double sent_power_ = 0;
+    double sent_power_;
     Plane y_;
-    double scale_ = 1; ///< from y_ to the input
-    Estimate trial_;
-    Estimate brief_; ///< a hint for haste
+    double scale_ = 1;
     float* llr_ = nullptr;
     std::uint8_t* bits_ = nullptr;
     Sample* symbols_ = nullptr;
     BlockReport* report_ = nullptr;
 };
-
-/// Whether `a` is the likelier of two results for one block, or the better hint of two blocks.
-bool better(const Estimate& a, const Estimate& b);
 
 } // namespace hrisotfs

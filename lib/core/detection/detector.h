@@ -1,4 +1,4 @@
-// What the Receiver asks of a detector. Each instance serves one thread.
+// What the FrameSchedule asks of a detector. Each instance serves one thread.
 #pragma once
 
 #include "estimation/channel_estimator.h"
@@ -12,8 +12,8 @@ namespace hrisotfs
 
 using Hardness = decltype(BlockReport::hardness);
 
-/// What a block borrows from another that has passed. If it passes at once, its paths stay those of
-/// its pilots.
+/// What a block borrows from another block that has passed. If the borrower passes in its first
+/// round, it reports this noise, and the paths that were fitted to its pilots alone.
 struct Haste {
     float noise;
     float spare; ///< the power of interference that its first equalisation may leave
@@ -31,7 +31,7 @@ struct Estimate {
     /// With a decoder in the loop: whether the block's checks hold.
     std::optional<bool> passed = {};
     double scale = 1;          ///< from the block as the detector has it to the input
-    float info_per_symbol = 0; ///< bits, of the code that has passed
+    float info_per_symbol = 0; ///< the bits that the block's code puts in a symbol
     /// Set before detect_jointly(), for a block whose symbols and paths need not be the best.
     std::optional<Haste> haste = {};
 };
@@ -91,9 +91,9 @@ public:
     /// Detection alone, on the channel that `estimate` holds.
     virtual void detect(const Plane& y, Estimate& estimate) = 0;
 
-    /// The result of the last of those calls.
+    /// The LLRs and bits that the last detection has found.
     virtual void decide(const Estimate& estimate, float* llr, std::uint8_t* bits) const = 0;
-    /// The same for the equalised data symbols.
+    /// The data symbols as the last detection has equalised them.
     virtual void symbols(Sample* out) const = 0;
 
     // The rest is for a detector that knows the code.
@@ -107,7 +107,8 @@ public:
 
 std::unique_ptr<Detector> make_mp_detector(const Waveform&, const DetectorSettings&);
 std::unique_ptr<Detector> make_ep_detector(const Waveform&, const DetectorSettings&);
-/// With `follows`, each block's header tells its code. One that is interleaved is then only read.
+/// With `follows`, each block's header tells its code. Of an interleaved block, the detector then
+/// reads the header alone.
 std::unique_ptr<Detector> make_turbo_detector(const Ldpc&, const DetectorSettings&, bool follows);
 
 } // namespace hrisotfs

@@ -4,6 +4,10 @@
 
 #include <cmath>
 
+#if HWY_ARCH_X86
+#include <xmmintrin.h>
+#endif
+
 namespace hrisotfs
 {
 namespace
@@ -16,7 +20,19 @@ constexpr int kColdStarts = 3;
 constexpr float kDoubt = 0.006F;
 constexpr float kExcessNoise = 1.5F;
 
-} // namespace
+/// Vanishing probabilities would otherwise slow x86 down a hundredfold.
+class FlushDenormals
+{
+#if HWY_ARCH_X86
+public:
+    FlushDenormals() { _mm_setcsr(saved_ | kFlushAndReadAsZero); }
+    ~FlushDenormals() { _mm_setcsr(saved_); }
+
+private:
+    static constexpr unsigned kFlushAndReadAsZero = 0x8040;
+    unsigned saved_ = _mm_getcsr();
+#endif
+};
 
 DetectorSettings checked_settings(const Waveform& waveform, const ReceiverSettings& settings)
 {
@@ -32,13 +48,62 @@ DetectorSettings checked_settings(const Waveform& waveform, const ReceiverSettin
                 require_choice("estimator", settings.estimator, {"joint", "separate", "ls"}))};
 }
 
-FrameSchedule::FrameSchedule(const Waveform& waveform, int threads,
-                             const std::function<std::unique_ptr<Detector>()>& make_detector)
-    : waveform_(waveform), pool_(threads), hint_{{make_taps(waveform)}},
+/// Whether `a` is the likelier of two results for one block, or the better hint of two blocks.
+bool better(const Estimate& a, const Estimate& b)
+{
+    // By a margin, since among equal results the surest is merely the most overconfident.
+    return a.locked && (!b.locked || a.uncertainty < 0.8F * b.uncertainty);
+}
+
+/// What a block of this `scale` may borrow from a `hint` that has passed. There is nothing if the
+/// block is too weak for haste, or if the radio's gain has changed.
+std::optional<Haste> haste_after(const Estimate& hint, double scale)
+{
+    // The hint's code is safe up to a noise 3 dB under that of its Shannon limit. Interference may
+    // take this share of the room between the block's noise and that limit. With a larger share,
+    // the decoder becomes slower than the equaliser.
+    constexpr float kSpareShare = 0.4F;
+    const auto noise = static_cast<float>(hint.channel.noise * std::pow(hint.scale / scale, 2));
+    const float limit = 1 / (2 * std::exp2(hint.info_per_symbol) - 1);
+    if (!(noise < limit)) {
+        return std::nullopt;
+    }
+    return Haste{std::max(noise, kLeastNoise), kSpareShare * (limit - noise)};
+}
+
+/// Drops the paths that are not worth fitting where interference of the power `spare` may stay.
+void drop_faint_paths(float spare, Taps& taps)
+{
+    constexpr float kFaintShare = 0.04F; // of that power
+    const auto faint = [=](const Component& path) {
+        return std::norm(path.gain) < kFaintShare * spare;
+    };
+    for (Tap& tap : taps) {
+        tap.erase(std::remove_if(tap.begin(), tap.end(), faint), tap.end());
+    }
+}
+
+} // namespace
+
+FrameSchedule::FrameSchedule(const Waveform& waveform, const ReceiverSettings& settings,
+                             const Ldpc* code, bool follows)
+    : waveform_(waveform), settings_(checked_settings(waveform, settings)),
+      user_detects_(settings.own_detector), pool_(settings.threads), hint_{{make_taps(waveform)}},
       doubt_(kDoubt * squared_spacing(waveform))
 {
-    for (int worker = 0; worker < threads; ++worker) {
-        decoders_.emplace_back(waveform, make_detector());
+    for (int thread = 0; thread < settings.threads; ++thread) {
+        Worker& worker = workers_.emplace_back(Worker{BlockIo(waveform), {{make_taps(waveform)}}});
+        if (code == nullptr) {
+            const auto make = settings.detector == "mp" ? make_mp_detector : make_ep_detector;
+            worker.detector = make(waveform, settings_);
+        } else if (follows || !code->settings().interleave_blocks) {
+            worker.detector = make_turbo_detector(*code, settings_, follows);
+        } else {
+            // The decoder cannot help interleaved blocks until all have been detected, and it only
+            // helps from a good start. So ep first goes as far as it can alone.
+            worker.detector = make_ep_detector(waveform, settings_);
+            worker.assisted = make_turbo_detector(*code, settings_, false);
+        }
     }
 }
 
@@ -51,6 +116,16 @@ void FrameSchedule::open(const FrameBuffers& frame, bool known_channel)
     }
 }
 
+/// Returns false for a block that is all zero or not finite, and reports that it has failed.
+bool FrameSchedule::load(Worker& worker, int block)
+{
+    const bool usable = worker.io.open(frame_, block);
+    if (!usable) {
+        worker.io.write({}, worker.detector.get());
+    }
+    return usable;
+}
+
 void FrameSchedule::detect(const FrameBuffers& frame, int fitted_every)
 {
     if (waveform_.pilot_columns() == 0) {
@@ -58,14 +133,14 @@ void FrameSchedule::detect(const FrameBuffers& frame, int fitted_every)
     }
     open(frame, false);
     const WorkerPool::Task first = [this, fitted_every](int worker, int block) {
-        begin(worker, block, block % fitted_every != 0);
+        begin(workers_[worker], block, block % fitted_every != 0);
     };
     const int cold = std::min(kColdBlocks, frame.blocks);
     hint_.locked = false;
     pool_.run(0, cold, first);
     choose_hint(cold);
     if (doubtful(hint_)) {
-        pool_.run(0, cold, [this](int worker, int block) { restart(worker, block, 1); });
+        pool_.run(0, cold, [this](int worker, int block) { restart(workers_[worker], block, 1); });
         choose_hint(cold);
     }
     pool_.run(cold, frame.blocks, first);
@@ -75,7 +150,8 @@ void FrameSchedule::detect(const FrameBuffers& frame, int fitted_every)
         if (hint_.passed.has_value()) {
             pool_hint();
         }
-        pool_.run(0, frame.blocks, [this](int worker, int block) { retry(worker, block); });
+        pool_.run(0, frame.blocks,
+                  [this](int worker, int block) { retry(workers_[worker], block); });
     }
 }
 
@@ -83,20 +159,38 @@ void FrameSchedule::detect_perfect_csi(const FrameBuffers& frame, const KnownCha
 {
     std::for_each(channels, channels + frame.blocks, [this](auto& known) { check(known); });
     open(frame, true);
-    pool_.run(0, frame.blocks, [this, channels](int worker, int block) {
-        if (decoders_[worker].open(frame_, block)) {
-            decoders_[worker].detect(channels[block], estimates_[block]);
+    pool_.run(0, frame.blocks, [this, channels](int thread, int block) {
+        Worker& worker = workers_[thread];
+        if (!load(worker, block)) {
+            return;
         }
+        [[maybe_unused]] const FlushDenormals flush;
+        Estimate& estimate = estimates_[block];
+        estimate = {std::move(estimate.channel)}; // keeps only the taps' memory
+        worker.io.convert(channels[block], estimate.channel);
+        Detector* detector = user_detects_ ? nullptr : worker.detector.get();
+        if (detector != nullptr) {
+            detector->detect(worker.io.y(), estimate);
+        }
+        estimate.locked =
+            total_power(estimate.channel.taps) > 0 && std::isfinite(estimate.uncertainty);
+        worker.io.write(estimate, detector);
     });
 }
 
 void FrameSchedule::assist(int first, int count, const float* llr, bool certain)
 {
-    pool_.run(0, count, [&](int worker, int index) {
-        const float* own = llr + std::ptrdiff_t{index} * waveform_.bits_per_block();
-        if (decoders_[worker].open(frame_, first + index)) {
-            decoders_[worker].assist({own, certain, known_channel_}, estimates_[first + index]);
+    pool_.run(first, first + count, [&](int thread, int block) {
+        Worker& worker = workers_[thread];
+        if (!load(worker, block)) {
+            return;
         }
+        [[maybe_unused]] const FlushDenormals flush;
+        Estimate& estimate = estimates_[block];
+        const float* own = llr + std::ptrdiff_t{block - first} * waveform_.bits_per_block();
+        worker.assisted->assist(worker.io.y(), {own, certain, known_channel_}, estimate);
+        estimate.locked = estimate.locked && std::isfinite(estimate.uncertainty);
+        worker.io.write(estimate, worker.assisted.get());
     });
 }
 
@@ -147,39 +241,64 @@ bool FrameSchedule::lags(const Estimate& estimate) const
            estimate.channel.noise > kExcessNoise * hint_.channel.noise;
 }
 
-void FrameSchedule::begin(int worker, int block, bool hasty)
+/// Detects the loaded block from one start. If the result beats the block's estimate so far, it
+/// becomes the estimate and the block's output.
+void FrameSchedule::attempt(Worker& worker, int block, const Estimate* hint, int rank, bool hasty)
 {
-    Estimate& estimate = estimates_[block];
-    estimate.locked = false;
-    estimate.iterations = 0;
-    if (decoders_[worker].open(frame_, block)) {
-        decoders_[worker].attempt(hint_.locked ? &hint_ : nullptr, 0, estimate, hasty);
+    [[maybe_unused]] const FlushDenormals flush;
+    Estimate& trial = worker.trial;
+    Estimate& best = estimates_[block];
+    trial.scale = worker.io.scale();
+    const bool may_borrow = hasty && hint != nullptr && hint->passed.value_or(false);
+    trial.haste = may_borrow ? haste_after(*hint, trial.scale) : std::nullopt;
+    if (trial.haste) {
+        worker.brief = *hint;
+        drop_faint_paths(trial.haste->spare, worker.brief.channel.taps);
+        hint = &worker.brief;
+    }
+    worker.detector->detect_jointly(worker.io.y(), hint, rank, trial);
+    trial.locked = trial.locked && std::isfinite(trial.uncertainty);
+    trial.iterations += best.iterations;
+    if (!best.locked || better(trial, best)) {
+        best = trial;
+        worker.io.write(best, worker.detector.get());
+    }
+    frame_.reports[block].iterations = best.iterations = trial.iterations;
+}
+
+void FrameSchedule::begin(Worker& worker, int block, bool hasty)
+{
+    estimates_[block].locked = false;
+    estimates_[block].iterations = 0;
+    if (load(worker, block)) {
+        attempt(worker, block, hint_.locked ? &hint_ : nullptr, 0, hasty);
     }
 }
 
-void FrameSchedule::restart(int worker, int block, int first_rank)
+void FrameSchedule::restart(Worker& worker, int block, int first_rank)
 {
-    Estimate& estimate = estimates_[block];
-    if (doubtful(estimate) && decoders_[worker].open(frame_, block)) {
+    const Estimate& estimate = estimates_[block];
+    if (doubtful(estimate) && load(worker, block)) {
         for (int rank = first_rank; rank < kColdStarts && doubtful(estimate); ++rank) {
-            decoders_[worker].attempt(nullptr, rank, estimate);
+            attempt(worker, block, nullptr, rank);
         }
     }
 }
 
-void FrameSchedule::retry(int worker, int block)
+void FrameSchedule::retry(Worker& worker, int block)
 {
-    Estimate& estimate = estimates_[block];
-    if (lags(estimate) && decoders_[worker].open(frame_, block)) {
-        decoders_[worker].attempt(&hint_, 0, estimate);
+    const Estimate& estimate = estimates_[block];
+    if (lags(estimate) && load(worker, block)) {
+        attempt(worker, block, &hint_, 0);
         if (!lags(estimate)) {
             return;
         }
         if (!estimate.locked || !estimate.passed.has_value()) {
             restart(worker, block, 0);
         } else if (hint_.passed.value_or(false)) {
-            // Such a block is mostly just too weak, so it only gets one cold start.
-            decoders_[worker].attempt(nullptr, 0, estimate);
+            // A block that locks but fails its checks, beside a block that passes, is mostly just
+            // too weak. So it only gets one cold start.
+            attempt(worker, block, nullptr, 0);
         }
     }
 }

@@ -12,10 +12,10 @@ namespace
 // Each round decodes afresh, since the messages of a whole group would take too much memory.
 constexpr int kIterations = 30;
 constexpr int kMostRounds = 10;
-// A round makes progress if it takes the doubt under this share of the last.
+// A round makes progress if it takes the doubt under this share of the last round's doubt.
 constexpr double kProgress = 0.99;
 
-/// Between 1 where the decoder knows nothing, and 0.
+/// The doubt in the decoder's LLRs: 1 if it knows nothing, and 0 if it is sure of every bit.
 double doubt_in(const std::vector<float>& llr)
 {
     double total = 0;
@@ -35,16 +35,16 @@ GroupDecoder::GroupDecoder(const Ldpc& code, int threads, bool feedback)
     }
 }
 
-void GroupDecoder::decode(FrameSchedule& detector, const FrameBuffers& frame)
+void GroupDecoder::decode(FrameSchedule& schedule, const FrameBuffers& frame)
 {
     const bool interleaved = code_.settings().interleave_blocks;
     for (int first = 0, count = 0; first < frame.blocks; first += count) {
         count = interleaved ? code_.group_at(first, frame.blocks) : frame.blocks;
-        decode_group(detector, frame, first, count);
+        decode_group(schedule, frame, first, count);
     }
 }
 
-void GroupDecoder::decode_group(FrameSchedule& detector, const FrameBuffers& frame, int first,
+void GroupDecoder::decode_group(FrameSchedule& schedule, const FrameBuffers& frame, int first,
                                 int count)
 {
     const std::size_t width = code_.waveform().bits_per_block();
@@ -64,21 +64,21 @@ void GroupDecoder::decode_group(FrameSchedule& detector, const FrameBuffers& fra
             interleave_blocks(code_.layout(), count, true, llr, shuffled_.data());
         }
         all =
-            decode_words(detector.workers(), interleaved ? shuffled_.data() : llr, reports, count);
+            decode_words(schedule.workers(), interleaved ? shuffled_.data() : llr, reports, count);
         const double doubt = all || !feedback_ ? 0 : doubt_in(extrinsic_);
         if (!feedback_ || round == kMostRounds || doubt > kProgress * last_doubt) {
             break;
         }
         last_doubt = doubt;
         interleave_blocks(code_.layout(), count, false, extrinsic_.data(), shuffled_.data());
-        detector.assist(first, count, shuffled_.data(), all);
+        schedule.assist(first, count, shuffled_.data(), all);
     }
     for (int block = 0; block < count; ++block) {
         reports[block].ok = passed_[block] != 0;
     }
 }
 
-/// Returns whether all have passed.
+/// Returns whether all `count` blocks have passed.
 bool GroupDecoder::decode_words(WorkerPool& workers, const float* llr, BlockReport* reports,
                                 int count)
 {

@@ -1,9 +1,7 @@
-// Puts interleaved blocks back into their groups, from what their headers say, and decodes those.
+// Puts the interleaved blocks of a stream back into their group, from what their headers say.
 #pragma once
 
 #include <hrisotfs/receiver.h>
-
-#include <functional>
 
 namespace hrisotfs
 {
@@ -11,44 +9,48 @@ namespace hrisotfs
 class GroupGatherer
 {
 public:
-    /// Takes the number of a group's first block, and a report for each of its blocks.
-    using Take = std::function<void(std::uint64_t sequence, const std::vector<BlockReport>&)>;
-
-    GroupGatherer(Waveform waveform, ReceiverSettings settings);
-
-    /// Whether a group waits for more blocks.
-    bool open() const { return !kept_.empty(); }
-
-    /// A block whose header names a `group`. Blocks may be missing before it if `after_break`.
-    void keep(const CodeReport& code, const Sample* samples, std::uint64_t sequence,
-              bool after_break, const Take& take);
-    /// A block with no header, which most likely is the open group's next, in a fade.
-    void skip(const Take& take);
-    /// Decodes the open group as it is.
-    void finish(const Take& take);
-    void reset() { kept_.clear(); }
-
-private:
     struct Kept {
-        int place;
+        int place; ///< in the group
         std::uint64_t sequence;
-        bool after_break;
+        bool after_break; ///< blocks may be missing before it
+
+        /// The number of its group's first block.
+        std::uint64_t beginning() const
+        {
+            return sequence - std::min<std::uint64_t>(sequence, place);
+        }
     };
 
-    int decode(std::size_t first, std::size_t last, std::vector<BlockReport>& reports);
-    bool finish_as_two(const Take& take);
-    std::uint64_t beginning(std::size_t index) const;
+    explicit GroupGatherer(std::size_t block_length) : length_(block_length) {}
 
-    Waveform waveform_;
-    ReceiverSettings settings_;
+    /// The blocks that have come, in their order. While there are any, a group is open.
+    const std::vector<Kept>& kept() const { return kept_; }
+    const CodeChoice& choice() const { return choice_; }
+    int blocks() const { return blocks_; }
+    /// Whether the group's last place has gone by.
+    bool ended() const { return next_ == blocks_; }
+
+    /// Whether a block with this header can be a later block of the open group.
+    bool continues(const CodeReport& code) const;
+    /// Takes a block that opens a group, or continues the open group.
+    void keep(const CodeReport& code, const Sample* samples, std::uint64_t sequence,
+              bool after_break);
+    /// Passes over a block with no header, which most likely is the group's next, in a fade.
+    void skip() { ++next_; }
+    void close() { kept_.clear(); }
+
+    /// The samples of the whole group: kept()[first] to before kept()[last] in their places, and
+    /// silence in all other places.
+    const Sample* place(std::size_t first, std::size_t last);
+
+private:
+    std::size_t length_;
     CodeChoice choice_;
     int blocks_ = 0;
     int next_ = 0; ///< the place that is due
     std::vector<Kept> kept_;
-    std::vector<Sample> samples_; ///< of those, in their order
+    std::vector<Sample> samples_; ///< of the kept blocks, in their order
     std::vector<Sample> placed_;
-    std::optional<Receiver> receiver_; ///< for choice_
-    std::vector<BlockReport> reports_;
 };
 
 } // namespace hrisotfs

@@ -1,4 +1,4 @@
-// Puts a detector, the order of a frame's blocks and a code together.
+// Runs a frame through its stages in turn: our detector, a user's detector, and the decoder.
 #include <hrisotfs/receiver.h>
 
 #include "detection/group_decoder.h"
@@ -11,19 +11,13 @@ class Receiver::State
 {
 public:
     State(const Waveform& waveform, const Ldpc* code, const ReceiverSettings& settings)
-        : waveform_(waveform)
+        : waveform_(waveform),
+          schedule_(waveform, settings, settings.has_feedback() ? code : nullptr, false)
     {
-        const DetectorSettings detector = checked_settings(waveform, settings);
-        const bool mp = settings.detector == "mp";
-        const bool feedback = code != nullptr && settings.has_feedback();
-        frames_.emplace(waveform, settings.threads, [&] {
-            return feedback ? make_turbo_detector(*code, detector, false)
-                   : mp     ? make_mp_detector(waveform, detector)
-                            : make_ep_detector(waveform, detector);
-        });
         if (settings.own_detector) {
             own_.emplace(waveform, settings.own_detector);
         }
+        const bool feedback = settings.has_feedback();
         if (code != nullptr && (!feedback || code->settings().interleave_blocks)) {
             groups_.emplace(*code, settings.threads, feedback);
         }
@@ -41,25 +35,25 @@ public:
             frame.bits = bits_.data();
         }
         if (perfect_csi) {
-            frames_->detect_perfect_csi(frame, channels);
+            schedule_.detect_perfect_csi(frame, channels);
         } else {
-            frames_->detect(frame);
+            schedule_.detect(frame);
         }
         if (own_) {
             own_->detect(frame);
         }
         if (groups_) {
-            groups_->decode(*frames_, frame);
+            groups_->decode(schedule_, frame);
         }
     }
 
 private:
     Waveform waveform_;
     std::mutex mutex_;
-    std::optional<FrameSchedule> frames_;
+    FrameSchedule schedule_;
     std::optional<OwnDetector> own_;
     std::optional<GroupDecoder> groups_;
-    std::vector<float> llr_; ///< in place of the caller's
+    std::vector<float> llr_; ///< this and the next serve a caller who gives no such buffers
     std::vector<std::uint8_t> bits_;
 };
 

@@ -92,6 +92,15 @@ Waveform Waveform::with_modulation(const std::string& modulation) const
     return Waveform(settings);
 }
 
+double Waveform::mean_power() const
+{
+    double energy = data_cells_;
+    for (const Sample pilot : pilots_) {
+        energy += std::norm(pilot);
+    }
+    return energy / block_length();
+}
+
 void Waveform::place_pilots()
 {
     const int pattern =

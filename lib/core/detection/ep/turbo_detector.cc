@@ -18,27 +18,28 @@ namespace
 {
 
 // The figures are for 1000 blocks of QPSK 1/2 at 1.6 dB, of which one in eight is lost, with one of
-// these changed at a time.
+// these constants changed at a time.
 
-// Of the decoder, in the first round and in each later one. Twice as many save 2% of the lost
-// blocks, for a third more time.
+// The decoder's iterations in the first round, and in each later round. Twice as many save 2% of
+// the lost blocks, for a third more time.
 constexpr int kFirstIterations = 8;
 constexpr int kIterations = 6;
-// A round makes progress if it takes the symbols' variance under this share of the least so far.
-// One more round of patience saves 7% of the lost blocks, for a third more time.
+// A round makes progress if it takes the symbols' variance under this share of the least variance
+// so far. One more round of patience saves 7% of the lost blocks, for a third more time.
 constexpr float kProgress = 0.99F;
 constexpr int kPatience = 3;
-// If the noise estimate rises by this, the variance so far was too low to be beaten. Without this
-// rule, 16QAM with four pilots loses one block in eight on TDL-A at 20 dB, not one in seventy.
+// If the noise estimate rises by this factor, the symbols' variances so far were overconfident, and
+// no later round need beat them. Without this rule, 16QAM with four pilots loses one block in eight
+// on TDL-A at 20 dB, not one in seventy.
 constexpr float kSteepRise = 1.3F;
 // For Equalizer::harmless, once a block has not passed at once. With the usual share, 16QAM 5/6
 // loses two thirds more blocks at 13.5 dB.
 constexpr float kHarmlessLater = 0.02F;
 // The decoder's soft bits swing with the scale of the LLRs, the fitted gains with those bits, and
 // the LLRs with the gains. So while symbols are in doubt, the channel's power only moves by this
-// share of its change in dB. With all of it, half as many blocks again are lost.
+// share of its change in dB. With the whole change, half as many blocks again are lost.
 constexpr float kPowerStep = 0.5F;
-// For an interleaved block, between two turns of the decoder.
+// The rounds that an interleaved block takes between two turns of the decoder.
 constexpr int kRoundsAlone = 3;
 constexpr float kNextToNothing = 1e-9F;
 
@@ -61,6 +62,9 @@ public:
 
     void report(const Estimate& estimate, CodeReport& report) const override
     {
+        if (!follows_ && !decoder_) { // the GroupDecoder reports on an interleaved block
+            return;
+        }
         const bool read = estimate.locked && (!follows_ || header_);
         describe(read ? code_ : usual_, read && decoder_ ? &*decoder_ : nullptr, report);
         if (read && !decoder_) {
@@ -193,8 +197,8 @@ private:
     void learn_channel(const Plane& y, std::optional<float> known_noise, Channel& channel)
     {
         constexpr int kMostRefits = 4;
-        // What a refit takes is predicted within a few percent. Once it is under this share of the
-        // residual, the rest is the noise.
+        // What a refit takes is predicted within a few percent. Once a refit takes under this share
+        // of the residual, the rest is the noise.
         constexpr float kSettled = 0.5F;
         prior_.update(evidence(), work_, posterior_, 0, false);
         if (!joint_ || known_noise) {
@@ -278,52 +282,11 @@ private:
     bool has_priors_ = false;
 };
 
-/// For interleaved blocks. The decoder cannot help until all have been detected, and it only helps
-/// from a good start, so ep first goes as far as it can alone.
-class AloneThenAssisted final : public Detector
-{
-public:
-    AloneThenAssisted(const Ldpc& code, const DetectorSettings& settings)
-        : alone_(make_ep_detector(code.waveform(), settings)), assisted_(code, settings, false)
-    {
-    }
-
-    void detect_jointly(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) override
-    {
-        (last_ = alone_.get())->detect_jointly(y, hint, rank, estimate);
-    }
-
-    void detect(const Plane& y, Estimate& estimate) override
-    {
-        (last_ = alone_.get())->detect(y, estimate);
-    }
-
-    void assist(const Plane& y, const Assistance& given, Estimate& estimate) override
-    {
-        (last_ = &assisted_)->assist(y, given, estimate);
-    }
-
-    void decide(const Estimate& estimate, float* llr, std::uint8_t* bits) const override
-    {
-        last_->decide(estimate, llr, bits);
-    }
-
-    void symbols(Sample* out) const override { last_->symbols(out); }
-
-private:
-    std::unique_ptr<Detector> alone_;
-    TurboDetector assisted_;
-    Detector* last_ = alone_.get();
-};
-
 } // namespace
 
 std::unique_ptr<Detector> make_turbo_detector(const Ldpc& code, const DetectorSettings& settings,
                                               bool follows)
 {
-    if (code.settings().interleave_blocks && !follows) {
-        return std::make_unique<AloneThenAssisted>(code, settings);
-    }
     return std::make_unique<TurboDetector>(code, settings, follows);
 }
 

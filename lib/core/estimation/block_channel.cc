@@ -12,7 +12,7 @@ HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
 
-// A path's phasor is one for the slot times one for the row.
+// A path's phasor is the product of a phasor for the slot and a phasor for the row.
 void evaluate_tap(const Tap& tap, Rows rows, float* row_phasors, Plane& gain)
 {
     const int slots = gain.lanes();
@@ -61,20 +61,20 @@ void subtract_channel(const BlockChannel& channel, const Plane& y, const Plane& 
         float* out = error.at(0, group);
         float* powers = power.get();
         for (int row = rows.first; row < rows.last; ++row) {
-            const auto at = [row](int v) { return row * kRowStride + std::ptrdiff_t{v} * kLanes; };
             Complex e[kVectors];
             for (int v = 0; v < kVectors; ++v) {
-                e[v] = load(in + at(v));
+                e[v] = load(in + at(row, v));
             }
 #pragma GCC unroll 1
             for (int i = 0; i < count; ++i) {
                 for (int v = 0; v < kVectors; ++v) {
-                    e[v] = sub_mul(e[v], load(gains[i] + at(v)), load(delayed[i] + at(v)));
+                    e[v] =
+                        sub_mul(e[v], load(gains[i] + at(row, v)), load(delayed[i] + at(row, v)));
                 }
             }
             Real energy = zero();
             for (int v = 0; v < kVectors; ++v) {
-                store(e[v], out + at(v));
+                store(e[v], out + at(row, v));
                 energy = add_dot(energy, e[v], e[v]);
             }
             powers[row] += scale * sum(energy);
@@ -89,10 +89,9 @@ void add_tap(const Plane& gain, float sign, const Plane& x, int delay, Rows rows
         const float* gains = gain.at(0, lane);
         const float* delayed = x.at(-delay, lane);
         float* out = error.at(0, lane);
-        for (std::ptrdiff_t at = rows.first * kRowStride; at < rows.last * kRowStride;
-             at += kRowStride) {
-            store(add_mul(load(out + at), load(gains + at) * load(delayed + at), splat(sign)),
-                  out + at);
+        for (std::ptrdiff_t i = at(rows.first, 0); i < at(rows.last, 0); i += kRowStride) {
+            store(add_mul(load(out + i), load(gains + i) * load(delayed + i), splat(sign)),
+                  out + i);
         }
     }
 }

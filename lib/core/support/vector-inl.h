@@ -22,6 +22,12 @@ using Mask = hn::Mask<Tag>;
 constexpr int kLanes = static_cast<int>(hn::MaxLanes(Tag()));
 constexpr int kVectors = kGroup / kLanes; ///< in a group
 
+/// Floats from the start of a Plane's group to vector `v` of one of its rows.
+HWY_INLINE std::ptrdiff_t at(int row, int v)
+{
+    return row * kRowStride + std::ptrdiff_t{v} * kLanes;
+}
+
 HWY_INLINE Real splat(float x) { return hn::Set(Tag(), x); }
 HWY_INLINE Real zero() { return hn::Zero(Tag()); }
 HWY_INLINE Real iota(int first) { return hn::Iota(Tag(), static_cast<float>(first)); }

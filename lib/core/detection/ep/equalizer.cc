@@ -10,229 +10,6 @@ HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
 
-constexpr int kAnyBand = -1;
-constexpr float kUnseen = 0.01F; // of the noise: interference that need not even be weighed
-
-/// Solves for the slots in one vector of lanes. The band is the distance from the first tap to
-/// the last; the narrow ones are compiled apart, so that their loops unroll into registers.
-template <int kBand>
-class BandSolver
-{
-public:
-    BandSolver(const Equalizer::Problem& problem, int slot)
-        : p_(problem), slot_(slot), taps_(static_cast<int>(problem.delays.size())),
-          coupled_(problem.coupled), first_delay_(problem.channel.delays().front()),
-          band_(problem.delays[coupled_ - 1] - problem.delays[0]),
-          factors_(reinterpret_cast<Complex*>(problem.factors.get())),
-          inverse_(reinterpret_cast<Complex*>(problem.inverse.get()))
-    {
-        while (ring_ <= problem.delays[coupled_ - 1] - first_delay_) {
-            ring_ *= 2;
-        }
-        for (int i = 0; i < taps_; ++i) {
-            delays_[i] = problem.delays[i];
-            gains_[i] = problem.channel.gain(delays_[i]).at(0, slot);
-        }
-    }
-
-    HWY_INLINE void factor()
-    {
-        clear_rows(p_.window.first - band());
-        const float* error = p_.error.at(0, slot_);
-        const Real noise = splat(p_.noise);
-        const float* variance = p_.variance.get();
-        for (int row = p_.window.first; row < p_.window.last; ++row) {
-            Complex scaled[kMost + 1]; // R(row, row - d), then L(row, row - d) D(row - d)
-#pragma GCC unroll 8
-            for (int d = band(); d >= 1; --d) {
-                scaled[d] = complex_zero();
-            }
-            Real pivot = noise;
-#pragma GCC unroll 1
-            for (int i = 0; i < taps_; ++i) {
-                const Complex g = gain(i, row);
-                const Complex spread = g * splat(variance[row - delays_[i]]);
-                pivot = add_dot(pivot, spread, g);
-                const int before = partners(i);
-#pragma GCC unroll 1
-                for (int j = 0; j < before; ++j) {
-                    const int d = delays_[i] - delays_[j];
-                    scaled[d] = add_mul_conj(scaled[d], spread, gain(j, row - d));
-                }
-            }
-            Complex* here = factors(row);
-            Complex solved = load(error + row * kRowStride);
-#pragma GCC unroll 8
-            for (int d = band(); d >= 1; --d) {
-                const Complex* earlier = here - d * stride();
-                const Complex entry = scaled[d] * earlier[kPivot].re;
-                here[kPivot + d] = entry;
-                pivot = hn::NegMulAdd(entry.im, scaled[d].im,
-                                      hn::NegMulAdd(entry.re, scaled[d].re, pivot));
-                solved = sub_mul(solved, entry, earlier[kSolved]);
-#pragma GCC unroll 8
-                for (int k = 1; k < d; ++k) {
-                    scaled[k] =
-                        sub_mul_conj(scaled[k], scaled[d], (here - k * stride())[kPivot + d - k]);
-                }
-            }
-            here[kSolved] = solved;
-            here[kPivot].re = splat(1.0F) / hn::Max(pivot, noise);
-        }
-    }
-
-    HWY_INLINE void substitute()
-    {
-        clear_rows(p_.window.last);
-        const Rows plain = p_.plain;
-#pragma GCC unroll 1
-        for (const Rows span : {Rows{plain.last + first_delay_, p_.window.last},
-                                Rows{first_delay_, plain.first + first_delay_}}) {
-            substitute_with_gains(span);
-            for (int symbol = span.first - first_delay_ - 1; symbol >= plain.first; --symbol) {
-                substitute_alone(symbol);
-            }
-        }
-    }
-
-private:
-    HWY_INLINE void substitute_alone(int symbol)
-    {
-        Complex* here = factors(symbol + first_delay_);
-        Complex solved = here[kSolved] * here[kPivot].re;
-#pragma GCC unroll 8
-        for (int b = band(); b >= 1; --b) {
-            const Complex* later = here + b * stride();
-            solved = sub_mul_conj(solved, later[kSolved], later[kPivot + b]);
-        }
-        here[kSolved] = solved;
-        here[kPivot].im = zero();
-        Complex total = complex_zero();
-#pragma GCC unroll 1
-        for (int i = 0; i < taps_; ++i) {
-            const int row = symbol + delays_[i];
-            total = add_mul_conj(total, factors(row)[kSolved], gain(i, row));
-        }
-        store(total, p_.correction.at(symbol, slot_));
-    }
-
-    /// The inverse starts from zero, and is right once it has run in.
-    HWY_INLINE void substitute_with_gains(Rows span)
-    {
-        std::fill_n(inverse_, ring_ * (band() + 1), complex_zero());
-        float* out = p_.correction.at(0, slot_);
-        const float scale = 1.0F / static_cast<float>(p_.correction.lanes());
-        float* gains = p_.gain.get();
-        const int rows = p_.correction.rows();
-        for (int row = span.last - 1; row >= span.first; --row) {
-            Complex* here = factors(row);
-            Complex solved = here[kSolved] * here[kPivot].re;
-            Complex column[kMost + 1]; // R^-1(row + a, row)
-#pragma GCC unroll 8
-            for (int a = band(); a >= 1; --a) {
-                column[a] = complex_zero();
-            }
-#pragma GCC unroll 8
-            for (int b = band(); b >= 1; --b) {
-                const Complex* later = here + b * stride();
-                const Complex entry = later[kPivot + b];
-                solved = sub_mul_conj(solved, later[kSolved], entry);
-#pragma GCC unroll 8
-                for (int a = band(); a >= 1; --a) {
-                    if (a == b) {
-                        column[a] = sub_mul(column[a], entry, later[kPivot].im);
-                    } else if (a > b) {
-                        column[a] = sub_mul(column[a], entry, inverse(row + b)[a - b]);
-                    } else {
-                        column[a] = sub_mul_conj(column[a], entry, inverse(row + a)[b - a]);
-                    }
-                }
-            }
-            here[kSolved] = solved;
-            Real off_diagonal = zero();
-#pragma GCC unroll 8
-            for (int b = band(); b >= 1; --b) {
-                inverse(row)[b] = column[b];
-                off_diagonal = add_dot(off_diagonal, column[b], (here + b * stride())[kPivot + b]);
-            }
-            here[kPivot].im = here[kPivot].re - off_diagonal;
-
-            const int symbol = row - first_delay_;
-            if (symbol < rows) {
-                gains[symbol] += scale * sum(combine(symbol, out + symbol * kRowStride));
-            }
-        }
-    }
-
-    static constexpr int kMost = kBand == kAnyBand ? Waveform::kMaxDelay : kBand;
-    // A row of factors: the solution so far, (1 / D, R^-1(row, row)), then L(row, row - d) for d =
-    // 1 .. band.
-    static constexpr int kSolved = 0;
-    static constexpr int kPivot = 1;
-
-    HWY_INLINE int band() const { return kBand == kAnyBand ? band_ : kBand; }
-    HWY_INLINE int partners(int tap) const { return tap < coupled_ ? tap : 0; }
-    HWY_INLINE std::ptrdiff_t stride() const { return band() + 2; }
-    HWY_INLINE Complex gain(int tap, int row) const { return load(gains_[tap] + row * kRowStride); }
-    HWY_INLINE Complex* factors(int row) const
-    {
-        return factors_ + (row - p_.window.first + band()) * stride();
-    }
-    HWY_INLINE Complex* inverse(int row) const
-    {
-        return inverse_ + std::ptrdiff_t{row & (ring_ - 1)} * (band() + 1);
-    }
-    HWY_INLINE void clear_rows(int first)
-    {
-        std::fill_n(factors(first), band() * stride(), complex_zero());
-    }
-
-    /// Gathers a symbol's observations. Stores its correction and returns its gain.
-    HWY_INLINE Real combine(int symbol, float* correction) const
-    {
-        Complex total = complex_zero();
-        Real own = zero();
-        Real cross = zero();
-#pragma GCC unroll 1
-        for (int i = 0; i < taps_; ++i) {
-            const int row = symbol + delays_[i];
-            const Complex g = gain(i, row);
-            total = add_mul_conj(total, factors(row)[kSolved], g);
-            own = hn::MulAdd(norm(g), factors(row)[kPivot].im, own);
-            const int before = partners(i);
-#pragma GCC unroll 1
-            for (int j = 0; j < before; ++j) {
-                const int other = symbol + delays_[j];
-                cross = add_dot(cross, inverse(other)[row - other] * gain(j, other), g);
-            }
-        }
-        store(total, correction);
-        return own + cross + cross;
-    }
-
-    Equalizer::Problem p_; // a copy, so that the compiler knows that no store changes it
-    int slot_;
-    int taps_;
-    int coupled_;
-    int first_delay_;
-    int band_;
-    int ring_ = 1; ///< rows of the inverse that are kept: all that one symbol reaches
-    Complex* factors_;
-    Complex* inverse_;
-    int delays_[Waveform::kMaxDelay + 1]{};
-    const float* gains_[Waveform::kMaxDelay + 1]{};
-};
-
-template <int kBand>
-void solve_band(const Equalizer::Problem& problem)
-{
-    for (int slot = 0; slot < problem.error.lanes(); slot += kLanes) {
-        BandSolver<kBand> solver(problem, slot);
-        solver.factor();
-        solver.substitute();
-    }
-}
-
 /// With no band, R is diagonal, and a whole group of slots fits in the registers.
 void solve_diagonal(const Equalizer::Problem& problem)
 {
@@ -254,9 +31,6 @@ void solve_diagonal(const Equalizer::Problem& problem)
             delays[i] = problem.delays[i];
             gains[i] = problem.channel.gain(delays[i]).at(0, group);
         }
-        const auto at = [](int row, int v) {
-            return row * kRowStride + std::ptrdiff_t{v} * kLanes;
-        };
         const float* error = problem.error.at(0, group);
         for (int row = window.first; row < window.last; ++row) {
             Real pivots[kVectors];
@@ -298,63 +72,6 @@ void solve_diagonal(const Equalizer::Problem& problem)
     }
 }
 
-/// With no variance to speak of, R is the noise alone.
-void solve_matched(const Equalizer::Problem& problem)
-{
-    const int taps = static_cast<int>(problem.delays.size());
-    const Real weight = splat(1 / problem.noise);
-    const float scale = 1 / (problem.noise * static_cast<float>(problem.error.lanes()));
-    float* row_gains = problem.gain.get();
-    for (int group = 0; group < problem.error.lanes(); group += kGroup) {
-        const float* gains[Waveform::kMaxDelay + 1];
-        const float* errors[Waveform::kMaxDelay + 1];
-        for (int i = 0; i < taps; ++i) {
-            gains[i] = problem.channel.gain(problem.delays[i]).at(problem.delays[i], group);
-            errors[i] = problem.error.at(problem.delays[i], group);
-        }
-        float* out = problem.correction.at(0, group);
-        for (int symbol = 0, rows = problem.error.rows(); symbol < rows; ++symbol) {
-            const auto at = [symbol](int v) {
-                return symbol * kRowStride + std::ptrdiff_t{v} * kLanes;
-            };
-            Complex totals[kVectors];
-            std::fill_n(totals, kVectors, complex_zero());
-            Real own[kVectors];
-            std::fill_n(own, kVectors, zero());
-#pragma GCC unroll 1
-            for (int i = 0; i < taps; ++i) {
-                for (int v = 0; v < kVectors; ++v) {
-                    const Complex g = load(gains[i] + at(v));
-                    totals[v] = add_mul_conj(totals[v], load(errors[i] + at(v)), g);
-                    own[v] = add_dot(own[v], g, g);
-                }
-            }
-            Real all = zero();
-            for (int v = 0; v < kVectors; ++v) {
-                store(totals[v] * weight, out + at(v));
-                all = all + own[v];
-            }
-            row_gains[symbol] += scale * sum(all);
-        }
-    }
-}
-
-void solve(const Equalizer::Problem& problem)
-{
-    const float* variance = problem.variance.get();
-    const float unseen = kUnseen * problem.noise / problem.channel.overlap(0);
-    if (std::all_of(variance, variance + problem.error.rows(),
-                    [=](float v) { return v < unseen; })) {
-        solve_matched(problem);
-        return;
-    }
-    constexpr void (*kNarrow[])(const Equalizer::Problem&) = {
-        solve_diagonal, solve_band<1>, solve_band<2>, solve_band<3>,
-        solve_band<4>,  solve_band<5>, solve_band<6>};
-    const std::size_t band = problem.delays[problem.coupled - 1] - problem.delays[0];
-    (band < std::size(kNarrow) ? kNarrow[band] : solve_band<kAnyBand>)(problem);
-}
-
 } // namespace hrisotfs::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -362,13 +79,13 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(solve);
+HWY_EXPORT(solve_diagonal);
 
 namespace
 {
 
 /// The rows over which the inverse forgets an edge. The deeper the nulls of the channel's spectrum
-/// can lie under the noise, the longer that takes.
+/// can lie under the noise, the more rows it needs.
 int settling_rows(const BlockChannel& channel, float noise)
 {
     const auto span = static_cast<float>(channel.delays().back() - channel.delays().front());
@@ -399,7 +116,7 @@ int Equalizer::couple(const BlockChannel& channel, const RowValues& variance, fl
     for (int row = 0; row < rows_; ++row) {
         total += variances[row];
     }
-    // The weakest are left out, for as long as their interference together is harmless.
+    // The weakest taps are left out, for as long as their interference together is harmless.
     delays_ = channel.delays();
     std::sort(delays_.begin(), delays_.end(),
               [&](int a, int b) { return channel.power(a) < channel.power(b); });
@@ -419,7 +136,8 @@ int Equalizer::couple(const BlockChannel& channel, const RowValues& variance, fl
 }
 
 /// Where all rows have one variance, as in the first iteration, the gain hardly changes from row to
-/// row. Away from the ends of such a stretch it is interpolated, which halves the substitution.
+/// row. Away from the ends of such a stretch the gain is interpolated, which halves the
+/// substitution.
 Rows Equalizer::plain_rows(const RowValues& variance, int settling) const
 {
     const float* const middle = variance.get() + rows_ / 2;
@@ -449,9 +167,9 @@ void Equalizer::operator()(BlockChannel& channel, const RowValues& variance, flo
     channel.wrap(before + band, last + run_in);
     error.wrap(before, last + run_in);
     std::fill_n(gain.get(), error.rows(), 0.0F);
-    const auto kernel = &HWY_DYNAMIC_DISPATCH(solve);
+    const auto kernel = band > 0 ? solve_banded : &HWY_DYNAMIC_DISPATCH(solve_diagonal);
     const int settling = settling_rows(channel, noise);
-    // With few slots, the mean over them does change from row to row.
+    // With few slots, the gain's mean over the slots does change from row to row.
     const Rows plain =
         band > 0 && error.lanes() >= kGroup ? plain_rows(variance, settling) : Rows{0, 0};
     kernel({channel, delays_, coupled, variance, noise, error, window, plain, factors_, inverse_,

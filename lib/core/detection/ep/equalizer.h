@@ -28,15 +28,15 @@ public:
 
     explicit Equalizer(const Waveform& waveform);
 
-    /// Fills the halos of `channel` and `error`; `variance` needs its own. The channel must have a
-    /// path. `gain` is the mean over each row. Interference up to the power `left` is not
-    /// cancelled.
+    /// Fills the halos of `channel` and `error`; `variance` must come with its halo. The channel
+    /// must have a path. `gain` is the mean over each row. Interference up to the power `left` is
+    /// not cancelled.
     void operator()(BlockChannel& channel, const RowValues& variance, float noise, Plane& error,
                     Plane& correction, RowValues& gain, std::optional<float> left = {});
 
     struct Problem {
         const BlockChannel& channel;
-        const std::vector<int>& delays; ///< first those of the taps that R couples, ascending
+        const std::vector<int>& delays; ///< the taps that R couples come first, ascending
         int coupled;
         const RowValues& variance;
         float noise;
@@ -50,6 +50,7 @@ public:
     };
 
 private:
+    static void solve_banded(const Problem& problem); ///< in band_solver.cc
     int couple(const BlockChannel& channel, const RowValues& variance, float left);
     Rows plain_rows(const RowValues& variance, int settling) const;
 

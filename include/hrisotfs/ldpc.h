@@ -17,8 +17,10 @@ struct CodeSettings {
     bool header = false;
 };
 
-/// Rising.
+/// By rising rate.
 const std::vector<std::string>& code_rates();
+/// The entry of code_rates() that is within 0.005 of `rate`, if there is any.
+std::optional<std::string> rate_name(double rate);
 
 struct CodeChoice {
     std::string modulation;
@@ -31,7 +33,7 @@ struct CodeChoice {
 };
 
 /// The fastest choice that loses about one block in a hundred, or fewer, on a channel with this
-/// channel_capacity(). Under that of any, it is the slowest.
+/// channel_capacity(). If the capacity is too low for every choice, it is the slowest choice.
 CodeChoice fastest_choice(double capacity);
 
 class Ldpc
@@ -77,7 +79,7 @@ public:
     /// Before each new block.
     void reset();
 
-    /// Takes bits_per_block() LLRs in place of the last ones, and goes on for up to `iterations` on
+    /// Takes bits_per_block() LLRs in place of the last LLRs, and goes on for up to `iterations` on
     /// each codeword that has not passed yet. Returns whether all checks and CRCs hold.
     bool decode(const float* llr, int iterations);
 

@@ -3,7 +3,6 @@
 #include "records.h"
 
 #include <cctype>
-#include <cmath>
 
 namespace gr::hrisotfs
 {
@@ -13,11 +12,8 @@ namespace
 /// A symbol in lower case, or the name of the code rate that a number is.
 std::string name_in(const pmt::pmt_t& value)
 {
-    for (const std::string& rate : ::hrisotfs::code_rates()) {
-        const double number = static_cast<double>(rate.front() - '0') / (rate.back() - '0');
-        if (pmt::is_real(value) && std::abs(pmt::to_double(value) - number) < 0.005) {
-            return rate;
-        }
+    if (const auto rate = ::hrisotfs::rate_name(pmt::is_real(value) ? pmt::to_double(value) : 0)) {
+        return *rate;
     }
     std::string name = pmt::write_string(value).substr(0, 40);
     std::transform(name.begin(), name.end(), name.begin(),
@@ -26,15 +22,6 @@ std::string name_in(const pmt::pmt_t& value)
 }
 
 } // namespace
-
-block_coder::choice::choice(const ::hrisotfs::Waveform& waveform, const packet_settings& settings)
-    : waveform(waveform), settings(settings), codec(waveform, settings)
-{
-    if (settings.fec == "ldpc") {
-        code.emplace(waveform, ::hrisotfs::CodeSettings{settings.code_rate,
-                                                        settings.interleave_blocks, true});
-    }
-}
 
 block_coder::block_coder(const ::hrisotfs::Waveform& waveform, const packet_settings& settings)
     : choice_(std::make_shared<choice>(waveform, settings)), requested_(choice_)
@@ -97,14 +84,14 @@ bool block_coder::add(const packet& in)
     const std::size_t width = choice_->codec.bits();
     bits_.resize((held_ + 1) * width);
     choice_->codec.encode(in, bits_.data() + held_ * width);
-    const std::optional<::hrisotfs::Ldpc>& code = choice_->code;
+    const auto& code = choice_->codec.code();
     return ++held_ == (code ? code->group_at(written_, waveform().blocks_per_frame()) : 1);
 }
 
 void block_coder::write(std::uint8_t* bits)
 {
-    if (choice_->code) {
-        choice_->code->encode(bits_.data(), held_, bits);
+    if (const auto& code = choice_->codec.code()) {
+        code->encode(bits_.data(), held_, bits);
     } else {
         std::copy(bits_.begin(), bits_.end(), bits);
     }

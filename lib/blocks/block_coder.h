@@ -2,7 +2,6 @@
 #pragma once
 
 #include <gnuradio/hrisotfs/packet_codec.h>
-#include <hrisotfs/ldpc.h>
 
 #include <pmt/pmt.h>
 
@@ -21,10 +20,11 @@ public:
 
     const ::hrisotfs::Waveform& waveform() const { return choice_->waveform; }
     std::size_t capacity() const { return choice_->codec.capacity(); }
-    bool describes_itself() const { return choice_->code.has_value(); }
+    bool describes_itself() const { return choice_->codec.code().has_value(); }
 
-    /// These may be called from any thread, and throw std::invalid_argument for a choice that
-    /// cannot be. An empty name leaves that setting. A message is a dictionary, or one pair.
+    /// Both requests may be called from any thread, and throw std::invalid_argument for a choice
+    /// that is impossible. An empty name leaves its setting as it is. A message is a dictionary, or
+    /// one pair.
     void request(const std::string& modulation, const std::string& code_rate);
     void request(const pmt::pmt_t& message);
 
@@ -36,16 +36,19 @@ public:
     /// Holds a packet's block. Returns whether that fills its group, which must then be written.
     bool add(const packet& in);
     std::size_t bits_held() const { return std::size_t{1} * held_ * waveform().bits_per_block(); }
-    bool begins_frame() const { return written_ == 0; } ///< with what is held
+    /// Whether the held blocks are the first of a frame.
+    bool begins_frame() const { return written_ == 0; }
     void write(std::uint8_t* bits);
 
 private:
     struct choice {
-        choice(const ::hrisotfs::Waveform& waveform, const packet_settings& settings);
+        choice(const ::hrisotfs::Waveform& waveform, const packet_settings& settings)
+            : waveform(waveform), settings(settings), codec(waveform, settings)
+        {
+        }
         ::hrisotfs::Waveform waveform;
         packet_settings settings;
         packet_codec codec;
-        std::optional<::hrisotfs::Ldpc> code;
     };
 
     std::shared_ptr<choice> choice_;

@@ -1,7 +1,5 @@
 #include <gnuradio/hrisotfs/packet_codec.h>
 
-#include <hrisotfs/ldpc.h>
-
 #include <gnuradio/digital/crc.h>
 #include <gnuradio/fec/cc_decoder.h>
 #include <gnuradio/fec/cc_encoder.h>
@@ -51,17 +49,17 @@ std::size_t interleaver_stride(std::size_t length)
     return stride;
 }
 
-int bits_for(const ::hrisotfs::Waveform& waveform, const packet_settings& settings)
+std::optional<::hrisotfs::Ldpc> code_for(const ::hrisotfs::Waveform& waveform,
+                                         const packet_settings& settings)
 {
     if (settings.fec == "ldpc") {
-        return ::hrisotfs::Ldpc(waveform, {settings.code_rate, settings.interleave_blocks, true})
-            .info_bits();
+        return ::hrisotfs::Ldpc(waveform, {settings.code_rate, settings.interleave_blocks, true});
     }
     if (settings.fec != "none" && settings.fec != "conv") {
         throw std::invalid_argument("fec is '" + settings.fec +
                                     "'; it must be one of none, conv, ldpc");
     }
-    return waveform.bits_per_block();
+    return std::nullopt;
 }
 
 } // namespace
@@ -69,8 +67,9 @@ int bits_for(const ::hrisotfs::Waveform& waveform, const packet_settings& settin
 class packet_codec::state
 {
 public:
-    state(int block_bits, const packet_settings& settings)
-        : block_bits(block_bits), version(settings.fec == "ldpc" ? 2 : 1),
+    state(const ::hrisotfs::Waveform& waveform, const packet_settings& settings)
+        : code(code_for(waveform, settings)),
+          block_bits(code ? code->info_bits() : waveform.bits_per_block()), version(code ? 2 : 1),
           overhead(kFirstHeaderBytes + (version == 2 ? kOffsetBytes : 0) + kCrcBytes)
     {
         const bool coded = settings.fec == "conv";
@@ -141,6 +140,7 @@ public:
         }
     }
 
+    std::optional<::hrisotfs::Ldpc> code;
     int block_bits;
     unsigned version;
     std::size_t overhead;
@@ -174,7 +174,7 @@ private:
 };
 
 packet_codec::packet_codec(const ::hrisotfs::Waveform& waveform, const packet_settings& settings)
-    : state_(std::make_unique<state>(bits_for(waveform, settings), settings))
+    : state_(std::make_unique<state>(waveform, settings))
 {
 }
 
@@ -190,6 +190,8 @@ std::unique_ptr<packet_codec> packet_codec::for_receiver(const ::hrisotfs::Wavef
         waveform.with_modulation(::hrisotfs::modulations().back()),
         packet_settings{"ldpc", true, ::hrisotfs::code_rates().back()});
 }
+
+const std::optional<::hrisotfs::Ldpc>& packet_codec::code() const { return state_->code; }
 
 int packet_codec::bits() const { return state_->block_bits; }
 

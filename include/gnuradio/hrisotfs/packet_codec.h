@@ -1,7 +1,7 @@
 // One packet to the bits of one OTFS block, and back from its LLRs. See docs/formats.md.
 #pragma once
 
-#include <hrisotfs/waveform.h>
+#include <hrisotfs/ldpc.h>
 
 #include <memory>
 
@@ -43,6 +43,8 @@ public:
     static std::unique_ptr<packet_codec> for_receiver(const ::hrisotfs::Waveform& waveform,
                                                       const packet_settings& settings);
 
+    /// The code whose information the bits are, if the fec is ldpc.
+    const std::optional<::hrisotfs::Ldpc>& code() const;
     int bits() const;
     /// The most bytes in a payload.
     std::size_t capacity() const;
@@ -52,7 +54,7 @@ public:
 
     /// From bits() LLRs. Returns false if the CRC fails or the header is impossible.
     bool decode(const float* llr, packet& out);
-    /// With ldpc, from as many as the block had.
+    /// With ldpc, from as many LLRs as the block had.
     bool decode(const float* llr, std::size_t count, packet& out);
 
 private:

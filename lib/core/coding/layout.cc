@@ -12,6 +12,17 @@ const std::vector<std::string>& code_rates()
     return rates;
 }
 
+std::optional<std::string> rate_name(double rate)
+{
+    for (const std::string& name : code_rates()) {
+        if (std::abs(rate - static_cast<double>(name.front() - '0') / (name.back() - '0')) <
+            0.005) {
+            return name;
+        }
+    }
+    return std::nullopt;
+}
+
 Ldpc::Layout::Layout(const Waveform& waveform, const CodeSettings& settings)
     : waveform(waveform), settings(settings),
       header_cells(settings.header ? Header::cells(settings.interleave_blocks) : 0),
@@ -57,7 +68,8 @@ std::vector<Ldpc::Layout::Stretch> Ldpc::Layout::place(int first_cell, int cells
     std::vector<Stretch> found;
     int next = first_sent;
     for (int rank = 0; rank < order; ++rank) {
-        // A symbol's bits are those of I and then those of Q, each with the most reliable first.
+        // A symbol's bits are the bits of I and then the bits of Q, each with the most reliable
+        // first.
         const int bit = rank / 2 + rank % 2 * order / 2;
         for (int cell = 0; cell < cells;) {
             const int end = next < word_bits ? word_bits : graph.length();

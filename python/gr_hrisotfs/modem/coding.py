@@ -1,7 +1,7 @@
 """The LDPC code of 5G, fitted to the blocks of a waveform."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -29,13 +29,11 @@ DEFAULT_RATE = "1/2"
 
 def rate_name(rate: Any) -> str:
     """One of CODE_RATES, from itself or from a number such as 0.5, "0.75" or 2 / 3."""
-    try:
-        above, slash, below = str(rate).partition("/")
-        value = float(above) / float(below if slash else 1)
-        return next(name for name in CODE_RATES if abs(Fraction(name) - value) < 0.005)
-    except (ValueError, ArithmeticError, StopIteration):
-        choices = ", ".join(CODE_RATES)
-        raise InputError(f"code_rate is {rate!r}; it must be one of {choices}") from None
+    above, slash, below = str(rate).partition("/")
+    with suppress(ValueError, ArithmeticError):
+        if name := _core.rate_name(float(above) / float(below if slash else 1)):
+            return name
+    raise InputError(f"code_rate is {rate!r}; it must be one of {', '.join(CODE_RATES)}")
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,12 @@ class Ldpc:
     @cached_property
     def core(self) -> Any:
         """The same code, for the C++ classes."""
-        return _core.Ldpc(self.waveform.core, self.rate, self.interleave_blocks, self.header)
+        return _core.Ldpc(
+            self.waveform.core,
+            rate=self.rate,
+            interleave_blocks=self.interleave_blocks,
+            header=self.header,
+        )
 
     @property
     def info_bits(self) -> int:

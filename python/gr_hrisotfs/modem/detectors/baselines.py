@@ -9,7 +9,7 @@ from ..grid import dd_to_time, time_to_dd
 from .block import Block, likeliest_variance, tap_gains
 
 LINEAR_SWEEPS, DECIDING_SWEEPS = 60, 8
-"""The most of each. With only 4 linear sweeps, 64QAM keeps a BER of 2e-2 at any SNR."""
+"""The most sweeps of each kind. With only 4 linear sweeps, 64QAM keeps a BER of 2e-2 at any SNR."""
 SETTLED = 0.01
 """A sweep that moves the samples by less than this share of the noise is the last of its kind."""
 
@@ -69,7 +69,7 @@ def mrc(block: Block) -> tuple[NDArray[Any], float]:
     taps = tap_gains(waveform, block.paths)
     delays, gains = np.array(list(taps))[:, None], np.array(list(taps.values()))
     sent, estimate = dd_to_time(pilots).astype(complex), np.zeros(block.grid.shape, complex)
-    residual = dd_to_time(block.grid) - block.time_matrix @ sent
+    residual = dd_to_time(block.grid) - sum(tap * np.roll(sent, lag) for lag, tap in taps.items())
 
     def sweep(decide: bool) -> float:
         """Returns the mean power by which the residual has moved."""

@@ -76,6 +76,8 @@ public:
     int data_cells_in_column(int delay) const { return column_data_[delay]; }
     /// The pilots lie in delay columns 0 .. pilot_columns() - 1.
     int pilot_columns() const { return pilot_columns_; }
+    /// The pilots and their echoes lie in delay columns 0 .. pilot_reach() - 1.
+    int pilot_reach() const { return pilot_columns_ + max_delay(); }
     /// The mean power of a block's cells. A data cell has 1, and an empty cell 0.
     double mean_power() const;
 

@@ -11,7 +11,7 @@ namespace hrisotfs
 using BitPriors = std::vector<Plane>;
 
 /// A Gaussian message for every cell, in natural form: precision, and precision times mean.
-/// Cell precisions are the real parts of `cell_precision` if there is one, else one for each row.
+/// Cell precisions are the real parts of `cell_precision` if that is given, else `row_precision`.
 struct Evidence {
     const Plane* weighted_mean;
     const RowValues* row_precision;
@@ -38,6 +38,8 @@ public:
     void means(const Evidence& evidence, Sample* out) const;
 
     const Waveform& waveform() const { return layout_.waveform; }
+    /// The grid with its pilots, and zero elsewhere.
+    const Plane& pilots() const { return layout_.pilots; }
 
     struct Layout {
         Waveform waveform;

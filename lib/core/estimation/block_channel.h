@@ -23,8 +23,8 @@ struct Component {
 using Tap = std::vector<Component>;
 using Taps = std::vector<Tap>; ///< indexed by delay
 
-/// A spectrum that is B bins wide takes about B + 3 paths. At 1000 km/h, B is 11, and with only 8
-/// paths, TDL-A loses seven times as many blocks of 16QAM 3/4.
+/// The most paths on one tap. At 1000 km/h a tap's spectrum is 11 bins wide, and with only 8 paths,
+/// TDL-A loses seven times as many blocks of 16QAM 3/4. No other limit has been measured.
 constexpr int kMaxComponents = 16;
 
 /// Empty taps that take kMaxComponents each without allocating.

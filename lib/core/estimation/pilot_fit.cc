@@ -13,7 +13,8 @@ namespace
 constexpr float kFirstNoise = 0.1F;
 constexpr int kMostSweeps = 4;
 constexpr float kSettled = 2e-3F; // the power of a sweep's change in the gains
-// If the hinted paths hold this share of the power, the search for others can wait for the data.
+// If the hinted paths hold this share of the power, the search for more paths can wait for the
+// data.
 constexpr float kHintHolds = 0.8F;
 
 } // namespace
@@ -21,8 +22,8 @@ constexpr float kHintHolds = 0.8F;
 PilotFit::PilotFit(const Waveform& waveform, float max_doppler, int per_tap, Estimator kind,
                    Residual& workspace)
     : max_doppler_(max_doppler), per_tap_(per_tap), kind_(kind),
-      pilot_columns_(waveform.pilot_columns()), zone_{0, pilot_columns_ + waveform.max_delay()},
-      pilots_(waveform), residual_(workspace), order_(waveform.max_delay() + 1)
+      pilot_columns_(waveform.pilot_columns()), zone_{0, waveform.pilot_reach()}, pilots_(waveform),
+      residual_(workspace), order_(waveform.max_delay() + 1)
 {
     const DopplerTransform to_time(waveform.doppler_bins(), DopplerTransform::kToTime);
     to_time(pilot_plane(waveform), pilots_.mean);
@@ -138,9 +139,9 @@ TapSamples& PilotFit::measure(int delay, const Tap& tap)
     return residual_.measure(pilots_, delay, tap, &rows, 1);
 }
 
-/// Tap by tap, since delayed copies of a few pilots are far from orthogonal; and the strongest
-/// first, lest its neighbours take its sidelobes for their own.
-/// The residual must follow `taps`, and keeps up. Returns the power of the change in the gains.
+/// Refits tap by tap, since delayed copies of a few pilots are far from orthogonal; and the
+/// strongest tap first, lest its neighbours take its sidelobes for their own. The residual must
+/// follow `taps`, and keeps up. Returns the power of the change in the gains.
 float PilotFit::sweep(bool hold_dopplers, Taps& taps)
 {
     float change = 0;

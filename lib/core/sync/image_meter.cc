@@ -11,11 +11,11 @@ constexpr int kPiece = 8192; // samples, as near as whole slots of one block com
 constexpr int kLeastInSlot = 8;
 // Headers are much the same in every block, so what they add to the mean would not average out.
 constexpr int kHeaderCells = 192;
-// In squared errors. Chance passes the first once in 20,000 times; a piece beyond the second was
-// hit by a spike or an interferer.
+// Both limits are in squared standard errors. Chance passes kSignificant once in 20,000 times. A
+// piece beyond kOutlier was hit by a spike or an interferer.
 constexpr float kSignificant = 10;
 constexpr float kOutlier = 25;
-// 42 dB down. It costs 64QAM 0.17 dB at 28 dB, and removing it would take a second filter.
+// An image 42 dB down. It costs 64QAM 0.17 dB at 28 dB, and removing it would take a second filter.
 constexpr float kHarmless = 6.3e-5F;
 // An image 7 dB down is no mixer's fault; a signal with no Q at all gives 0.5.
 constexpr float kLargestRatio = 0.37F;
@@ -25,7 +25,7 @@ constexpr float kLargestRatio = 0.37F;
 // Data that is not scrambled may be real, and would pass for an image.
 ImageMeter::ImageMeter(const Waveform& waveform)
     : rows_(waveform.delay_bins()), slots_(waveform.scrambles() ? waveform.doppler_bins() : 0),
-      first_row_(waveform.pilot_columns() + waveform.max_delay() +
+      first_row_(waveform.pilot_reach() +
                  (kHeaderCells + waveform.doppler_bins() - 1) / waveform.doppler_bins()),
       per_slot_(2 * (rows_ - first_row_)),
       slots_in_piece_(

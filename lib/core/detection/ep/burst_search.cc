@@ -1,7 +1,5 @@
 #include "detection/ep/burst_search.h"
 
-#include "modem/pilot_plane.h"
-
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "detection/ep/burst_search.cc"
 #include <hwy/foreach_target.h>
@@ -355,10 +353,10 @@ bool makes_bursts(const BlockChannel& channel)
     return std::sqrt(squares) > kLeastTie * channel.overlap(0);
 }
 
-BurstSearch::BurstSearch(const Waveform& waveform, float max_doppler)
+BurstSearch::BurstSearch(const Waveform& waveform, const Plane& pilots, float max_doppler)
     : state_{waveform,
              Couplings(waveform, max_doppler),
-             pilot_plane(waveform),
+             pilots,
              make_plane(waveform),
              make_plane(waveform),
              make_plane(waveform),

@@ -1,15 +1,15 @@
 // Decides jointly the symbols that confirm each other's errors.
 //
-// Where two taps are about as strong, a wrong symbol is hidden by a second wrong one, that by a
-// third, and so on. Expectation propagation is sure of the whole burst but for its two ends, where
-// the residual shows. So the search starts from each doubtful decision, and goes on with the
-// cheapest step that is tied to those taken, also uphill for a while (Kernighan and Lin's rule).
-// A step moves one axis of one symbol to the next level. In log-likelihood, steps e cost
+// Where two taps are about as strong, a wrong symbol is hidden by a second wrong symbol, the second
+// by a third, and so on. Expectation propagation is sure of the whole burst but for its two ends,
+// where the residual shows. So the search starts from each doubtful decision, and goes on with the
+// cheapest step that is tied to the steps taken, also uphill for a while (Kernighan and Lin's
+// rule). A step moves one axis of one symbol to the next level. In log-likelihood, steps e cost
 //
 //     (e^H G e - 2 Re(e^H z)) / noise,   z = H^H (y - H decisions),   G = H^H H.
 //
-// They are kept if that is negative, so the decisions become likelier, as far as couplings.h has G
-// right.
+// The steps are kept if their cost is negative, so the decisions become likelier, as far as
+// couplings.h has G right.
 #pragma once
 
 #include "detection/demapper.h"
@@ -24,12 +24,12 @@ bool makes_bursts(const BlockChannel& channel);
 class BurstSearch
 {
 public:
-    /// `max_doppler` is in bins.
-    BurstSearch(const Waveform& waveform, float max_doppler);
+    /// `pilots` is Demapper::pilots(), and must outlive this. `max_doppler` is in bins.
+    BurstSearch(const Waveform& waveform, const Plane& pilots, float max_doppler);
 
     /// Decides each symbol alone. `message` must have one precision for each row.
     void decide(const Evidence& message);
-    /// Those decisions in time, with no variance.
+    /// The decisions in time, with no variance.
     const SoftSamples& samples() const { return samples_; }
 
     struct Outcome {
@@ -37,11 +37,11 @@ public:
         /// The steps in bursts that were about as likely as not: a measure of the errors that stay.
         float close_calls = 0;
     };
-    /// Improves those decisions. `match` is z / noise on the grid, and follows them. `gain` is the
-    /// diagonal of G / noise. `channel` needs its halo.
+    /// Improves the decisions. `match` is z / noise on the grid, and is kept up to date. `gain` is
+    /// the diagonal of G / noise. `channel` needs its halo.
     Outcome improve(const BlockChannel& channel, float noise, Plane& match, const RowValues& gain);
 
-    /// On the grid, with the pilots.
+    /// The decisions on the grid, with the pilots.
     const Plane& decisions() const { return state_.decided; }
 
     struct Step {
@@ -65,7 +65,7 @@ public:
     struct State {
         Waveform waveform;
         Couplings couplings;
-        Plane pilots;
+        const Plane& pilots;
         Plane barred; ///< 0 on each axis that may take a step, else NaN
         Plane decided;
         Plane pull;     ///< the change in z / noise from the steps in hand

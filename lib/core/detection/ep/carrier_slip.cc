@@ -7,17 +7,18 @@ namespace hrisotfs
 namespace
 {
 
-// With 8192 columns, that is five deviations of the carrier from one block at 5 dB.
+// With 8192 columns, a slip of so many cycles is five deviations of the carrier from one block at 5
+// dB.
 constexpr int kMostCycles = 5;
-// Over the line at no slip. Where the symbols are noise all lines are, and a slip then does no
-// harm.
+// A slip's spectral line must be so much stronger than the line at no slip. Where the symbols are
+// noise, every line is noise too, and a wrong slip then does no harm.
 constexpr double kClearly = 3;
 
 } // namespace
 
 CarrierSlip::CarrierSlip(const Waveform& waveform)
-    : power_(waveform.bits_per_symbol() == 1 ? 2 : 4),
-      first_row_(waveform.pilot_columns() + waveform.max_delay()), turned_(make_plane(waveform))
+    : power_(waveform.bits_per_symbol() == 1 ? 2 : 4), first_row_(waveform.pilot_reach()),
+      turned_(make_plane(waveform))
 {
 }
 

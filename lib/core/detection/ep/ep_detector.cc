@@ -24,8 +24,8 @@ class EpDetector final : public EpSteps
 {
 public:
     EpDetector(const Waveform& waveform, const DetectorSettings& settings)
-        : EpSteps(waveform, settings), raw_llr_(settings.raw_llr), demapper_(waveform),
-          bursts_(waveform, settings.max_doppler)
+        : EpSteps(waveform, settings), raw_llr_(settings.raw_llr),
+          bursts_(waveform, demapper_.pilots(), settings.max_doppler)
     {
     }
 
@@ -36,8 +36,6 @@ public:
             temper_llrs(estimate.hardness, waveform_.bits_per_block(), llr);
         }
     }
-
-    void symbols(Sample* out) const override { demapper_.means(evidence(), out); }
 
 private:
     void iterate(const Plane& y, std::optional<float> known_noise, Estimate& estimate) override
@@ -64,7 +62,7 @@ private:
                 break;
             }
             const bool refits = verdict == StoppingRule::kRefitChannel || phase_.walk() > 0;
-            // A refit to the decisions saves the next prior, if it is the last.
+            // If this refit turns out to be the last, using the decisions saves a prior.
             if (search && refits) {
                 refit = refit_to(y, bursts_.samples(), channel);
             }
@@ -82,13 +80,14 @@ private:
         if (!has_paths()) {
             return;
         }
-        // Decisions hold the pilots, so this is asked before.
+        // The search's decisions hold the true pilots, and would always agree with them. So the
+        // lock is judged before the search.
         estimate.locked = known_noise || pilots_agree();
         const std::optional<float> close_calls =
             search && estimate.locked ? std::optional(undo_bursts(y, known_noise, estimate))
                                       : std::nullopt;
         estimate.hardness = measure_hardness(waveform_, estimate, close_calls);
-        // The symbols became sure before the noise settled, which would be reported up to 8 dB low.
+        // If the symbols became sure before the noise estimate settled, it is up to 8 dB too low.
         if (!search && !known_noise && !stopping.noise_is_steady()) {
             prior_.update(evidence(), work_, posterior_, 0, false);
             if (phase_.walk() > 0) {
@@ -131,8 +130,8 @@ private:
         to_grid_(work_, weighted_);
         const BurstSearch::Outcome outcome =
             bursts_.improve(estimator_.model(), noise, weighted_, gain_);
-        // What the search gained had been counted as noise. The rest is too rough a difference to
-        // be believed below a half.
+        // What the search gained had been counted as noise. The noise without that gain is a rough
+        // difference, so it is never taken to be under half the noise before.
         const float taken =
             known_noise ? 0 : outcome.gained / static_cast<float>(waveform_.block_length());
         estimate.channel.noise = std::max(noise * (1 - std::min(taken, 0.5F)), kLeastNoise);
@@ -148,7 +147,6 @@ private:
     }
 
     bool raw_llr_;
-    Demapper demapper_;
     BurstSearch bursts_;
 };
 

@@ -1,15 +1,14 @@
 #include "detection/ep/ep_steps.h"
 
-#include "modem/pilot_plane.h"
-
 namespace hrisotfs
 {
 namespace
 {
 
 constexpr int kIterations = 20;
-// Over the noise. A wrong channel's match with the pilots has a variance of half their energy, so
-// at 16 it reaches half that energy with a chance of Q(2.8) = 0.2%.
+// The least energy of the pilots, over the noise, for a lock. A wrong channel's match with the
+// pilots has a variance of half their energy, so at 16 it reaches half that energy with a chance of
+// Q(2.8) = 0.2%.
 constexpr float kLeastPilotEnergy = 16.0F;
 
 } // namespace
@@ -24,10 +23,11 @@ EpSteps::EpSteps(const Waveform& waveform, const DetectorSettings& settings)
     : waveform_(waveform), max_iterations_(settings.max_iterations.value_or(kIterations)),
       joint_(settings.estimator == Estimator::kJoint), rows_(waveform.delay_bins()),
       estimator_(waveform, settings.max_doppler, kMaxComponents, settings.estimator),
-      phase_(waveform), equalizer_(waveform), prior_(waveform),
+      phase_(waveform), equalizer_(waveform), demapper_(waveform),
+      prior_(waveform, demapper_.pilots()),
       to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid), work_(make_plane(waveform)),
       weighted_(make_plane(waveform)), gain_(rows_), scale_(rows_), precision_(rows_),
-      posterior_(rows_), pilots_(pilot_plane(waveform))
+      posterior_(rows_)
 {
     if (CarrierSlip::possible(waveform)) {
         slip_.emplace(waveform);
@@ -132,8 +132,8 @@ bool EpSteps::pilots_agree() const
     float energy = 0;
     float match = 0;
     for (int row = 0; row < waveform_.pilot_columns(); ++row) {
-        for (int lane = 0; lane < pilots_.lanes(); ++lane) {
-            const Sample pilot = pilots_.get(row, lane);
+        for (int lane = 0; lane < waveform_.doppler_bins(); ++lane) {
+            const Sample pilot = waveform_.pilot(lane, row);
             energy += std::norm(pilot) * precision_[row];
             match += (weighted_.get(row, lane) * std::conj(pilot)).real();
         }

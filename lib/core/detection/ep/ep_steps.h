@@ -17,6 +17,7 @@ class EpSteps : public Detector
 public:
     void detect_jointly(const Plane& y, const Estimate* hint, int rank, Estimate& estimate) final;
     void detect(const Plane& y, Estimate& estimate) final;
+    void symbols(Sample* out) const final { demapper_.means(evidence(), out); }
 
 protected:
     EpSteps(const Waveform& waveform, const DetectorSettings& settings);
@@ -27,7 +28,7 @@ protected:
     Evidence evidence() const { return {&weighted_, &precision_, nullptr}; }
     bool has_paths() { return !estimator_.model().delays().empty(); }
 
-    /// Knowing the pilots alone.
+    /// Sets the residual and the prior to know the pilots alone.
     void begin(const Plane& y, const Channel& channel);
     /// `y` without a slip of the carrier, or null if it has none.
     const Plane* without_slip(const Plane& y, const Channel& channel);
@@ -40,11 +41,12 @@ protected:
     /// Returns the power that this takes from the residual, over the noise.
     float refit_to(const Plane& y, const SoftSamples& symbols, Channel& channel);
 
-    /// Makes the residual that of prior_, and returns the noise level that it shows.
+    /// Subtracts prior_'s symbols from `y` for a new residual, and returns the noise level that the
+    /// residual shows.
     float subtract_prior(const Plane& y, std::optional<float> known_noise, const Channel& channel);
 
     /// Data that is turned by a quarter cycle, or shifted by a bin, fits a wrong channel as well
-    /// as the right one. Only the pilots tell.
+    /// as the right channel. Only the pilots tell.
     bool pilots_agree() const;
 
     /// Moves what the phase tracker has found into the estimate.
@@ -57,6 +59,7 @@ protected:
     ChannelEstimator estimator_;
     PhaseTracker phase_;
     Equalizer equalizer_;
+    Demapper demapper_;
     SymbolPrior prior_;
     DopplerTransform to_grid_;
     Plane work_;     ///< the equaliser's correction, then the posterior mean
@@ -64,19 +67,18 @@ protected:
     RowValues gain_;
     RowValues scale_;
     RowValues precision_;
-    RowValues posterior_; ///< its variance
+    RowValues posterior_; ///< the posterior variance
 
 private:
     void run(const Plane& y, std::optional<float> known_noise, Estimate& estimate);
 
-    Plane pilots_;
     std::optional<CarrierSlip> slip_;
 };
 
-/// The noise level for the next iteration, from the last and the one now `seen` or known.
+/// The noise level for the next iteration, from the `last` level and the level now `seen` or known.
 /// While most symbols are in doubt, too little noise makes them too sure, and their errors then
-/// show as too much noise. Half steps keep that from swinging, which would cost 53% more iterations
-/// and 15% more errors on benchmarks/ber_curves.py.
+/// show as too much noise. Half steps keep the level from swinging, which would cost 53% more
+/// iterations and 15% more errors on benchmarks/ber_curves.py.
 float next_noise(float last, float seen, float mean_share);
 
 } // namespace hrisotfs

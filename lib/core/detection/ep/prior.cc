@@ -1,19 +1,17 @@
 #include "detection/ep/prior.h"
 
-#include "modem/pilot_plane.h"
-
 namespace hrisotfs
 {
 namespace
 {
 
-// The figures are from the points of benchmarks/ber_curves.py, with one of these changed at a time.
+// The figures are from the points of benchmarks/ber_curves.py, with one constant changed at a time.
 
-// The weight of a new prior, from the second on. At 1 there are 16% more errors.
+// The weight of a new prior, from the second update on. At 1 there are 16% more errors.
 constexpr float kDamping = 0.8F;
-// A share of 1 would divide by zero, so it is capped: at the mean share, held within these two. A
-// cap of 0.9 alone gives fractional delays a third more errors, and 0.7 alone gives 64QAM half
-// more.
+// A share of 1 would divide by zero, so it is capped: at the mean share, held within these two
+// bounds. A cap of 0.9 alone gives fractional delays a third more errors, and 0.7 alone gives 64QAM
+// half more.
 constexpr float kLowestCap = 0.7F;
 constexpr float kHighestCap = 0.9F;
 // A prior's errors are rare and large, not Gaussian. If the equaliser trusts their true variance,
@@ -22,9 +20,9 @@ constexpr float kCaution = 2.0F;
 
 } // namespace
 
-SymbolPrior::SymbolPrior(const Waveform& waveform)
+SymbolPrior::SymbolPrior(const Waveform& waveform, const Plane& pilots)
     : waveform_(waveform), to_time_(waveform.doppler_bins(), DopplerTransform::kToTime),
-      pilots_(pilot_plane(waveform)), grid_(make_plane(waveform)), samples_(waveform),
+      pilots_(pilots), grid_(make_plane(waveform)), samples_(waveform),
       cautious_(waveform.delay_bins(), halo_rows(waveform)), of_mean_(waveform.delay_bins()),
       of_message_(waveform.delay_bins()), of_old_(waveform.delay_bins())
 {
@@ -56,7 +54,8 @@ void SymbolPrior::update(const Evidence& message, const Plane& mean, const RowVa
     float* cautious = cautious_.get();
     const int rows = waveform_.delay_bins();
     const float damping = damped && !fresh_ ? kDamping : 1;
-    // The old prior's error remains at its amplitude's share, so its variance at the square.
+    // The old prior's error keeps the share 1 - damping of its amplitude, and so the square of that
+    // share of its variance.
     const float kept = (1 - damping) * (1 - damping);
     const float largest = std::clamp(mean_share, kLowestCap, kHighestCap);
 #pragma omp simd

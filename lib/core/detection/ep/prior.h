@@ -16,7 +16,8 @@ namespace hrisotfs
 class SymbolPrior
 {
 public:
-    explicit SymbolPrior(const Waveform& waveform);
+    /// `pilots` is Demapper::pilots(), and must outlive this.
+    SymbolPrior(const Waveform& waveform, const Plane& pilots);
 
     /// Returns to knowing the pilots alone.
     void reset() { fresh_ = true; }
@@ -40,7 +41,7 @@ private:
     Waveform waveform_;
     DopplerTransform to_time_;
     bool fresh_ = true;
-    Plane pilots_;
+    const Plane& pilots_;
     Plane grid_;
     SoftSamples samples_;
     RowValues cautious_;

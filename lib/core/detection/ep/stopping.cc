@@ -10,27 +10,30 @@ namespace
 
 // The figures are from the points of benchmarks/ber_curves.py, with one rule taken out at a time.
 
-// A doubt at which about one decision in seventy is wrong.
+// At this doubt, about one decision in seventy is wrong.
 constexpr float kFewErrors = 0.025F;
-// One at which no LLR is under 18. Those at the ends of a burst would be.
+// At this doubt no LLR is under 18. The LLRs at the ends of a burst would be, so there is no burst.
 constexpr float kNoDoubt = 1e-12F;
-// 0.18 dB. Without this rule there are 31% more iterations, for 1% fewer errors.
+// Interference that takes this share of the precision, 0.18 dB, is not worth another iteration.
+// Without this rule there are 31% more iterations, for 1% fewer errors.
 constexpr float kHarmlessLoss = 0.04F;
-// A channel is good if it was fitted to symbols with few errors, that moved it by about the first
-// of these or less, and the noise estimate has not just fallen by the second. The BER does not need
-// them, but without them the reported paths have 30 times the error.
+// The channel counts as good if three things hold. It was fitted to symbols with few errors. That
+// refit took little from the residual: under twice kSmallRefit. And the noise estimate has not just
+// fallen under the share kSteepFall of the estimate before. The BER does not need the last two
+// conditions, but without them the reported paths have 30 times the error.
 constexpr float kSmallRefit = 0.3F;
 constexpr float kSteepFall = 0.5F;
-// A small refit at a share under this is the last. To stop after the first gives 64QAM ten times
-// the errors; never to stop costs time.
+// A small refit is the last refit if the symbols that it used had a Progress::share under this
+// limit. To stop after the first refit gives 64QAM ten times the errors; never to stop costs time.
 constexpr float kSettlesChannel = 0.2F;
-// An iteration makes progress if it takes the doubt under this share of the least so far. With 1
-// there are 22% more iterations, and with endless patience 60% more, for the same errors.
+// An iteration makes progress if it takes the doubt under this share of the least doubt so far.
+// With a share of 1 there are 22% more iterations, and with endless patience 60% more, for the same
+// errors.
 constexpr float kProgress = 0.95F;
 constexpr int kPatience = 3;
-// If the noise estimate rises by this, the doubt so far was too low to be beaten. Without this
-// rule, one block of 16QAM in ten is given up at 30 dB, where max_delay is 1 and the pilots are
-// few.
+// If the noise estimate rises by this factor, the doubts so far were overconfident, and no later
+// iteration need beat them. Without this rule, one block of 16QAM in ten is given up at 30 dB,
+// where max_delay is 1 and the pilots are few.
 constexpr float kSteepRise = 1.5F;
 
 } // namespace

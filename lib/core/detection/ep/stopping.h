@@ -4,8 +4,8 @@
 namespace hrisotfs
 {
 
-/// A doubt that is under one doubtful symbol in ten blocks. Stopping there saves a sixth of 16QAM's
-/// iterations at 25 dB.
+/// Under this doubt, ten blocks hold less than one doubtful symbol. Stopping there saves a sixth of
+/// 16QAM's iterations at 25 dB.
 constexpr float kAllSure = 5e-6F;
 
 /// What one iteration reached.
@@ -20,8 +20,9 @@ struct Progress {
 /// Whether errors are few enough for a search to find their bursts, and there may be any.
 bool may_hide_bursts(const Progress& now);
 
-/// From the shares of the residual that a search, and the refit before it, took away. If it has
-/// not, the channel was fitted to many wrong decisions.
+/// Whether a search has ended its work, from the shares of the residual that the search has `taken`
+/// and that the `refit` before it took. If either is large, the channel was fitted to many wrong
+/// decisions.
 bool search_has_settled(float taken, float refit);
 
 /// Serves one block. It is told of each iteration in turn.
@@ -49,7 +50,7 @@ private:
     bool steady_ = true;
     Progress last_{kUnknown, kUnknown, 1, 0, 0};
     float least_doubt_ = kUnknown;
-    int stalled_ = 0; ///< iterations since the doubt last fell below that
+    int stalled_ = 0; ///< iterations since the doubt last fell below least_doubt_
 };
 
 } // namespace hrisotfs

@@ -47,8 +47,7 @@ class TurboDetector final : public EpSteps
 {
 public:
     TurboDetector(const Ldpc& code, const DetectorSettings& settings, bool follows)
-        : EpSteps(code.waveform(), settings), follows_(follows), usual_(code), code_(code),
-          demapper_(waveform_)
+        : EpSteps(code.waveform(), settings), follows_(follows), usual_(code), code_(code)
     {
         adopt(code);
     }
@@ -57,8 +56,6 @@ public:
     {
         demapper_.decide(with_priors(), llr, bits);
     }
-
-    void symbols(Sample* out) const override { demapper_.means(evidence(), out); }
 
     void report(const Estimate& estimate, CodeReport& report) const override
     {
@@ -273,7 +270,6 @@ private:
     bool follows_;
     Ldpc usual_; ///< stands in the report of a block whose header was not read
     Ldpc code_;
-    Demapper demapper_;
     std::optional<LdpcDecoder> decoder_; ///< unless the code is interleaved
     std::optional<Header> header_;
     std::vector<float> llr_;

@@ -96,7 +96,8 @@ void subtract_messages(State& state)
     }
 }
 
-/// The posterior of a gain under its sparse prior: the Gaussian part, and its probability.
+/// The Gaussian part of a gain's posterior under its sparse prior. `activity` becomes the
+/// probability of that part.
 HWY_INLINE Belief slab(Complex b, Real precision, GainPrior prior, Real& activity)
 {
     const Real shrink = reciprocal(hn::MulAdd(precision, splat(prior.variance), splat(1.0F)));
@@ -112,10 +113,9 @@ void pass_gain_messages(State& state, int delay, GainPrior prior, float noise, G
     auto& tap = state.taps[delay];
     const int bins = state.waveform.doppler_bins();
     const int rows = state.waveform.delay_bins();
-    const int pilot_rows = state.waveform.pilot_columns() + state.waveform.max_delay();
     Belief total{complex_zero(), zero()};
     for (int lane = 0; lane < bins; lane += kLanes) {
-        for (int row = 0; row < pilot_rows; ++row) {
+        for (int row = 0; row < state.waveform.pilot_reach(); ++row) {
             const Belief gain = load(tap.gain, row, lane);
             const Belief symbols = load(tap.symbols, row, lane);
             const Belief rest = load(state.rest, row, lane);
@@ -174,7 +174,6 @@ void pass_symbol_messages_as(State& state, float noise, float damping, int itera
     const int bins = waveform.doppler_bins();
     const std::ptrdiff_t width = padded(bins);
     const int taps = static_cast<int>(state.taps.size());
-    const int pilot_rows = waveform.pilot_columns() + waveform.max_delay();
     // Messages that have not settled by now circle around the answer, so their mean is taken.
     const float memory = iteration >= kSettlingIterations ? 0.7F : 0.0F;
     auto* const first = reinterpret_cast<Observations*>(state.scratch.get());
@@ -184,7 +183,7 @@ void pass_symbol_messages_as(State& state, float noise, float damping, int itera
         for (int delay = 0; delay < taps; ++delay) {
             const Reach reach(state, column, delay);
             const auto& tap = state.taps[delay];
-            if (reach.row >= pilot_rows &&
+            if (reach.row >= waveform.pilot_reach() &&
                 std::norm(tap.gain.mean.get(reach.row, 0)) < kSilent * noise) {
                 continue;
             }
@@ -226,7 +225,7 @@ void pass_symbol_messages_as(State& state, float noise, float damping, int itera
                 const Belief fresh = constellation.belief(total.mean - y->message.mean,
                                                           total.variance - y->message.variance);
                 const Belief old{load(edge, width), load_real(edge + 2 * width)};
-                // The moments of a mixture of the two.
+                // The moments of a mixture of the fresh message and the old message.
                 const Complex moved = fresh.mean - old.mean;
                 const Complex mean = add_mul(old.mean, moved, splat(damping));
                 const Real spread = hn::MulAdd(norm(moved), splat(1 - damping), fresh.variance);

@@ -161,8 +161,16 @@ Plane make_plane(const Waveform& waveform)
 }
 
 SoftSamples::SoftSamples(const Waveform& waveform)
-    : mean(make_plane(waveform)), variance(waveform.delay_bins(), halo_rows(waveform))
+    : mean(make_plane(waveform)), variance(waveform.delay_bins(), halo_rows(waveform)),
+      to_time_(waveform.doppler_bins(), DopplerTransform::kToTime), max_delay_(waveform.max_delay())
 {
+}
+
+void SoftSamples::set_symbols(const Plane& grid)
+{
+    to_time_(grid, mean);
+    mean.wrap(max_delay_, 0);
+    variance.wrap();
 }
 
 BlockChannel::BlockChannel(const Waveform& waveform)

@@ -6,7 +6,7 @@
 // not turn into an error in its gain.
 #pragma once
 
-#include "support/plane.h"
+#include "modem/doppler_transform.h"
 
 #include <hrisotfs/waveform.h>
 
@@ -43,8 +43,15 @@ Plane make_plane(const Waveform& waveform);
 /// over its delay column, so one variance serves a row.
 struct SoftSamples {
     explicit SoftSamples(const Waveform& waveform);
+    /// Sets `mean` to the samples of these symbols, and fills the halos of `mean` and `variance`.
+    void set_symbols(const Plane& grid);
+
     Plane mean;
     RowValues variance;
+
+private:
+    DopplerTransform to_time_;
+    int max_delay_;
 };
 
 class BlockChannel

@@ -1,6 +1,5 @@
 #include "estimation/pilot_fit.h"
 
-#include "modem/doppler_transform.h"
 #include "modem/pilot_plane.h"
 
 #include <numeric>
@@ -25,14 +24,11 @@ PilotFit::PilotFit(const Waveform& waveform, float max_doppler, int per_tap, Est
       pilot_columns_(waveform.pilot_columns()), zone_{0, waveform.pilot_reach()}, pilots_(waveform),
       residual_(workspace), order_(waveform.max_delay() + 1)
 {
-    const DopplerTransform to_time(waveform.doppler_bins(), DopplerTransform::kToTime);
-    to_time(pilot_plane(waveform), pilots_.mean);
-    pilots_.mean.wrap(waveform.max_delay(), 0);
     for (int row = 0; row < waveform.delay_bins(); ++row) {
         pilots_.variance[row] = static_cast<float>(waveform.data_cells_in_column(row)) /
                                 static_cast<float>(waveform.doppler_bins());
     }
-    pilots_.variance.wrap();
+    pilots_.set_symbols(pilot_plane(waveform));
     candidates_.reserve(waveform.max_delay() + 1);
     before_.reserve(kMaxComponents);
 }

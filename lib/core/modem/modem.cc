@@ -1,6 +1,7 @@
 #include <hrisotfs/modem.h>
 
 #include "modem/doppler_transform.h"
+#include "modem/for_modulation.h"
 #include "modem/pilot_plane.h"
 
 #include <array>
@@ -27,12 +28,13 @@ struct Modem::State {
         }
     }
 
-    template <int kAxisBits, int kAxes>
+    template <int kBits>
     void map(const std::uint8_t* bits)
     {
+        constexpr int kAxisBits = (kBits + 1) / 2;
         const std::uint8_t* flips = waveform.scrambler().data();
         for (float* cell : data_cells) {
-            for (int axis = 0; axis < kAxes; ++axis) {
+            for (int axis = 0; axis < kBits / kAxisBits; ++axis) {
                 unsigned label = 0;
                 for (int i = 0; i < kAxisBits; ++i) {
                     label = label << 1U | ((*bits++ ^ *flips++) & 1U);
@@ -57,19 +59,8 @@ Modem::~Modem() = default;
 
 void Modem::modulate(const std::uint8_t* bits, Sample* out)
 {
-    switch (state_->waveform.bits_per_symbol()) {
-    case 1:
-        state_->map<1, 1>(bits);
-        break;
-    case 2:
-        state_->map<1, 2>(bits);
-        break;
-    case 4:
-        state_->map<2, 2>(bits);
-        break;
-    default:
-        state_->map<3, 2>(bits);
-    }
+    const auto map = HRISOTFS_FOR_MODULATION(&State::map, state_->waveform.bits_per_symbol());
+    (*state_.*map)(bits);
     state_->to_time(state_->symbols, state_->time);
     state_->time.store(out);
 }

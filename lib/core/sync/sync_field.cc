@@ -18,15 +18,16 @@ constexpr int kPeriods = Waveform::kSyncRepeats - 1;
 constexpr double kRightMultiple = 0.75;
 // Noise passes this about once in 100,000 symbols; every second field does at -2 dB.
 constexpr double kLeastLikeness = 0.12;
-// Noise passes the first of these once in 1500 symbols, and then the second, for the sum with two
-// earlier stretches, once in 300 times. Every second field passes both at -4 dB.
+// Noise passes kWeakLikeness once in 1500 symbols. Its sum with two earlier stretches then passes
+// kSummedLikeness once in 300 times. Every second field passes both limits at -4 dB.
 constexpr double kWeakLikeness = 0.06;
 constexpr double kSummedLikeness = 0.035;
 constexpr double kWeakQuality = 0.2;
 // The share of the power within a seventh of a period of where a field is due. Noise leaves 0, with
 // a deviation of 0.03, and a field at -4 dB 0.26.
 constexpr double kDueQuality = 0.125;
-// Of the voucher's. Where the signal is clear of that noise, the end of a burst then is too.
+// A field must also have this share of its neighbour's quality. So the clearer the signal is, the
+// less can the noise after a burst's end pass for a field.
 constexpr double kDueShare = 0.35;
 // A field that is a period off shows an SNR under this, however clean the signal.
 constexpr double kUnambiguousSnr = 10;
@@ -43,16 +44,16 @@ struct Repetition {
 
     double energy() const { return std::accumulate(std::begin(energies), std::end(energies), 0.0); }
 
-    /// Of the carrier in one period. The longer lag is the more precise, and the shorter one tells
-    /// its whole turns.
+    /// The carrier's turns in one period. The longer lag is the more precise, and the shorter lag
+    /// tells its whole turns.
     double turns() const
     {
         const double rough = std::arg(one_apart) / kTwoPi;
         return rough + std::arg(two_apart * turn(-2 * rough)) / (2 * kTwoPi);
     }
 
-    /// At the best phase. `repeated` is the share of the energy that stays in the sum of the
-    /// periods: all of the signal, and a third of the noise.
+    /// The SNR at the best phase. `repeated` is the share of the energy that stays in the sum of
+    /// the periods: all of the signal, and a third of the noise.
     double snr(double repeated) const
     {
         const double noise = std::max(1.5 * (1 - repeated), 1e-6);
@@ -78,8 +79,8 @@ Repetition compare_periods(const Sample* y, std::ptrdiff_t period)
     return sums;
 }
 
-/// Sets the quality and the centre, from the `taps` delays of `power` from `first` on. The others
-/// show how much of that is noise.
+/// Sets the quality and the centre, from the `taps` delays of `power` from `first` on. The other
+/// delays show how much of that is noise.
 void judge_echoes(const std::vector<double>& power, int first, int taps, Field& field)
 {
     const auto period = static_cast<int>(power.size());
@@ -134,29 +135,17 @@ FieldFinder::FieldFinder(const Waveform& waveform, double largest_carrier)
     }
 }
 
-Field FieldFinder::follow(const SampleStore& store, std::int64_t position, double carrier)
-{
-    return settle(store, measure(store, position, carrier, store.mean(position, extent_)));
-}
-
-Field FieldFinder::settle(const SampleStore& store, Field field)
-{
-    if (field.found() && field.snr < kUnambiguousSnr) {
-        return choose_period(store, std::move(field), kHysteresis);
-    }
-    return field;
-}
-
-Field FieldFinder::follow_weak(const SampleStore& store, std::int64_t position, double carrier,
-                               const Field& voucher)
+Field FieldFinder::follow(const SampleStore& store, std::int64_t position, double carrier,
+                          const Field& neighbour)
 {
     Field field = measure(store, position, carrier, store.mean(position, extent_));
-    if (!field.weak()) {
-        return settle(store, std::move(field));
+    if (!neighbour.weak() || !field.weak()) {
+        const bool ambiguous = field.found() && field.snr < kUnambiguousSnr;
+        return ambiguous ? choose_period(store, std::move(field), kHysteresis) : field;
     }
     if (!field.found()) {
         judge_where_due(field);
-        field.vouched = field.quality > std::max(kDueQuality, kDueShare * voucher.quality);
+        field.vouched = field.quality > std::max(kDueQuality, kDueShare * neighbour.quality);
     }
     if (field.found()) {
         weigh_rivals(store, field);

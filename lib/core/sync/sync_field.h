@@ -6,7 +6,7 @@
 // periods correlate with the sequence at the echoes' delays and nowhere else.
 //
 // Under about 0 dB, one field hardly stands out. A weaker likeness then counts if it adds up with
-// those of the two fields before, and a weaker field if it lies just where one is due.
+// the likenesses of the two fields before, and a weaker field if it lies just where a field is due.
 #pragma once
 
 #include "sync/matched_filter.h"
@@ -40,11 +40,12 @@ struct Field {
     /// million symbols.
     bool found_alone() const { return quality > 0.3; }
     bool found() const { return vouched || found_alone(); }
-    /// One block of data in twenty holds a stretch that passes for a field, though not for this.
+    /// One block of data in twenty holds a stretch that passes for a field, though not for a
+    /// certain field.
     bool certain() const { return quality > 0.55; }
     /// Under about 4.5 dB. Its neighbours may then be too weak to be found alone.
     bool weak() const { return quality < 0.7; }
-    /// Of two readings of one stretch. The mixer's image is about as good as the signal, but
+    /// Compares two readings of one stretch. The mixer's image is about as good as the signal, but
     /// weaker; a neighbour adds power, but no quality.
     bool beats(const Field& other) const
     {
@@ -63,7 +64,7 @@ struct Field {
 };
 
 /// The first of the `taps` consecutive entries of the cyclic `power` that hold most of it.
-/// Of equals, it takes those with the power in their middle.
+/// Of equal windows, it takes the window with the power in its middle.
 int best_window(const std::vector<double>& power, int taps);
 
 class FieldFinder
@@ -82,15 +83,12 @@ public:
     int search_reach() const { return 2 * kChunk + 16 * period_ + extent_; }
 
     /// The field that is due at `position`; it reads extent() samples from there on. `carrier` must
-    /// be right within 0.2 / P.
-    Field follow(const SampleStore& store, std::int64_t position, double carrier);
+    /// be right within 0.2 / P. A weak `neighbour` vouches for a weak field whose echoes lie where
+    /// they are due. One weak field is too noisy to choose its period, so it only gets `rivals`.
+    Field follow(const SampleStore& store, std::int64_t position, double carrier,
+                 const Field& neighbour);
 
-    /// The same beside a weak field, which vouches for one whose echoes lie where they are due. One
-    /// such field is too noisy to choose its period, so this only sets its `rivals`.
-    Field follow_weak(const SampleStore& store, std::int64_t position, double carrier,
-                      const Field& voucher);
-
-    /// Samples from a field to the earlier one that search() adds to it.
+    /// Samples from a field to the earlier field that search() adds to it.
     std::int64_t spacing() const { return spacing_; }
 
     /// Looks through some samples from `position` on, and moves it past them. For earlier fields it
@@ -115,7 +113,6 @@ private:
     Field acquire(const SampleStore& store, std::int64_t position, double carrier, bool vouched);
     bool is_narrow(const SampleStore& store, std::int64_t position, double carrier, Sample dc);
     bool is_alias(const SampleStore& store, const Field& field);
-    Field settle(const SampleStore& store, Field field);
     Field choose_period(const SampleStore& store, Field field, double margin);
     void weigh_rivals(const SampleStore& store, Field& field);
     Sums stretch(int symbol) const;

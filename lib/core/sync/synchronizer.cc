@@ -1,10 +1,11 @@
 // Follows the synchronisation fields through the stream, and gathers them into runs.
 //
-// A run is the blocks of one frame, or those of them that came without a break. The next field is
-// first sought where it is due: one block on, or one block and a preamble. If it is not there, the
-// search goes on from the last field, so that a stream that lost samples is found at once. Blocks
-// whose own field was faded or hit are placed between their neighbours. A missed field may also
-// be the end of a burst, so the blocks before it are given at once, and the run stays open.
+// A run is the blocks of one frame, or as many of its blocks as came without a break. The next
+// field is first sought where it is due: one block on, or one block and a preamble. If it is not
+// there, the search goes on from the last field, so that a stream that lost samples is found at
+// once. Blocks whose own field was faded or hit are placed between their neighbours. A missed field
+// may also be the end of a burst, so the blocks before it are given at once, and the run stays
+// open.
 //
 // Nothing is given while a doubtful lock is on trial. Once it is proved, the following begins again
 // from the signal's earliest field.
@@ -31,7 +32,7 @@ namespace
 
 constexpr int kMostMissed = 3; // fields in a row, before the signal counts as lost
 constexpr double kCarrierMemory = 0.8;
-constexpr double kEarlierRun = 0.1; // its weight in the carrier offset of the next
+constexpr double kEarlierRun = 0.1; // a run's weight in the next run's carrier offset
 // The search goes this far beyond its range, in cycles a symbol, for the error of one field.
 constexpr double kCarrierSlack = 0.01;
 
@@ -123,7 +124,7 @@ private:
         Placement blocks;
     };
 
-    /// The end of the samples that may be used. While there are tones, those are the notched ones.
+    /// The end of the samples that may be used. While there are tones, only notched samples may.
     std::int64_t usable_end() const
     {
         const bool tones = sides_.front().notch.tones() + sides_.back().notch.tones() > 0;
@@ -188,8 +189,7 @@ private:
         }
         phase_ = if_missed;
         const SampleStore& store = sides_[side_].store;
-        Field field = last_.weak() ? finder_.follow_weak(store, due, recent_.value(), last_)
-                                   : finder_.follow(store, due, recent_.value());
+        Field field = finder_.follow(store, due, recent_.value(), last_);
         if (field.found_alone() || (field.found() && field.has_carrier(recent_.value()))) {
             accept(std::move(field), side_);
         } else {
@@ -215,7 +215,8 @@ private:
                 field.reset();
             }
             cursor_ = std::min(cursor_, cursor);
-            // Under a small offset both sides hear the signal, and it stays on the one that it has.
+            // Under a small offset both sides hear the signal, and it stays on the side that it
+            // has.
             const double handicap = side == side_ ? 0.5 : 2;
             if (field && (!best || field->power > handicap * best->power)) {
                 best = std::move(field);
@@ -277,7 +278,8 @@ private:
         }
     }
 
-    /// Whether `field` lies a few whole blocks after the last. If so, those between join the runs.
+    /// Whether `field` lies a few whole blocks after the last. If so, the blocks between join the
+    /// runs.
     bool follows(const Field& field)
     {
         const std::int64_t gap = field.centred_position() - last_.centred_position();
@@ -378,8 +380,8 @@ private:
         return written_;
     }
 
-    /// Of a signal that the samples have at `centre`. Swapping I and Q moves it to the other side,
-    /// while one that was sent mirrored stays where it is due.
+    /// The offset of a signal that the samples have at `centre`. Swapping I and Q moves it to the
+    /// other side, while a signal that was sent mirrored stays where it is due.
     double carrier_offset(double centre, bool mirrored) const
     {
         const double due = sides_[0].offset;
@@ -412,7 +414,7 @@ private:
     CarrierMean earlier_;
     FieldRun run_;
     SyncReport latest_;  ///< of the last run that was placed
-    SyncReport written_; ///< of the last that was written
+    SyncReport written_; ///< of the last run that was written
     std::deque<Placed> ready_;
     std::vector<Sample> frame_;
 };

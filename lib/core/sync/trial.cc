@@ -5,7 +5,7 @@ namespace hrisotfs
 namespace
 {
 
-// Each field adds its quality less the first of these, and the sum must reach the second. That
+// Each field adds its quality less kChanceQuality, and the sum must reach kProof. That
 // takes two fields that are found alone, or three at -4 dB. After a chance field of 0.3, noise
 // would have to pass for a field about four times, each with a chance of one in 300.
 constexpr double kChanceQuality = 0.1;
@@ -44,7 +44,7 @@ Field Trial::earliest(const Waveform& waveform, FieldFinder& finder, const Sampl
         std::optional<Field> best;
         for (const std::int64_t position : {due, due - preamble}) {
             Field field =
-                position < floor ? Field{} : finder.follow_weak(store, position, carrier, found);
+                position < floor ? Field{} : finder.follow(store, position, carrier, found);
             if (field.found() && field.has_carrier(carrier) &&
                 (!best || field.quality > best->quality)) {
                 best = std::move(field);

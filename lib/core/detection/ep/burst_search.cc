@@ -17,18 +17,18 @@ using State = BurstSearch::State;
 using Step = BurstSearch::Step;
 
 // The figures are errors at 14 dB on two taps as in benchmarks/error_floor.py, but on other draws,
-// with one constant changed at a time; as they stand those draws give about 20. The first three are
-// shares of what a step costs a right decision on average.
+// with one constant changed at a time; as they stand those draws give about 20. The first three
+// constants are shares of what a step costs a right decision on average.
 
-// A search starts from steps that cost less. At 0.25 there are 1000 errors.
+// A search starts from steps that cost less than this. At 0.25 there are 1000 errors.
 constexpr float kSeed = 0.5F;
-// It gives up this far above its likeliest point. At 0.4 there are 400.
+// A search gives up this far above its likeliest point. At 0.4 there are 400 errors.
 constexpr float kClimb = 0.65F;
-// A step is tied to those in hand if they take this much from its cost. At 0.5 there are 100, and
-// at 0 twice as many and slower.
+// A step is tied to the steps in hand if they take this much from its cost. At 0.5 there are 100
+// errors, and at 0 twice as many and slower.
 constexpr float kTied = 0.3F;
 // A round ends after so many fruitless searches in a row, and on a grid of more than 4096 cells
-// after more in proportion. At 4 there are 170; at 64 there are 2, for four times the work.
+// after more in proportion. At 4 there are 170 errors; at 64 there are 2, for four times the work.
 constexpr int kPatience = 16;
 // A burst that is this much less likely, or more, counts 1 / e as a close call. The LLRs are
 // predicted about as well with 4.
@@ -40,7 +40,7 @@ constexpr int kMostRounds = 4;
 // Seeds are put into lists by their cost, which is quicker than sorting them.
 constexpr int kRanks = 32;
 constexpr int kEnd = -1;
-using Lists = std::array<int, kRanks>; ///< the first of each, the cheapest list first
+using Lists = std::array<int, kRanks>; ///< each list's first seed; the cheapest list comes first
 
 constexpr float kNever = 1e30F;
 constexpr float kNaN = std::numeric_limits<float>::quiet_NaN();
@@ -158,8 +158,8 @@ private:
         return {row, group + i % kGroup, i / kGroup, std::copysign(spacing_, lead), cost};
     }
 
-    /// Those of the untried rows. Most rows have none, and which do is hard to predict, so the
-    /// first pass only marks them.
+    /// The seeds of the untried rows. Most rows have none, and which rows do is hard to predict,
+    /// so the first pass only marks the seeds.
     Lists find_seeds()
     {
         std::size_t marked = 0;
@@ -223,7 +223,7 @@ private:
         }
     }
 
-    /// Takes a step on trial, and returns the cheapest that is tied to all those in hand.
+    /// Takes a step on trial, and returns the cheapest next step that is tied to the steps in hand.
     Step follow(const Step& step)
     {
         s_.steps.push_back(step);
@@ -363,12 +363,12 @@ BurstSearch::BurstSearch(const Waveform& waveform, const Plane& pilots, float ma
              RowValues(waveform.delay_bins()),
              std::vector<Mark>(waveform.delay_bins() * padded(waveform.doppler_bins()) / kGroup),
              std::vector<char>(waveform.delay_bins())},
-      to_time_(waveform.doppler_bins(), DopplerTransform::kToTime), samples_(waveform)
+      samples_(waveform)
 {
     state_.seeds.reserve(std::size_t{2} * waveform.block_length());
     state_.pulled.reserve(waveform.delay_bins());
     state_.steps.reserve(HWY_NAMESPACE::kMostSteps);
-    const float nan = std::numeric_limits<float>::quiet_NaN();
+    const float nan = HWY_NAMESPACE::kNaN;
     for (int row = 0; row < waveform.delay_bins(); ++row) {
         state_.best[row] = nan;
         for (int lane = 0; lane < padded(waveform.doppler_bins()); ++lane) {
@@ -382,8 +382,7 @@ BurstSearch::BurstSearch(const Waveform& waveform, const Plane& pilots, float ma
 void BurstSearch::decide(const Evidence& message)
 {
     HWY_DYNAMIC_DISPATCH(nearest_points)(state_, message);
-    to_time_(state_.decided, samples_.mean);
-    samples_.mean.wrap(state_.waveform.max_delay(), 0);
+    samples_.set_symbols(state_.decided);
 }
 
 BurstSearch::Outcome BurstSearch::improve(const BlockChannel& channel, float noise, Plane& match,

@@ -79,7 +79,6 @@ public:
 
 private:
     State state_;
-    DopplerTransform to_time_;
     SoftSamples samples_;
 };
 

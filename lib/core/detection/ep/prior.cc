@@ -21,8 +21,7 @@ constexpr float kCaution = 2.0F;
 } // namespace
 
 SymbolPrior::SymbolPrior(const Waveform& waveform, const Plane& pilots)
-    : waveform_(waveform), to_time_(waveform.doppler_bins(), DopplerTransform::kToTime),
-      pilots_(pilots), grid_(make_plane(waveform)), samples_(waveform),
+    : waveform_(waveform), pilots_(pilots), grid_(make_plane(waveform)), samples_(waveform),
       cautious_(waveform.delay_bins(), halo_rows(waveform)), of_mean_(waveform.delay_bins()),
       of_message_(waveform.delay_bins()), of_old_(waveform.delay_bins())
 {
@@ -74,9 +73,7 @@ void SymbolPrior::update(const Evidence& message, const Plane& mean, const RowVa
     }
     blend({{&mean, &of_mean_}, {message.weighted_mean, &of_message_}, {&grid(), &of_old_}}, grid_);
     fresh_ = false;
-    to_time_(grid_, samples_.mean);
-    samples_.mean.wrap(waveform_.max_delay(), 0);
-    samples_.variance.wrap();
+    samples_.set_symbols(grid_);
     cautious_.wrap();
 }
 

@@ -8,7 +8,6 @@
 #pragma once
 
 #include "detection/demapper.h"
-#include "modem/doppler_transform.h"
 
 namespace hrisotfs
 {
@@ -39,7 +38,6 @@ public:
 
 private:
     Waveform waveform_;
-    DopplerTransform to_time_;
     bool fresh_ = true;
     const Plane& pilots_;
     Plane grid_;

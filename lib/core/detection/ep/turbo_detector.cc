@@ -8,6 +8,7 @@
 // A block that has passed is all pilots, and the channel is fitted to it once more for the report.
 // A codeword that is interleaved with other blocks is decoded outside (group_decoder.h).
 #include "coding/header.h"
+#include "coding/layout.h"
 #include "detection/ep/ep_steps.h"
 
 #include <cmath>
@@ -117,9 +118,7 @@ private:
 
     std::ptrdiff_t header_bits() const
     {
-        const CodeSettings& settings = code_.settings();
-        return std::ptrdiff_t{settings.header ? Header::cells(settings.interleave_blocks) : 0} *
-               code_.waveform().bits_per_symbol();
+        return std::ptrdiff_t{code_.layout().header_cells} * code_.waveform().bits_per_symbol();
     }
 
     void adopt(const Ldpc& code)

@@ -3,10 +3,9 @@
 //
 //     lambda_l = sum_blocks pi_l (|Gamma_l|^2 + Theta_l) / sum_blocks pi_l,   alpha = mean pi_l
 //
-// The blocks are this one and the one that gave the hint.
+// The sums are over this block and the block that gave the hint.
 #include "detection/detector.h"
 #include "detection/mp/mp_graph.h"
-#include "modem/doppler_transform.h"
 
 namespace hrisotfs
 {
@@ -24,8 +23,7 @@ public:
         : max_iterations_(settings.max_iterations.value_or(kIterations)), kind_(settings.estimator),
           max_delay_(waveform.max_delay()), graph_(waveform),
           estimator_(waveform, settings.max_doppler, 1, settings.estimator), demapper_(waveform),
-          to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
-          to_time_(waveform.doppler_bins(), DopplerTransform::kToTime), grid_(make_plane(waveform)),
+          to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid), grid_(make_plane(waveform)),
           posterior_(make_plane(waveform)), symbols_(waveform), priors_(max_delay_ + 1),
           beliefs_(max_delay_ + 1)
     {
@@ -47,9 +45,7 @@ public:
                 }
             }
             const bool settled = pass_symbols(estimate);
-            to_time_(posterior_, symbols_.mean);
-            symbols_.mean.wrap(max_delay_, 0);
-            symbols_.variance.wrap();
+            symbols_.set_symbols(posterior_);
             if (settled) {
                 break;
             }
@@ -96,7 +92,7 @@ public:
     void symbols(Sample* out) const override { demapper_.means(graph_.evidence(), out); }
 
 private:
-    /// The graph has one path on every tap; the sparse prior silences those that are not there.
+    /// The graph has one path on every tap; the sparse prior silences the paths that are not there.
     void start(const Plane& y, Taps& taps, float gain_variance, Estimate& estimate)
     {
         to_grid_(y, grid_);
@@ -155,7 +151,6 @@ private:
     ChannelEstimator estimator_;
     Demapper demapper_;
     DopplerTransform to_grid_;
-    DopplerTransform to_time_;
     Plane grid_;
     Plane posterior_;
     SoftSamples symbols_;

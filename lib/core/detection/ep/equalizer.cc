@@ -38,13 +38,14 @@ void solve_diagonal(const Equalizer::Problem& problem)
 #pragma GCC unroll 1
             for (int i = 0; i < taps; ++i) {
                 const float spread = variance[row - delays[i]];
-                for (int v = 0; v < kVectors; ++v) {
+                // Decisions have no variance, and R is then the noise alone.
+                for (int v = 0; spread > 0 && v < kVectors; ++v) {
                     pivots[v] =
                         hn::MulAdd(norm(load(gains[i] + at(row, v))), splat(spread), pivots[v]);
                 }
             }
             for (int v = 0; v < kVectors; ++v) {
-                const Real weight = splat(1.0F) / pivots[v];
+                const Real weight = reciprocal(pivots[v]);
                 solved[(row - window.first) * kVectors + v] = {load(error + at(row, v)) * weight,
                                                                weight};
             }

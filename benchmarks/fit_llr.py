@@ -1,12 +1,14 @@
 """Fit the weights of lib/core/detection/ep/llr_tempering.cc, and print them as its constants.
 
 The cost has two parts: how unlikely the errors seen are, and how far each run's errors are from the
-prediction at each size of LLR. The first alone leans on a few blocks in which ep gets stuck. The
-seeds are others than those of the tests and of llr_table.py.
+prediction at each size of LLR. The first part alone leans on a few blocks in which ep gets stuck.
+The tests and llr_table.py use other seeds.
 """
 
+import re
 from concurrent.futures import ProcessPoolExecutor
 from itertools import chain, count, product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,12 +22,34 @@ DRAWS = 2000
 EDGES = np.append(np.arange(0, 30, 0.5), np.geomspace(30, 400, 16))
 SIZES = (EDGES[1:] + EDGES[:-1]) / 2
 KEPT = 0.03
-"""Of the bins with no error, which then stand for the others too."""
-MOST = np.array([[1], [-3]])
-"""kMostEnds and kMostInside."""
+"""The share of the bins with no error that is kept. Those bins stand for the dropped bins too."""
 KNOTS = np.arange(0, 21, 2)
 CALIBRATION = 3
 """The weight of the cost's second part."""
+CORE = Path(__file__).parents[1] / "lib/core/detection/ep/llr_tempering.cc"
+FITTED = "kEnds", "kInside", "kEndSlope", "kEndSlopeByTie", "kInsideSlope"
+"""The core's constants, in the order of the weights."""
+
+
+def in_core(name: str) -> NDArray[Any]:
+    (numbers,) = re.findall(rf"constexpr \w+ {name} = {{?(.*?)}}?;", CORE.read_text())
+    return np.array(numbers.replace("F", "").split(","), float)
+
+
+MOST = np.array([in_core("kMostEnds"), in_core("kMostInside")])
+
+
+class Tempering:
+    """The formula of llr_tempering.h, with the parts that its gradient needs and that the core
+    does not give. tests/test_receiver.py holds it to the core's."""
+
+    def __init__(self, size: NDArray[Any], hardness: NDArray[Any], weights: NDArray[Any]) -> None:
+        self.by_slopes = np.array([size, size * hardness[3], size / np.exp(hardness[1])])
+        self.sums = weights[:-3].reshape(2, -1) @ hardness
+        self.at_zero = np.vstack([0 * size, np.minimum(self.sums, MOST)])
+        falls = weights[-3:, None] * self.by_slopes
+        self.terms = self.at_zero - np.array([size, falls[0] + falls[1], falls[2]])
+        self.llr = logsumexp(self.at_zero, axis=0) - logsumexp(self.terms, axis=0)
 
 
 def observe(seed: int, case: tuple[str, str]) -> list[NDArray[Any]]:
@@ -36,7 +60,7 @@ def observe(seed: int, case: tuple[str, str]) -> list[NDArray[Any]]:
     for snr_db in SNRS_DB[modulation]:
         rows = []
         for sent, blocks in channels.at(snr_db):
-            bits, llrs, reports = channels.receiver._core.decode(blocks, None)
+            bits, llrs, reports, _ = channels.receiver._core.decode(blocks, None)
             for size, wrong, report in zip(abs(llrs), bits != sent, reports, strict=True):
                 every, errors = np.histogram(size, EDGES)[0], np.histogram(size[wrong], EDGES)[0]
                 every = np.where(errors, every, every * (rng.random(SIZES.size) < KEPT) / KEPT)
@@ -69,21 +93,17 @@ def miscalibration(
 
 
 def run_cost(run: NDArray[Any], weights: NDArray[Any]) -> tuple[float, NDArray[Any]]:
-    """With its gradient. The weights are in the order of llr_tempering.cc."""
+    """The cost of one run, and its gradient by the weights."""
     (bits, errors, size), hardness = run[:3], run[3:]
-    by_slopes = np.array([size, size * hardness[3], size / np.exp(hardness[1])])
-    sums = weights[:-3].reshape(2, -1) @ hardness
-    at_zero = np.vstack([0 * size, np.minimum(sums, MOST)])
-    falls = weights[-3:, None] * by_slopes
-    terms = at_zero - np.array([size, falls[0] + falls[1], falls[2]])
-    llr = logsumexp(at_zero, axis=0) - logsumexp(terms, axis=0)
+    tempering = Tempering(size, hardness, weights)
+    llr, below_cap = tempering.llr, tempering.sums < MOST
     expected = bits * expit(-llr)
     misfit, by_llr = miscalibration(llr, errors, expected)
     scale = max(errors.sum(), 5000) ** -0.6 / CALIBRATION  # or the noisiest run would decide alone
     by_llr += scale * (errors - expected)
-    shares = softmax(terms, axis=0)[1:] * by_llr
-    by_sums = (softmax(at_zero, axis=0)[1:] * by_llr - shares) * (sums < MOST) @ hardness.T
-    gradient = np.append(by_sums, np.sum(shares[[0, 0, 1]] * by_slopes, axis=1))
+    shares = softmax(tempering.terms, axis=0)[1:] * by_llr
+    by_sums = (softmax(tempering.at_zero, axis=0)[1:] * by_llr - shares) * below_cap @ hardness.T
+    gradient = np.append(by_sums, np.sum(shares[[0, 0, 1]] * tempering.by_slopes, axis=1))
     return misfit + scale * (errors @ llr + bits @ np.logaddexp(0, -llr)), gradient
 
 
@@ -107,9 +127,7 @@ def fit(runs: list[NDArray[Any]]) -> NDArray[Any]:
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
         fitted = fit(list(chain(*pool.map(observe, count(90), product(SNRS_DB, GRIDS)))))
-    for name, values in zip(("kEnds", "kInside"), fitted[:-3].reshape(2, -1), strict=True):
+    for name, values in zip(FITTED[:2], fitted[:-3].reshape(2, -1), strict=True):
         print(f"constexpr Hardness {name} = {{{', '.join(f'{v:.3f}F' for v in values)}}};")
-    for name, value in zip(
-        ("kEndSlope", "kEndSlopeByTie", "kInsideSlope"), fitted[-3:], strict=True
-    ):
+    for name, value in zip(FITTED[2:], fitted[-3:], strict=True):
         print(f"constexpr float {name} = {value:.3f}F;")

@@ -8,6 +8,10 @@ add_compile_options(-Wno-psabi)
 add_compile_definitions(_GLIBCXX_ASSERTIONS)
 if(SANITIZE)
     add_compile_options(-O1 -g1 -fsanitize=${SANITIZE} -fno-sanitize-recover=all)
+    # The same checks in less code: ASan's as calls, and loops that are not unrolled. The largest
+    # kernel then compiles in a quarter of the time.
+    add_compile_options("$<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-optimize>"
+        "$<$<CXX_COMPILER_ID:GNU>:--param=asan-instrumentation-with-call-threshold=0>")
     add_link_options(-fsanitize=${SANITIZE})
 endif()
 

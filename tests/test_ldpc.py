@@ -1,7 +1,9 @@
 """The code by itself, and inside the receiver on arrays."""
 
+import hashlib
 import json
 import pickle
+import re
 from dataclasses import asdict
 
 import numpy as np
@@ -55,6 +57,30 @@ def test_the_encoder_equals_an_outside_one(root):
         assert np.array_equal(word[2 * lifting :], words[f"code_{name}"].ravel())
 
 
+@pytest.mark.parametrize(
+    ("base", "name", "digest"),
+    [
+        (1, "kFirst", "ae823e916725957903a346018084dee3f49226935baa56913b4580e543a33e94"),
+        (2, "kSecond", "ebf5ad9c14cd9517868e18e62e35d169aec3a212769480aa80943c569c940cfd"),
+    ],
+    ids=["first", "second"],
+)
+def test_the_base_graphs_are_the_standards(root, rng, base, name, digest):
+    """A digest is of Sionna 2.2.0's table: row, column and eight shifts for each entry."""
+    source = (root / "lib/core/coding/base_graphs.cc").read_text()
+    numbers = re.findall(r"\d+", source.partition(f"{name}[] =")[2].partition(";")[0])
+    table = np.array(numbers, int).reshape(-1, 10)
+    assert hashlib.sha256(table.astype("<u2").tobytes()).hexdigest() == digest
+    # The built encoder meets that table's checks, at the largest lifting size of each set.
+    for index, z in enumerate([256, 384, 320, 224, 288, 352, 208, 240]):
+        info = rng.integers(0, 2, (22 if base == 1 else 10) * z, np.uint8)
+        word, checks = _core.whole_codeword(base, z, info).reshape(-1, z), np.zeros((46, z), int)
+        for row, column, *shifts in table:
+            checks[row] ^= np.roll(word[column], -shifts[index])
+        assert np.array_equal(word.ravel()[: info.size], info)
+        assert not checks.any()
+
+
 def with_crc(bits, polynomial):
     rest = 0
     for bit in [*bits.tolist(), *[0] * 24]:
@@ -63,9 +89,9 @@ def with_crc(bits, polynomial):
     return np.r_[bits, [rest >> shift & 1 for shift in range(23, -1, -1)]]
 
 
-def literal_block(info, total, order, rate):
+def literal_block(info, total, order, rate, block_crc=CRC_24A, word_crc=CRC_24B):
     """TS 38.212, 5.2.2 and 5.4.2, with the departures of docs/coding.md."""
-    block = with_crc(info, CRC_24A)
+    block = with_crc(info, block_crc)
     base = 2 if len(block) <= 308 or (len(block) <= 3840 and rate <= 0.67) else 1
     count = 1 if len(block) <= 8448 else -(-len(block) // (8448 - 24))
     columns = (
@@ -74,7 +100,7 @@ def literal_block(info, total, order, rate):
     sizes = sorted(a << j for a in (2, 3, 5, 7, 9, 11, 13, 15) for j in range(8))
     out = []
     for r, piece in enumerate(np.split(block, count)):
-        bits = with_crc(piece, CRC_24B) if count > 1 else piece
+        bits = with_crc(piece, word_crc) if count > 1 else piece
         z = next(size for size in sizes if columns * size >= len(bits))
         full = (22 if base == 1 else 10) * z
         word = _core.whole_codeword(base, z, np.pad(bits, (0, full - len(bits))))
@@ -95,6 +121,29 @@ def test_a_block_is_laid_out_as_the_standard_says(modulation, rate, rng):
         assert 0 <= share * total - code.info_bits - 24 < 33 * code.codewords
         literal = literal_block(info[0], total, waveform.bits_per_symbol, share)
         assert np.array_equal(code.encode(info)[0], literal)
+
+
+@pytest.mark.parametrize(
+    ("modulation", "codewords", "wrong"),
+    [
+        ("qpsk", 1, {"block_crc": CRC_24B}),
+        ("64qam", 2, {"block_crc": CRC_24B}),
+        ("64qam", 2, {"word_crc": CRC_24A}),
+    ],
+    ids=["the block's", "the block's over two codewords", "the codewords'"],
+)
+def test_a_word_that_meets_every_check_fails_on_a_wrong_crc(rng, modulation, codewords, wrong):
+    waveform = ho.Waveform(256, 16, modulation=modulation)
+    code = ho.Ldpc(waveform, "1/2")
+    assert code.codewords == codewords
+    block = info_for(code, rng, 1)[0], waveform.bits_per_block, waveform.bits_per_symbol, 1 / 2
+    bits = np.array([literal_block(*block), literal_block(*block, **wrong)])
+    found, ok = code.decode(8.0 * bits - 4)
+    assert np.array_equal(found, [block[0]] * 2)
+    assert ok.tolist() == [True, False]
+    for feedback in True, False:
+        receiver = ho.Receiver(waveform, code=code, feedback=feedback)
+        assert receiver.decode(waveform.modulate(bits)).ok.tolist() == [True, False]
 
 
 @given(

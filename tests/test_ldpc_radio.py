@@ -30,6 +30,7 @@ GRID = {"delay_bins": 256, "doppler_bins": 16, "max_delay": 12, "pattern": "prop
 WAVEFORM = ho.radio_waveform(**GRID, pilot_gap_db=6, blocks_per_frame=20)
 SHORT = ho.radio_waveform(delay_bins=128, doppler_bins=8, blocks_per_frame=4)
 MASK = np.array([1 - 2 * (0x243F6A8885A308D3 >> cell & 1) for cell in range(64)])
+EXHAUSTIVE = pytest.mark.exhaustive
 
 
 def payload_of(size):
@@ -106,7 +107,11 @@ def test_no_header_from_the_air_asks_for_more_than_a_frame(headers):
 
 @pytest.mark.parametrize(
     ("modulation", "rate", "snr_db", "size"),
-    [("qpsk", "1/2", 3, 150_000), ("bpsk", "1/3", -1.5, 30_000), ("64qam", "5/6", 21, 150_000)],
+    [
+        pytest.param("qpsk", "1/2", 3, 150_000, marks=EXHAUSTIVE),
+        ("bpsk", "1/3", -1.5, 30_000),
+        pytest.param("64qam", "5/6", 21, 150_000, marks=EXHAUSTIVE),
+    ],
 )
 def test_a_file_arrives_with_rx_told_neither_modulation_nor_rate(
     cli, modulation, rate, snr_db, size
@@ -174,7 +179,7 @@ def test_a_gap_of_one_frame_does_not_join_two_groups(first, kept, silent):
     assert receive(heard)[0] == payload.reshape(3, -1)[kept].tobytes()
 
 
-@pytest.mark.parametrize("interleaved", [False, True])
+@pytest.mark.parametrize("interleaved", [False, pytest.param(True, marks=EXHAUSTIVE)])
 def test_the_choice_changes_from_frame_to_frame(interleaved):
     payload, chosen = payload_of(12_000), [("64qam", "5/6"), ("bpsk", 1 / 3), ("16qam", "2/3")]
     sender = blocks.OtfsTransmitter(
@@ -309,6 +314,7 @@ def test_a_recording_of_version_4_opens(cli, root):
     assert Path("got").read_bytes() == (root / "examples/hello.txt").read_bytes()[:100]
 
 
+@EXHAUSTIVE
 def test_companion_sends_a_file_with_ldpc(root, tmp_path):
     graph = yaml.safe_load((root / "examples/file_link.grc").read_text())
     for block in graph["blocks"]:

@@ -68,13 +68,16 @@ def test_the_constellation_and_the_scrambler_are_the_modulators(modulation, rng)
     assert np.allclose(grid.T[waveform.data_mask.T], waveform.constellation[labels], atol=1e-5)
 
 
-@pytest.mark.parametrize("detector", [four_lines, "lmmse", "MRC"])
+@pytest.mark.parametrize(
+    "detector", [four_lines, "lmmse", pytest.param("MRC", marks=pytest.mark.exhaustive)]
+)
 @pytest.mark.parametrize(
     "settings",
     [
         {},
         {"known": True, "modulation": "16qam"},
-        {"estimator": "separate"},
+        # Without a guard, the data beside the pilots leaves this estimator a floor of errors.
+        {"estimator": "separate", "pattern": "guarded"},
         {"fec": "ldpc", "snr_db": 9},
     ],
     ids=str,
@@ -104,6 +107,7 @@ def test_decisions_beat_lmmse_and_ep_beats_both():
     assert ep < mrc < lmmse
 
 
+@pytest.mark.exhaustive
 def test_mrc_has_no_floor_on_64qam():
     assert errors_of("mrc", 8, True, snr_db=45, modulation="64qam", delay_bins=64) == 0
 
@@ -122,6 +126,18 @@ def test_a_variance_that_is_not_given_is_found(modulation, variance, rng):
 )
 def test_a_row_a_column_and_a_list_serve(form):
     assert errors_of(lambda block: form(four_lines(block)), 1, snr_db=35) == 0
+
+
+def test_with_perfect_csi_it_is_given_the_channel_as_it_was_told():
+    waveform, given = ho.Waveform(32, 8), []
+    paths = ho.make_paths([1, 1], [9000, -4000], [2, 1j])
+    sent = waveform.modulate(np.ones((2, waveform.bits_per_block), int))
+    heard = sent @ ho.detectors.time_matrix(waveform, paths).T * [[1], [0]]
+    receiver = ho.Receiver(waveform, lambda block: given.append(block) or four_lines(block))
+    out = receiver.decode_perfect_csi(heard, [paths] * 2, 0.01)
+    assert (out.ok.tolist(), out.bits.mean(axis=1).tolist()) == ([True, False], [1, 0])
+    (block,) = given
+    assert np.allclose([*block.paths.gain, block.noise_var], [2, 1j, 0.01])
 
 
 def test_a_block_of_guesses_has_failed():
@@ -187,13 +203,17 @@ def test_ctrl_c_waits_for_one_call_alone(command, tmp_path):
     assert process.returncode == 130
 
 
-def test_workers_a_cluster_and_the_flowgraph_count_alike(tmp_path):
+@pytest.mark.parametrize("cluster", [False, pytest.param(True, marks=pytest.mark.exhaustive)])
+def test_workers_a_cluster_and_the_flowgraph_count_alike(tmp_path, cluster):
     settings = PAPER | SMALL | {"detector": "test_own_detector:four_lines"}
     sweep = Sweep({"snr_db": [8]}, settings, StopRule(1, 1, 16))
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=1, local_directory=tmp_path, **options) as cluster:
-        rows = sweep.run(tmp_path / "dask", dask=cluster.scheduler_address)
-    assert rows == sweep.run(tmp_path / "one") == sweep.run(tmp_path / "two", workers=2)
+    rows = sweep.run(tmp_path / "one")
+    if cluster:
+        options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+        with LocalCluster(n_workers=1, local_directory=tmp_path, **options) as dask:
+            assert rows == sweep.run(tmp_path / "dask", dask=dask.scheduler_address)
+    else:
+        assert rows == sweep.run(tmp_path / "two", workers=2)
     reading = LinkFlowgraph(paper_link(**SMALL, detector=four_lines, snr_db=8), 16).measure()
     assert reading.bit_errors == rows[0]["bit_errors"] > 0
 

@@ -1,3 +1,4 @@
+import importlib
 import math
 
 import numpy as np
@@ -9,6 +10,7 @@ import oracle
 from support import paper_link, python
 
 BOTH = pytest.mark.parametrize("detector", ["mp", "ep"])
+EXHAUSTIVE = pytest.mark.exhaustive
 
 
 def receive(
@@ -27,12 +29,21 @@ def test_reports_paths_and_noise_at_any_scale(rng, detector, scale):
     out = ho.Receiver(wf, detector).decode(scale * y)
     assert np.array_equal(out.bits, bits)
     assert np.array_equal(out.llr > 0, bits)
-    assert out.noise_var / scale**2 == pytest.approx([0.01] * 3, rel=0.07)
-    assert out.snr_db == pytest.approx([20.1] * 3, abs=0.4)
-    for paths in out.paths:
+    # mp's noise is 4% high on average, and its noise and gains scatter about twice as far as ep's.
+    bias_db, spread_db, gain_error = (0.17, 0.45, 0.03) if detector == "mp" else (0, 0.28, 0.012)
+    noise_db = 10 * np.log10(out.noise_var / scale**2)
+    assert noise_db == pytest.approx([bias_db - 20] * 3, abs=spread_db)
+    assert out.snr_db == pytest.approx([20.1 - bias_db] * 3, abs=spread_db + 0.05)
+    for found in out.paths:
+        # About one block in 700 also reports false paths, 30 dB down or more. They take a little
+        # from the true paths' gains.
+        strong = abs(found.gain) > 0.1 * scale
+        assert np.sum(abs(found.gain[~strong] / scale) ** 2) < 10**-2.5
+        paths = found[strong]
         assert list(paths.delay) == [0, 2, 5]
         assert paths.doppler_hz / wf.doppler_bin_hz == pytest.approx([1.1, -0.6, 0.3], abs=0.01)
-        assert paths.gain / scale == pytest.approx([0.8, 0.5j, -0.33], abs=0.025)
+        tolerance = gain_error if strong.all() else 0.03
+        assert paths.gain / scale == pytest.approx([0.8, 0.5j, -0.33], abs=tolerance)
 
 
 @BOTH
@@ -69,16 +80,28 @@ def test_a_flat_channel_gives_the_closed_form_ber(rng, detector):
 @pytest.mark.parametrize(
     ("settings", "draws", "limit"),
     [
-        ({"snr_db": 12.5}, 500, 1e-4),
-        ({"snr_db": 13, "speed_kmh": 480}, 500, 1e-4),
-        ({"snr_db": 21, "modulation": "16qam"}, 500, 1e-4),
-        ({"snr_db": 25, "modulation": "16qam"}, 500, 1e-5),
-        ({"snr_db": 14, "pattern": "minimal", "pilot_gap_db": 10, "speed_kmh": 480}, 500, 1e-4),
-        ({"snr_db": 14, "detector": "mp", "blocks_per_frame": 2}, 200, 1e-4),
-        ({"snr_db": 25, "detector": "mp", "blocks_per_frame": 2, "modulation": "16qam"}, 200, 1e-4),
+        ({"snr_db": 12.5}, 500, 4e-5),
+        pytest.param({"snr_db": 13, "speed_kmh": 480}, 500, 1.5e-5, marks=EXHAUSTIVE),
+        ({"snr_db": 21, "modulation": "16qam"}, 500, 1e-5),
+        pytest.param({"snr_db": 25, "modulation": "16qam"}, 500, 1e-6, marks=EXHAUSTIVE),
+        pytest.param(
+            {"snr_db": 14, "pattern": "minimal", "pilot_gap_db": 10, "speed_kmh": 480},
+            500,
+            5e-6,
+            marks=EXHAUSTIVE,
+        ),
+        ({"snr_db": 14, "detector": "mp", "blocks_per_frame": 2}, 200, 2e-5),
+        pytest.param(
+            {"snr_db": 25, "detector": "mp", "blocks_per_frame": 2, "modulation": "16qam"},
+            200,
+            2e-5,
+            marks=EXHAUSTIVE,
+        ),
     ],
 )
 def test_ber_over_the_whole_link(settings, draws, limit):
+    """A limit is 1.5 to 4 times the worst BER of six seeds: the more, the fewer errors it rests on,
+    since a single burst can then double the count."""
     link = ArrayLink(paper_link(**{"blocks_per_frame": 4} | settings))
     frames = map(link.transmit, range(draws))
     assert (
@@ -115,16 +138,18 @@ def test_noise_is_never_ok(rng, pattern):
 
 
 def test_ep_resolves_dopplers_on_one_tap(rng):
-    wf = ho.Waveform()
-    bits, y = receive(rng, wf, 22, 3, (1, 1, 4, 4), (-0.9, 0.8, 0.1, 0.7), (0.6, 0.5j, 0.45, -0.4j))
-    out = ho.Receiver(wf).decode(y)
-    assert np.array_equal(out.bits, bits)
-    for paths in out.paths:
-        paths = np.sort(paths, order=["delay", "doppler_hz"])
-        assert list(paths.delay) == [1, 1, 4, 4]
-        assert paths.doppler_hz / wf.doppler_bin_hz == pytest.approx(
-            [-0.9, 0.8, 0.1, 0.7], abs=0.05
-        )
+    """About one block in thirty reports a path too many."""
+    wf, bins, resolved = ho.Waveform(), (-0.9, 0.8, 0.1, 0.7), 0
+    for _ in range(20):
+        bits, y = receive(rng, wf, 22, 3, (1, 1, 4, 4), bins, (0.6, 0.5j, 0.45, -0.4j))
+        out = ho.Receiver(wf).decode(y)
+        assert np.array_equal(out.bits, bits)
+        for paths in out.paths:
+            paths = np.sort(paths, order=["delay", "doppler_hz"])
+            resolved += list(paths.delay) == [1, 1, 4, 4] and np.allclose(
+                paths.doppler_hz / wf.doppler_bin_hz, bins, rtol=0, atol=0.05
+            )
+    assert resolved >= 50
 
 
 def two_taps(rng, wf, snr_db):
@@ -175,12 +200,12 @@ def test_ep_is_about_as_likely_as_the_sent_symbols(rng, simd, grid, modulation, 
 @pytest.mark.parametrize(
     ("modulation", "snr_db", "grid"),
     [
-        ("bpsk", 5, {}),
+        pytest.param("bpsk", 5, {}, marks=EXHAUSTIVE),
         ("qpsk", 9, {}),
         ("16qam", 17, {}),
-        ("64qam", 24, {}),
-        ("16qam", 16, {"delay_bins": 64, "doppler_bins": 32}),
-        ("qpsk", 9, {"max_delay": 12, "sync": True}),
+        pytest.param("64qam", 24, {}, marks=EXHAUSTIVE),
+        pytest.param("16qam", 16, {"delay_bins": 64, "doppler_bins": 32}, marks=EXHAUSTIVE),
+        pytest.param("qpsk", 9, {"max_delay": 12, "sync": True}, marks=EXHAUSTIVE),
     ],
 )
 def test_ep_llrs_predict_the_error_rate(modulation, snr_db, grid):
@@ -194,6 +219,22 @@ def test_ep_llrs_predict_the_error_rate(modulation, snr_db, grid):
     ratios = seen[seen >= 100] / predicted[seen >= 100]
     assert len(ratios) >= 4
     assert np.all((ratios > 1 / 2) & (ratios < 2))
+
+
+def test_the_fit_of_the_llrs_has_the_cores_formula(rng, root, monkeypatch):
+    """The core is within 0.1 of the exact sum of odds at each of two steps, and at its origin."""
+    monkeypatch.syspath_prepend(root / "benchmarks")
+    fit = importlib.import_module("fit_llr")
+    wf = ho.Waveform()
+    _, y, _ = two_taps(rng, wf, 10)
+    _, raw, reports, _ = ho.Receiver(wf, raw_llr=True)._core.decode(y, None)
+    sizes, hardness = abs(raw[0]), np.tile(reports[0].hardness, (raw.shape[1], 1)).T
+    weights = np.concatenate([fit.in_core(name) for name in fit.FITTED])
+    tempered = abs(ho.Receiver(wf).decode(y).llr[0])
+    assert np.max(sizes - tempered) > 5
+    assert tempered == pytest.approx(fit.Tempering(sizes, hardness, weights).llr, abs=0.3)
+    monkeypatch.setattr(fit, "DRAWS", 2)
+    assert np.isfinite(fit.run_cost(fit.observe(0, ("qpsk", "radio"))[0].T, weights)[1]).all()
 
 
 @BOTH

@@ -15,6 +15,10 @@ from support import run
 WAVEFORM = ho.radio_waveform()
 
 
+def exhaustive(*cases):
+    return [pytest.param(case, marks=pytest.mark.exhaustive) for case in cases]
+
+
 def shaped(waveform, rng, count):
     bits = rng.integers(0, 2, (count, waveform.bits_per_block), np.uint8)
     modulator = blocks.OtfsModulator(waveform)
@@ -86,7 +90,7 @@ def test_a_block_whose_field_is_gone_is_placed_between_its_neighbours(rng, lost)
     )
 
 
-@pytest.mark.parametrize("snr_db", [7, 40])
+@pytest.mark.parametrize("snr_db", [7, *exhaustive(40)])
 def test_it_never_stays_locked_a_period_of_the_field_off(rng, snr_db):
     payload = rng.integers(0, 256, 12 * blocks.payload_capacity(WAVEFORM, "conv"), np.uint8)
     sent = through(payload, blocks.OtfsTransmitter(WAVEFORM, "conv", whole_frames=False))
@@ -118,7 +122,7 @@ def test_another_transmitters_clock_is_found_at_once(rng):
     "grid",
     [
         {"delay_bins": 64, "doppler_bins": 8, "blocks_per_frame": 1},
-        {"delay_bins": 1024, "doppler_bins": 32, "blocks_per_frame": 3},
+        *exhaustive({"delay_bins": 1024, "doppler_bins": 32, "blocks_per_frame": 3}),
         {"blocks_per_frame": 50, "max_delay": 30},
         {"pattern": "minimal", "pilot_gap_db": 15},
     ],
@@ -132,14 +136,14 @@ def test_other_waveforms(rng, grid):
     assert np.array_equal(received, payload)
 
 
-@pytest.mark.parametrize("channel", ["one path", "echoes", "surface"])
+@pytest.mark.parametrize("channel", ["echoes", *exhaustive("one path", "surface")])
 def test_finding_the_timing_costs_under_a_decibel(channel):
     found, _, bits = errors_both_ways(channel, 12, frames=20)
     _, known, _ = errors_both_ways(channel, 11, frames=20)
     assert 0 < found < known < 0.01 * bits
 
 
-@pytest.mark.parametrize("kind", ["noise", "dc", "tone", "tone in noise"])
+@pytest.mark.parametrize("kind", ["tone in noise", *exhaustive("noise", "dc", "tone")])
 def test_no_packet_comes_of_nothing(kind):
     """The benchmark radio_faults.py runs the like for ten times as long."""
     rng = np.random.default_rng(3)

@@ -2,61 +2,8 @@
 
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "detection/block_io.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
-
-HWY_BEFORE_NAMESPACE();
-namespace hrisotfs::HWY_NAMESPACE
-{
-
-/// Scales `y` to a mean power of `power`. Returns the factor that undoes this, or zero if there
-/// is none. Dividing by the peak first keeps the squares within single precision.
-double normalize(Plane& y, double power)
-{
-    Real peak = zero();
-    Real poison = zero();
-    for (int lane = 0; lane < y.lanes(); lane += kLanes) {
-        const float* in = y.at(0, lane);
-        for (int row = 0; row < y.rows(); ++row, in += kRowStride) {
-            const Complex x = load(in);
-            peak = hn::Max(peak, hn::Max(hn::Abs(x.re), hn::Abs(x.im)));
-            poison = hn::Or(poison, hn::MulAdd(x.re, zero(), x.im * zero()));
-        }
-    }
-    const float largest = hn::GetLane(hn::MaxOfLanes(Tag(), peak));
-    if (!(sum(poison) == 0 && largest > 1e-36F && largest < 1e36F)) {
-        return 0;
-    }
-    Real energy = zero();
-    for (int lane = 0; lane < y.lanes(); lane += kLanes) {
-        const float* in = y.at(0, lane);
-        for (int row = 0; row < y.rows(); ++row, in += kRowStride) {
-            energy = energy + norm(load(in) * splat(1 / largest));
-        }
-    }
-    const double scale = largest * std::sqrt(sum(energy) / (power * y.rows() * y.lanes()));
-    const Real factor = splat(static_cast<float>(1 / scale));
-    for (int lane = 0; lane < y.lanes(); lane += kLanes) {
-        float* in = y.at(0, lane);
-        for (int row = 0; row < y.rows(); ++row, in += kRowStride) {
-            store(load(in) * factor, in);
-        }
-    }
-    return scale;
-}
-
-} // namespace hrisotfs::HWY_NAMESPACE
-HWY_AFTER_NAMESPACE();
-
-#if HWY_ONCE
 namespace hrisotfs
 {
-
-HWY_EXPORT(normalize);
-
 namespace
 {
 
@@ -87,7 +34,7 @@ bool BlockIo::open(const FrameBuffers& frame, int block)
                    : nullptr;
     report_ = frame.reports + block;
     y_.load(frame.samples + block * frame.stride);
-    scale_ = HWY_DYNAMIC_DISPATCH(normalize)(y_, sent_power_);
+    scale_ = y_.normalize(sent_power_);
     return scale_ != 0;
 }
 
@@ -144,4 +91,3 @@ void BlockIo::write(const Estimate& estimate, const Detector* detector)
 }
 
 } // namespace hrisotfs
-#endif

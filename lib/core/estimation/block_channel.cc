@@ -96,6 +96,23 @@ void add_tap(const Plane& gain, float sign, const Plane& x, int delay, Rows rows
     }
 }
 
+void multiply_taps(const BlockChannel& channel, const std::vector<int>& offsets, int row,
+                   float scale, Plane& out)
+{
+    for (int i = 0; i < static_cast<int>(offsets.size()); ++i) {
+        for (int slot = 0; slot < out.lanes(); slot += kLanes) {
+            Complex total = complex_zero();
+            for (const int delay : channel.delays()) {
+                if (const int other = delay - offsets[i]; channel.power(other) > 0) {
+                    total = add_mul_conj(total, load(channel.gain(delay).at(row + delay, slot)),
+                                         load(channel.gain(other).at(row + delay, slot)));
+                }
+            }
+            store(total * splat(scale), out.at(i, slot));
+        }
+    }
+}
+
 } // namespace hrisotfs::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -106,6 +123,7 @@ namespace hrisotfs
 HWY_EXPORT(evaluate_tap);
 HWY_EXPORT(subtract_channel);
 HWY_EXPORT(add_tap);
+HWY_EXPORT(multiply_taps);
 
 Taps make_taps(const Waveform& waveform)
 {
@@ -203,6 +221,11 @@ float BlockChannel::overlap(int offset) const
         total += std::sqrt(powers_[delay] * power(delay - offset));
     }
     return total;
+}
+
+void BlockChannel::products(const std::vector<int>& offsets, int row, float scale, Plane& out) const
+{
+    HWY_DYNAMIC_DISPATCH(multiply_taps)(*this, offsets, row, scale, out);
 }
 
 void BlockChannel::wrap(int before, int after)

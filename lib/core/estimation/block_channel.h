@@ -73,6 +73,8 @@ public:
     }
     /// The sum of the products of the sizes of the taps that lie `offset` apart.
     float overlap(int offset) const;
+    /// Row i of `out` is scale sum_l g_l conj(g_(l - offsets[i])), at `row` + l of each slot.
+    void products(const std::vector<int>& offsets, int row, float scale, Plane& out) const;
 
     /// error = y - H x on `rows`, and its mean power in each row. x needs its halo.
     void residual(const Plane& y, const Plane& x, Rows rows, Plane& error, RowValues& power) const;

@@ -87,6 +87,41 @@ void blend_planes(std::initializer_list<Term> terms, Plane& out)
     (terms.size() == 2 ? blend_as<2> : blend_as<3>)(terms.begin(), out);
 }
 
+// Dividing by the peak first keeps the squares within single precision.
+double normalize_plane(Plane& y, double power)
+{
+    Real peak = zero();
+    Real poison = zero();
+    for (int lane = 0; lane < y.lanes(); lane += kLanes) {
+        const float* in = y.at(0, lane);
+        for (int row = 0; row < y.rows(); ++row, in += kRowStride) {
+            const Complex x = load(in);
+            peak = hn::Max(peak, hn::Max(hn::Abs(x.re), hn::Abs(x.im)));
+            poison = hn::Or(poison, hn::MulAdd(x.re, zero(), x.im * zero()));
+        }
+    }
+    const float largest = hn::GetLane(hn::MaxOfLanes(Tag(), peak));
+    if (!(sum(poison) == 0 && largest > 1e-36F && largest < 1e36F)) {
+        return 0;
+    }
+    Real energy = zero();
+    for (int lane = 0; lane < y.lanes(); lane += kLanes) {
+        const float* in = y.at(0, lane);
+        for (int row = 0; row < y.rows(); ++row, in += kRowStride) {
+            energy = energy + norm(load(in) * splat(1 / largest));
+        }
+    }
+    const double scale = largest * std::sqrt(sum(energy) / (power * y.rows() * y.lanes()));
+    const Real factor = splat(static_cast<float>(1 / scale));
+    for (int lane = 0; lane < y.lanes(); lane += kLanes) {
+        float* in = y.at(0, lane);
+        for (int row = 0; row < y.rows(); ++row, in += kRowStride) {
+            store(load(in) * factor, in);
+        }
+    }
+    return scale;
+}
+
 } // namespace hrisotfs::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -96,6 +131,7 @@ namespace hrisotfs
 
 HWY_EXPORT(transpose_in);
 HWY_EXPORT(blend_planes);
+HWY_EXPORT(normalize_plane);
 
 namespace
 {
@@ -133,7 +169,12 @@ void Plane::copy_rows(const Plane& from, Rows rows)
 
 void Plane::load(const Sample* in) { HWY_DYNAMIC_DISPATCH(transpose_in)(in, *this); }
 
-// Eight rows at a time: one cache line of the array, and a few of the plane.
+double Plane::normalize(double power)
+{
+    return HWY_DYNAMIC_DISPATCH(normalize_plane)(*this, power);
+}
+
+// Eight rows at a time: one cache line of the array, and a few lines of the plane.
 void Plane::store(Sample* out) const
 {
     for (int first = 0; first < rows_; first += 8) {

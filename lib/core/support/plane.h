@@ -82,6 +82,8 @@ public:
     /// Exchange with a row-major array [lane][row]: a block's samples, or its grid.
     void load(const Sample* in);
     void store(Sample* out) const;
+    /// Scales to a mean `power`. Returns the factor that undoes this, or zero if there is none.
+    double normalize(double power);
     /// Continues the block's samples cyclically into the halo, `before` and `after` rows deep.
     void wrap(int before, int after);
 
@@ -132,7 +134,7 @@ struct Term {
     const RowValues* factor;
 };
 
-/// out = the sum of two or three planes, each times its factor for the row. One may be `out`.
+/// out = the sum of two or three planes, each times its factor for the row. One plane may be `out`.
 void blend(std::initializer_list<Term> terms, Plane& out);
 
 } // namespace hrisotfs

@@ -2,52 +2,17 @@
 
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "detection/ep/couplings.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
-
 #include <cstring>
 #include <utility>
 
-HWY_BEFORE_NAMESPACE();
-namespace hrisotfs::HWY_NAMESPACE
-{
-
-/// Row i of `out` is the sum over l for offset i, in each slot.
-void multiply_taps(const BlockChannel& channel, const std::vector<int>& offsets, int row,
-                   float scale, Plane& out)
-{
-    for (int i = 0; i < static_cast<int>(offsets.size()); ++i) {
-        for (int slot = 0; slot < out.lanes(); slot += kLanes) {
-            Complex total = complex_zero();
-            for (const int delay : channel.delays()) {
-                if (const int other = delay - offsets[i]; channel.power(other) > 0) {
-                    total = add_mul_conj(total, load(channel.gain(delay).at(row + delay, slot)),
-                                         load(channel.gain(other).at(row + delay, slot)));
-                }
-            }
-            store(total * splat(scale), out.at(i, slot));
-        }
-    }
-}
-
-} // namespace hrisotfs::HWY_NAMESPACE
-HWY_AFTER_NAMESPACE();
-
-#if HWY_ONCE
 namespace hrisotfs
 {
-
-HWY_EXPORT(multiply_taps);
-
 namespace
 {
 
 constexpr float kMostError = 0.03F;  // of a tie's phase within its zone, in radians
 constexpr float kNegligible = 0.02F; // of the diagonal
-constexpr float kStrong = 0.1F;      // the same; at 0 the search is slower and finds no more
+constexpr float kStrong = 0.1F; // of the diagonal too; at 0 the search is slower and finds no more
 
 int count_zones(const Waveform& waveform, float max_doppler)
 {
@@ -99,7 +64,7 @@ const float* Couplings::from(int row, int lane)
 void Couplings::fill(int zone, float* out)
 {
     const int middle = (2 * zone + 1) * rows_ / (2 * static_cast<int>(filled_.size()));
-    HWY_DYNAMIC_DISPATCH(multiply_taps)(*channel_, offsets_, middle, scale_, products_);
+    channel_->products(offsets_, middle, scale_, products_);
     to_grid_(products_, spectra_);
     for (int i = 0; i < static_cast<int>(offsets_.size()); ++i, out += 2 * apart()) {
         for (const int copy : {0, lanes_}) {
@@ -113,4 +78,3 @@ void Couplings::fill(int zone, float* out)
 }
 
 } // namespace hrisotfs
-#endif

@@ -66,6 +66,7 @@ def test_the_llrs_allow_for_interference_between_carriers():
     assert np.all(abs(np.log2(seen / expected)) < 1)
 
 
+@pytest.mark.exhaustive
 def test_the_estimator_is_within_a_decibel_of_perfect_csi():
     code = {"fec": "ldpc", "code_rate": "1/2", "speed_kmh": 240}
     known = sum(np.sum(~out.ok) for *_, out in outcomes(40, **code, snr_db=2.2))

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pmt
+import pytest
 from gnuradio import blocks as stock
 from gnuradio import gr
 
@@ -60,6 +61,17 @@ def paper_link(**changes):
 def paper_flags(**changes):
     values = (f"{key}={str(value).lower()}" for key, value in (PAPER | changes).items())
     return " ".join(f"--set {value}" for value in values)
+
+
+def sampled(cases, *quick):
+    """For parametrize: only the cases at these places belong to the quick run."""
+    return [
+        pytest.param(
+            *(case if isinstance(case, tuple) else [case]),
+            marks=[] if place in quick else pytest.mark.exhaustive,
+        )
+        for place, case in enumerate(cases)
+    ]
 
 
 def run(*chain, max_items=10**7):

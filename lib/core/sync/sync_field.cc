@@ -288,12 +288,17 @@ Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, doub
 /// A field whose carrier is beyond the range can pass for a poor one within it.
 bool FieldFinder::is_alias(const SampleStore& store, const Field& field)
 {
+    // If there is more power a symbol rate away, this may be the edge of that signal's band. The
+    // edge is narrow, so it keeps a high quality under a wrong multiple too.
+    const bool doubtful =
+        field.quality < kRightMultiple ||
+        measure(store, field.position, field.carrier + 1, field.dc).power > field.power;
     for (int multiple = 1 - period_; multiple <= period_; ++multiple) {
         // One symbol rate away, the edge of the signal's band has the very same sequence. Half a
         // symbol rate away, its half of the band reaches a quality of 0.82.
         const bool dangerous =
             multiple == period_ || std::abs(2 * std::abs(multiple) - period_) == 1;
-        if (dangerous || (multiple != 0 && field.quality < kRightMultiple)) {
+        if (dangerous || (multiple != 0 && doubtful)) {
             const double other = field.carrier + static_cast<double>(multiple) / period_;
             if (measure(store, field.position, other, field.dc).beats(field) &&
                 !is_narrow(store, field.position, other, field.dc)) {

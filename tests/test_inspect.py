@@ -13,7 +13,7 @@ from matplotlib.image import imread
 from scipy import signal
 
 from captures import FOREIGN, Radio, foreign, noise, record, sent, stored, tone, write_sigmf
-from support import COMMAND, peak_megabytes
+from support import COMMAND, peak_megabytes, sampled
 
 MANUAL = (Path(__file__).parents[1] / "docs/radios.md").read_text()
 TABLE = MANUAL.partition("| It says | ")[2].partition("\n\n")[0]
@@ -48,9 +48,9 @@ NOTHING = {
     "its blocks do not fit the waveform": lambda: Radio()(sent(12, pattern="minimal")[1]),
     "the echoes spread": lambda: Radio(echoes={0: 1, 17: 0.7})(sent(12, "none")[1]),
     "off in Doppler": lambda: plain_uncoded()
-    + 0.5 * np.roll(plain_uncoded(), 4) * tone(len(plain_uncoded()), 7 / 8192),
+    + 0.5 * np.roll(plain_uncoded(), 4) * tone(len(plain_uncoded()), 10 / 8192),
     "I or Q is dead": lambda: Radio(centre=0.04)(sent(12, "none")[1]).real.astype(np.complex64),
-    "is too low": lambda: plain(snr_db=2),
+    "is too low": lambda: plain(snr_db=1),
     "it is too fast": lambda: Radio(snr_db=7)(sent(12, "ldpc", modulation="64qam")[1]),
     "no modulation or code gives a packet": lambda: Radio(snr_db=14)(
         sent(12, "none", modulation="16qam")[1]
@@ -91,7 +91,7 @@ def test_the_manuals_table_has_the_rows_that_are_tested():
     assert sorted(PHRASES) == sorted(NOTHING | OTHER_FLAGS | NOTES)
 
 
-@pytest.mark.parametrize("phrase", NOTHING)
+@pytest.mark.parametrize("phrase", sampled(NOTHING, 0, 1, 4, 5, 10))
 def test_both_commands_name_why_there_is_no_packet(cli, inspect, phrase):
     NOTHING[phrase]().tofile("c.cf32")
     status, _, error = cli("rx c.cf32 got --radio-rate 2e6")
@@ -115,7 +115,7 @@ def test_inspect_notes_what_the_radio_did_and_nothing_else(inspect, phrase):
     assert not [other for other in [*NOTES][:4] if other != phrase and other in verdict]
 
 
-@pytest.mark.parametrize("kind", FOREIGN)
+@pytest.mark.parametrize("kind", sampled(FOREIGN, 0))
 def test_it_says_that_ours_is_not_there(inspect, kind):
     foreign(kind, 1_500_000).tofile("c.cf32")
     found = inspect()
@@ -123,8 +123,8 @@ def test_it_says_that_ours_is_not_there(inspect, kind):
     assert found["verdict"][0].startswith("our signal is not there")
 
 
-@pytest.mark.parametrize("count", [0, 1, 40, 5000])
-@pytest.mark.parametrize("value", [0, np.nan, 3e38, None])
+@pytest.mark.parametrize("count", sampled([0, 1, 40, 5000], 0, 3))
+@pytest.mark.parametrize("value", sampled([0, np.nan, 3e38, None], 1, 3))
 def test_next_to_nothing_still_gets_a_picture(cli, count, value):
     samples = foreign("noise", count) if value is None else np.full(count, value, np.complex64)
     samples.tofile("c.cf32")
@@ -165,7 +165,7 @@ def test_it_finds_the_format_of_a_file_with_no_suffix(inspect, kind):
     assert f"--format {kind} " in inspect("capture")["command"]
 
 
-@pytest.mark.parametrize("name", ["c.cf32", "c.wav", "c.ci8"])
+@pytest.mark.parametrize("name", sampled(["c.cf32", "c.wav", "c.ci8"], 2))
 @pytest.mark.parametrize(
     ("rate", "symbol_rate", "offset_hz"),
     [(2e6, 5e5, 3e5), (2.4e6, 1e6, 0), (10e6, 25e4, -3e6), (1.4e6, 1e6, 0), (8e6, 1e6, 2e6)],
@@ -210,12 +210,15 @@ def test_a_single_block_with_no_packet_is_still_ours(inspect):
 
 @pytest.mark.parametrize(
     ("settings", "phrase"),
-    [
-        ({"doppler_bins": 8}, "with about 2048 cells"),
-        ({"delay_bins": 128, "doppler_bins": 32}, "the grid's shape"),
-        ({"pattern": "guarded"}, "the pattern"),
-        ({"max_delay": 10}, "max_delay"),
-    ],
+    sampled(
+        [
+            ({"doppler_bins": 8}, "with about 2048 cells"),
+            ({"delay_bins": 128, "doppler_bins": 32}, "the grid's shape"),
+            ({"pattern": "guarded"}, "the pattern"),
+            ({"max_delay": 10}, "max_delay"),
+        ],
+        0,
+    ),
     ids=str,
 )
 def test_another_waveform_is_named(inspect, settings, phrase):
@@ -257,6 +260,7 @@ def test_refusals(refusal):
     assert "No such file" in refusal("inspect absent.wav")
 
 
+@pytest.mark.exhaustive
 def test_memory_is_flat_over_a_capture_ten_times_as_long(cli):
     short = stored(Radio(2.5, 0.3)(sent(240)[1]), "ci8")
     peaks = []

@@ -12,9 +12,12 @@ from gnuradio.pdu import tagged_stream_to_pdu
 import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
 from gr_hrisotfs.blocks.files import Sink
+from gr_hrisotfs.blocks.python_block import PythonBlock
+from gr_hrisotfs.blocks.resampling import resamplers, shifters
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
+from gr_hrisotfs.flowgraphs.running import run_to_end
 from gr_hrisotfs.study.impairments import through
-from support import pdu, python, run, running, wait_until
+from support import pdu, python, run, running, sampled, wait_until
 
 WAVEFORM = ho.radio_waveform(delay_bins=64, doppler_bins=16, blocks_per_frame=4)
 CAPACITY = blocks.payload_capacity(WAVEFORM, "conv")
@@ -305,6 +308,147 @@ def test_a_second_run_has_the_firsts_buffers_and_prints_nothing(tmp_path):
     assert python("-c", AGAIN, cwd=tmp_path) == ""
 
 
+@pytest.mark.parametrize(("least", "most"), [(1024, 4096), (2**17, -1), (2**17, 2**18)])
+def test_a_stock_blocks_buffer_limits_are_as_without_our_blocks(least, most):
+    limits = []
+    for others in [], [blocks.Synchronizer(WAVEFORM)]:
+        source = stock.vector_source_c([0] * 10)
+        source.set_min_output_buffer(0, least)
+        source.set_max_output_buffer(0, most)
+        connected(source, stock.copy(8), *others, stock.null_sink(8)).run()
+        limits.append((source.min_output_buffer(0), source.max_output_buffer(0)))
+    assert limits[0] == limits[1]
+
+
+@pytest.mark.parametrize("least", [None, 1024])
+def test_a_maximum_that_the_user_gave_our_block_holds_in_every_run(least):
+    stages = blocks.OtfsModulator(WAVEFORM), blocks.PulseShaper(WAVEFORM)
+    for stage in stages:
+        stage.set_max_output_buffer(0, 4096)
+        if least:
+            stage.set_min_output_buffer(0, least)
+    graph = connected(blocks.BitSource(bits=9999), *stages, stock.null_sink(8))
+    for _ in range(2):
+        graph.run()
+        assert [stage.max_output_buffer(0) for stage in stages] == [4096, 4096]
+
+
+def test_the_stock_blocks_that_we_make_keep_their_large_buffers_for_a_second_run():
+    stages = blocks.PulseShaper(WAVEFORM), *resamplers(3, True), *shifters(0.1, 1)
+    ours = blocks.BitSource(bits=9999), blocks.OtfsModulator(WAVEFORM)
+    connected(*ours, *stages, stock.null_sink(8)).run()
+    assert [stage.max_output_buffer(0) for stage in stages] == [-1] * 3
+
+
+UNATTENDED = """
+import gc, sys, threading, time
+import numpy as np, pmt
+from gnuradio import blocks as stock, gr
+import gr_hrisotfs as ho
+from gr_hrisotfs import blocks
+
+waveform, calls = ho.radio_waveform(delay_bins=32, blocks_per_frame=2), []
+scenario = ho.Scenario(elements_x=8, elements_y=8)
+collect = False
+gc.disable()
+
+def busy(result=None):
+    calls.append(sum(range(20_000)))
+    if collect:  # on one of the scheduler's threads
+        gc.collect()
+    return result
+
+class Own(gr.sync_block):
+    def __init__(self):
+        super().__init__("own", [np.complex64], [])
+        self.message_port_register_in(pmt.intern("in"))
+        self.set_msg_handler(pmt.intern("in"), self.handle)
+    def handle(self, message):
+        busy()
+    def work(self, inputs, outputs):
+        return busy(len(inputs[0]))
+
+def started():
+    graph, source = gr.top_block(), blocks.BitSource()
+    modulator, link = blocks.OtfsModulator(waveform), blocks.HrisLink(waveform, scenario)
+    receiver = blocks.JceddReceiver(waveform, lambda block: busy(block.grid))
+    graph.connect(source, modulator, link, receiver, stock.null_sink(1))
+    ends = blocks.OtfsTransmitter(waveform), blocks.OtfsReceiver(waveform, deliver=busy)
+    graph.connect(blocks.BitSource(), *ends, stock.null_sink(1))
+    graph.own = Own()
+    graph.connect(blocks.BitSource(), blocks.OtfsModulator(waveform), graph.own)
+    graph.msg_connect(receiver, "report", graph.own, "in")
+    graph.start()
+    while not receiver.nitems_written(0) or not ends[1].reading().packets_ok:
+        time.sleep(0.01)
+    return graph
+
+def await_stillness():
+    calls.append(0)
+    while calls:
+        calls.clear()
+        time.sleep(0.2)
+
+"""
+
+
+@pytest.mark.parametrize(
+    ("ending", "status"),
+    [
+        ("graph = started()", 0),
+        ("(graph := started()).stop()", 0),
+        ("graph = started(); sys.exit(3)", 3),
+        ("threading.Thread(target=started().wait, daemon=True).start()", 0),
+        ("started(); calls.clear(); time.sleep(0.1); assert not calls", 0),
+        ("graph = started(); graph.cycle = graph; del graph; gc.collect(); await_stillness()", 0),
+        ("graph = started(); graph.cycle = graph; del graph; collect = True; await_stillness()", 0),
+    ],
+    ids=["exit", "stop", "status", "daemon", "deleted", "cycle", "collected within"],
+)
+def test_a_flowgraph_that_calls_python_needs_no_wait(tmp_path, ending, status):
+    assert python("-c", UNATTENDED + ending, cwd=tmp_path, status=status) == ""
+
+
+SLOW_DETECTOR = """
+import threading, time
+import gr_hrisotfs as ho
+from gr_hrisotfs.flowgraphs import LinkFlowgraph
+
+def slow(block):
+    print("called", flush=True)
+    called.set()
+    time.sleep(0.5)
+    return block.grid
+
+called, graph = threading.Event(), LinkFlowgraph(ho.Experiment.from_settings(detector=slow), 9)
+graph.start()
+called.wait()
+"""
+
+
+def test_the_programs_end_does_not_wait_for_a_slow_detectors_frame(tmp_path):
+    lines = python("-c", SLOW_DETECTOR, cwd=tmp_path).splitlines()
+    assert set(lines) == {"called"}
+    assert len(lines) < 10  # the frame has 20 blocks
+
+
+@pytest.mark.parametrize("kind", [ho.InputError, ZeroDivisionError])
+@pytest.mark.parametrize("caller", ["C++ block", "Python block"])
+def test_only_a_refusal_in_a_block_is_raised_as_an_input_error(caller, kind):
+    def fail(*_):
+        raise kind("no good")
+
+    if caller == "C++ block":
+        receiver, sink = blocks.OtfsReceiver(WAVEFORM, deliver=fail), Sink(len, np.uint8)
+    else:
+        receiver, sink = blocks.OtfsReceiver(WAVEFORM), PythonBlock("own", [(np.uint8, 1)], [])
+        sink.step = fail
+    graph = connected(stock.vector_source_b([1]), blocks.OtfsTransmitter(WAVEFORM), receiver, sink)
+    with pytest.raises(RuntimeError, match="no good") as caught:
+        run_to_end(graph, [receiver, sink], lambda: None)
+    assert isinstance(caught.value, ho.InputError) == (kind is ho.InputError)
+
+
 def test_the_decoder_forgets_a_loss_of_the_last_run(rng):
     payload = rng.integers(0, 256, 3 * CAPACITY, np.uint8)
     bits = through(payload, blocks.PacketEncoder(WAVEFORM, "conv"), kind=np.uint8)
@@ -326,7 +470,7 @@ SOURCES = {
 
 @pytest.mark.parametrize("throttled", [False, True])
 @pytest.mark.parametrize("grid", [(256, 16), (1024, 32)])
-@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("source", sampled(SOURCES, 0))
 def test_a_reference_branch_needs_no_buffer_set_by_hand(source, grid, throttled):
     waveform = ho.Waveform(*grid, modulation="16qam")
     count, scenario = 3 * waveform.bits_per_frame, ho.Scenario(snr_db=40, paths=1, speed_kmh=10)

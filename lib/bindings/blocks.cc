@@ -12,6 +12,7 @@
 
 namespace py = pybind11;
 using namespace gr::hrisotfs;
+using namespace py::literals;
 using ::hrisotfs::Sample;
 
 namespace
@@ -20,13 +21,38 @@ namespace
 template <typename T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
+py::object from_checks(const char* name)
+{
+    return py::module_::import("gr_hrisotfs.checks").attr(name);
+}
+
+/// Wraps a Python function that a block calls, so that an InputError counts as the block's refusal.
+template <typename Result, typename... Arguments>
+std::function<Result(Arguments...)> refusing(std::function<Result(Arguments...)> function)
+{
+    if (!function) {
+        return {};
+    }
+    return [function = std::move(function)](Arguments... arguments) {
+        try {
+            return function(std::forward<Arguments>(arguments)...);
+        } catch (const py::error_already_set& fault) {
+            const py::gil_scoped_acquire acquire;
+            if (fault.matches(from_checks("InputError"))) {
+                throw std::invalid_argument(py::str(fault.value()));
+            }
+            throw;
+        }
+    };
+}
+
 /// Calls the Steering of blocks/link.py.
 class python_control final : public surface_control
 {
 public:
     explicit python_control(const py::object& steering)
         : reset_(steering.attr("reset").cast<decltype(reset_)>()),
-          steer_(steering.attr("steer").cast<decltype(steer_)>()),
+          steer_(refusing(steering.attr("steer").cast<decltype(steer_)>())),
           on_settings_(steering.attr("on_settings").cast<decltype(on_settings_)>())
     {
     }
@@ -80,7 +106,6 @@ void bind_packets(py::module_& m)
             return std::make_unique<packet_codec>(waveform, packet_settings{fec, interleave});
         }))
         .def(py::init<const Waveform&, const packet_settings&>())
-        .def_static("for_receiver", &packet_codec::for_receiver)
         .def("capacity", &packet_codec::capacity)
         .def("encode",
              [](packet_codec& codec, const packet& p) {
@@ -94,15 +119,18 @@ void bind_packets(py::module_& m)
         });
 
     py::class_<packet_settings>(m, "PacketSettings")
-        .def(py::init<std::string, bool, std::string, bool>());
+        .def(py::init<std::string, bool, std::string, bool>(), py::kw_only(), "fec"_a,
+             "interleave"_a, "code_rate"_a, "interleave_blocks"_a);
     py::class_<stream_settings>(m, "StreamSettings")
-        .def(py::init<bool, bool, std::uint32_t, std::uint64_t, std::uint64_t>());
+        .def(py::init<bool, bool, std::uint32_t, std::uint64_t, std::uint64_t>(), py::kw_only(),
+             "pdus"_a, "whole_frames"_a, "stream"_a, "total_bytes"_a, "repeats"_a);
     py::class_<packet_encoder, stream_block, std::shared_ptr<packet_encoder>>(m, "PacketEncoder")
         .def(py::init(&packet_encoder::make))
         .def("choose", &packet_encoder::choose)
         .def("pdus_dropped", &packet_encoder::pdus_dropped);
     py::class_<feed_settings>(m, "FeedSettings")
-        .def(py::init<double, bool, std::uint64_t, std::uint64_t, std::uint64_t>());
+        .def(py::init<double, bool, std::uint64_t, std::uint64_t, std::uint64_t>(), py::kw_only(),
+             "rate"_a, "bursts"_a = false, "buffer"_a = 0, "lead"_a = 0, "flush"_a);
     py::class_<radio_feed, stream_block, std::shared_ptr<radio_feed>>(m, "RadioFeed")
         .def(py::init(&radio_feed::make))
         .def("underruns", &radio_feed::underruns);
@@ -119,7 +147,11 @@ void bind_packets(py::module_& m)
         .def_readonly("best_modulation", &packet_totals::best_modulation)
         .def_readonly("best_code_rate", &packet_totals::best_code_rate);
     py::class_<packet_decoder, stream_block, std::shared_ptr<packet_decoder>>(m, "PacketDecoder")
-        .def(py::init(&packet_decoder::make))
+        .def(py::init(
+            [](const Waveform& waveform, const packet_settings& packets, packet_function deliver) {
+                return packet_decoder::make(waveform, packets, refusing(std::move(deliver)));
+            }))
+        .def("observe", &packet_decoder::observe)
         .def("totals", &packet_decoder::totals);
 }
 
@@ -144,10 +176,11 @@ void bind_synchronizer(py::module_& m)
         .def_readonly("clock_offset_ppm", &sync_totals::clock_offset_ppm)
         .def_readonly("snr_db", &sync_totals::snr_db);
     py::class_<synchronizer, stream_block, std::shared_ptr<synchronizer>>(m, "Synchronizer")
-        .def(py::init(
-            [](const Waveform& waveform, std::optional<double> max_carrier_hz, double offset_hz) {
-                return synchronizer::make(waveform, {max_carrier_hz, offset_hz});
-            }))
+        .def(py::init([](const Waveform& waveform, std::optional<double> max_carrier_hz,
+                         double offset_hz) {
+                 return synchronizer::make(waveform, {max_carrier_hz, offset_hz});
+             }),
+             "waveform"_a, py::kw_only(), "max_carrier_hz"_a, "offset_hz"_a)
         .def("totals", &synchronizer::totals)
         .def("clipped", &synchronizer::clipped);
     py::class_<clip_meter, stream_block, std::shared_ptr<clip_meter>>(m, "ClipMeter")
@@ -160,20 +193,22 @@ void bind_synchronizer(py::module_& m)
 PYBIND11_MODULE(_blocks, m)
 {
     py::module_::import("gnuradio.gr");
-    static const py::handle input_error =
-        py::module_::import("gr_hrisotfs._core").attr("InputError");
     // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature
     py::register_local_exception_translator([](std::exception_ptr fault) {
         try {
             std::rethrow_exception(std::move(fault));
         } catch (const std::invalid_argument& refusal) {
-            PyErr_SetString(input_error.ptr(), refusal.what());
+            PyErr_SetString(from_checks("InputError").ptr(), refusal.what());
         }
     });
 
     py::class_<stream_block, gr::block, gr::basic_block, std::shared_ptr<stream_block>>(
         m, "StreamBlock", py::dynamic_attr())
-        .def("error", &stream_block::error)
+        .def("error",
+             [](const stream_block& block) {
+                 const py::object text = py::cast(block.error());
+                 return block.refused() ? from_checks("Refusal")(text) : text;
+             })
         .def("end_input", &stream_block::end_input)
         .def("ended", &stream_block::ended);
     py::class_<run_watch>(m, "RunWatch")
@@ -182,10 +217,15 @@ PYBIND11_MODULE(_blocks, m)
             const std::lock_guard starting(start_mutex());
             return block.detail() && watch.begins(block);
         });
+    m.def("claim", claim);
     m.def("bit_source", make_bit_source);
     m.def("modulator", make_modulator);
     m.def("demodulator", make_demodulator);
-    m.def("channel_emulator", make_channel_emulator);
+    m.def("channel_emulator", [](const Waveform& waveform, int elements_x, int elements_y,
+                                 std::uint64_t seed, channel_function channel) {
+        return make_channel_emulator(waveform, elements_x, elements_y, seed,
+                                     refusing(std::move(channel)));
+    });
     m.def("surface_link", [](const Waveform& waveform, int elements_x, int elements_y,
                              std::uint64_t seed, int path_floats, const py::object& steering) {
         return make_surface_link(waveform, elements_x, elements_y, seed, path_floats,

@@ -128,10 +128,10 @@ py::tuple decode(Receiver& receiver, const Array<Sample>& samples,
 /// From the grid, the paths and the noise, as flat arrays, to the estimate and its variance.
 using PythonDetector = std::function<py::tuple(Array<Sample>, Array<Path>, double)>;
 
-/// A block logs only its text. A caller in Python gets the exception itself, with its cause.
-struct DetectorFault : std::runtime_error {
+/// A block keeps only this refusal's text. A caller in Python gets the original, with its cause.
+struct DetectorFault : std::invalid_argument {
     explicit DetectorFault(const py::error_already_set& fault)
-        : std::runtime_error(py::str(fault.value())), original(fault)
+        : std::invalid_argument(py::str(fault.value())), original(fault)
     {
     }
     py::error_already_set original;

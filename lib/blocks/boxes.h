@@ -32,7 +32,7 @@ public:
 
     void add(const gr::tag_t& tag) { items_.tags.push_back(tag); }
 
-    /// These go out before all that waits.
+    /// The `earlier` items will go out before the items that wait.
     void put_back(tagged_items earlier)
     {
         const std::size_t count = earlier.bytes.size() / size_;
@@ -71,14 +71,14 @@ private:
     std::size_t sent_ = 0;
 };
 
-/// What was in one input's buffer at unlock(), and how many items were dropped behind it.
+/// What was in one input's buffer at unlock(), and what was dropped upstream of that buffer.
 struct kept_input {
     tagged_items items;
     std::uint64_t count = 0;
-    std::uint64_t lost = 0;
-    std::uint64_t used = 0; ///< of both
+    upstream_loss lost;
+    std::uint64_t used = 0; ///< of the kept items, and then of the lost items
 
-    std::uint64_t left() const { return count + lost - used; }
+    std::uint64_t left() const { return count + lost.items - used; }
 };
 
 } // namespace gr::hrisotfs

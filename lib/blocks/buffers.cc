@@ -13,7 +13,7 @@ namespace gr::hrisotfs
 namespace
 {
 
-constexpr double kStockBufferBytes = 1 << 16;
+constexpr long kStockBufferBytes = 1 << 16;
 constexpr double kMostBufferBytes = 1 << 29;
 
 /// Null for a block of an earlier flowgraph that no longer exists.
@@ -32,23 +32,21 @@ bool is_ours(const gr::block_sptr& block)
     return dynamic_cast<const stream_block*>(block.get()) != nullptr;
 }
 
-/// The stock block that writes what `reader` reads, if that has an input itself.
-gr::block_sptr stock_stage_before(gr::buffer_reader& reader)
+/// The input of the stock block that writes what `reader` reads. Null if there is no such block.
+gr::buffer_reader* stock_input_before(gr::buffer_reader& reader)
 {
     const gr::block_sptr writer = owner_of(*reader.buffer());
-    const bool is_stage =
-        writer && !is_ours(writer) && writer->detail()->ninputs() > 0 && writer->detail()->input(0);
-    return is_stage ? writer : nullptr;
+    const bool is_stage = writer && !is_ours(writer) && writer->detail()->ninputs() > 0;
+    return is_stage ? writer->detail()->input(0).get() : nullptr;
 }
 
 bool comes_from_ours(gr::buffer_reader& reader)
 {
-    const gr::block_sptr stage = stock_stage_before(reader);
-    return stage ? comes_from_ours(*stage->detail()->input(0))
-                 : is_ours(owner_of(*reader.buffer()));
+    gr::buffer_reader* before = stock_input_before(reader);
+    return before != nullptr ? comes_from_ours(*before) : is_ours(owner_of(*reader.buffer()));
 }
 
-/// The reader that is furthest on, if the buffer's writer is to take back what that has left.
+/// The reader that has read furthest, if the buffer's writer is to send its unread items again.
 gr::buffer_reader* leading_reader(gr::buffer& buffer)
 {
     gr::buffer_reader* leader = nullptr;
@@ -65,28 +63,32 @@ gr::buffer_reader* leading_reader(gr::buffer& buffer)
     return leader;
 }
 
+/// The unique_id() of each claimed block. start_mutex() guards it.
+std::set<long> claimed;
+
 /// Before 3.10.7, GNU Radio notes a buffer's size as the block's maximum, and in the next run
-/// ignores the minimum of any block that has a maximum. This undoes that for the whole graph,
-/// since the stock blocks inside our hierarchical ones have no other chance.
-void forget_maxima(gr::block& block, std::set<gr::block*>& seen)
+/// ignores the minimum of any block that has a maximum. This clears such a note from each of our
+/// blocks in the graph; it walks the graph since a claimed stock block cannot do that for itself.
+/// A user's maximum holds a buffer to the stock size at most, so it is never taken for such a note.
+void forget_maxima(const gr::block_sptr& block, std::set<gr::block*>& seen)
 {
-    if (!seen.insert(&block).second) {
+    if (!block || !seen.insert(block.get()).second) {
         return;
     }
-    const gr::block_detail_sptr detail = block.detail();
+    const gr::block_detail_sptr detail = block->detail();
     for (int port = 0; port < detail->ninputs(); ++port) {
-        forget_maxima(*detail->input(port)->buffer()->link(), seen);
+        forget_maxima(owner_of(*detail->input(port)->buffer()), seen);
     }
     for (int port = 0; port < detail->noutputs(); ++port) {
-        const long least = block.min_output_buffer(port);
-        if (least > 0 && block.max_output_buffer(port) >= least) {
-            block.set_max_output_buffer(port, -1);
-        }
         const gr::buffer_sptr buffer = detail->output(port);
+        const long least = block->min_output_buffer(port);
+        if ((is_ours(block) || claimed.count(block->unique_id()) > 0) &&
+            least * static_cast<long>(buffer->get_sizeof_item()) > kStockBufferBytes &&
+            block->max_output_buffer(port) >= least) {
+            block->set_max_output_buffer(port, -1);
+        }
         for (std::size_t i = 0; i < buffer->nreaders(); ++i) {
-            if (const gr::block_sptr next = owner_of(*buffer->reader(i))) {
-                forget_maxima(*next, seen);
-            }
+            forget_maxima(owner_of(*buffer->reader(i)), seen);
         }
     }
 }
@@ -121,11 +123,20 @@ std::mutex& start_mutex()
     return mutex;
 }
 
+void claim(const gr::block& block)
+{
+    const std::lock_guard lock(start_mutex());
+    claimed.insert(block.unique_id());
+}
+
 bool run_watch::begins(gr::block& block)
 {
+    if (std::exchange(detail_, block.detail()).lock() == block.detail()) {
+        return false;
+    }
     std::set<gr::block*> seen;
-    forget_maxima(block, seen);
-    return std::exchange(detail_, block.detail()).lock() != block.detail();
+    forget_maxima(gr::cast_to_block_sptr(block.shared_from_this()), seen);
+    return true;
 }
 
 tagged_items unread_input(gr::buffer_reader& reader)
@@ -147,47 +158,33 @@ tagged_items unread_output(gr::buffer& buffer)
     return leader != nullptr ? unread_input(*leader) : tagged_items{};
 }
 
-std::uint64_t dropped_upstream(gr::buffer_reader& reader)
-{
-    const gr::block_sptr writer = stock_stage_before(reader);
-    // A Head makes up for what its input loses, if it can, so the stream begins there. Frames
-    // and test bits of ours must keep their places all the same.
-    if (!writer || writer->detail()->done() ||
-        (writer->name() == "head" && !comes_from_ours(reader))) {
-        return 0;
-    }
-    gr::buffer_reader& before = *writer->detail()->input(0);
-    std::uint64_t dropped = before.items_available() + dropped_upstream(before);
-    if (is_ours(owner_of(*before.buffer()))) {
-        const gr::buffer_reader* leader = leading_reader(*before.buffer());
-        dropped -= leader != nullptr ? leader->items_available() : 0;
-    }
-    return std::llround(static_cast<double>(dropped) * writer->relative_rate());
-}
-
-bool branch_lags(gr::buffer_reader& reader)
+upstream_loss loss_before(gr::buffer_reader& reader)
 {
     gr::buffer& buffer = *reader.buffer();
+    upstream_loss loss;
+    if (gr::buffer_reader* before = stock_input_before(reader)) {
+        const gr::block_sptr stage = before->link();
+        loss = loss_before(*before);
+        loss.items += before->items_available();
+        const gr::buffer_reader* leader = leading_reader(*before->buffer());
+        if (leader != nullptr && is_ours(owner_of(*before->buffer()))) {
+            loss.items -= leader->items_available(); // our block sends these again
+        }
+        if (stage->detail()->done()) {
+            loss = {0, false, loss.branch_lags};
+        } else if (stage->name() == "head" && !comes_from_ours(reader)) {
+            // The stream begins at this Head. Our own frames and test bits must keep their places.
+            loss = {0, loss.before_head || loss.items > 0, loss.branch_lags};
+        }
+        loss.items = std::llround(static_cast<double>(loss.items) * stage->relative_rate());
+    }
     for (std::size_t i = 0; i < buffer.nreaders(); ++i) {
         const gr::block_sptr block = owner_of(*buffer.reader(i));
-        if (block && !is_ours(block) &&
-            block->detail()->ninputs() + block->detail()->noutputs() > 1 &&
-            buffer.reader(i)->items_available() > reader.items_available()) {
-            return true;
-        }
+        loss.branch_lags |= block && !is_ours(block) &&
+                            block->detail()->ninputs() + block->detail()->noutputs() > 1 &&
+                            buffer.reader(i)->items_available() > reader.items_available();
     }
-    const gr::block_sptr stage = stock_stage_before(reader);
-    return stage && branch_lags(*stage->detail()->input(0));
-}
-
-bool head_hides_loss(gr::buffer_reader& reader)
-{
-    const gr::block_sptr stage = stock_stage_before(reader);
-    if (!stage || stage->detail()->done() || comes_from_ours(reader)) {
-        return false;
-    }
-    gr::buffer_reader& before = *stage->detail()->input(0);
-    return (stage->name() == "head" && before.items_available() > 0) || head_hides_loss(before);
+    return loss;
 }
 
 void widen_branches(const gr::buffer_reader_sptr& reader, double items,

@@ -14,6 +14,9 @@ namespace gr::hrisotfs
 /// Blocks start on their own threads, so each holds this while it looks at its neighbours.
 std::mutex& start_mutex();
 
+/// Marks a stock or Python block that this module has made, and whose buffers it may look after.
+void claim(const gr::block& block);
+
 /// Tells a new run from the restart that unlock() makes; both zero the item counters.
 class run_watch
 {
@@ -34,21 +37,22 @@ struct tagged_items {
 /// For check_topology(): what the reader has not read.
 tagged_items unread_input(gr::buffer_reader& reader);
 
-/// For check_topology(): what none of the readers has read, which the writer can send again.
-/// It is nothing if a reader is a stream_block, since that keeps its own input.
+/// For check_topology(): the items that no reader has read, which the writer can send again.
+/// There are none if a reader is a stream_block, since such a block keeps its own input.
 tagged_items unread_output(gr::buffer& buffer);
 
-/// For check_topology(): how many items will never reach `reader`, as they are now in buffers
-/// between other blocks upstream.
-std::uint64_t dropped_upstream(gr::buffer_reader& reader);
+/// What unlock() drops from the buffers between the stock blocks that lead to an input.
+struct upstream_loss {
+    std::uint64_t items = 0; ///< that will never reach the input, counted at the input's rate
+    /// Items wait before a Head. The count omits them, since the Head takes others in their place.
+    bool before_head = false;
+    /// A stock branch that is more than a plain sink has read less than the input's own branch. It
+    /// loses items that the link still holds, and so falls out of step with the link.
+    bool branch_lags = false;
+};
 
-/// For check_topology(): whether a stock branch upstream of `reader` is behind it, and is more than
-/// a plain sink. Such a branch loses what the link still holds, and so falls out of step with it.
-bool branch_lags(gr::buffer_reader& reader);
-
-/// For check_topology(): whether items wait before a stock Head upstream. They will be dropped, and
-/// dropped_upstream() does not count them.
-bool head_hides_loss(gr::buffer_reader& reader);
+/// For check_topology().
+upstream_loss loss_before(gr::buffer_reader& reader);
 
 /// A branch stalls its source until the link has answered, and the link answers only after
 /// `items` more. So this replaces each buffer upstream of `reader` that has a branch and is too

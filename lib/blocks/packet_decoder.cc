@@ -29,12 +29,14 @@ public:
         return totals_;
     }
 
+    void observe(check_function observer) override { observer_ = std::move(observer); }
+
 private:
     void reset() override
     {
         llr_.clear();
         width_ = described_ ? 0 : codec_->bits();
-        reported_ = false;
+        report_ = nullptr;
         stream_.reset();
         unreported_ = outstanding_ = 0;
         gathering_ = false;
@@ -54,7 +56,7 @@ private:
             used = at;
             begin_block(report.value);
         }
-        if (described_ && !reported_ && inputs[0].count > 0) {
+        if (described_ && !report_ && inputs[0].count > 0) {
             throw std::runtime_error(kNeedsCode);
         }
         gather(llr + used, inputs[0].count - used);
@@ -93,7 +95,7 @@ private:
             throw std::runtime_error(described_ ? kNeedsCode
                                                 : "the receiver has a code, so fec must be ldpc");
         }
-        reported_ = true;
+        report_ = report;
         if (described_) {
             llr_.clear();
             width_ = std::min<std::uint64_t>(pmt::to_uint64(find(key.length)), codec_->bits());
@@ -116,7 +118,7 @@ private:
     void decode(const float* llr)
     {
         const bool valid = codec_->decode(llr, width_, packet_);
-        // An idle packet bears the number of the next, and so tells of a loss before a pause.
+        // An idle packet bears the next packet's number, so it tells of a loss before a pause.
         const bool ahead = valid && stream_ == packet_.stream && packet_.sequence >= expected_;
         std::uint64_t lost = ahead ? packet_.sequence - expected_ : 0;
         if (valid && !ahead) { // the end of one stream and the beginning of another
@@ -144,9 +146,12 @@ private:
         if (useful) {
             pass_on();
         }
+        if (observer_ && report_) {
+            observer_(report_, valid);
+        }
     }
 
-    /// Of a stream of bytes that announced its length, after packet_.
+    /// How many packets follow packet_, if its stream of bytes has announced its length.
     std::uint64_t packets_to_come() const
     {
         if (const std::uint64_t size = packet_.payload.size(); packet_.offset) {
@@ -189,9 +194,10 @@ private:
     bool described_; ///< each block's report tells its size
     std::unique_ptr<packet_codec> codec_;
     std::size_t width_ = 0; ///< of the block in hand
-    bool reported_ = false;
+    pmt::pmt_t report_;     ///< of the block in hand
     ::hrisotfs::CodeChoice choice_;
     packet_function deliver_;
+    check_function observer_;
     std::vector<float> llr_;
     std::vector<gr::tag_t> tags_;
     packet packet_;

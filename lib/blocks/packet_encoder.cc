@@ -57,7 +57,7 @@ protected:
         coder_.reset();
     }
 
-    /// Sends packet_, unless its payload was `lost`, and makes it the next one.
+    /// Sends packet_, unless its payload was `lost`, and turns it into the next packet.
     void send(bool last, bool lost = false)
     {
         packet_.last = last;
@@ -134,7 +134,7 @@ private:
         return blocks_in_flight(blocks_per_frame_) * coder_.capacity();
     }
 
-    // A wrong length is an error only in a step that sends nothing, so all before it goes out.
+    // A wrong length is an error only in a step that sends nothing, so the earlier bytes go out.
     bool step(const std::vector<input>& inputs) override
     {
         const input& in = inputs[0];
@@ -211,7 +211,7 @@ private:
     bool spoilt_ = false; ///< the packet in hand lacks bytes that unlock() dropped upstream
 };
 
-/// As gr-uhd takes it: a tuple of whole seconds and their fraction. Null if it is no time.
+/// A time as gr-uhd takes it: a tuple of whole seconds and a fraction. Null if `value` is no time.
 pmt::pmt_t as_tx_time(const pmt::pmt_t& value)
 {
     const auto is_whole = [](const pmt::pmt_t& x) {
@@ -332,8 +332,9 @@ private:
     void begin_burst(const waiting_pdu& pdu)
     {
         coder_.begin_burst();
-        // A receiver finds the clock offset from two fields or more. Without it, 16QAM and 64QAM do
-        // not bear the drift within a block. And where ldpc still works, one field may be chance.
+        // A receiver finds the clock offset from two fields or more. Without that offset, 16QAM and
+        // 64QAM do not bear the drift within a block. And at the low SNRs of ldpc, one field may be
+        // chance.
         const bool single = coder_.waveform().bits_per_symbol() <= 2 && !coder_.describes_itself();
         const std::size_t least = std::max<std::size_t>(packets_in(pdu), single ? 1 : 2);
         const std::size_t unit = settings_.whole_frames ? blocks_per_frame_ : 1;

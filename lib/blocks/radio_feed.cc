@@ -1,5 +1,5 @@
 // The last block before a radio's sink. It adds the silence that drivers need, and turns the
-// modulator's `burst` tags into those of gr-uhd and gr-soapy.
+// modulator's `burst` tags into the tags that gr-uhd and gr-soapy take.
 #include "records.h"
 
 #include <gnuradio/block_detail.h>
@@ -31,7 +31,7 @@ class backlog
 public:
     explicit backlog(double rate) : rate_(rate) {}
 
-    /// In samples, as of now. Those still `unread` by the sink correct the clocks' drift.
+    /// In samples, as of now. The samples still `unread` by the sink correct the clocks' drift.
     double update(double unread)
     {
         const auto now = std::chrono::steady_clock::now();
@@ -62,7 +62,7 @@ public:
     feed(const Waveform& waveform, const feed_settings& settings)
         : radio_feed("radio_feed", ports(1, {sizeof(Sample)}), ports(1, {sizeof(Sample)})),
           settings_(settings), samples_per_symbol_(settings.rate / waveform.sample_rate()),
-          // So long that the synchroniser finds silence wherever a next field could be due.
+          // The gap is so long that the synchroniser finds silence wherever a field is due.
           gap_symbols_(waveform.reflect_start(0) + 2 * waveform.sync_length()),
           closing_symbols_(std::max(::hrisotfs::closing_silence(waveform), gap_symbols_)),
           backlog_(settings.rate)
@@ -122,7 +122,7 @@ private:
         to_copy_ -= copy(in, std::min<std::uint64_t>(in.count, to_copy_));
     }
 
-    /// Passes over the silence between bursts. Returns whether one begins with the first item.
+    /// Passes over the silence between bursts. Returns whether a burst begins with the first item.
     bool begin_burst(const input& in)
     {
         const keys& key = keys::get();
@@ -139,7 +139,7 @@ private:
             return false;
         }
         const pmt::pmt_t time = time_of(tags_[0].value);
-        // Each padded burst takes a buffer's time. Waiting here lets later ones share a buffer,
+        // Each padded burst takes a buffer's time. Waiting here lets later bursts share a buffer,
         // where otherwise they would queue in the driver.
         if (!time && settings_.buffer > 0 && ahead_ > static_cast<double>(settings_.buffer)) {
             std::this_thread::sleep_for(std::chrono::milliseconds(1));
@@ -231,15 +231,15 @@ private:
     feed_settings settings_;
     double samples_per_symbol_;
     int gap_symbols_;     ///< after a burst that another follows at once
-    int closing_symbols_; ///< after any other
+    int closing_symbols_; ///< after any other burst
     backlog backlog_;
     double ahead_ = 0;
     bool begun_ = false;
     bool dry_ = false;
     int held_ = 0;
-    std::uint64_t to_copy_ = 0;   ///< of the burst in hand
-    std::uint64_t to_add_ = 0;    ///< silence, after those
-    std::uint64_t in_bursts_ = 0; ///< so far; unlock() zeroes GNU Radio's own count
+    std::uint64_t to_copy_ = 0;   ///< samples of the burst in hand
+    std::uint64_t to_add_ = 0;    ///< samples of silence, after the burst
+    std::uint64_t in_bursts_ = 0; ///< samples so far; unlock() zeroes GNU Radio's own count
     std::uint64_t flushed_ = 0;
     std::atomic<std::uint64_t> underruns_ = 0;
     std::vector<gr::tag_t> tags_;

@@ -53,6 +53,7 @@ pmt::pmt_t to_record(std::uint64_t sequence, const ::hrisotfs::BlockReport& repo
         put(record, key.modulation, pmt::intern(report.code.modulation));
         put(record, key.code_rate, pmt::intern(report.code.rate));
         put(record, key.length, pmt::from_uint64(report.code.bits.size()));
+        put(record, key.code_iterations, pmt::from_long(report.code.iterations));
     }
     if (best) {
         put(record, key.best_modulation, pmt::intern(best->modulation));

@@ -46,6 +46,7 @@ struct keys {
     pmt::pmt_t modulation = pmt::intern("modulation");
     pmt::pmt_t otfs_modulation = pmt::intern("otfs_modulation");
     pmt::pmt_t code_rate = pmt::intern("code_rate");
+    pmt::pmt_t code_iterations = pmt::intern("code_iterations");
     pmt::pmt_t best_modulation = pmt::intern("best_modulation");
     pmt::pmt_t best_code_rate = pmt::intern("best_code_rate");
     pmt::pmt_t advice = pmt::intern("advice");

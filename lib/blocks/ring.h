@@ -1,8 +1,8 @@
-// A buffer like GNU Radio's own, which is safe to make while the flowgraph's threads start.
+// A buffer like GNU Radio's, but safe to make while the flowgraph's threads start.
 //
 // Its memory is mapped twice in a row, so that items which wrap round its end lie in one piece.
 // GNU Radio finds a free address, lets go of it and then maps there, and a new thread's stack can
-// come in between. This holds on to the address.
+// come in between. This buffer holds on to the address.
 #pragma once
 
 #include <gnuradio/buffer.h>
@@ -50,7 +50,7 @@ public:
 
     ~ring() override { munmap(d_base, 2 * bytes_); }
 
-    /// One item stays free, since a full buffer would look like an empty one.
+    /// One item stays free, since a full buffer would look empty.
     int space_available() override
     {
         int unread = 0;

@@ -20,11 +20,9 @@ struct stream_block::state {
     std::vector<input> inputs;
     std::vector<char> zeros;
 
-    // From check_topology() to start(), which alone knows whether it was for an unlock().
+    // From check_topology() to start(), which alone knows whether an unlock() made the check.
     std::vector<kept_input> unread_inputs;
     std::vector<tagged_items> unread_outputs;
-    bool branch_lagged = false;
-    bool head_skipped = false;
 
     run_watch run;
     std::vector<gr::buffer_reader_sptr> retired;
@@ -33,6 +31,7 @@ struct stream_block::state {
     std::atomic<bool> ended = false;
     mutable std::mutex error_mutex;
     std::string error;
+    std::atomic<bool> refused = false;
 
     bool output_waits() const
     {
@@ -92,6 +91,8 @@ std::string stream_block::error() const
     return state_->error;
 }
 
+bool stream_block::refused() const { return state_->refused; }
+
 void stream_block::end_input() { state_->input_ended = true; }
 
 bool stream_block::ended() const { return state_->ended; }
@@ -100,15 +101,11 @@ bool stream_block::check_topology(int /*ninputs*/, int /*noutputs*/)
 {
     state_->unread_inputs.clear();
     state_->unread_outputs.clear();
-    state_->branch_lagged = state_->head_skipped = false;
     for (int port = 0; detail() && port < detail()->ninputs(); ++port) {
         kept_input& kept = state_->unread_inputs.emplace_back();
         if (const gr::buffer_reader_sptr reader = detail()->input(port)) {
-            kept.items = unread_input(*reader);
-            kept.count = reader->items_available();
-            kept.lost = dropped_upstream(*reader);
-            state_->head_skipped |= head_hides_loss(*reader);
-            state_->branch_lagged |= port == 0 && lookahead() > 0 && branch_lags(*reader);
+            kept = {unread_input(*reader), static_cast<std::uint64_t>(reader->items_available()),
+                    loss_before(*reader)};
         }
     }
     for (int port = 0; detail() && port < detail()->noutputs(); ++port) {
@@ -128,20 +125,22 @@ bool stream_block::start()
     if (s.run.begins(*this)) {
         std::for_each(s.outboxes.begin(), s.outboxes.end(), std::mem_fn(&outbox::clear));
         s.kept.assign(input_count, {});
-        s.finished = s.input_ended = false;
+        s.finished = s.input_ended = s.refused = false;
         reset();
         const std::lock_guard lock(s.error_mutex);
         s.error.clear();
     } else if (error().empty()) {
-        if (s.branch_lagged) {
-            d_logger->warn("unlock() emptied a branch beside the link; they are now out of step");
-        }
-        if (s.head_skipped) {
-            d_logger->warn("unlock() dropped items before a Head; no count of losses has them");
-        }
         const bool wanted = resume();
-        for (std::size_t port = 0; wanted && port < inputs.size(); ++port) {
-            s.kept[port].push_back(std::move(inputs[port]));
+        for (std::size_t port = 0; port < inputs.size(); ++port) {
+            if (inputs[port].lost.branch_lags && port == 0 && lookahead() > 0) {
+                d_logger->warn("unlock() emptied a branch, which is now out of step with the link");
+            }
+            if (inputs[port].lost.before_head) {
+                d_logger->warn("unlock() dropped items before a Head; no count of losses has them");
+            }
+            if (wanted) {
+                s.kept[port].push_back(std::move(inputs[port]));
+            }
         }
         for (std::size_t port = 0; port < outputs.size(); ++port) {
             s.outboxes[port].put_back(std::move(outputs[port]));
@@ -174,8 +173,8 @@ bool stream_block::stop()
     return true;
 }
 
-// The scheduler calls a sink only for items in its buffers: not for kept ones, nor to tell it of
-// the end.
+// The scheduler calls a sink only for items in its buffers: not for kept items, nor to tell the
+// sink that its input has ended.
 void stream_block::step_through_kept(bool last)
 {
     state& s = *state_;
@@ -229,8 +228,12 @@ void stream_block::take_step()
     try {
         s.finished = !step(s.inputs);
     } catch (const std::exception& fault) {
-        // Were it to reach the scheduler, the flowgraph would never end.
-        d_logger->error("{}", fault.what());
+        // Were the exception to reach the scheduler, the flowgraph would never end.
+        s.refused = dynamic_cast<const std::invalid_argument*>(&fault) != nullptr;
+        // A user's detector refuses its blocks while the program ends, which is worth no message.
+        if (!s.refused || !boost::this_thread::interruption_requested()) {
+            d_logger->error("{}", fault.what());
+        }
         const std::lock_guard lock(s.error_mutex);
         s.error = fault.what();
         s.finished = true;

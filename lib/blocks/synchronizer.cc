@@ -23,8 +23,8 @@ public:
           waveform_(waveform), settings_(settings), core_(std::in_place, waveform, settings)
     {
         message_port_register_out(keys::get().sync);
-        // GNU Radio sizes the buffer before this block by it. With the default 64 kB, waking the
-        // source costs a tenth of the receiver's time.
+        // GNU Radio sizes the buffer before this block by this rate. With the default 64 kB,
+        // waking the source costs a tenth of the receiver's time.
         set_relative_rate(1, kMostSearchedInStep / 2);
     }
 

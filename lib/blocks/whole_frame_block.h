@@ -24,7 +24,7 @@ protected:
         std::vector<gr::tag_t> tags; ///< with offsets from the frame's first sample
     };
 
-    /// Takes from the second input what the frame needs. Returns whether that is all there.
+    /// Takes from the second input what the frame needs. Returns whether all of it has come.
     virtual bool gather(const frame& /*frame*/, const input& /*side*/) { return true; }
     virtual void process(const frame& frame) = 0;
     /// After the last frame, in a step of its own.

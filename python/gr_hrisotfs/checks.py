@@ -29,6 +29,10 @@ class StuckError(RuntimeError):
     """A driver holds a thread of the flowgraph, so the process cannot end in the usual way."""
 
 
+class Refusal(str):
+    """A block's error(), if the fault was an InputError or, in C++, std::invalid_argument."""
+
+
 @contextmanager
 def about(subject: object) -> Iterator[None]:
     """Put a file's name, or a place in it, before the cause of a refusal."""

@@ -18,8 +18,8 @@ constexpr std::size_t kMostPduBytes = 1 << 20;
 
 struct stream_settings {
     bool pdus = false; ///< take PDUs instead of a stream of bytes
-    /// Fill the last frame of a stream or a burst with idle packets. A stream needs that, or
-    /// silence after it, for a receiver not to wait for its rest; a burst brings its own silence.
+    /// Fill the last frame of a stream or a burst with idle packets. A receiver waits for the
+    /// rest of a short frame unless silence follows it, as silence follows every burst.
     bool whole_frames = true;
     std::uint32_t stream = 0;
     std::uint64_t total_bytes = 0; ///< of a stream of bytes, if known
@@ -32,7 +32,7 @@ class packet_encoder : public stream_block
 public:
     static std::shared_ptr<packet_encoder>
     make(const Waveform& waveform, const packet_settings& packets, const stream_settings& stream);
-    /// Those that were malformed or too long, or came while the queue was full.
+    /// The PDUs that were malformed or too long, or came while the queue was full.
     virtual std::uint64_t pdus_dropped() const = 0;
     /// With ldpc, from the next frame or burst on, as a message to port `settings` does. An empty
     /// name leaves that setting. Throws std::invalid_argument if a packet would have no room.
@@ -73,18 +73,20 @@ struct packet_totals {
     std::uint64_t failed = 0; ///< blocks that held no valid packet
     std::uint64_t bytes = 0;
     std::uint64_t reports = 0; ///< blocks whose `report` tag has an SNR
-    double snr_db = 0;         ///< summed over those
+    double snr_db = 0;         ///< summed over the reports
     double latest_snr_db = 0;
-    /// With ldpc: the choice of the last valid packet, and the fastest that the channel would
-    /// carry.
+    /// With ldpc: the choice of the last valid packet, and the fastest choice that the channel
+    /// would carry.
     std::string modulation = {};
     std::string code_rate = {};
     std::string best_modulation = {};
     std::string best_code_rate = {};
 };
 
-/// Called on the block's own thread, so a slow one holds the flowgraph back.
+/// Called on the block's own thread, so a slow function holds the flowgraph back.
 using packet_function = std::function<void(const packet&)>;
+/// Takes a block's `report` tag, and whether the block held a valid packet, idle or not.
+using check_function = std::function<void(const pmt::pmt_t& report, bool valid)>;
 
 /// The LLRs of whole blocks to the payloads of valid packets: as bytes, as PDUs, and to `deliver`.
 /// With ldpc it takes the LLRs of the information, from a receiver that has a code with a header.
@@ -94,6 +96,8 @@ public:
     static std::shared_ptr<packet_decoder>
     make(const Waveform& waveform, const packet_settings& packets, packet_function deliver = {});
     virtual packet_totals totals() const = 0;
+    /// Before a run: the observer will be called for each block, on the decoder's own thread.
+    virtual void observe(check_function observer) = 0;
 
 protected:
     using stream_block::stream_block;
@@ -116,7 +120,7 @@ public:
     static std::shared_ptr<synchronizer> make(const Waveform& waveform,
                                               const ::hrisotfs::SyncSettings& settings);
     virtual sync_totals totals() const = 0;
-    /// As clip_meter's. Behind a resampler or a rotator there are no rails to see.
+    /// As clip_meter::clipped(). Behind a resampler or a rotator there are no rails to see.
     virtual double clipped() const { return 0; }
 
 protected:

@@ -18,6 +18,8 @@ public:
 
     /// Why the block ended its stream early; empty if it did not.
     std::string error() const;
+    /// Whether the error refuses the user's input: the block threw std::invalid_argument.
+    bool refused() const;
 
     /// Makes the block flush and end, as if its input had ended. A radio's samples never do.
     void end_input();
@@ -37,7 +39,7 @@ protected:
                  const gr::io_signature::sptr& outputs);
 
     /// After unlock() an input first offers the items that were kept from its buffer, then a zero
-    /// for each that GNU Radio dropped further upstream. None of those can be held().
+    /// for each item that GNU Radio dropped further upstream. held() can count neither kind.
     enum class origin { buffer, kept, lost };
 
     /// The items that one input offers in this call.
@@ -76,10 +78,10 @@ protected:
 
     bool connected(int output) const;
 
-    /// Tags item number `index` of those queued in this step, if the output is connected.
+    /// Tags item number `index` of the items queued in this step, if the output is connected.
     void tag(int port, const pmt::pmt_t& key, const pmt::pmt_t& value, std::size_t index);
 
-    // These hide gr::block's own, so that they serve the kept items too.
+    // These hide gr::block's functions of the same names, so that they serve the kept items too.
     void consume(int port, int count);
     void get_tags_in_window(std::vector<gr::tag_t>& tags, unsigned port, std::uint64_t begin,
                             std::uint64_t end, const pmt::pmt_t& key = nullptr);

@@ -10,6 +10,7 @@ except ImportError as fault:
     ) from None
 
 from ..link.reading import Reading
+from . import ending  # noqa: F401
 from .file_transfer import FileReceiver, FileTransmitter
 from .link import HrisLink
 from .meter import LinkMeter

@@ -21,7 +21,6 @@ from .files import Sink, Source
 from .lifetime import Composite
 from .native import OtfsModulator
 from .packets import Choosing, PacketEncoder, payload_capacity
-from .python_block import first_error
 from .radio import OtfsReceiver
 from .transmitter import RadioFeed, stages_to_radio
 
@@ -79,10 +78,7 @@ class FileTransmitter(Composite, Choosing):
         self._stages = [self.source, encoder, OtfsModulator(waveform), *([link] if link else [])]
         shaping = stages_to_radio(waveform, amplitude, self.feed, False, offset_hz)
         self.connect(*self._stages, *shaping, self)
-
-    def error(self) -> str:
-        """Why a block inside ended the stream early; empty if none did."""
-        return first_error(*self._stages, self.feed)
+        self._stages.append(self.feed)
 
 
 class Destination:
@@ -138,7 +134,7 @@ class FileReceiver(OtfsReceiver):
     The file gets its name with `close()`, or else when the block is collected or the program ends.
     Until then an earlier file stays as it was. Each run writes the file anew. Lost packets are
     filled with up to `max_lost_bytes` of zeros. Of several transmissions it takes the first, or the
-    one whose number is `stream`.
+    transmission whose number is `stream`.
 
     >>> wf, graph = ho.radio_waveform(), gr.top_block()
     >>> sender = blocks.FileTransmitter(wf, ho.example_path("hello.txt"), flush_samples=0)
@@ -169,7 +165,7 @@ class FileReceiver(OtfsReceiver):
         self._destination = destination = Destination(
             path, lambda file, seeks: Assembler(file, capacity, seeks, max_lost_bytes, stream)
         )
-        # It lives as long as the flowgraph's decoder does, which this object need not.
+        # This function lives as long as the flowgraph's decoder does, which this object need not.
         deliver = partial(destination.add)
         tuning = radio_rate, offset_hz, max_carrier_hz
         super().__init__(waveform, fec, interleave, True, max_doppler_hz, threads, deliver, *tuning)
@@ -184,7 +180,7 @@ class FileReceiver(OtfsReceiver):
 
     @property
     def packet_bytes(self) -> int:
-        """With "ldpc", it is that of the first packet that came, and 0 before."""
+        """With "ldpc", it is the size of the first packet that came, and 0 before."""
         return self.file.capacity
 
     @property

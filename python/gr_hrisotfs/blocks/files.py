@@ -1,4 +1,4 @@
-"""Sources and sinks over Python's files. Unlike the stock ones, they hand a fault to the caller,
+"""Sources and sinks over Python's files. Unlike stock blocks, they hand a fault to the caller,
 read inside archives, and let a flowgraph stop while a pipe is silent."""
 
 from collections.abc import Callable
@@ -6,11 +6,19 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from .. import _blocks
 from .python_block import WORK_DONE, PythonBlock
 
 BUFFER_ITEMS = 1 << 18
 
 Reader = Callable[[NDArray[Any]], int | None]
+
+
+def with_large_buffer(block: Any) -> Any:
+    """For a stock block that this module has made. It keeps the buffer's size in a second run."""
+    block.set_min_output_buffer(0, BUFFER_ITEMS)
+    _blocks.claim(block)
+    return block
 
 
 class FileBlock(PythonBlock):
@@ -76,7 +84,7 @@ class Sink(FileBlock):
 
 class BulkSink(Sink):
     """Waits for many items at a time, so that a radio's small buffers cost few calls into Python.
-    Fewer than that at the end are not written."""
+    A smaller rest at the end is not written."""
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [BUFFER_ITEMS // 16]

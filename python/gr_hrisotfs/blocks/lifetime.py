@@ -6,6 +6,7 @@ Both kinds are kept here, until the making of a new block finds that no flowgrap
 """
 
 import weakref
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -14,11 +15,18 @@ from gnuradio import gr
 from .. import _blocks
 
 PYTHON_BLOCKS: dict[Any, int] = {}
-"""Each connected one, and how many owners its C++ half has outside any flowgraph."""
+"""Each connected Python block, and how many owners its C++ half has outside any flowgraph."""
+
+
+def first_error(*blocks: Any) -> str:
+    return next(filter(None, (block.error() for block in blocks)), "")
 
 
 class Composite(gr.hier_block2):
     """A hierarchical block whose ports are of these sizes, in bytes."""
+
+    _stages: Sequence[Any] = ()
+    """The blocks inside that can end the stream with a fault."""
 
     def __init__(self, name: str, inputs: list[int], outputs: list[int]):
         release_unused()
@@ -28,6 +36,10 @@ class Composite(gr.hier_block2):
         )
         super().__init__(name, *signatures)
         self._loops = Loops(self)
+
+    def error(self) -> str:
+        """Why a block inside ended the stream early; empty if none did."""
+        return first_error(*self._stages)
 
     def expose_input(self, port: str, block: Any) -> None:
         if port not in self._loops.ports:
@@ -69,7 +81,7 @@ class Loops:
 
     def disconnect(self) -> None:
         while self._edges:
-            # It removes the edge, and then fails to end a subscription that never was.
+            # GNU Radio removes the edge, and then fails to end a subscription that never was.
             with suppress(RuntimeError):
                 self._impl.primitive_msg_disconnect(*self._edges.pop())
         self._impl.disconnect_all()

@@ -19,7 +19,6 @@ from ..link.passage import Passage
 from ..modem.waveform import Waveform
 from .lifetime import Composite
 from .native import HrisChannelEmulator
-from .python_block import first_error
 from .settable_block import Setters, apply_settings
 from .surface import NOTHING, HrisBeamformer, HrisSensing, PreambleEstimator, paths_port
 
@@ -154,7 +153,3 @@ class HrisLink(Composite):
     def set_beamformer(self, beamformer: Method) -> None:
         """From the next frame on."""
         self._stages[2].set_method(beamformer)
-
-    def error(self) -> str:
-        """Why a block inside ended the stream early; empty if none did."""
-        return first_error(*self._stages)

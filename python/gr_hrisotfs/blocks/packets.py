@@ -14,10 +14,10 @@ def packet_settings(
     fec: str, interleave: bool, code_rate: str = DEFAULT_RATE, interleave_blocks: bool = False
 ) -> Any:
     return _blocks.PacketSettings(
-        as_type("fec", fec, str).lower(),
-        as_type("interleave", interleave, bool),
-        rate_name(code_rate),
-        as_type("interleave_blocks", interleave_blocks, bool),
+        fec=as_type("fec", fec, str).lower(),
+        interleave=as_type("interleave", interleave, bool),
+        code_rate=rate_name(code_rate),
+        interleave_blocks=as_type("interleave_blocks", interleave_blocks, bool),
     )
 
 
@@ -35,7 +35,7 @@ def payload_capacity(
 
 class Choosing:
     """What a transmitter with "ldpc" can change while it runs, from the next frame or burst on. Its
-    port `settings` takes the same."""
+    port `settings` takes the same changes."""
 
     choose: Callable[[str, str], None]
 
@@ -58,7 +58,7 @@ class PacketEncoder(_blocks.PacketEncoder, Choosing):
     :param pdus: Takes the messages of port `pdus` in place of a stream of bytes.
     :param whole_frames: Fills a last frame with idle packets, so that nothing waits for its rest.
         Unless given, it is on for bytes and off for PDUs, whose bursts end in silence.
-    :param stream: A number that tells this transmission from others.
+    :param stream: A number that tells this transmission from other transmissions.
     :param total_bytes: The stream's length, if known. A receiver then knows what is missing at its
         end.
     :param repeats: How many times the input holds those bytes.
@@ -86,12 +86,14 @@ class PacketEncoder(_blocks.PacketEncoder, Choosing):
         interleave_blocks: bool = False,
     ):
         require_range("stream", stream := as_type("stream", stream, int), 0, 2**32 - 1)
+        pdus = as_type("pdus", pdus, bool)
+        whole_frames = not pdus if whole_frames is None else whole_frames
         settings = _blocks.StreamSettings(
-            as_type("pdus", pdus, bool),
-            not pdus if whole_frames is None else as_type("whole_frames", whole_frames, bool),
-            stream,
-            checked_count("total_bytes", total_bytes),
-            checked_count("repeats", repeats),
+            pdus=pdus,
+            whole_frames=as_type("whole_frames", whole_frames, bool),
+            stream=stream,
+            total_bytes=checked_count("total_bytes", total_bytes),
+            repeats=checked_count("repeats", repeats),
         )
         packets = packet_settings(fec, interleave, code_rate, interleave_blocks)
         super().__init__(core_of(waveform), packets, settings)

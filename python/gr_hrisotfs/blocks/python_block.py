@@ -7,14 +7,11 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .. import _blocks
-from ..checks import LOG
+from ..checks import LOG, InputError, Refusal
 from .lifetime import PYTHON_BLOCKS, release_unused
+from .lifetime import first_error as first_error
 
 WORK_DONE = -1
-
-
-def first_error(*blocks: Any) -> str:
-    return next(filter(None, (block.error() for block in blocks)), "")
 
 
 class PythonBlock(gr.basic_block):
@@ -28,6 +25,7 @@ class PythonBlock(gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._error = ""
         self._run = _blocks.RunWatch()
+        _blocks.claim(self.gateway)
         self._idle_owners = _blocks.owners(self.gateway)
         release_unused()
 
@@ -64,8 +62,9 @@ class PythonBlock(gr.basic_block):
         try:
             return self.step(inputs, outputs)
         except Exception as fault:
-            # Were it to reach the scheduler, the flowgraph would never end.
-            self._error = f"{type(fault).__name__}: {fault}"
+            # Were the exception to reach the scheduler, the flowgraph would never end.
+            refused = isinstance(fault, InputError)
+            self._error = Refusal(fault) if refused else f"{type(fault).__name__}: {fault}"
             LOG.debug("a fault in %s", self.alias(), exc_info=True)
             self.report(fault)
             return WORK_DONE

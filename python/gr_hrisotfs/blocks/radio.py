@@ -14,7 +14,6 @@ from ..modem.waveform import Waveform
 from .lifetime import Composite
 from .native import JceddReceiver, core_of
 from .packets import PacketDecoder
-from .python_block import first_error
 from .resampling import CARRIER_MARGIN, resamplers, shifters
 
 DOPPLER_BINS = 1.3
@@ -41,7 +40,7 @@ class Synchronizer(_blocks.Synchronizer):
     ):
         core = core_of(waveform)
         self.max_carrier_hz = checked_carrier_range(max_carrier_hz, waveform.sample_rate)
-        super().__init__(core, self.max_carrier_hz, tuned_hz)
+        super().__init__(core, max_carrier_hz=self.max_carrier_hz, offset_hz=tuned_hz)
 
 
 def connect_front_end(
@@ -67,9 +66,29 @@ def connect_front_end(
     return synchronizer
 
 
+def connect_back_end(
+    graph: Any,
+    frames: Any,
+    waveform: Waveform,
+    fec: str,
+    interleave: bool,
+    max_doppler_hz: float | None,
+    threads: int = 1,
+    deliver: Callable[[Any], object] | None = None,
+) -> tuple[Any, PacketDecoder]:
+    """Leads a Synchronizer's `frames` through a new JceddReceiver to a new PacketDecoder."""
+    decoder = PacketDecoder(waveform, fec, interleave, deliver)
+    code = Ldpc(waveform, header=True) if fec.lower() == "ldpc" else None
+    reach_hz = search_range_hz(waveform, max_doppler_hz)
+    receiver = JceddReceiver(waveform, "ep", reach_hz, threads, code=code)
+    graph.connect(frames, receiver, blocks.null_sink(gr.sizeof_char))
+    graph.connect((receiver, 1), decoder)
+    return receiver, decoder
+
+
 def search_range_hz(waveform: Waveform, max_doppler_hz: float | None) -> float:
     """The synchroniser takes the paths' mean Doppler for a carrier offset, so that one path may be
-    left with twice the largest. A bin more covers the error of that estimate."""
+    left with twice the largest Doppler. A bin more covers the error of that estimate."""
     if max_doppler_hz is None:
         max_doppler_hz = DOPPLER_BINS * waveform.doppler_bin_hz
     else:
@@ -97,9 +116,9 @@ class RadioReading:
     clock_offset_ppm: float | None
     """Positive if a symbol lasts longer than it should."""
     snr_db: float | None
-    """As the detector sees it, with distortion; the fields' own if it found no channel."""
+    """As the detector sees it, with distortion; the fields' SNR if it found no channel."""
     packets_ok: int
-    """Those that passed their CRC."""
+    """The packets that passed their CRC."""
     packets_lost: int
     """Gaps in the sequence numbers, and the missing ends of a stream of known length."""
     blocks_failed: int
@@ -115,11 +134,11 @@ class RadioReading:
     tones: int = 0
     """How many steady tones were notched in the last frame."""
     modulation: str | None = None
-    """With "ldpc", that of the last valid packet."""
+    """With "ldpc", the modulation of the last valid packet."""
     code_rate: str | None = None
-    """With "ldpc", that of the last valid packet."""
+    """With "ldpc", the code rate of the last valid packet."""
     best_modulation: str | None = None
-    """With "ldpc", that of the fastest choice which the channel would carry."""
+    """With "ldpc", the modulation of the fastest choice which the channel would carry."""
     best_code_rate: str | None = None
     """The rate of that choice."""
 
@@ -128,8 +147,8 @@ class OtfsReceiver(Composite):
     """A radio's samples to the bytes of valid packets, or with `pdus` to messages alone.
 
     Port `sync` reports lock and offsets, and port `report` each block's channel. With "ldpc" it
-    follows the transmitter's modulation and rate, and port `advice` names the fastest that the
-    channel would carry.
+    follows the transmitter's modulation and rate, and port `advice` names the fastest choice
+    that the channel would carry.
 
     :param waveform: The transmitter's, as are `fec` and `interleave`.
     :param max_doppler_hz: Of the paths; 1.3 Doppler bins if not given.
@@ -168,29 +187,21 @@ class OtfsReceiver(Composite):
         self.synchronizer = connect_front_end(
             self, self, waveform, self.radio_rate, offset_hz, max_carrier_hz
         )
-        self.decoder = PacketDecoder(waveform, fec, interleave, deliver)
-        code = Ldpc(waveform, header=True) if fec.lower() == "ldpc" else None
-        self.receiver = JceddReceiver(
-            waveform, "ep", search_range_hz(waveform, max_doppler_hz), threads, code=code
+        self.receiver, self.decoder = connect_back_end(
+            self, self.synchronizer, waveform, fec, interleave, max_doppler_hz, threads, deliver
         )
-        # A block of its own costs a twentieth of the receiver's CPU, in waking threads.
+        self._stages = self.synchronizer, self.receiver, self.decoder
+        # A separate ClipMeter costs a twentieth of the receiver's CPU, in waking threads.
         self._clip_meter = self.synchronizer
         if offset_hz or rational_steps(self.radio_rate / self.symbol_rate):
             self._clip_meter = _blocks.ClipMeter()
             self.connect(self, self._clip_meter)
-        self.connect(self.synchronizer, self.receiver)
-        self.connect(self.receiver, blocks.null_sink(gr.sizeof_char))
-        self.connect((self.receiver, 1), self.decoder)
         if not pdus:
             self.connect(self.decoder, self)
         self.expose_output("pdus", self.decoder)
         self.expose_output("sync", self.synchronizer)
         self.expose_output("report", self.receiver)
         self.expose_output("advice", self.receiver)
-
-    def error(self) -> str:
-        """Why a block inside ended the stream early; empty if none did."""
-        return first_error(self.synchronizer, self.receiver, self.decoder)
 
     def reading(self) -> RadioReading:
         """So far; it may be called while the flowgraph runs."""

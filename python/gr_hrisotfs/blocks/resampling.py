@@ -8,7 +8,7 @@ from gnuradio import blocks, fft, filter
 
 from ..modem.pulse import SAMPLES_PER_SYMBOL
 from ..modem.rates import BANDWIDTH, rational_steps
-from .files import BUFFER_ITEMS
+from .files import with_large_buffer
 
 CARRIER_MARGIN = 0.05
 """Of the symbol rate: the least by which the band grows for a carrier offset, and the least room
@@ -30,9 +30,7 @@ def resampler(samples_per_symbol: float, step: Fraction, margin: float = CARRIER
         fft.window.WIN_KAISER,
         KAISER_BETA,
     )
-    block = filter.rational_resampler_ccf(step.numerator, step.denominator, taps)
-    block.set_min_output_buffer(0, BUFFER_ITEMS)
-    return block
+    return with_large_buffer(filter.rational_resampler_ccf(step.numerator, step.denominator, taps))
 
 
 def resamplers(
@@ -51,8 +49,5 @@ def resamplers(
 
 def shifters(by_hz: float, radio_rate: float) -> list[Any]:
     """One block that moves the spectrum up by so much, or none."""
-    if not by_hz:
-        return []
-    block = blocks.rotator_cc(2 * math.pi * by_hz / radio_rate)
-    block.set_min_output_buffer(0, BUFFER_ITEMS)
-    return [block]
+    step = 2 * math.pi * by_hz / radio_rate
+    return [with_large_buffer(blocks.rotator_cc(step))] if by_hz else []

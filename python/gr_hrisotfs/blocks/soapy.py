@@ -11,7 +11,7 @@ from typing import Any
 
 from ..checks import KEEPS_CASE, LOG, InputError, as_type, coerce_fields, require_choice
 from ..modem.rates import require_same_rate
-from .files import BUFFER_ITEMS
+from .files import with_large_buffer
 
 MODULE_NAMES = {"lime": "lms7", "miri": "mirisdr"}
 """Where Debian's package, and the module's file, are not named as the driver is."""
@@ -89,7 +89,7 @@ class Radio:
             ) from None
         self.block.set_block_alias(f"{driver}:{self.block.unique_id()}")
         if not sends:
-            self.block.set_min_output_buffer(0, BUFFER_ITEMS)
+            with_large_buffer(self.block)
         self.rates = spans(self.block.get_sample_rate_range(0))
 
     def tune(self, rate: float, tuning: Tuning, signal_hz: float = 0) -> float:

@@ -12,10 +12,10 @@ from ..modem.grid import dd_to_time
 from ..modem.pulse import AMPLITUDE, SAMPLES_PER_SYMBOL, shaping_taps
 from ..modem.rates import checked_offset, checked_radio_rate
 from ..modem.waveform import Waveform
+from .files import with_large_buffer
 from .lifetime import Composite
 from .native import OtfsModulator, checked_count, core_of
 from .packets import Choosing, PacketEncoder
-from .python_block import first_error
 from .resampling import resamplers, shifters
 
 PILOT_PEAK = 3
@@ -40,9 +40,8 @@ def PulseShaper(waveform: Waveform, amplitude: float = AMPLITUDE) -> Any:
     require_instance("waveform", waveform, Waveform)
     require_range("amplitude", amplitude := as_type("amplitude", amplitude, float), 1e-6, 1e6)
     scale = amplitude / max(1, float(np.abs(dd_to_time(waveform.pilots)).max()) / PILOT_PEAK)
-    shaper = filter.interp_fir_filter_ccf(SAMPLES_PER_SYMBOL, (scale * shaping_taps()).tolist())
-    shaper.set_min_output_buffer(0, 1 << 18)
-    return shaper
+    taps = (scale * shaping_taps()).tolist()
+    return with_large_buffer(filter.interp_fir_filter_ccf(SAMPLES_PER_SYMBOL, taps))
 
 
 class RadioFeed(_blocks.RadioFeed):
@@ -74,19 +73,24 @@ class RadioFeed(_blocks.RadioFeed):
         buffer = checked_count("buffer_samples", buffer_samples)
         require_range("buffer_samples", buffer, 0, MOST_BUFFER_SAMPLES)
         lead = buffer + round(LEAD_S * self.rate) if buffer else 0
-        flush = checked_count("flush_samples", flush_samples)
-        settings = self.rate, as_type("bursts", bursts, bool), buffer, lead, flush
-        super().__init__(core, _blocks.FeedSettings(*settings))
+        settings = _blocks.FeedSettings(
+            rate=self.rate,
+            bursts=as_type("bursts", bursts, bool),
+            buffer=buffer,
+            lead=lead,
+            flush=checked_count("flush_samples", flush_samples),
+        )
+        super().__init__(core, settings)
 
 
 def stages_to_radio(
     waveform: Waveform, amplitude: float, feed: RadioFeed, bursts: bool, offset_hz: float = 0.0
 ) -> list[Any]:
-    """From frames to the `feed`, and with it."""
+    """The blocks that lead frames to the `feed`, and then the feed itself."""
     stages = resamplers(feed.rate / waveform.sample_rate, to_radio=True)
     tail = []
     if stages and not bursts:
-        settings = _blocks.FeedSettings(waveform.sample_rate, False, 0, 0, FILTER_TAIL)
+        settings = _blocks.FeedSettings(rate=waveform.sample_rate, flush=FILTER_TAIL)
         tail.append(_blocks.RadioFeed(waveform.core, settings))
     shift = shifters(checked_offset(offset_hz, feed.rate, waveform.sample_rate, True), feed.rate)
     return [*tail, PulseShaper(waveform, amplitude), *stages, *shift, feed]
@@ -149,7 +153,4 @@ class OtfsTransmitter(Composite, Choosing):
             self.expose_input("pdus", self.encoder)
         else:
             self.connect(self, self.encoder)
-
-    def error(self) -> str:
-        """Why a block inside ended the stream early; empty if none did."""
-        return first_error(self.encoder, self.modulator, self.feed)
+        self._stages = self.encoder, self.modulator, self.feed

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 SECONDS = 1.0
 MOST_KEPT_BYTES = 1 << 30
-"""Of a pipe or a radio. They go to a scratch file, since the capture is read more than once."""
+"""From a pipe or a radio. The bytes go to a scratch file, since the capture is read again."""
 PICTURES = ".png", ".pdf", ".svg"
 
 
@@ -101,22 +101,19 @@ class Capture:
 
 
 def hear_all(capture: Capture, finding: "Finding") -> "Finding":
-    """Over the whole capture, of which the search saw a stretch."""
+    """The finding over the whole capture, of which the search saw a stretch."""
     from ..flowgraphs.transfer import source_of
-    from ..inspection.hearing import Hearing, find_frames
+    from ..inspection.hearing import Hearing
 
     hearing = Hearing(finding.hearing.settings)
     with capture.open() as recording, progress_bar(recording.samples.total, "S") as progress:
         source = source_of(recording.samples)
-        hearing.locks = find_frames(
-            source, hearing.settings, hearing.add, lambda: progress(source.items)
-        )
-    hearing.finish()
+        hearing.hear_capture(source, lambda: progress(source.items))
     return replace(finding, hearing=hearing)
 
 
 def figures_of(finding: "Finding", levels: Levels) -> dict[str, Any]:
-    """What is not known is None."""
+    """A figure that is not known is None."""
     hearing = finding.hearing
     air, found = hearing.settings.air, hearing.is_ours
     means = hearing.means._asdict()
@@ -134,7 +131,7 @@ def figures_of(finding: "Finding", levels: Levels) -> dict[str, Any]:
     code |= dict.fromkeys(["code_rate", "best_modulation", "best_code_rate"])
     if hearing.choices:
         code["modulation"], code["code_rate"] = hearing.choices.most_common(1)[0][0].split()
-        code["best_modulation"], code["best_code_rate"] = hearing.outcomes.advice or (None, None)
+        code["best_modulation"], code["best_code_rate"] = hearing.advice or (None, None)
     return {
         "found": found,
         "blocks": hearing.blocks if found else 0,

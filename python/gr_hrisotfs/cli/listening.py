@@ -82,8 +82,8 @@ def rates_from(arguments: argparse.Namespace, metadata: Metadata) -> dict[str, f
 
 
 def air_format(arguments: argparse.Namespace, metadata: Metadata) -> AirFormat:
-    """From the metadata, else from flags. The two must not disagree."""
-    # A program's own Namespace may be from before this flag.
+    """Each setting comes from the metadata, else from a flag. The two must not disagree."""
+    # A program's own Namespace may be older than --offset-hz.
     arguments = argparse.Namespace(**{"offset_hz": None, **vars(arguments)})
     flags = {k: v for k, v in flags_from(arguments).items() if k not in ("threads", "sample_rate")}
     for key in flags:
@@ -92,7 +92,7 @@ def air_format(arguments: argparse.Namespace, metadata: Metadata) -> AirFormat:
     flags["interleave"] = arguments.interleave
     stored = metadata.settings | rates_from(arguments, metadata)
     require_ldpc_for(flags, stored.get("fec", flags.get("fec", "none")))
-    # The signal tells these itself, so they need only be valid.
+    # The signal tells the code's rate and interleaving itself, so their flags need only be valid.
     FecSettings(**{key: flags.pop(key) for key in CODE_KEYS[1:] if key in flags})
     if stored.get("fec") == "ldpc":
         flags.pop("modulation", None)
@@ -118,7 +118,7 @@ def listen_to_radio(arguments: argparse.Namespace, device: str) -> tuple[Any, Ai
 
 
 def settings_of(air: AirFormat) -> dict[str, Any]:
-    """Those that are no rate."""
+    """The format's settings, apart from its rates and its offset."""
     waveform = asdict(air.waveform)
     return {key: waveform[key] for key in WAVEFORM_KEYS} | {
         "fec": air.fec,
@@ -152,8 +152,8 @@ def rx_command(
     datatype: str | None,
     max_carrier_hz: float | None,
 ) -> str:
-    """For the capture that `arguments` name: the `recording`, or else a radio. `datatype` is given
-    for raw samples."""
+    """The rx command for the capture that `arguments` name: the `recording`, or else a radio.
+    `datatype` is given for raw samples."""
     name, suffix = arguments.recording, ""
     name = f"./{name}" if name.startswith("-") and name != STANDARD else name
     metadata = recording.metadata if recording else Metadata("cf32")

@@ -51,7 +51,7 @@ def receive(
     """Raises RuntimeError, after its report, unless the file is whole.
 
     `run` runs the flowgraph with a function to call now and then, and returns what cut it short.
-    `samples` counts those read so far, of `total`. A `live` run shows its status in a log too.
+    `samples` counts the samples read so far, of `total`. A `live` run logs its status too.
     `diagnose` tells why no packet came, if it can.
     """
     file, out = receiver.file, receiver.output

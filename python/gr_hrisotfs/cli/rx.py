@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..blocks import FileReceiver
 
 FEW_BLOCKS = 5
-"""Chance can give so many."""
+"""Noise can give so many blocks by chance."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -84,7 +84,7 @@ class Diagnosis:
         else:
             finding = search(self._excerpt.take(), told, datatype)
         if not finding.hearing.is_ours and self._receiver.reading().blocks_failed > FEW_BLOCKS:
-            return ""  # they were not in the stretch that was kept
+            return ""  # the blocks that rx found were not in the stretch that was kept
         found, changes = finding.hearing.settings, differences(told, finding, datatype)
         if not finding.hearing.packets:
             return "; ".join([*changes, cause_of(finding, self._receiver.reading().clipped)])

@@ -15,7 +15,6 @@ from ..blocks import (
     OtfsModulator,
     Reading,
 )
-from ..checks import InputError
 from ..experiment import Experiment
 from ..link.advice import warn_of_short_search
 from ..link.link import checked_frames
@@ -55,7 +54,6 @@ class LinkFlowgraph(gr.top_block):
         self.modulator, self.link, self.receiver = stages[-3:]
         self.meter = LinkMeter(waveform, seed, experiment.scheme().code)
         self.source = BitSource(seed, blocks * self.meter.bits_per_block)
-        self._calls_function = experiment.receiver.function is not None
         self._stages = *stages, self.meter
         self._experiment, self._perfect_csi, self._checked_hz = experiment, perfect_csi, 0.0
         self.connect(self.source, *self._stages)
@@ -78,12 +76,7 @@ class LinkFlowgraph(gr.top_block):
                 progress(self.meter.reading())
 
         self._check_search()
-        try:
-            run_to_end(self, self._stages, tick, max_items)
-        except RuntimeError as fault:
-            if self._calls_function and str(fault) == self.receiver.error():
-                raise InputError(str(fault)) from None
-            raise
+        run_to_end(self, self._stages, tick, max_items)
         return self.meter.reading()
 
     def _check_search(self) -> None:

@@ -8,12 +8,16 @@ from typing import Any
 
 from ..blocks.files import FileBlock
 from ..blocks.python_block import first_error
-from ..checks import StuckError
+from ..checks import InputError, Refusal, StuckError
 from ..modem.detectors.calling import interrupted
 
 TICK_S = 0.1
 LATE_START_S = 2
 """After Ctrl-C, a flowgraph that is still starting gets so long, so that it can be stopped."""
+
+
+class BlockRefusal(InputError, RuntimeError):
+    """A block has refused its input. Like any block's fault, it is a RuntimeError too."""
 
 
 def settle(future: futures.Future[object], call: Callable[[], object]) -> None:
@@ -74,7 +78,7 @@ def run_to_end(
         if isinstance(block, FileBlock) and block.fault:
             raise block.fault
     if error := first_error(*blocks):
-        raise RuntimeError(error)
+        raise (BlockRefusal if isinstance(error, Refusal) else RuntimeError)(str(error))
 
 
 class Stillness:

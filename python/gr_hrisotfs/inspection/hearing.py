@@ -1,25 +1,27 @@
 """The receiver's own chain on a capture, with every block's outcome kept for a report."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
+from gnuradio import blocks as stock
 from gnuradio import gr
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..blocks.files import FileBlock, Source
-from ..blocks.radio import connect_front_end, search_range_hz
+from ..blocks.files import BUFFER_ITEMS, FileBlock, Reader, Source, array_reader
+from ..blocks.frame_block import FRAME_START
+from ..blocks.radio import connect_back_end, connect_front_end, search_range_hz
 from ..files.metadata import AirFormat
 from ..flowgraphs.running import run_to_end
 from ..modem.grid import dd_to_time
 from ..modem.pulse import SAMPLES_PER_SYMBOL
-from ..modem.receiver import Receiver
+from ..modem.receiver import Decoded, Receiver
 from ..modem.waveform import Waveform
-from .outcomes import Outcome, Outcomes
 from .survey import Series
 
 SYNC = pmt.intern("sync")
@@ -28,12 +30,12 @@ MAP_REACH = 24
 MOST_SPACINGS = 1000
 LEAST_DETECTED_DB = 3
 HIGHEST_SNR_DB = 33
-"""The receiver's own distortion may show above it."""
+"""Above this SNR, the receiver's own distortion may show."""
 
 
 class Frame(NamedTuple):
     report: dict[str, Any]
-    """The synchroniser's."""
+    """The synchroniser's report on the frame."""
     blocks: NDArray[np.complex64]
 
 
@@ -46,11 +48,13 @@ class Settings:
     max_carrier_hz: float | None = None
 
 
-class FrameSink(FileBlock):
-    """Gives each of the Synchronizer's frames to `take`."""
+class FrameTap(FileBlock):
+    """Passes the Synchronizer's frames on, and gives each to `take` before its end has passed."""
 
     def __init__(self, waveform: Waveform, take: Callable[[Frame], object]):
-        super().__init__("frame_sink", [(np.complex64, 1)], [])
+        super().__init__("frame_tap", [(np.complex64, 1)], [(np.complex64, 1)])
+        self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+        self.set_min_output_buffer(0, BUFFER_ITEMS)
         self._waveform, self._take = waveform, take
         self._report: dict[str, Any] = {}
         self._samples: NDArray[np.complex64] = np.empty(0, np.complex64)
@@ -61,37 +65,59 @@ class FrameSink(FileBlock):
             self._report = pmt.to_python(self.get_tags_in_window(0, 0, 1, SYNC)[0].value)
             length = self._waveform.core.segment_start(self._report["blocks"])
             self._samples, self._held = np.empty(length, np.complex64), 0
-        piece = inputs[0][: len(self._samples) - self._held]
-        self._samples[self._held : self._held + len(piece)] = piece
-        self._held += len(piece)
-        self.consume(0, len(piece))
+        count = min(len(inputs[0]), len(outputs[0]), len(self._samples) - self._held)
+        self._samples[self._held :][:count] = outputs[0][:count] = inputs[0][:count]
+        self._held += count
+        self.consume(0, count)
         if self._held == len(self._samples):
             self._take(Frame(self._report, self._waveform.split_frame(self._samples)))
-        return 0
+        return count
 
 
-def find_frames(
-    source: Source,
-    settings: Settings,
-    take: Callable[[Frame], object],
-    tick: Callable[[], object] = lambda: None,
-) -> int:
-    """Returns how often the signal was found anew."""
-    air, graph = settings.air, gr.top_block("hrisotfs_inspect")
+def tap_front_end(
+    graph: Any, source: Source, settings: Settings, take: Callable[[Frame], object]
+) -> tuple[Any, FrameTap]:
+    """Returns the Synchronizer, and the tap behind it."""
+    air = settings.air
     tuning = air.radio_rate, air.offset_hz, settings.max_carrier_hz
     synchronizer = connect_front_end(graph, source, air.waveform, *tuning)
-    graph.connect(synchronizer, sink := FrameSink(air.waveform, take))
-    run_to_end(graph, [source, synchronizer, sink], tick)
-    return synchronizer.totals().locks
+    graph.connect(synchronizer, tap := FrameTap(air.waveform, take))
+    return synchronizer, tap
+
+
+def first_frames(read: Reader, settings: Settings, count: int) -> list[Frame]:
+    frames: list[Frame] = []
+    source = Source(lambda out: read(out) if len(frames) < count else None, np.complex64)
+    graph = gr.top_block("hrisotfs_inspect")
+    stages = tap_front_end(graph, source, settings, frames.append)
+    graph.connect(stages[-1], stock.null_sink(gr.sizeof_gr_complex))
+    run_to_end(graph, [source, *stages], lambda: None)
+    return frames[:count]
+
+
+def frame_source(waveform: Waveform, frames: list[Frame]) -> Source:
+    """Plays the frames' blocks in their places, with silence for all that lies between them."""
+    starts = np.cumsum([0, *(waveform.core.segment_start(len(frame.blocks)) for frame in frames)])
+    samples = np.zeros(starts[-1], np.complex64)
+    for start, frame in zip(starts, frames, strict=False):
+        for place, block in enumerate(frame.blocks):
+            samples[start + waveform.core.block_start(place) :][: len(block)] = block
+
+    def tag_frames() -> None:
+        for number, start in enumerate(starts[:-1].tolist()):
+            source.add_item_tag(0, start, FRAME_START, pmt.from_uint64(number))
+
+    source = Source(array_reader(samples), np.complex64, begin=tag_frames)
+    return source
 
 
 class Example(NamedTuple):
-    """One block, for the map and the constellation."""
+    """The best block, for the map and the constellation."""
 
     rank: tuple[bool, float]
+    """Whether it held a valid packet, and its SNR in dB."""
     samples: NDArray[np.complex64]
     modulation: str
-    symbols: NDArray[np.complex64]
 
 
 class Means(NamedTuple):
@@ -107,33 +133,58 @@ class Means(NamedTuple):
 
 
 class Hearing:
-    """Decodes frames. Its `series` has a row for each block."""
+    """What the receiver makes of a capture or of frames. `series` has a row for each block."""
 
     def __init__(self, settings: Settings):
         self.settings = settings
-        self._doppler_hz = search_range_hz(settings.air.waveform, settings.max_doppler_hz)
-        self.outcomes = Outcomes(settings.air, self._doppler_hz)
         self.choices: Counter[str] = Counter()
         """With ldpc, the modulations and rates of the valid packets."""
+        self.advice: tuple[str, str] | None = None
+        """With ldpc, the fastest modulation and rate that the channel would carry."""
         self.series = Series(len(Means._fields))
         self.blocks = self.packets = self.with_channel = self.longest_run = self.locks = 0
-        self._frames = 0
+        self._frames = self._headers = 0
         self.report: dict[str, Any] = {}
-        """The synchroniser's, of the longest run."""
+        """The synchroniser's report on the longest run of blocks."""
         self.example: Example | None = None
         self._spacings: Counter[int] = Counter()
         self._last_field: float | None = None
+        self._unchecked: deque[tuple[int, NDArray[np.complex64], tuple[float, ...]]] = deque()
+        """The blocks on their way to the decoder: number, samples, and the start of their row."""
 
-    def add(self, frame: Frame) -> None:
+    def hear_capture(self, source: Source, tick: Callable[[], object]) -> None:
+        graph = gr.top_block("hrisotfs_inspect")
+        synchronizer, tap = tap_front_end(graph, source, self.settings, self._add_frame)
+        self._decode(graph, [source, synchronizer, tap], tick)
+        self.locks = synchronizer.totals().locks
+
+    def hear_frames(self, frames: list[Frame]) -> "Hearing":
+        for frame in frames:
+            self._add_frame(frame)
+        source = frame_source(self.settings.air.waveform, frames)
+        self._decode(gr.top_block("hrisotfs_inspect"), [source], lambda: None)
+        return self
+
+    def _decode(self, graph: Any, stages: list[Any], tick: Callable[[], object]) -> None:
+        """Runs the graph, with the receiver's back end behind the last of the `stages`."""
+        air, max_doppler_hz = self.settings.air, self.settings.max_doppler_hz
+        receiver, decoder = connect_back_end(
+            graph, stages[-1], air.waveform, air.fec, air.interleave, max_doppler_hz
+        )
+        decoder.observe(self._add_check)
+        run_to_end(graph, [*stages, receiver, decoder], tick)
+        if (totals := decoder.totals()).best_modulation:
+            self.advice = totals.best_modulation, totals.best_code_rate
+
+    def _add_frame(self, frame: Frame) -> None:
         report, waveform = frame.report, self.settings.air.waveform
         first = report["position"] / SAMPLES_PER_SYMBOL
         period = waveform.core.block_period()
-        offsets = report["carrier_offset_hz"], report["clock_offset_ppm"]
-        notes = [
-            ((first + block * period) / waveform.sample_rate, *offsets, report["snr_db"])
-            for block in range(len(frame.blocks))
-        ]
-        self._count(self.outcomes.add(frame.blocks, notes))
+        figures = report["carrier_offset_hz"], report["clock_offset_ppm"], report["snr_db"]
+        for place, samples in enumerate(frame.blocks):
+            number = self._frames * waveform.blocks_per_frame + place
+            time_s = (first + place * period) / waveform.sample_rate
+            self._unchecked.append((number, samples, (time_s, *figures)))
         self.blocks += len(frame.blocks)
         self._frames += 1
         if len(frame.blocks) >= self.longest_run:
@@ -142,28 +193,30 @@ class Hearing:
             self._spacings[round(first - self._last_field)] += 1
         self._last_field = first + (len(frame.blocks) - 1) * period
 
-    def finish(self) -> None:
-        """After the last frame."""
-        self._count(self.outcomes.finish())
+    def _add_check(self, report: Any, valid: bool) -> None:
+        def entry(key: str) -> Any:
+            return pmt.to_python(pmt.dict_ref(report, pmt.intern(key), pmt.PMT_NIL))
 
-    def _count(self, outcomes: list[Outcome]) -> None:
-        for outcome in outcomes:
-            valid, snr_db = outcome.valid, outcome.snr_db
-            self.packets += valid
-            if valid and outcome.code_rate:
-                self.choices[f"{outcome.modulation} {outcome.code_rate}"] += 1
-            if (block := outcome.block) is None:
+        modulation = entry("modulation") or self.settings.air.waveform.modulation
+        self.packets += valid
+        if valid and (code_rate := entry("code_rate")):
+            self.choices[f"{modulation} {code_rate}"] += 1
+        # After a gap, an interleaved group reports on blocks that never came, and may skip others.
+        number, snr_db = entry("sequence"), entry("snr_db")
+        while self._unchecked and self._unchecked[0][0] <= number:
+            waiting, samples, figures = self._unchecked.popleft()
+            if waiting < number:
                 continue
-            self.series.add((*block.note, snr_db, outcome.linewidth_hz, valid))
+            self.series.add((*figures, snr_db, entry("linewidth_hz"), valid))
+            self._headers += bool(entry("code_iterations"))
             self.with_channel += bool(np.isfinite(snr_db))
             if self.example is None or (valid, snr_db) > self.example.rank:
-                kept = block.samples.copy(), outcome.modulation, block.symbols.copy()
-                self.example = Example((valid, snr_db), *kept)
+                self.example = Example((valid, snr_db), samples, modulation)
 
     @property
     def has_headers(self) -> bool:
         """Whether most blocks begin with the header of ldpc."""
-        return self.outcomes.headers > self.blocks / 2
+        return self._headers > self.blocks / 2
 
     @property
     def means(self) -> Means:
@@ -171,13 +224,13 @@ class Hearing:
 
     @property
     def shortfall_db(self) -> float:
-        """Of the detector's SNR, from that of the fields. It is infinite with no channel."""
+        """How far the detector's SNR lies under the fields' SNR; infinite with no channel."""
         if self.with_channel <= self.blocks / 2:
             return np.inf
         return min(self.means.field_snr_db, HIGHEST_SNR_DB) - self.means.snr_db
 
     def lone_spacing(self) -> int | None:
-        """The symbols from field to field, if those come regularly but seldom in a run."""
+        """The symbols from field to field, if fields come regularly but seldom in a run."""
         if self.blocks > 2 * self._frames or not self._spacings:
             return None
         spacing = self._spacings.most_common(1)[0][0]
@@ -187,22 +240,27 @@ class Hearing:
 
     @property
     def is_ours(self) -> bool:
-        """A field may be chance, and so may a pair of them, with up to three blocks between."""
+        """A field may be chance, and so may a pair of fields, with up to three blocks between."""
         whole = min(self.settings.air.waveform.blocks_per_frame - 0.5, 5)
         in_runs = self.longest_run > 1 and self.blocks > max(whole * self._frames, 5)
         decoded = self.with_channel > self.blocks / 2 and self.means.snr_db > LEAST_DETECTED_DB
         return bool(self.packets or self.has_headers or in_runs or decoded or self.lone_spacing())
 
+    @cached_property
+    def decoded_example(self) -> tuple[Waveform, Decoded]:
+        """The example's waveform, and the example as detected alone, with its symbols."""
+        assert self.example
+        waveform = replace(self.settings.air.waveform, modulation=self.example.modulation)
+        receiver = Receiver(waveform, "ep", search_range_hz(waveform, self.settings.max_doppler_hz))
+        return waveform, receiver.decode(self.example.samples, symbols=True)
+
     def delay_doppler(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
         """Delays, Dopplers in hertz, and the power at each over the highest: the example against
         what it was decoded to, or against the pilots if no channel was found."""
         assert self.example
-        waveform = self.settings.air.waveform
-        sent = dd_to_time(waveform.pilots)
-        if np.isfinite(self.example.rank[1]):
-            waveform = replace(waveform, modulation=self.example.modulation)
-            decided = Receiver(waveform, "ep", self._doppler_hz).decode(self.example.samples)
-            sent = waveform.modulate(decided.bits)[0] if len(decided.paths[0]) else sent
+        waveform, decided = self.decoded_example
+        found = len(decided.paths[0]) > 0
+        sent = waveform.modulate(decided.bits)[0] if found else dd_to_time(waveform.pilots)
         reach = min(MAP_REACH, (waveform.delay_bins - waveform.max_delay - 1) // 2)
         delays = np.arange(-reach, waveform.max_delay + reach + 1)
         steps = np.arange(

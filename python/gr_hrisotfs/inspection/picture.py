@@ -11,7 +11,7 @@ from ..files.output import Output
 from ..modem.rates import BANDWIDTH
 from ..symptoms import NAMED_CLIPPING
 from .hearing import Hearing
-from .spectrum import Band, Spectrum, wrapped
+from .spectrum import Band, CaptureSpectrum, wrapped
 from .survey import Levels
 
 MOST_POINTS = 8000
@@ -33,7 +33,7 @@ def decibels(power: Any) -> Any:
         return 10 * np.log10(power)
 
 
-def draw_spectrum(axes: Any, spectrum: Spectrum, hearing: Hearing) -> None:
+def draw_spectrum(axes: Any, spectrum: CaptureSpectrum, hearing: Hearing) -> None:
     air = hearing.settings.air
     khz = air.radio_rate / 1e3
     places = np.linspace(-0.5, 0.5, len(spectrum.density), endpoint=False)
@@ -78,7 +78,6 @@ def draw_blocks(snr: Any, carrier: Any, hearing: Hearing) -> None:
 
 
 def draw_example(plane: Any, symbols: Any, hearing: Hearing) -> None:
-    assert hearing.example
     delays, dopplers_hz, power = hearing.delay_doppler()
     shown = np.maximum(decibels(power.T), -MAP_RANGE_DB)
     mesh = plane.pcolormesh(delays, dopplers_hz / 1e3, shown, vmin=-MAP_RANGE_DB, vmax=0)
@@ -86,14 +85,14 @@ def draw_example(plane: Any, symbols: Any, hearing: Hearing) -> None:
     for edge in -0.5, hearing.settings.air.waveform.max_delay + 0.5:
         plane.axvline(edge, color="w", linestyle="--", linewidth=0.8)
     plane.set(xlabel="Delay (symbols); dashed: the window", ylabel="Doppler (kHz)")
-    points = hearing.example.symbols[:MOST_POINTS]
+    points = hearing.decoded_example[1].symbols[0, :MOST_POINTS]
     if points.any():
         symbols.plot(points.real, points.imag, ".", markersize=1.5, alpha=0.5)
     symbols.set(xlim=(-1.7, 1.7), ylim=(-1.7, 1.7), xlabel="I", ylabel="Q", aspect="equal")
 
 
 def draw(
-    path: Path, verdict: list[str], spectrum: Spectrum, levels: Levels, hearing: Hearing
+    path: Path, verdict: list[str], spectrum: CaptureSpectrum, levels: Levels, hearing: Hearing
 ) -> None:
     figure = Figure((13, 9.5), layout="constrained")
     lines = [line for entry in verdict for line in textwrap.wrap(entry, 150)]

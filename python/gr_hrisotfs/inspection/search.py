@@ -1,4 +1,4 @@
-"""Seeks the settings under which an excerpt decodes: first those that were given, then each symbol
+"""Seeks the settings under which an excerpt decodes: first the given settings, then each symbol
 rate and centre that the spectrum shows, with every modulation and code."""
 
 import io
@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks.files import Reader, Source, array_reader
+from ..blocks.files import Reader, array_reader
 from ..checks import InputError
 from ..files.metadata import AirFormat
 from ..files.samples import FORMATS, SampleReader, part_type, to_stored
 from ..modem.rates import DEFAULT_CARRIER
 from ..modem.waveform import MODULATIONS
-from .hearing import Frame, Hearing, Settings, find_frames
-from .spectrum import Candidate, Spectrum, wrapped
+from .hearing import Frame, Hearing, Settings, first_frames
+from .spectrum import Candidate, CaptureSpectrum, wrapped
 from .survey import Excerpt, scan
 
 CODES = ("none", True), ("conv", True), ("conv", False)
@@ -33,7 +33,7 @@ CLOCK_REACH = 105e-6
 class Finding:
     hearing: Hearing
     """Under the best settings."""
-    spectrum: Spectrum
+    spectrum: CaptureSpectrum
     candidates: list[Candidate]
     datatype: str | None = None
     """If the samples are raw, the format in which they were read."""
@@ -76,7 +76,7 @@ def retuned(air: AirFormat, symbol_rate: float, offset_hz: float) -> AirFormat:
 
 
 def formats_like(air: AirFormat) -> Iterator[AirFormat]:
-    """The given one comes first, and then ldpc, which tells its modulation itself."""
+    """The given format comes first, and then ldpc, which tells its modulation itself."""
     others = (
         replace(
             air, waveform=replace(air.waveform, modulation=name), fec=fec, interleave=interleave
@@ -89,21 +89,10 @@ def formats_like(air: AirFormat) -> Iterator[AirFormat]:
     )
 
 
-def heard(settings: Settings, frames: list[Frame]) -> Hearing:
-    hearing = Hearing(settings)
-    for frame in frames:
-        hearing.add(frame)
-    hearing.finish()
-    return hearing
-
-
 def try_tuning(read: Reader, settings: Settings) -> Hearing:
-    """On the first frames, under the first modulation and code that give a packet. If none does,
-    under the modulation that leaves the least noise."""
-    frames: list[Frame] = []
-    source = Source(lambda out: read(out) if len(frames) < TRIAL_FRAMES else None, np.complex64)
-    find_frames(source, settings, frames.append)
-    del frames[TRIAL_FRAMES:]
+    """On the first frames, under the first modulation and code that give a packet. If no format
+    does, under the modulation that leaves the least noise."""
+    frames = first_frames(read, settings, TRIAL_FRAMES)
     if not frames:
         return Hearing(settings)
     best = max(frames, key=lambda frame: (len(frame.blocks), frame.report["snr_db"]))
@@ -112,12 +101,11 @@ def try_tuning(read: Reader, settings: Settings) -> Hearing:
     trials = []
     for air in formats_like(settings.air):
         with suppress(InputError):  # a small grid has no room for a coded packet
-            trials.append(heard(replace(settings, air=air), few))
-            if (
-                trials[-1].has_headers and not trials[-1].packets
-            ):  # interleaved blocks need all others
-                trials[-1] = heard(replace(settings, air=air), [best])
-            if trials[-1].packets:
+            trial = Hearing(replace(settings, air=air)).hear_frames(few)
+            if trial.has_headers and not trial.packets:  # interleaved blocks need their whole group
+                trial = Hearing(trial.settings).hear_frames([best])
+            trials.append(trial)
+            if trial.packets:
                 break
     if not trials:  # the settings themselves are refused, as rx would refuse them
         return Hearing(settings)
@@ -130,7 +118,7 @@ def try_tuning(read: Reader, settings: Settings) -> Hearing:
             abs(trial.shortfall_db),
         ),
     )
-    return heard(chosen.settings, frames)
+    return Hearing(chosen.settings).hear_frames(frames)
 
 
 def tunings(told: Settings, candidates: list[Candidate]) -> Iterator[Settings]:
@@ -163,9 +151,9 @@ def centred(hearing: Hearing) -> Settings:
     return replace(hearing.settings, air=retuned(air, symbol_rate, offset_hz), max_carrier_hz=None)
 
 
-def candidates_in(spectrum: Spectrum, told: AirFormat) -> list[Candidate]:
-    """Those at the given symbol rate come first. A fade at a band's edge can hide its rate, so any
-    band that is about as wide comes last."""
+def candidates_in(spectrum: CaptureSpectrum, told: AirFormat) -> list[Candidate]:
+    """Candidates at the given symbol rate come first. A fade at a band's edge can hide its rate, so
+    any band that is about as wide comes last."""
     rate = 1 / told.samples_per_symbol
     found = sorted(spectrum.candidates(), key=lambda one: abs(one.symbol_rate / rate - 1) > 1e-3)
     alike = [
@@ -180,7 +168,7 @@ def search_one_format(
     datatype: str | None,
     whole: Reader | None = None,
 ) -> Finding:
-    spectrum, best = Spectrum(excerpt), try_tuning(whole or array_reader(excerpt), told)
+    spectrum, best = CaptureSpectrum(excerpt), try_tuning(whole or array_reader(excerpt), told)
     if is_clean(best) or spectrum.silent:
         return Finding(best, spectrum, [], datatype)
     candidates = candidates_in(spectrum, told.air)

@@ -24,7 +24,7 @@ LEVEL_STEP = 2.5
 MOST_LOBES = 4
 MOST_BANDS = 80
 MOST_SYMBOLS = 1 << 16
-"""They give a symbol rate within 8 ppm."""
+"""So many symbols give a symbol rate within 8 ppm."""
 LEAST_LIKENESS = 30
 """Over the median of all shifts. By chance the highest of 100,000 is near 20."""
 
@@ -44,15 +44,15 @@ def wrapped(frequency: float) -> float:
     return (frequency + 0.5) % 1 - 0.5
 
 
-class Spectrum:
-    """Of the louder parts of an excerpt. `density` is from -1/2 on, relative to full scale."""
+class CaptureSpectrum:
+    """The spectrum of an excerpt's louder parts. `density` is from -1/2 on, over full scale."""
 
     def __init__(self, excerpt: NDArray[np.complex64]):
         self._excerpt, self._last_transform = excerpt, excerpt[:0]
         lines = int(np.clip(2 ** int(np.log2(len(excerpt) / LEAST_SEGMENTS + 1)), 16, LINES))
         powers = np.nan_to_num(piece_powers(excerpt[: len(excerpt) // lines * lines], lines))
         self.silent = not powers.any()
-        # The second highest, since a spike lies in one segment.
+        # The second highest power, since a spike lies in one segment.
         ranked = np.sort(powers[powers > 0])[-2:][:1].tolist() or [1.0]
         self._rms = np.sqrt(ranked[0])
         low = min(powers.min(initial=ranked[0]), ranked[0])
@@ -101,7 +101,7 @@ class Spectrum:
     @cached_property
     def bands(self) -> list[Band]:
         """Whatever may be one signal. The spectrum is cut at many heights, which take turns: with
-        no noise, the low ones alone hold more sidelobes than can be measured."""
+        no noise, the low cuts alone hold more sidelobes than can be measured."""
         cuts = []
         level = LEAST_RISE * self.floor
         while level < self._scales[0].max():
@@ -115,7 +115,7 @@ class Spectrum:
         return found
 
     def main_band(self) -> Band | None:
-        """The narrowest that holds nearly as much as any."""
+        """The narrowest band that holds nearly as much power as any band."""
         powers = {band: self.power_at(band) for band in self.bands}
         strong = (band for band, power in powers.items() if power > 0.9 * max(powers.values()))
         return min(strong, key=lambda band: band.width, default=None)
@@ -136,7 +136,7 @@ class Spectrum:
         return found
 
     def _transform(self, most: int) -> NDArray[np.complex64]:
-        """Of up to `most` loud samples. The last one is kept, as bands of one width share it."""
+        """The FFT of up to `most` loud samples. It is kept, as bands of one width share it."""
         first, last = self._loud
         size = min(
             most, fft.next_fast_len(min(2 * (last - first), max(len(self._excerpt), 1 << 18)))
@@ -192,7 +192,7 @@ def runs_of(above: NDArray[Any]) -> list[Band]:
 
 
 def with_hulls(runs: list[Band]) -> list[Band]:
-    """And, since echoes cut a band into lobes, the hulls of close neighbours. The widest first."""
+    """The runs and, as echoes cut a band into lobes, the hulls of close runs; widest first."""
     bands = list(runs)
     for number, first in enumerate(runs):
         start, filled = first.centre - first.width / 2, first.width

@@ -9,15 +9,15 @@ from .hearing import Hearing, Settings
 from .search import Finding
 
 RUINOUS_CLIPPING = 0.05
-"""A share of the parts. Of a Gaussian signal, it leaves distortion 19 dB down."""
+"""A share of the real and imaginary parts. It leaves a Gaussian signal's distortion 19 dB down."""
 LEAST_SNR_DB = 5
 """For QPSK with conv."""
 LEAST_LDPC_SNR_DB = -3
 """For BPSK at rate 1/3."""
 STRAY_ECHO = 0.05
-"""Of the strongest path. Beyond the window, it leaves the detector 13 dB at most."""
+"""Of the strongest path's power. Such an echo beyond the window holds the detector to 13 dB."""
 MISFIT_DB = 4
-"""A detector whose SNR is this far under the fields' does not see the blocks that it expects."""
+"""A detector whose SNR is this far under the fields' SNR gets other blocks than it expects."""
 RADIO_FILTER = 0.6
 """The least share of its rate that a radio passes."""
 AMPLE_SNR_DB = {"bpsk": 11, "qpsk": 14, "16qam": 21, "64qam": 27}
@@ -38,7 +38,7 @@ def differences(told: Settings, found: Finding, datatype: str | None = None) -> 
         "the modulation": (air.waveform.modulation, given.waveform.modulation),
         "the FEC": (code_name(air), code_name(given)),
     }
-    if not found.hearing.packets:  # they are then guesses
+    if not found.hearing.packets:  # the modulation and the FEC are then guesses
         del pairs["the modulation"], pairs["the FEC"]
     elif air.fec == "ldpc":
         del pairs["the modulation"]
@@ -118,7 +118,7 @@ def why_no_packet(hearing: Hearing, clipped: float) -> str:
         return clipping_note(clipped)
     if echo := stray_paths(hearing):
         return echo
-    if hearing.has_headers and (best := hearing.outcomes.advice):
+    if hearing.has_headers and (best := hearing.advice):
         if means.field_snr_db < LEAST_LDPC_SNR_DB:
             return f"its SNR of {means.field_snr_db:.1f} dB is too low for any rate of ldpc"
         return (
@@ -172,7 +172,7 @@ def signal_notes(hearing: Hearing) -> list[str]:
         f"SNR {seen}{means.field_snr_db:.1f} dB in the fields; carrier "
         f"{means.carrier_offset_hz:+,.0f} Hz, clock {means.clock_offset_ppm:+.1f} ppm"
     ]
-    if hearing.packets and (best := hearing.outcomes.advice):
+    if hearing.packets and (best := hearing.advice):
         notes.append(f"the channel would carry {' '.join(best)}")
     if report["mirrored"]:
         swapped = "; the offset is as it was before that" * bool(hearing.settings.air.offset)

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from itertools import chain
 
 from .. import _core
 from ..checks import InputError, as_type, require_range
@@ -80,10 +81,10 @@ def rational_steps(samples_per_symbol: float) -> list[Fraction]:
     """Factors of the rate, from two samples a symbol to so many; none if they are two.
 
     A stock resampler takes any ratio too, but its tags drift from its samples over a long run.
-    Close to a simple fraction no other has small terms, and a first step moves away from there.
+    Close to a simple fraction no other fraction has small terms, so a first step moves away.
     """
     ratio = samples_per_symbol / SAMPLES_PER_SYMBOL
-    for first in Fraction(1), *(Fraction(k + 1, k) for k in range(2, MOST_TERM)):
+    for first in chain([Fraction(1)], (Fraction(k + 1, k) for k in range(2, MOST_TERM))):
         rest = Fraction(ratio) / first
         last = rest.limit_denominator(int(MOST_TERM / max(float(rest), 1)))
         if abs(last / rest - 1) <= TOLERANCE:

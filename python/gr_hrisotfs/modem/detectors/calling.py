@@ -20,13 +20,13 @@ from .block import Block, likeliest_variance
 Function = Callable[[Block], Any]
 BASELINES: dict[str, Function] = {"lmmse": lmmse, "mrc": mrc}
 LARGEST = 1e6
-"""Of an estimate, and of a variance or its inverse. Within that, no LLR overflows."""
+"""The bound on an estimate, and on a variance or its inverse. Within it, no LLR overflows."""
 INTERRUPTED = threading.Event()
 
 
 @contextmanager
 def interrupted() -> Iterator[None]:
-    """Within it no function is called, so that after Ctrl-C a slow one need not finish a frame."""
+    """No detector is called meanwhile, so that a slow detector need not finish its frame."""
     INTERRUPTED.set()
     try:
         yield
@@ -61,7 +61,7 @@ def described(fault: BaseException) -> str:
 
 
 def as_grid(waveform: Waveform, name: str, value: Any, is_variance: bool = False) -> NDArray[Any]:
-    """Only the data cells count; the others become 1."""
+    """Only the data cells count; all other cells become 1."""
     array, is_data = np.asarray(value), waveform.data_mask
     if array.dtype.kind not in ("iuf" if is_variance else "iufc"):
         wanted = "real numbers" if is_variance else "numbers"
@@ -78,7 +78,7 @@ def as_grid(waveform: Waveform, name: str, value: Any, is_variance: bool = False
 
 
 def checked(waveform: Waveform, result: Any, least: float) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The estimate and each cell's variance. One that we must find is at least `least`."""
+    """The estimate and each cell's variance. A variance that we must find is at least `least`."""
     is_pair = isinstance(result, tuple) or (isinstance(result, list) and waveform.doppler_bins != 2)
     estimate, variance = result if is_pair and len(result) == 2 else (result, None)
     estimate = as_grid(waveform, "estimate", estimate)

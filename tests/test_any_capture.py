@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from captures import Radio, record, sent
+from support import sampled
 
 RATES = 2.048e6, 2.4e6, 2.5e6, 8e6, 10e6, 2e6, 1.4e6, 1.92e6, 3.2e6, 6e6
 SYMBOL_RATES = 1e6, 1e6, 1e6, 250e3, 500e3, 1.2e6, 777_777
@@ -54,7 +55,8 @@ def check_captures(cli, seeds):
     return missed
 
 
-def test_each_arrives_whole_and_inspect_finds_its_command(cli, no_pictures):
-    missed = check_captures(cli, range(200))
-    print(f"inspect gave a command that works for {200 - len(missed)} of 200")
-    assert len(missed) <= 10, missed
+@pytest.mark.parametrize(("count", "most_missed"), sampled([(12, 1), (200, 10)], 0))
+def test_each_arrives_whole_and_inspect_finds_its_command(cli, no_pictures, count, most_missed):
+    missed = check_captures(cli, range(count))
+    print(f"inspect gave a command that works for {count - len(missed)} of {count}")
+    assert len(missed) <= most_missed, missed

@@ -11,7 +11,7 @@ from gnuradio import gr
 import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
 from gr_hrisotfs.study.impairments import ECHOES, Impairments, array_source
-from support import pdu, received_pdus, running, wait_until
+from support import pdu, received_pdus, running, sampled, wait_until
 
 WAVEFORM = ho.radio_waveform(sample_rate=1e6)
 BLOCK = 2 * WAVEFORM.core.block_period()
@@ -37,7 +37,7 @@ def sent(messages, waveform=WAVEFORM, max_items=10**7, **settings):
 
 
 @pytest.mark.parametrize("max_items", [101, 10**7])
-@pytest.mark.parametrize("rate", [None, 1.4e6, 2.0003e6, 2.4e6, 20e6])
+@pytest.mark.parametrize("rate", sampled([None, 1.4e6, 2.0003e6, 2.4e6, 20e6], 0, 3))
 def test_the_tags_tile_the_stream_and_each_burst_decodes_by_itself(rng, rate, max_items):
     payloads = [rng.bytes(size) for size in (1, 0, 466 * 20, 467, 466 * 21)]
     samples, tags = sent(map(pdu, payloads), max_items=max_items, radio_rate=rate)
@@ -90,7 +90,7 @@ def test_the_flush_is_made_of_bursts_too():
 GRIDS = [{}, {"delay_bins": 64, "doppler_bins": 8}, {"blocks_per_frame": 1}, {"max_delay": 40}]
 
 
-@pytest.mark.parametrize("grid", GRIDS)
+@pytest.mark.parametrize("grid", sampled(GRIDS, 0, 1))
 @pytest.mark.parametrize("way", ["direct", "resampled", "surface"])
 def test_no_pdu_waits_for_the_next(rng, way, grid):
     waveform, store = ho.radio_waveform(sample_rate=1e6, **grid), stock.message_debug()

@@ -14,7 +14,7 @@ import pytest
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
-from support import COMMAND, received_pdus, wait_until
+from support import COMMAND, received_pdus, sampled, wait_until
 
 HACKRF, CABLE = "soapy:driver=hackrf", "soapy:driver=file_cable"
 real_time = pytest.mark.real_time
@@ -54,8 +54,8 @@ def settings():
 
 
 @real_time
-@pytest.mark.parametrize("rate", [2e6, 8e6])
-@pytest.mark.parametrize("size", [1, 621, 50_000, 300_000])
+@pytest.mark.parametrize("rate", sampled([2e6, 8e6], 0))
+@pytest.mark.parametrize("size", sampled([1, 621, 50_000, 300_000], 2))
 @pytest.mark.parametrize(
     "sender",
     [
@@ -72,7 +72,7 @@ def test_a_file_leaves_a_hackrf_whole(radio, payload, cli, sender, size, rate):
 
 
 @real_time
-@pytest.mark.parametrize("rate", [2e6, 8e6])
+@pytest.mark.parametrize("rate", sampled([2e6, 8e6], 1))
 @pytest.mark.parametrize(
     "receiver",
     [
@@ -117,7 +117,7 @@ graph.wait()
 
 
 @real_time
-@pytest.mark.parametrize("rate", [2e6, 8e6])
+@pytest.mark.parametrize("rate", sampled([2e6, 8e6], 1))
 def test_each_pdu_leaves_a_hackrf_with_no_later_one(radio, drivers, rate):
     """Around a packet's size, a driver's buffer, and at both ends of the range."""
     sizes = [1, 466, 467, 1500, 6524, 6525, 6991, 8192]
@@ -131,7 +131,7 @@ def test_each_pdu_leaves_a_hackrf_with_no_later_one(radio, drivers, rate):
 
 
 @real_time
-@pytest.mark.parametrize("queue", [2**17, 2**22])
+@pytest.mark.parametrize("queue", sampled([2**17, 2**22], 1))
 def test_tx_returns_only_when_the_queue_holds_nothing_but_silence(radio, payload, cli, queue):
     sent = payload(20_000)
     radio(f"tx sent {CABLE},queue={queue} --frequency 1e9 --repeats 2")
@@ -180,10 +180,13 @@ def test_rx_shows_its_status_and_waits_for_a_repeat_to_fill_its_gaps(radio, payl
 @real_time
 @pytest.mark.parametrize(
     "receiver",
-    [
-        f"rx {CABLE} got --frequency 1e9 --fec conv",
-        "radio_soapy_rx.py --driver file_cable --path got",
-    ],
+    sampled(
+        [
+            f"rx {CABLE} got --frequency 1e9 --fec conv",
+            "radio_soapy_rx.py --driver file_cable --path got",
+        ],
+        1,
+    ),
 )
 def test_a_file_that_is_not_whole_at_the_time_limit_gets_exit_1(radio, payload, cli, receiver):
     sent = payload(50_000)
@@ -257,32 +260,47 @@ def test_a_signal_ends_rx_and_keeps_what_came(radio, drivers, payload, cli, numb
 
 @pytest.mark.parametrize(
     ("line", "cause"),
-    [
-        ("tx sent soapy:driver=lime --frequency 1e9", "install soapysdr0.8-module-lms7"),
-        ("radio_soapy_tx.py --path sent", "install soapysdr0.8-module-lms7"),
-        ("radio_soapy_rx.py --driver rtlsdr --path old", "install soapysdr0.8-module-rtlsdr"),
-        ("radio_soapy_tx.py --driver file_cable", "payload.bin: No such file"),
-        (f"rx {CABLE},absent=1 old --frequency 1e9", "no such device"),
-        ("rx soapy:serial=5 old --frequency 1e9", "it must name its driver"),
-        (f"rx {CABLE} old", "needs --frequency"),
-        (f"rx {CABLE} old --frequency 915", "this radio takes 1000000 to 6000000000"),
-        (f"rx {CABLE} old --frequency 1e9 --gain 99", "gain is 99; this radio takes 0 to 60"),
-        (f"rx {CABLE} old --frequency 1e9 --antenna RX2", "one of CABLE, NONE"),
-        (f"rx {CABLE} old --frequency 1e9 --bandwidth 0", "bandwidth is 0"),
-        (f"rx {CABLE} old --frequency 1e9 --symbol-rate 9e6", "1.4 to 2000 times the symbol rate"),
-        (f"tx sent {HACKRF} --frequency 1e9 --radio-rate 5e7", "this radio takes 1000000"),
-        (f"tx sent {CABLE} --frequency 1e9 --seconds 0.001", "the file takes 0.00429 s"),
-        (f"tx sent {CABLE} --frequency 1e9 --amplitude 2", "amplitude is 2"),
-        (f"tx sent {HACKRF} --frequency 1e9 --amplitude 0.0125", "1.1 steps of the DAC's 8 bits"),
-        (
-            f"tx sent {HACKRF} --frequency 1e9 --scenario /dev/null "
-            "--beamformer random --speed-kmh 9",
-            "steps",
-        ),
-        ("radio_soapy_tx.py --path sent --driver hackrf --amplitude 0.002", "8 bits"),
-        ("radio_soapy_tx.py --path sent --driver hackrf --gain abc", "gain is 'abc'"),
-        ("tx sent air.cf32 --gain 3", "--gain needs a radio"),
-    ],
+    sampled(
+        [
+            ("tx sent soapy:driver=lime --frequency 1e9", "install soapysdr0.8-module-lms7"),
+            ("radio_soapy_tx.py --path sent", "install soapysdr0.8-module-lms7"),
+            ("radio_soapy_rx.py --driver rtlsdr --path old", "install soapysdr0.8-module-rtlsdr"),
+            ("radio_soapy_tx.py --driver file_cable", "payload.bin: No such file"),
+            (f"rx {CABLE},absent=1 old --frequency 1e9", "no such device"),
+            ("rx soapy:serial=5 old --frequency 1e9", "it must name its driver"),
+            (f"rx {CABLE} old", "needs --frequency"),
+            (f"rx {CABLE} old --frequency 915", "this radio takes 1000000 to 6000000000"),
+            (f"rx {CABLE} old --frequency 1e9 --gain 99", "gain is 99; this radio takes 0 to 60"),
+            (f"rx {CABLE} old --frequency 1e9 --antenna RX2", "one of CABLE, NONE"),
+            (f"rx {CABLE} old --frequency 1e9 --bandwidth 0", "bandwidth is 0"),
+            (
+                f"rx {CABLE} old --frequency 1e9 --symbol-rate 9e6",
+                "1.4 to 2000 times the symbol rate",
+            ),
+            (f"tx sent {HACKRF} --frequency 1e9 --radio-rate 5e7", "this radio takes 1000000"),
+            (f"tx sent {CABLE} --frequency 1e9 --seconds 0.001", "the file takes 0.00429 s"),
+            (f"tx sent {CABLE} --frequency 1e9 --amplitude 2", "amplitude is 2"),
+            (
+                f"tx sent {HACKRF} --frequency 1e9 --amplitude 0.0125",
+                "1.1 steps of the DAC's 8 bits",
+            ),
+            (
+                f"tx sent {HACKRF} --frequency 1e9 --scenario /dev/null "
+                "--beamformer random --speed-kmh 9",
+                "steps",
+            ),
+            ("radio_soapy_tx.py --path sent --driver hackrf --amplitude 0.002", "8 bits"),
+            ("radio_soapy_tx.py --path sent --driver hackrf --gain abc", "gain is 'abc'"),
+            ("tx sent air.cf32 --gain 3", "--gain needs a radio"),
+        ],
+        0,
+        3,
+        5,
+        8,
+        12,
+        15,
+        18,
+    ),
 )
 def test_refusals_get_one_line_and_exit_2(radio, payload, line, cause):
     payload(1)
@@ -296,11 +314,14 @@ def test_refusals_get_one_line_and_exit_2(radio, payload, line, cause):
 @real_time
 @pytest.mark.parametrize(
     ("line", "warning"),
-    [
-        ("radio_soapy_tx.py --path sent --driver hackrf --amplitude 0.9", "peaks clip"),
-        (f"tx sent {HACKRF} --frequency 1e9 --amplitude 0.05", "--amplitude 0.2 suits it"),
-        (f"tx sent {HACKRF} --frequency 1e9 --bandwidth 1.75e6 --symbol-rate 2e6", "cuts"),
-    ],
+    sampled(
+        [
+            ("radio_soapy_tx.py --path sent --driver hackrf --amplitude 0.9", "peaks clip"),
+            (f"tx sent {HACKRF} --frequency 1e9 --amplitude 0.05", "--amplitude 0.2 suits it"),
+            (f"tx sent {HACKRF} --frequency 1e9 --bandwidth 1.75e6 --symbol-rate 2e6", "cuts"),
+        ],
+        1,
+    ),
 )
 def test_settings_that_harm_the_signal_get_a_warning(radio, payload, line, warning):
     payload(1)

@@ -14,6 +14,7 @@ import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
 from gr_hrisotfs.modem.rates import MOST_TERM, rational_steps
 from gr_hrisotfs.study.impairments import through
+from support import sampled
 
 PAYLOAD = np.random.default_rng(5).integers(1, 256, 466 * 22, np.uint8)
 RATES = [1.4e6, 1.9999e6, 2.0003e6, 2.048e6, 2.4e6, 3.141592e6, 8e6, 61.44e6]
@@ -26,7 +27,7 @@ def test_small_fractions_reach_any_ratio(samples_per_symbol):
     assert all(max(step.numerator, step.denominator) <= MOST_TERM + 1 for step in steps)
 
 
-@pytest.mark.parametrize("rate", RATES)
+@pytest.mark.parametrize("rate", sampled(RATES, 0, 2, 7))
 def test_each_end_agrees_with_resampling_by_fft(rate):
     """64QAM with no code, so that a filter's ripple or images would show."""
     waveform = ho.radio_waveform(sample_rate=1e6, modulation="64qam")
@@ -44,7 +45,7 @@ def test_each_end_agrees_with_resampling_by_fft(rate):
     assert np.sum(abs(ours) ** 2) / rate == pytest.approx(np.sum(abs(plain) ** 2) / 2e6, rel=0.01)
 
 
-@pytest.mark.parametrize("rate", RATES)
+@pytest.mark.parametrize("rate", sampled(RATES, 0, 2, 7))
 def test_a_recording_tells_its_symbol_rate(cli, rate):
     PAYLOAD.tofile("sent")
     rates = f"--radio-rate {rate} --symbol-rate 1e6"

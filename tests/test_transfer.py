@@ -20,7 +20,7 @@ from gr_hrisotfs.files.recording import open_stream
 from gr_hrisotfs.files.samples import SampleReader
 from gr_hrisotfs.flowgraphs.transfer import Reception, transmit
 from gr_hrisotfs.study.impairments import ECHOES, Impairments
-from support import COMMAND, peak_megabytes, python, wait_until
+from support import COMMAND, peak_megabytes, python, sampled, wait_until
 
 PAYLOAD = np.random.default_rng(5).integers(1, 256, 150_000, np.uint8)
 SNRS_DB = {"qpsk": 18, "16qam": 24}
@@ -61,7 +61,7 @@ def as_integers(samples, kind, zero=0):
 
 
 @pytest.mark.parametrize("link", ["", "--scenario fast.toml"])
-@pytest.mark.parametrize("modulation", SNRS_DB)
+@pytest.mark.parametrize("modulation", sampled(SNRS_DB, 1))
 def test_a_file_arrives_whole_at_every_extreme(send, receive, modulation, link):
     Path("fast.toml").write_text("speed_kmh = 240\nsnr_db = 60\nbeamformer = 'best'")
     sent = send(f"--fec conv --modulation {modulation} {link}")
@@ -76,7 +76,7 @@ def test_a_file_arrives_whole_at_every_extreme(send, receive, modulation, link):
         assert result["clock_offset_ppm"] == pytest.approx(50 * ppm, abs=2)
 
 
-@pytest.mark.parametrize("modulation", SNRS_DB)
+@pytest.mark.parametrize("modulation", sampled(SNRS_DB, 1))
 def test_a_file_arrives_whole_through_fading(send, receive, modulation):
     sent = send(f"--fec conv --modulation {modulation}")
     heard = Impairments(SNRS_DB[modulation], -0.025, 50, fading_doppler=3.1e-4, delay=99)(sent)
@@ -102,7 +102,7 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", sampled(FAULTS, 0, 1, 5))
 def test_a_fault_costs_only_the_blocks_that_it_touches(send, receive, fault):
     heard = Impairments(18, 0.025, -50, ECHOES, dc=1)(send(""))
     assert 1 <= receive(FAULTS[fault](heard, 700_000))["packets_lost"] <= 4

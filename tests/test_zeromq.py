@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from support import process_status, wait_until
+from support import process_status, sampled, wait_until
 
 
 def free_port():
@@ -39,6 +39,7 @@ def start(compiled, tmp_path, monkeypatch):
         yield start
 
 
+@pytest.mark.exhaustive
 def test_ten_megabytes_reach_a_slow_reader_in_flat_memory(start, rng):
     Path("sent").write_bytes(payload := rng.bytes(10_000_000))
     os.mkfifo("pipe")
@@ -63,7 +64,7 @@ def relay(source, sink, bits_per_s):
             sink.sendall(piece)
 
 
-@pytest.mark.parametrize("size", [1, 466 * 20, 300_000])
+@pytest.mark.parametrize("size", sampled([1, 466 * 20, 300_000], 1))
 def test_a_file_passes_a_path_of_100_megabits(start, rng, size):
     Path("sent").write_bytes(payload := rng.bytes(size))
     with socket.create_server(("127.0.0.1", 0)) as entry, socket.socket() as far:

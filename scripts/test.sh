@@ -1,6 +1,19 @@
 #!/usr/bin/env bash
-# Installs what is missing, builds, and runs the tests. Arguments go to pytest.
+# Installs what is missing, builds, and runs the tests. With --all it runs the tests marked
+# exhaustive too. Other arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 scripts/setup.sh --tests
-exec .venv/bin/python -m pytest -q --numprocesses=logical --maxprocesses=4 --dist=loadfile "$@"
+
+wanted="and not exhaustive"
+if [[ ${1:-} == --all ]]; then
+    wanted=""
+    shift
+fi
+# A radio's clock paces the real_time tests, so nothing else may run beside them.
+parallel=0 paced=0
+.venv/bin/python -m pytest -q -m "not real_time $wanted" \
+    --numprocesses=logical --maxprocesses=4 --dist=loadfile "$@" || parallel=$?
+.venv/bin/python -m pytest -q -m "real_time $wanted" "$@" || paced=$?
+# pytest's status 5 means that a pass had no test, which the arguments may cause for one pass.
+[[ $parallel$paced =~ ^(00|05|50)$ ]]

@@ -4,7 +4,7 @@ import shlex
 import shutil
 import signal
 import subprocess
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -25,22 +25,11 @@ def pytest_configure():
 
 
 @contextmanager
-def locked(name, mode=fcntl.LOCK_EX):
+def locked(name):
     """Among the processes that run this checkout's tests."""
     (folder := Path(__file__).parents[1] / "build").mkdir(exist_ok=True)
     with (folder / f"{name}.lock").open("w") as file:
-        fcntl.flock(file, mode)
-        yield
-
-
-@pytest.hookimpl(hookwrapper=True, tryfirst=True)
-def pytest_runtest_protocol(item):
-    """A test marked real_time waits in the doorway until the others have left."""
-    mode = fcntl.LOCK_EX if item.get_closest_marker("real_time") else fcntl.LOCK_SH
-    with ExitStack() as stack:
-        if os.getenv("PYTEST_XDIST_WORKER"):
-            with locked("doorway"):
-                stack.enter_context(locked("cores", mode))
+        fcntl.flock(file, fcntl.LOCK_EX)
         yield
 
 

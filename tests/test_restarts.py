@@ -409,6 +409,32 @@ def test_a_flowgraph_that_calls_python_needs_no_wait(tmp_path, ending, status):
     assert python("-c", UNATTENDED + ending, cwd=tmp_path, status=status) == ""
 
 
+LATE_START = """
+import faulthandler, time
+from gnuradio import gr
+import gr_hrisotfs as ho
+from gr_hrisotfs import blocks
+from gr_hrisotfs.blocks.files import Sink
+from gr_hrisotfs.blocks.link import Steering
+
+class Late(Sink):
+    def start(self):
+        time.sleep(0.1)
+        return super().start()
+
+faulthandler.dump_traceback_later(60, exit=True)
+Steering.reset = lambda self: time.sleep(0.3)
+wf, graph = ho.Waveform(blocks_per_frame=1), gr.top_block()
+link = blocks.HrisLink(wf, ho.Scenario())
+graph.connect(blocks.BitSource(0, 1), blocks.OtfsModulator(wf), link, Late(len, "complex64"))
+graph.run()
+"""
+
+
+def test_a_python_block_can_start_while_the_link_calls_python_to_reset(tmp_path):
+    assert python("-c", LATE_START, cwd=tmp_path) == ""
+
+
 SLOW_DETECTOR = """
 import threading, time
 import gr_hrisotfs as ho

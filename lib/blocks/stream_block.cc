@@ -126,7 +126,9 @@ bool stream_block::start()
         std::for_each(s.outboxes.begin(), s.outboxes.end(), std::mem_fn(&outbox::clear));
         s.kept.assign(input_count, {});
         s.finished = s.input_ended = s.refused = false;
+        starting.unlock(); // reset() may call Python, whose blocks wait for the mutex with the GIL
         reset();
+        starting.lock();
         const std::lock_guard lock(s.error_mutex);
         s.error.clear();
     } else if (error().empty()) {

@@ -39,6 +39,7 @@ parameters:
   - guarded
   - minimal
   - minimal-guarded
+  - none
 - id: pilot_gap_db
   label: Pilot Gap (dB)
   dtype: real
@@ -107,7 +108,8 @@ documentation: |
   Max Delay (samples): the longest delay that the receiver looks for, 0 to 63.
   Modulation: Gray-mapped, with unit mean energy.
   Pilot Pattern: proposed keeps Max Delay columns for pilots, and guarded as many more on each
-      side. minimal has four pilots, and minimal-guarded empty cells beside them.
+      side. minimal has four pilots, and minimal-guarded empty cells beside them. none is for
+      perfect CSI and the demodulator.
   Pilot Gap (dB): the power of a pilot over that of a data symbol.
   Doppler Guard (bins): empty rows on each side of the minimal-guarded pilots.
   Blocks per Frame: OTFS blocks that follow one preamble.

@@ -14,15 +14,15 @@ REFERENCE = (Path(__file__).parents[1] / "docs" / "api.md").read_text()
 
 
 def public_names():
-    for package in (import_module(f"gr_hrisotfs{name}") for name in PACKAGES):
-        for name in package.__all__:
+    for title in (f"gr_hrisotfs{name}" for name in PACKAGES):
+        for name in (package := import_module(title)).__all__:
             if not inspect.ismodule(getattr(package, name)):
-                yield package, name
+                yield title, name
 
 
 def docstring_of(package, name):
     """That of a constant stands under it in the source."""
-    if callable(value := getattr(package, name)):
+    if callable(value := getattr(import_module(package), name)):
         return inspect.getdoc(value)
     name = "VERSION" if name == "__version__" else name
     module = re.search(rf"autodata:: (\S+)\.{name}\n", REFERENCE)[1]

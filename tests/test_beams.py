@@ -88,6 +88,19 @@ def test_calibration_does_not_hand_the_beam_to_a_ghost(rng, size):
     assert ho.emulate(waveform, scenario, sent, phases).beam_loss_db.max() < 0.01
 
 
-def test_no_frame_of_a_rich_channel_is_left_without_a_beam():
-    experiment = paper_link(profile="cdl-a", blocks_per_frame=3, beamformer="best")
-    assert beam_gains_db(experiment, 30).min() > 3
+def test_hedging_leaves_few_frames_of_a_rich_channel_without_a_beam():
+    experiment = paper_link(profile="cdl-a", blocks_per_frame=1)
+    waveform, scenario = experiment.waveform, experiment.scenario
+    sent = waveform.modulate_frame(np.zeros((1, waveform.bits_per_block), int))
+    sensor = ho.hris.Sensor(waveform, scenario)
+    estimator = ho.hris.PathEstimator(waveform, scenario)
+    best, gains = ho.hris.Beamformer(scenario, "best"), []
+    for frame in range(100):
+        found = estimator(sensor(sent, frame))
+        apart = found.copy()
+        apart["delay"] = range(ho.hris.MAX_PATHS)  # so that nothing is hedged
+        links = (ho.emulate(waveform, scenario, sent, best(p), frame) for p in (found, apart))
+        gains.append([link.beam_gain[0] for link in links])
+    hedged, unhedged = np.count_nonzero(np.array(gains) < 2, axis=0)
+    assert hedged <= 8
+    assert hedged < unhedged

@@ -152,4 +152,4 @@ def test_the_site_builds_with_no_warning_and_has_every_public_name(tmp_path):
     reference = (tmp_path / "api.html").read_text()
     for package, name in public_names():
         name = "VERSION" if name == "__version__" else name
-        assert re.search(rf'id="{package.__name__}\.(\w+\.)?{name}"', reference), name
+        assert re.search(rf'id="{package}\.(\w+\.)*{name}"', reference), name

@@ -58,8 +58,11 @@ def check_accounts(rows, received, lost):
     assert len(got) + lost == len(rows)
 
 
-def test_every_block_keeps_its_state_and_what_is_dropped_counts_as_lost(tmp_path):
+@pytest.mark.parametrize("apart", [False, True])
+def test_every_block_keeps_its_state_and_what_is_dropped_counts_as_lost(tmp_path, apart):
+    """The link drops frames only where its stages are separate blocks."""
     rows, link = numbered(3000), blocks.HrisLink(WAVEFORM, SCENARIO, surface=True)
+    assert not apart or isinstance(link.sensing, blocks.HrisSensing)
     synchronizer, receiver = (
         blocks.Synchronizer(WAVEFORM),
         blocks.JceddReceiver(WAVEFORM, threads=2),
@@ -87,7 +90,7 @@ def test_every_block_keeps_its_state_and_what_is_dropped_counts_as_lost(tmp_path
     totals = decoder.totals()
     check_accounts(rows, sink.data(), totals.lost)
     assert totals.bytes == len(sink.data())
-    assert 0 < totals.lost < 1500
+    assert 0 < totals.lost < 1500 if apart else totals.lost == 0
     assert synchronizer.totals().blocks == totals.ok + totals.failed
     frames = [pmt.to_uint64(tag.value) for tag in grids.tags()]
     assert frames == sorted(set(frames))
@@ -249,14 +252,16 @@ def test_each_run_writes_the_file_anew(tmp_path, closed):
     assert not list(tmp_path.glob(".*"))
 
 
+@pytest.mark.parametrize("apart", [False, True])
 @pytest.mark.parametrize("perfect_csi", [False, True])
-def test_the_meter_counts_dropped_frames_as_lost_and_not_as_errors(perfect_csi):
+def test_the_meter_counts_dropped_frames_as_lost_and_not_as_errors(perfect_csi, apart):
     experiment = ho.Experiment.from_settings(snr_db=40, paths=1, elements_x=8, elements_y=8)
     graph = LinkFlowgraph(experiment, 100, perfect_csi)
+    assert not apart or isinstance(graph.link.sensing, blocks.HrisSensing)
     graph.link.set_snr_db(30)
     run_with_locks(graph, lambda: graph.meter.reading().blocks, [100, 300, 500])
     reading = graph.meter.reading()
-    assert reading.blocks_lost > 0
+    assert (reading.blocks_lost > 0) == apart
     assert (reading.blocks + reading.blocks_lost, reading.bit_errors) == (2000, 0)
     assert reading.estimated_snr_db == pytest.approx(30, abs=0.5)
 

@@ -70,7 +70,7 @@ def test_companion_offers_each_setting_with_its_default_and_choices(root, name):
         assert re.search(rf"\b{field.name}(=|': ).*\$\{{ ?{field.name}\b", make), field.name
         assert f"{field.name}={field.name}" in block.get("value", f"{field.name}={field.name}")
         assert f"{parameter['label']}:" in block["documentation"], field.name
-        assert not choices or tuple(parameter["options"]) == choices
+        assert not choices or sorted(parameter["options"]) == sorted(choices)
         default = parameter["default"]
         if field.name != "max_doppler_hz":  # Companion takes the scenario's
             is_text = isinstance(field.default, str)

@@ -27,6 +27,7 @@ py::object from_checks(const char* name)
 }
 
 /// Wraps a Python function that a block calls, so that an InputError counts as the block's refusal.
+/// The block keeps one line of any fault, and the traceback goes to the log, for --debug.
 template <typename Result, typename... Arguments>
 std::function<Result(Arguments...)> refusing(std::function<Result(Arguments...)> function)
 {
@@ -38,10 +39,15 @@ std::function<Result(Arguments...)> refusing(std::function<Result(Arguments...)>
             return function(std::forward<Arguments>(arguments)...);
         } catch (const py::error_already_set& fault) {
             const py::gil_scoped_acquire acquire;
+            from_checks("LOG").attr("debug")(
+                "a fault in a block's function",
+                "exc_info"_a = py::make_tuple(fault.type(), fault.value(),
+                                              fault.trace() ? fault.trace() : py::none()));
             if (fault.matches(from_checks("InputError"))) {
                 throw std::invalid_argument(py::str(fault.value()));
             }
-            throw;
+            throw std::runtime_error(
+                py::str("{0.__name__}: {1}").format(fault.type(), fault.value()));
         }
     };
 }
@@ -64,16 +70,11 @@ public:
                std::optional<double> last_loss_db, steered_frame& out) override
     {
         const py::gil_scoped_acquire acquire;
-        try {
-            const Array<Sample> samples(static_cast<py::ssize_t>(sent.size()), sent.data());
-            const auto [channel, paths, phases] = steer_(frame, samples, last_loss_db);
-            out.channel = channel;
-            out.paths.assign(paths.data(), paths.data() + paths.size());
-            out.phases.assign(phases.data(), phases.data() + phases.size());
-        } catch (const py::error_already_set& fault) {
-            throw std::runtime_error(
-                py::str("{0.__name__}: {1}").format(fault.type(), fault.value()));
-        }
+        const Array<Sample> samples(static_cast<py::ssize_t>(sent.size()), sent.data());
+        const auto [channel, paths, phases] = steer_(frame, samples, last_loss_db);
+        out.channel = channel;
+        out.paths.assign(paths.data(), paths.data() + paths.size());
+        out.phases.assign(phases.data(), phases.data() + phases.size());
     }
 
 private:

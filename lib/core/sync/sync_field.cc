@@ -34,6 +34,10 @@ constexpr double kUnambiguousSnr = 10;
 // A narrow signal such as FM, whose few lines can pass for a field's, resembles itself by more than
 // this one symbol later. Three echoes in a row, as 1, 2, 1, bring a field to 0.67.
 constexpr double kNarrow = 0.8;
+// The edge of a band that lies a symbol rate away has under half of that band's power, and is
+// nearly as narrow. Its data passes for a poor field about once in twenty blocks.
+constexpr double kEdgeShare = 0.5;
+constexpr double kNarrowEdge = 0.55;
 constexpr double kHysteresis = 0.08;
 
 /// How the middle three periods of a field resemble each other, over all sampling phases.
@@ -244,13 +248,13 @@ std::vector<double> FieldFinder::find_echoes(double turns, double energy,
 }
 
 bool FieldFinder::is_narrow(const SampleStore& store, std::int64_t position, double carrier,
-                            Sample dc)
+                            Sample dc, double limit)
 {
     const int length = kPeriods * period_;
     filter_(store, {static_cast<double>(position + period_), 0, carrier, dc}, length + 1,
             symbols_.data());
     const Covariance neighbours = covariance(symbols_.data() + 1, symbols_.data(), length);
-    return 2 * std::abs(neighbours.plain) > kNarrow * neighbours.power;
+    return 2 * std::abs(neighbours.plain) > limit * neighbours.power;
 }
 
 /// Tries each multiple of 1 / P for the carrier, then a period earlier and later.
@@ -258,7 +262,7 @@ Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, doub
                            bool vouched)
 {
     const Sample dc = store.dc(position, std::min(extent_, 2 * kChunk));
-    if (is_narrow(store, position, carrier, dc)) {
+    if (is_narrow(store, position, carrier, dc, kNarrow)) {
         return {};
     }
     Field best;
@@ -288,20 +292,23 @@ Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, doub
 /// A field whose carrier is beyond the range can pass for a poor one within it.
 bool FieldFinder::is_alias(const SampleStore& store, const Field& field)
 {
-    // If there is more power a symbol rate away, this may be the edge of that signal's band. The
-    // edge is narrow, so it keeps a high quality under a wrong multiple too.
-    const bool doubtful =
-        field.quality < kRightMultiple ||
-        measure(store, field.position, field.carrier + 1, field.dc).power > field.power;
+    const double beside = measure(store, field.position, field.carrier + 1, field.dc).power;
+    // A band's two edges cancel at one timing, so both halves of a symbol are tried.
+    for (const std::int64_t position : {field.position, field.position + 1}) {
+        if (field.power < kEdgeShare * beside &&
+            is_narrow(store, position, field.carrier, field.dc, kNarrowEdge)) {
+            return true;
+        }
+    }
     for (int multiple = 1 - period_; multiple <= period_; ++multiple) {
         // One symbol rate away, the edge of the signal's band has the very same sequence. Half a
         // symbol rate away, its half of the band reaches a quality of 0.82.
         const bool dangerous =
             multiple == period_ || std::abs(2 * std::abs(multiple) - period_) == 1;
-        if (dangerous || (multiple != 0 && doubtful)) {
+        if (dangerous || (multiple != 0 && field.quality < kRightMultiple)) {
             const double other = field.carrier + static_cast<double>(multiple) / period_;
             if (measure(store, field.position, other, field.dc).beats(field) &&
-                !is_narrow(store, field.position, other, field.dc)) {
+                !is_narrow(store, field.position, other, field.dc, kNarrow)) {
                 return true;
             }
         }

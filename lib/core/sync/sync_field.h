@@ -111,7 +111,8 @@ private:
     void judge_where_due(Field& field) const;
     std::vector<double> find_echoes(double turns, double energy, std::vector<float>& profile) const;
     Field acquire(const SampleStore& store, std::int64_t position, double carrier, bool vouched);
-    bool is_narrow(const SampleStore& store, std::int64_t position, double carrier, Sample dc);
+    bool is_narrow(const SampleStore& store, std::int64_t position, double carrier, Sample dc,
+                   double limit);
     bool is_alias(const SampleStore& store, const Field& field);
     Field choose_period(const SampleStore& store, Field field, double margin);
     void weigh_rivals(const SampleStore& store, Field& field);

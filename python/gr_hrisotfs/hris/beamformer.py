@@ -34,9 +34,9 @@ Method = str | Callable[[NDArray[Any], Any], ArrayLike]
 """A name, or a function from one block's paths and the scenario to its phases."""
 
 HEDGE = 3
-"""With a row and a column of elements, the strongest of crowded paths may be a ghost. Beams
-weighted by this power of the gains then leave no frame without a beam. Scattered elements have no
-ghosts."""
+"""With a row and a column of elements, the strongest of crowded paths may be a ghost, so their
+beams are added, weighted by this power of the gains. On CDL-A, 18 of 600 frames then gain under
+3 dB, and 72 without the hedge. Scattered elements have no ghosts."""
 
 
 def check_beamformer(method: Method, phase_bits: int) -> None:

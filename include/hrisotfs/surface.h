@@ -105,6 +105,12 @@ private:
     std::vector<Factors> factors_;
 };
 
+/// Replaces `x` by the solution c of gram c = x, and spoils `gram`, which is Hermitian and has no
+/// negative eigenvalue. An unknown whose pivot is under `least` of its diagonal is set to zero,
+/// since the earlier unknowns all but explain it. LAPACK would wake a pool of threads that spin.
+void solve_hermitian(std::size_t count, std::complex<double>* gram, std::complex<double>* x,
+                     double least);
+
 /// Listeners on the surface's first row and column. Those with x = 0 tell v, and the others u.
 struct Cross {
     std::size_t listeners;

@@ -70,7 +70,8 @@ public:
                std::optional<double> last_loss_db, steered_frame& out) override
     {
         const py::gil_scoped_acquire acquire;
-        const Array<Sample> samples(static_cast<py::ssize_t>(sent.size()), sent.data());
+        // With a base, the array is a view and no copy. The sensing reads it and keeps nothing.
+        const Array<Sample> samples(static_cast<py::ssize_t>(sent.size()), sent.data(), py::none());
         const auto [channel, paths, phases] = steer_(frame, samples, last_loss_db);
         out.channel = channel;
         out.paths.assign(paths.data(), paths.data() + paths.size());

@@ -70,6 +70,18 @@ Array<float> overlaps(const Array<double>& u, const Array<double>& v, int elemen
     return out;
 }
 
+/// `x` is (systems, unknowns), with a square of `grams` for each system.
+Array<Wide> solve_each(const Array<Wide>& grams, const Array<Wide>& x, double least)
+{
+    require_size(grams, x.size() * x.shape(1));
+    std::vector<Wide> spoilt = to_vector(grams);
+    Array<Wide> out({x.shape(0), x.shape(1)}, x.data());
+    for (py::ssize_t first = 0; first < x.size(); first += x.shape(1)) {
+        solve_hermitian(x.shape(1), &spoilt[first * x.shape(1)], out.mutable_data() + first, least);
+    }
+    return out;
+}
+
 /// `of_listener` is (listeners, 3).
 PreambleFit make_fit(const Array<Wide>& training, const Array<double>& of_listener,
                      const Array<double>& of_sample, const Array<double>& inverse_spread,
@@ -117,16 +129,11 @@ void bind_fit(py::module_& m)
                  fit.taps(count, out.mutable_data());
                  return out;
              })
-        .def("normal_equations",
-             [](const PreambleFit& fit) {
-                 const auto count = static_cast<py::ssize_t>(fit.atoms().size());
-                 Array<Wide> gram({count, count});
-                 Array<Wide> match(count);
-                 fit.normal_equations(gram.mutable_data(), match.mutable_data());
-                 return py::make_tuple(gram, match);
-             })
-        .def("change_gains", [](PreambleFit& fit, const Array<Wide>& change) {
-            require_size(change, static_cast<py::ssize_t>(fit.atoms().size()));
+        .def("fit_gains", [](PreambleFit& fit, double least) {
+            std::vector<Wide> change(fit.atoms().size());
+            std::vector<Wide> gram(change.size() * change.size());
+            fit.normal_equations(gram.data(), change.data());
+            solve_hermitian(change.size(), gram.data(), change.data(), least);
             fit.change_gains(change.data());
         });
 }
@@ -137,6 +144,7 @@ void bind_surface(py::module_& m)
 {
     bind_fit(m);
     m.def("overlaps", overlaps);
+    m.def("solve_hermitian", solve_each);
     m.def("listen", listen_to_slots);
     m.def("add_beams", add_beams_by_block);
     m.def("search_cross", [](const Array<Wide>& taps, const Array<int>& x, const Array<int>& y,

@@ -169,4 +169,30 @@ void PreambleFit::change_gains(const Wide* change)
     }
 }
 
+void solve_hermitian(std::size_t count, Wide* gram, Wide* x, double least)
+{
+    const auto at = [&](std::size_t row, std::size_t column) -> Wide& {
+        return gram[row * count + column];
+    };
+    std::vector<double> inverse(count); // of each pivot; first the least that it may be
+    for (std::size_t k = 0; k < count; ++k) {
+        inverse[k] = least * at(k, k).real();
+    }
+    for (std::size_t k = 0; k < count; ++k) {
+        inverse[k] = at(k, k).real() > inverse[k] ? 1 / at(k, k).real() : 0;
+        for (std::size_t row = k + 1; row < count; ++row) {
+            const Wide share = std::conj(at(k, row)) * inverse[k];
+            x[row] -= share * x[k];
+            for (std::size_t column = row; column < count; ++column) {
+                at(row, column) -= share * at(k, column);
+            }
+        }
+    }
+    for (std::size_t k = count; k-- > 0;) {
+        const Wide* row = &at(k, 0);
+        x[k] =
+            (x[k] - std::inner_product(row + k + 1, row + count, x + k + 1, Wide())) * inverse[k];
+    }
+}
+
 } // namespace hrisotfs

@@ -25,28 +25,22 @@ def axis_steering(cosine: ArrayLike, elements: int) -> NDArray[np.complex64]:
     return np.exp(-1j * np.pi * np.multiply.outer(cosine, np.arange(elements))).astype(np.complex64)
 
 
-# The sums use einsum, as BLAS would wake a thread pool that then spins on a core.
-
-
-def factors_of(weights: NDArray[Any], along_x: NDArray[Any], along_y: NDArray[Any]) -> NDArray[Any]:
-    return np.einsum("px,px->p", np.einsum("xy,py->px", weights, along_y.conj()), along_x.conj())
-
-
 def ascend(
     along_x: NDArray[Any], along_y: NDArray[Any], powers: NDArray[Any], start: int
 ) -> NDArray[Any]:
     """Phases, from the beam on one ray. The power is convex in the elements' weights, so moving
     each to the phase of its gradient never lowers it."""
-    weights = np.outer(along_x[start], along_y[start])
+    weights, back = np.outer(along_x[start], along_y[start]), along_y.conj().T
     reached = 0.0
     for _ in range(MAX_STEPS):
-        factors = factors_of(weights, along_x, along_y)
+        # The products go row by row. One large product would wake BLAS's threads, which then spin.
+        factors = np.sum((weights[:, None] @ back)[:, 0] * along_x.conj().T, axis=0)
         power = float(np.sum(powers * abs(factors) ** 2))
         if power < reached * (1 + WORTH_A_STEP):
             break
         reached = power
-        gradient = np.einsum("px,py->xy", (powers * factors)[:, None] * along_x, along_y)
-        weights = gradient / (abs(gradient) + np.float32(1e-30))
+        gradient = ((powers * factors * along_x.T)[:, None] @ along_y)[:, 0]
+        weights = gradient * (1 / (abs(gradient) + np.float32(1e-30)))
     return np.angle(weights).ravel()
 
 

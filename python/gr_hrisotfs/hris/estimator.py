@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _core
 from ..checks import InputError, as_type
 from ..modem.waveform import Waveform
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, crowded, schedule_number
@@ -83,7 +84,7 @@ class PathEstimator:
 
     def taps_of(self, slots: NDArray[Any]) -> NDArray[Any]:
         """(slots, chains, slot_length): each element's gain at each delay."""
-        return np.einsum("snc,ln->scl", slots, self._matched)
+        return slots.swapaxes(1, 2) @ self._matched.T
 
     def track(self, paths: NDArray[Any], pilots: NDArray[Any]) -> NDArray[Any]:
         """The preamble's `paths` for block 0, then recalibrated for each of the frame's pilots."""
@@ -134,12 +135,11 @@ def ridge_fit(basis: NDArray[Any], heard: NDArray[Any]) -> NDArray[Any]:
     `basis` is (paths, samples), or has a first axis with one for each row of `heard`. What no
     weights can explain gives the noise level.
     """
-    adjoint = basis.conj().swapaxes(-1, -2)
-    strengths, axes = np.linalg.eigh((basis @ adjoint).conj())
-    strengths = np.maximum(strengths, 1e-9 * strengths[..., -1:])
+    adjoint, count = basis.conj().swapaxes(-1, -2), basis.shape[-2]
+    gram = np.broadcast_to((basis @ adjoint).conj(), (len(heard), count, count))
     with np.errstate(all="ignore"):
-        match = (heard[:, None] @ adjoint @ axes.conj())[:, 0]
-        explained = (abs(match) ** 2 / strengths).sum(axis=1)
+        match = (heard[:, None] @ adjoint)[:, 0]
+        explained = (match.conj() * _core.solve_hermitian(gram, match, 1e-9)).real.sum(axis=1)
         left = (heard[:, None] @ heard[:, :, None].conj())[:, 0, 0].real - explained
-        noise = np.maximum(left, 0)[:, None] / max(heard.shape[1] - basis.shape[-2], 1)
-        return (axes @ (match / (strengths + noise))[:, :, None])[:, :, 0]
+        noise = np.maximum(left, 0)[:, None, None] / max(heard.shape[1] - count, 1)
+        return _core.solve_hermitian(gram + noise * np.eye(count), match, 1e-9)

@@ -38,6 +38,8 @@ SETTLED = 0.5
 LEAST_STEP = SETTLED / 50
 """A Newton step that would gain less is not taken."""
 MAX_STEPS = 8
+LEAST_PIVOT = 1e-6
+"""A path keeps its gain if the earlier paths explain all but this share of its samples."""
 HINTED_ALARM_RATE = 1e-2
 HINT_PREFERRED = 0.9
 """A path where the hint has it goes first if it is at least this large beside the strongest."""
@@ -186,9 +188,4 @@ def refine_all(fit: Any, count: int, least_noise: float) -> None:
         noise = max(fit.left(), least_noise)
         if sum(fit.refine(path, noise, LEAST_STEP, MAX_STEPS) for path in range(count)) < SETTLED:
             break
-        gram, match = fit.normal_equations()
-        # Where the diagonal dominates, the paths are far from parallel, and the quick way is safe.
-        apart = abs(gram).sum(axis=1).max() < 1.9 * gram[0, 0].real
-        fit.change_gains(
-            np.linalg.solve(gram, match) if apart else np.linalg.lstsq(gram, match, 1e-6)[0]
-        )
+        fit.fit_gains(LEAST_PIVOT)

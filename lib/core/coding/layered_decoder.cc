@@ -1,10 +1,7 @@
 #include "coding/layered_decoder.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "coding/layered_decoder.cc"
-#include <hwy/foreach_target.h>
-
-#include <hwy/highway.h>
+#include "support/for_each_target.h"
 
 #include <algorithm>
 #include <optional>
@@ -12,8 +9,6 @@
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
-
-namespace hn = hwy::HWY_NAMESPACE;
 
 constexpr int kWidest = 32;
 constexpr int kMostPitch = 384;
@@ -218,9 +213,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hrisotfs
 {
-
-HWY_EXPORT(iterate_layers);
-
 namespace
 {
 
@@ -302,7 +294,7 @@ bool LayeredDecoder::run(Soft* beliefs, Soft* messages, int& iterations)
     }
     bool holds = false;
     for (; iterations > 0 && !holds; --iterations) {
-        holds = HWY_DYNAMIC_DISPATCH(iterate_layers)(plan_, columns_.get(), messages);
+        holds = HRISOTFS_KERNEL(iterate_layers)(plan_, columns_.get(), messages);
     }
     for (std::ptrdiff_t i = 0; i < count; ++i) {
         std::copy_n(columns_.get() + 2 * i * plan_.pitch + (size - rest_[i]) % size, size,

@@ -2,9 +2,8 @@
 
 #include "modem/pilot_plane.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "detection/demapper.cc"
-#include <hwy/foreach_target.h>
+#include "support/for_each_target.h"
 
 #include "detection/constellation-inl.h"
 
@@ -235,10 +234,6 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(denoise_grid);
-HWY_EXPORT(decide_grid);
-HWY_EXPORT(place_priors);
-
 Demapper::Demapper(const Waveform& waveform)
     : layout_{waveform,
               pilot_plane(waveform),
@@ -265,12 +260,12 @@ Demapper::Demapper(const Waveform& waveform)
 
 float Demapper::denoise(const Evidence& evidence, Plane& mean, RowValues& variance) const
 {
-    return HWY_DYNAMIC_DISPATCH(denoise_grid)(layout_, evidence, mean, variance);
+    return HRISOTFS_KERNEL(denoise_grid)(layout_, evidence, mean, variance);
 }
 
 void Demapper::decide(const Evidence& evidence, float* llr, std::uint8_t* bits) const
 {
-    HWY_DYNAMIC_DISPATCH(decide_grid)(layout_, evidence, llr, bits);
+    HRISOTFS_KERNEL(decide_grid)(layout_, evidence, llr, bits);
 }
 
 void Demapper::place(const float* llr, BitPriors& priors) const
@@ -278,7 +273,7 @@ void Demapper::place(const float* llr, BitPriors& priors) const
     while (2 * static_cast<int>(priors.size()) < layout_.waveform.bits_per_symbol()) {
         priors.emplace_back(layout_.pilots.rows(), layout_.pilots.lanes());
     }
-    HWY_DYNAMIC_DISPATCH(place_priors)(layout_, llr, priors);
+    HRISOTFS_KERNEL(place_priors)(layout_, llr, priors);
 }
 
 void Demapper::means(const Evidence& evidence, Sample* out) const

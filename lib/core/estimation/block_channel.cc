@@ -2,11 +2,8 @@
 
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "estimation/block_channel.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
@@ -120,11 +117,6 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(evaluate_tap);
-HWY_EXPORT(subtract_channel);
-HWY_EXPORT(add_tap);
-HWY_EXPORT(multiply_taps);
-
 Taps make_taps(const Waveform& waveform)
 {
     Taps taps(waveform.max_delay() + 1);
@@ -208,8 +200,7 @@ void BlockChannel::set(const Taps& taps, Rows rows)
         powers_[delay] = tap_power(taps[delay]);
         if (!taps[delay].empty()) {
             delays_.push_back(delay);
-            const auto kernel = &HWY_DYNAMIC_DISPATCH(evaluate_tap);
-            kernel(taps[delay], rows, row_phasors_.get(), gains_[delay]);
+            HRISOTFS_KERNEL(evaluate_tap)(taps[delay], rows, row_phasors_.get(), gains_[delay]);
         }
     }
 }
@@ -225,7 +216,7 @@ float BlockChannel::overlap(int offset) const
 
 void BlockChannel::products(const std::vector<int>& offsets, int row, float scale, Plane& out) const
 {
-    HWY_DYNAMIC_DISPATCH(multiply_taps)(*this, offsets, row, scale, out);
+    HRISOTFS_KERNEL(multiply_taps)(*this, offsets, row, scale, out);
 }
 
 void BlockChannel::wrap(int before, int after)
@@ -238,15 +229,15 @@ void BlockChannel::wrap(int before, int after)
 void BlockChannel::residual(const Plane& y, const Plane& x, Rows rows, Plane& error,
                             RowValues& power) const
 {
-    HWY_DYNAMIC_DISPATCH(subtract_channel)(*this, y, x, rows, error, power);
+    HRISOTFS_KERNEL(subtract_channel)(*this, y, x, rows, error, power);
 }
 
 void BlockChannel::replace(int delay, const Tap& tap, const Plane& x, Rows rows, Plane& error)
 {
     powers_[delay] = tap_power(tap);
-    HWY_DYNAMIC_DISPATCH(add_tap)(gains_[delay], 1, x, delay, rows, error);
-    HWY_DYNAMIC_DISPATCH(evaluate_tap)(tap, rows, row_phasors_.get(), gains_[delay]);
-    HWY_DYNAMIC_DISPATCH(add_tap)(gains_[delay], -1, x, delay, rows, error);
+    HRISOTFS_KERNEL(add_tap)(gains_[delay], 1, x, delay, rows, error);
+    HRISOTFS_KERNEL(evaluate_tap)(tap, rows, row_phasors_.get(), gains_[delay]);
+    HRISOTFS_KERNEL(add_tap)(gains_[delay], -1, x, delay, rows, error);
 }
 
 } // namespace hrisotfs

@@ -2,11 +2,8 @@
 
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "estimation/phase_tracker.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 #include <utility>
 
@@ -162,13 +159,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hrisotfs
 {
-
-HWY_EXPORT(sum_pieces);
-HWY_EXPORT(slow_errors);
-HWY_EXPORT(measure_phase);
-HWY_EXPORT(smooth_phase);
-HWY_EXPORT(turn_back);
-
 namespace
 {
 
@@ -216,14 +206,13 @@ bool PhaseTracker::matters(float noise) const
 /// A first guess at the variance of the step, or 0 if the residual shows no phase noise.
 float PhaseTracker::first_walk(const Plane& y, const Plane& error, const RowValues& weights)
 {
-    HWY_DYNAMIC_DISPATCH(sum_pieces)(y, error, weights, pieces_);
+    HRISOTFS_KERNEL(sum_pieces)(y, error, weights, pieces_);
     // While QAM is in doubt its symbols bend to the phase, and only the pilots' piece shows that.
     for (const auto& [per_slot, wakes] :
          {std::pair(pieces_.rows() / 2, kWakes), std::pair(1, kPilotsWake)}) {
         const int count = per_slot * pieces_.lanes();
         float weight = 0;
-        const Sample errors =
-            HWY_DYNAMIC_DISPATCH(slow_errors)(pieces_, per_slot, y.rows(), weight);
+        const Sample errors = HRISOTFS_KERNEL(slow_errors)(pieces_, per_slot, y.rows(), weight);
         const float ratio = std::exp(wakes * 2 / std::sqrt(static_cast<float>(count)));
         if (count >= kLeastPieces && errors.real() > 0 && errors.imag() > ratio * errors.real()) {
             const float strayed = (errors.imag() - errors.real()) / weight;
@@ -243,12 +232,12 @@ float PhaseTracker::update(const Plane& y, const Plane& error, const RowValues& 
     if (!std::exchange(updated_, true)) {
         phase_.clear();
     }
-    HWY_DYNAMIC_DISPATCH(measure_phase)(turned, error, weights, phase_, evidence_);
+    HRISOTFS_KERNEL(measure_phase)(turned, error, weights, phase_, evidence_);
     float most = -std::numeric_limits<float>::infinity();
     const float last = std::min(walk_, kMostWalk / kWalkStep);
     for (const float walk : {last, last * kWalkStep, last / kWalkStep}) {
         const float gained =
-            HWY_DYNAMIC_DISPATCH(smooth_phase)(evidence_, walk, phase_, edges_, forward_, trial_);
+            HRISOTFS_KERNEL(smooth_phase)(evidence_, walk, phase_, edges_, forward_, trial_);
         if (!(gained <= most)) {
             most = gained;
             walk_ = walk;
@@ -256,7 +245,7 @@ float PhaseTracker::update(const Plane& y, const Plane& error, const RowValues& 
         }
     }
     std::swap(best_, phase_);
-    HWY_DYNAMIC_DISPATCH(turn_back)(y, phase_, turned_);
+    HRISOTFS_KERNEL(turn_back)(y, phase_, turned_);
     return std::max(most, 0.0F) / static_cast<float>(y.rows() * y.lanes());
 }
 

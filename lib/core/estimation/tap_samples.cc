@@ -1,10 +1,7 @@
 #include "estimation/tap_samples.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "estimation/tap_samples.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 #include <cmath>
 
@@ -174,10 +171,6 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(correlate);
-HWY_EXPORT(sum_moments);
-HWY_EXPORT(scan_dopplers);
-
 TapSamples::TapSamples(const Waveform& waveform)
     : store_{0, Plane(kMaxRuns, waveform.doppler_bins()), Plane(kMaxRuns, waveform.doppler_bins()),
              Plane(kMaxRuns, waveform.doppler_bins())}
@@ -188,17 +181,17 @@ void TapSamples::measure(const Plane& error, const Plane& symbols, const RowValu
                          int delay, const Tap& tap, const Run* runs, int count)
 {
     store_.runs = count;
-    HWY_DYNAMIC_DISPATCH(correlate)(error, symbols, weights, delay, tap, runs, store_);
+    HRISOTFS_KERNEL(correlate)(error, symbols, weights, delay, tap, runs, store_);
 }
 
 void TapSamples::moments(const Tap& tap, Moments& out) const
 {
-    HWY_DYNAMIC_DISPATCH(sum_moments)(store_, tap, out);
+    HRISOTFS_KERNEL(sum_moments)(store_, tap, out);
 }
 
 Candidate TapSamples::search(const Tap& tap, float limit)
 {
-    return HWY_DYNAMIC_DISPATCH(scan_dopplers)(store_, tap, limit);
+    return HRISOTFS_KERNEL(scan_dopplers)(store_, tap, limit);
 }
 
 } // namespace hrisotfs

@@ -2,11 +2,8 @@
 
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "modem/doppler_transform.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
@@ -163,9 +160,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hrisotfs
 {
-
-HWY_EXPORT(transform);
-
 namespace
 {
 
@@ -195,7 +189,7 @@ DopplerTransform::DopplerTransform(int size, Direction direction)
 
 void DopplerTransform::operator()(const Plane& in, Plane& out) const
 {
-    HWY_DYNAMIC_DISPATCH(transform)(tables_, in, out);
+    HRISOTFS_KERNEL(transform)(tables_, in, out);
 }
 
 } // namespace hrisotfs

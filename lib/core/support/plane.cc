@@ -1,10 +1,7 @@
 #include "support/plane.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "support/plane.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 #include <cstring>
 
@@ -128,11 +125,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hrisotfs
 {
-
-HWY_EXPORT(transpose_in);
-HWY_EXPORT(blend_planes);
-HWY_EXPORT(normalize_plane);
-
 namespace
 {
 
@@ -167,12 +159,9 @@ void Plane::copy_rows(const Plane& from, Rows rows)
     }
 }
 
-void Plane::load(const Sample* in) { HWY_DYNAMIC_DISPATCH(transpose_in)(in, *this); }
+void Plane::load(const Sample* in) { HRISOTFS_KERNEL(transpose_in)(in, *this); }
 
-double Plane::normalize(double power)
-{
-    return HWY_DYNAMIC_DISPATCH(normalize_plane)(*this, power);
-}
+double Plane::normalize(double power) { return HRISOTFS_KERNEL(normalize_plane)(*this, power); }
 
 // Eight rows at a time: one cache line of the array, and a few lines of the plane.
 void Plane::store(Sample* out) const
@@ -201,7 +190,7 @@ void Plane::wrap(int before, int after)
 
 void blend(std::initializer_list<Term> terms, Plane& out)
 {
-    HWY_DYNAMIC_DISPATCH(blend_planes)(terms, out);
+    HRISOTFS_KERNEL(blend_planes)(terms, out);
 }
 
 } // namespace hrisotfs

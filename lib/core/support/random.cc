@@ -1,10 +1,7 @@
 #include <hrisotfs/random.h>
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "support/random.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 #include <hwy/contrib/math/math-inl.h>
 
@@ -95,13 +92,11 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(add_gaussian);
-
 void add_noise(std::uint64_t seed, std::uint32_t stream, double variance, std::size_t count,
                Sample* samples)
 {
     const auto deviation = static_cast<float>(std::sqrt(variance));
-    HWY_DYNAMIC_DISPATCH(add_gaussian)(seed, stream, deviation, count, samples);
+    HRISOTFS_KERNEL(add_gaussian)(seed, stream, deviation, count, samples);
 }
 
 namespace

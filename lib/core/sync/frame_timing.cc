@@ -2,11 +2,8 @@
 
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "sync/frame_timing.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
@@ -30,9 +27,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hrisotfs
 {
-
-HWY_EXPORT(add_turned);
-
 namespace
 {
 
@@ -95,7 +89,7 @@ void FrameTiming::add_aligned(const std::vector<Mark>& marks, double clock)
         const double expected = (marks[i].block - marks[0].block) * (1 + clock) * block_period_;
         const auto measured =
             static_cast<double>(marks[i].field.position - marks[0].field.position);
-        HWY_DYNAMIC_DISPATCH(add_turned)
+        HRISOTFS_KERNEL(add_turned)
         (spectra_[i].data(), (expected - measured / 2) / period_, sum_.size(), sum_.data());
     }
 }

@@ -2,11 +2,8 @@
 
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "sync/matched_filter.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
@@ -95,8 +92,6 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(filter);
-
 MatchedFilter::MatchedFilter()
 {
     using HWY_NAMESPACE::kFractions;
@@ -111,7 +106,7 @@ MatchedFilter::MatchedFilter()
 void MatchedFilter::operator()(const SampleStore& store, const Request& request, int count,
                                Sample* out) const
 {
-    HWY_DYNAMIC_DISPATCH(filter)(store, request, taps_.data(), count, out);
+    HRISOTFS_KERNEL(filter)(store, request, taps_.data(), count, out);
 }
 
 } // namespace hrisotfs

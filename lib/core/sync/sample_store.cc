@@ -1,10 +1,7 @@
 #include "sync/sample_store.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "sync/sample_store.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 #include <stdexcept>
 
@@ -74,10 +71,6 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(mean_of);
-HWY_EXPORT(peak_of);
-HWY_EXPORT(covariance_of);
-
 void SampleStore::append(const Sample* samples, std::size_t count)
 {
     const auto* parts = reinterpret_cast<const float*>(samples);
@@ -109,7 +102,7 @@ const Sample* SampleStore::at(std::int64_t position, std::int64_t count) const
 
 Sample SampleStore::mean(std::int64_t position, int count) const
 {
-    return HWY_DYNAMIC_DISPATCH(mean_of)(at(position, count), count);
+    return HRISOTFS_KERNEL(mean_of)(at(position, count), count);
 }
 
 Sample SampleStore::dc(std::int64_t position, int count) const
@@ -133,15 +126,12 @@ Sample median(std::vector<Sample> values)
     return {middle([](Sample x) { return x.real(); }), middle([](Sample x) { return x.imag(); })};
 }
 
-float peak(const Sample* samples, int count)
-{
-    return HWY_DYNAMIC_DISPATCH(peak_of)(samples, count);
-}
+float peak(const Sample* samples, int count) { return HRISOTFS_KERNEL(peak_of)(samples, count); }
 
 Covariance covariance(const Sample* a, const Sample* b, int count)
 {
     const float largest = a == b ? peak(a, count) : std::max(peak(a, count), peak(b, count));
-    return HWY_DYNAMIC_DISPATCH(covariance_of)(a, b, count, largest);
+    return HRISOTFS_KERNEL(covariance_of)(a, b, count, largest);
 }
 
 } // namespace hrisotfs

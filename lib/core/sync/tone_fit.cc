@@ -5,11 +5,8 @@
 
 #include <hrisotfs/pulse.h>
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "sync/tone_fit.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 #include <array>
 #include <bitset>
@@ -67,10 +64,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hrisotfs
 {
-
-HWY_EXPORT(correlate_tone);
-HWY_EXPORT(subtract_tone);
-
 namespace
 {
 
@@ -126,8 +119,8 @@ struct Amplitudes {
         filled = 0;
         for (int i = 0; i < kPieces; ++i) {
             float own = 0;
-            value[i] = HWY_DYNAMIC_DISPATCH(correlate_tone)(window, i * kPiece, kPiece, frequency,
-                                                            dc, scale, own);
+            value[i] = HRISOTFS_KERNEL(correlate_tone)(window, i * kPiece, kPiece, frequency, dc,
+                                                       scale, own);
             power += own;
             filled += own > 0 ? 1 : 0;
             // The signal fills half the band, so a piece counts for half its samples.
@@ -231,7 +224,7 @@ bool cancel_tone(Sample* window, double& frequency, Sample dc, ToneKind kind)
         const Sample rise = Sample(amplitudes.rise(i)) * largest;
         Sample* piece = window + std::ptrdiff_t{i} * kPiece;
         const Gaps gaps = gaps_in(piece);
-        HWY_DYNAMIC_DISPATCH(subtract_tone)(window, i * kPiece, kPiece, frequency, amplitude, rise);
+        HRISOTFS_KERNEL(subtract_tone)(window, i * kPiece, kPiece, frequency, amplitude, rise);
         for (std::size_t part = 0; part < gaps.size(); ++part) {
             std::fill_n(piece + part * kShortestGap, gaps[part] ? kShortestGap : 0, Sample{});
         }

@@ -1,11 +1,8 @@
 // The Equalizer's step where R has a band: L D L^H, and Takahashi's recursion for the inverse.
 #include "detection/ep/equalizer.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "detection/ep/band_solver.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
@@ -248,12 +245,7 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(solve_any_band);
-
-void Equalizer::solve_banded(const Problem& problem)
-{
-    HWY_DYNAMIC_DISPATCH(solve_any_band)(problem);
-}
+void Equalizer::solve_banded(const Problem& problem) { HRISOTFS_KERNEL(solve_any_band)(problem); }
 
 } // namespace hrisotfs
 #endif

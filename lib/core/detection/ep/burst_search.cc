@@ -1,10 +1,7 @@
 #include "detection/ep/burst_search.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "detection/ep/burst_search.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 #include <array>
 #include <utility>
@@ -338,9 +335,6 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(nearest_points);
-HWY_EXPORT(search_bursts);
-
 bool makes_bursts(const BlockChannel& channel)
 {
     // Two taps reach this when their sizes are as 1 to 0.57. To search on all channels would save a
@@ -381,7 +375,7 @@ BurstSearch::BurstSearch(const Waveform& waveform, const Plane& pilots, float ma
 
 void BurstSearch::decide(const Evidence& message)
 {
-    HWY_DYNAMIC_DISPATCH(nearest_points)(state_, message);
+    HRISOTFS_KERNEL(nearest_points)(state_, message);
     samples_.set_symbols(state_.decided);
 }
 
@@ -389,7 +383,7 @@ BurstSearch::Outcome BurstSearch::improve(const BlockChannel& channel, float noi
                                           const RowValues& gain)
 {
     state_.couplings.set(channel, 1 / noise);
-    const Outcome outcome = HWY_DYNAMIC_DISPATCH(search_bursts)(state_, match, gain);
+    const Outcome outcome = HRISOTFS_KERNEL(search_bursts)(state_, match, gain);
     // The couplings' cyclic copy has run on into the spare lanes.
     for (int lane = match.lanes(); lane < padded(match.lanes()); ++lane) {
         for (int row = 0; row < match.rows(); ++row) {

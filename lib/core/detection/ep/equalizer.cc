@@ -1,10 +1,7 @@
 #include "detection/ep/equalizer.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "detection/ep/equalizer.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
@@ -79,9 +76,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hrisotfs
 {
-
-HWY_EXPORT(solve_diagonal);
-
 namespace
 {
 
@@ -168,7 +162,7 @@ void Equalizer::operator()(BlockChannel& channel, const RowValues& variance, flo
     channel.wrap(before + band, last + run_in);
     error.wrap(before, last + run_in);
     std::fill_n(gain.get(), error.rows(), 0.0F);
-    const auto kernel = band > 0 ? solve_banded : &HWY_DYNAMIC_DISPATCH(solve_diagonal);
+    const auto kernel = band > 0 ? solve_banded : HRISOTFS_KERNEL(solve_diagonal);
     const int settling = settling_rows(channel, noise);
     // With few slots, the gain's mean over the slots does change from row to row.
     const Rows plain =

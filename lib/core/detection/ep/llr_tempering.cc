@@ -2,11 +2,8 @@
 
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "detection/ep/llr_tempering.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 #include <numeric>
 
@@ -48,9 +45,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hrisotfs
 {
-
-HWY_EXPORT(bend);
-
 namespace
 {
 
@@ -110,7 +104,7 @@ void temper_llrs(const Hardness& hardness, int count, float* llr)
     const auto weigh = [&](const Hardness& weights) {
         return std::inner_product(hardness.begin(), hardness.end(), weights.begin(), 0.0F);
     };
-    const auto kernel = &HWY_DYNAMIC_DISPATCH(bend);
+    const auto kernel = HRISOTFS_KERNEL(bend);
     // The stronger the tie, the more a wrong neighbour hides.
     const float end_slope = std::max(kEndSlope + kEndSlopeByTie * hardness[3], 0.05F);
     kernel(std::min(weigh(kEnds), kMostEnds), end_slope, std::min(weigh(kInside), kMostInside),

@@ -3,9 +3,8 @@
 #include "support/checks.h"
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "detection/mp/mp_graph.cc"
-#include <hwy/foreach_target.h>
+#include "support/for_each_target.h"
 
 #include "detection/constellation-inl.h"
 
@@ -255,12 +254,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hrisotfs
 {
-
-HWY_EXPORT(sum_symbol_messages);
-HWY_EXPORT(subtract_messages);
-HWY_EXPORT(pass_gain_messages);
-HWY_EXPORT(pass_symbol_messages);
-
 namespace
 {
 
@@ -352,22 +345,21 @@ void MessageGraph::set_doppler(int delay, float doppler)
 
 void MessageGraph::project()
 {
-    HWY_DYNAMIC_DISPATCH(sum_symbol_messages)(state_);
-    HWY_DYNAMIC_DISPATCH(subtract_messages)(state_);
+    HRISOTFS_KERNEL(sum_symbol_messages)(state_);
+    HRISOTFS_KERNEL(subtract_messages)(state_);
 }
 
 void MessageGraph::update_gains(const std::vector<GainPrior>& priors, float noise,
                                 std::vector<GainBelief>& beliefs)
 {
     for (int delay = 0; delay < static_cast<int>(priors.size()); ++delay) {
-        const auto kernel = &HWY_DYNAMIC_DISPATCH(pass_gain_messages);
-        kernel(state_, delay, priors[delay], noise, beliefs[delay]);
+        HRISOTFS_KERNEL(pass_gain_messages)(state_, delay, priors[delay], noise, beliefs[delay]);
     }
 }
 
 void MessageGraph::update_symbols(float noise, float damping, int iteration)
 {
-    HWY_DYNAMIC_DISPATCH(pass_symbol_messages)(state_, noise, damping, iteration);
+    HRISOTFS_KERNEL(pass_symbol_messages)(state_, noise, damping, iteration);
 }
 
 } // namespace hrisotfs

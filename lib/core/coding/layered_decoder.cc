@@ -235,16 +235,6 @@ std::vector<CheckRow> in_best_order(std::vector<CheckRow> rows)
 
 } // namespace
 
-Softs::Softs(std::size_t size) : size_(size), data_(hwy::AllocateAligned<Soft>(size))
-{
-    if (!data_) {
-        throw std::bad_alloc();
-    }
-    clear();
-}
-
-void Softs::clear() { std::fill_n(data_.get(), size_, 0); }
-
 LayeredDecoder::LayeredDecoder(const LiftedGraph& graph)
     : plan_{graph.lifting(), pitch_for(graph.lifting()), {}, {}, {}}, rest_(graph.columns()),
       columns_(std::size_t{2} * plan_.pitch * graph.columns())

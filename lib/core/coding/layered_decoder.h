@@ -11,33 +11,20 @@
 #pragma once
 
 #include "coding/lifted_graph.h"
-
-#include <hwy/aligned_allocator.h>
+#include "support/plane.h"
 
 namespace hrisotfs
 {
 
 /// log P(0) / P(1), times kUnit. Its sign bit is the likelier bit.
 using Soft = std::int16_t;
+using Softs = Aligned<Soft>;
 constexpr float kUnit = 24;
 /// The channel's limit is under a check's, so that one check can overrule it. A bit has at most 30
 /// checks, so no belief overflows.
 constexpr Soft kMostFromChannel = 24 * 20;
 constexpr Soft kMostFromCheck = 24 * 26;
 constexpr Soft kKnownZero = 8000;
-
-/// Aligned for any SIMD target, and zero at first.
-class Softs
-{
-public:
-    explicit Softs(std::size_t size);
-    void clear();
-    Soft* get() const { return data_.get(); }
-
-private:
-    std::size_t size_;
-    hwy::AlignedFreeUniquePtr<Soft[]> data_;
-};
 
 /// A workspace, which the codewords of one code take turns with.
 class LayeredDecoder

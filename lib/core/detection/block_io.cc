@@ -12,7 +12,7 @@ namespace
 constexpr float kMostUncertainty = 0.14F;
 
 /// Turns a gain from a Component's phase origin, the block's centre, to a Path's.
-std::complex<double> to_block_start(const Waveform& waveform, int delay, double doppler)
+Wide to_block_start(const Waveform& waveform, int delay, double doppler)
 {
     return turn(doppler * (static_cast<double>(delay) / waveform.block_length() - 0.5));
 }
@@ -82,8 +82,8 @@ void BlockIo::write(const Estimate& estimate, const Detector* detector)
     for (int delay = 0; delay <= waveform_.max_delay(); ++delay) {
         for (const Component& path : channel.taps[delay]) {
             const auto factor = scale_ * to_block_start(waveform_, delay, path.doppler);
-            report_->paths.push_back({delay, path.doppler * waveform_.doppler_bin_hz(),
-                                      std::complex<double>(path.gain) * factor});
+            report_->paths.push_back(
+                {delay, path.doppler * waveform_.doppler_bin_hz(), Wide(path.gain) * factor});
         }
     }
     report_->noise_var = scale_ * scale_ * channel.noise;

@@ -1,5 +1,7 @@
 #include "detection/own_detector.h"
 
+#include "modem/pilot_plane.h"
+
 #include <cmath>
 
 namespace hrisotfs
@@ -24,8 +26,7 @@ float likely_errors(const float* llr, int count)
 OwnDetector::OwnDetector(const Waveform& waveform, DetectorFunction function)
     : function_(std::move(function)), modem_(waveform), demapper_(waveform),
       grid_(waveform.block_length()), estimate_(grid_.size()), variance_(grid_.size()),
-      weighted_(waveform.delay_bins(), waveform.doppler_bins()),
-      precision_(waveform.delay_bins(), waveform.doppler_bins())
+      weighted_(empty_grid(waveform)), precision_(empty_grid(waveform))
 {
 }
 

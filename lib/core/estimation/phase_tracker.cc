@@ -1,5 +1,6 @@
 #include "estimation/phase_tracker.h"
 
+#include "modem/pilot_plane.h"
 #include "support/turns.h"
 
 #define HWY_TARGET_INCLUDE "estimation/phase_tracker.cc"
@@ -176,19 +177,14 @@ constexpr int kLeastPieces = 8;
 constexpr float kWalkStep = 1.5F;
 constexpr float kMostWalk = 0.03F;
 
-Plane like_block(const Waveform& waveform)
-{
-    return {waveform.delay_bins(), waveform.doppler_bins()};
-}
-
 } // namespace
 
 PhaseTracker::PhaseTracker(const Waveform& waveform)
     : pieces_(2 * ((waveform.delay_bins() - 1) / HWY_NAMESPACE::kPieceRows + 1),
               waveform.doppler_bins()),
-      evidence_(like_block(waveform)), forward_(like_block(waveform)),
-      edges_(4, waveform.doppler_bins()), phase_(like_block(waveform)),
-      trial_(like_block(waveform)), best_(like_block(waveform)), turned_(make_plane(waveform))
+      evidence_(empty_grid(waveform)), forward_(empty_grid(waveform)),
+      edges_(4, waveform.doppler_bins()), phase_(empty_grid(waveform)),
+      trial_(empty_grid(waveform)), best_(empty_grid(waveform)), turned_(make_plane(waveform))
 {
 }
 

@@ -62,7 +62,6 @@ TapFit::Step TapFit::step(const TapSamples& samples, Tap& tap, int unknowns_per_
 {
     samples.moments(tap, moments_);
     // The derivative by unknown u of path i is factor[u] t^order[u] a_i.
-    using Wide = std::complex<double>;
     const int size = static_cast<int>(tap.size()) * unknowns_per_path;
     Wide factor[kMaxUnknowns];
     int order[kMaxUnknowns];

@@ -11,8 +11,7 @@ namespace hrisotfs
 
 struct Modem::State {
     explicit State(const Waveform& wf)
-        : waveform(wf), symbols(pilot_plane(wf)), time(wf.delay_bins(), wf.doppler_bins()),
-          received(wf.delay_bins(), wf.doppler_bins()),
+        : waveform(wf), symbols(pilot_plane(wf)), time(empty_grid(wf)), received(empty_grid(wf)),
           to_time(wf.doppler_bins(), DopplerTransform::kToTime),
           to_grid(wf.doppler_bins(), DopplerTransform::kToGrid)
     {

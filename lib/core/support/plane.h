@@ -24,28 +24,29 @@ constexpr std::ptrdiff_t kRowStride = std::ptrdiff_t{2} * kGroup;
 
 constexpr int padded(int lanes) { return (lanes + kGroup - 1) / kGroup * kGroup; }
 
-/// Floats aligned for any SIMD target, zero at first.
-class Floats
+/// Numbers that are aligned for any SIMD target, and zero at first.
+template <typename T>
+class Aligned
 {
 public:
-    explicit Floats(std::size_t size)
-        : size_(size), data_(hwy::AllocateAligned<float>(std::max<std::size_t>(size, 1)))
+    explicit Aligned(std::size_t size)
+        : size_(size), data_(hwy::AllocateAligned<T>(std::max<std::size_t>(size, 1)))
     {
         if (!data_) {
             throw std::bad_alloc();
         }
         clear();
     }
-    void clear() { std::fill_n(data_.get(), size_, 0.0F); }
-    float* get() { return data_.get(); }
-    const float* get() const { return data_.get(); }
-    float& operator[](std::ptrdiff_t i) { return data_.get()[i]; }
-    float operator[](std::ptrdiff_t i) const { return data_.get()[i]; }
+    void clear() { std::fill_n(data_.get(), size_, T{}); }
+    T* get() { return data_.get(); }
+    const T* get() const { return data_.get(); }
 
 private:
     std::size_t size_;
-    hwy::AlignedFreeUniquePtr<float[]> data_;
+    hwy::AlignedFreeUniquePtr<T[]> data_;
 };
+
+using Floats = Aligned<float>;
 
 /// Half-open range of rows.
 struct Rows {
@@ -109,8 +110,8 @@ public:
         : rows_(rows), halo_(halo), data_(padded(rows) + 2 * halo)
     {
     }
-    float& operator[](int row) { return data_[halo_ + row]; }
-    float operator[](int row) const { return data_[halo_ + row]; }
+    float& operator[](int row) { return get()[row]; }
+    float operator[](int row) const { return get()[row]; }
     float* get() { return data_.get() + halo_; }
     const float* get() const { return data_.get() + halo_; }
 

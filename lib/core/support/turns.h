@@ -7,14 +7,14 @@
 namespace hrisotfs
 {
 
+/// For phases and sums that single precision would not hold.
+using Wide = std::complex<double>;
+
 constexpr double kTwoPi = 6.283185307179586;
 
 /// From -1/2 to 1/2, so that single precision holds it well.
 inline float fraction(double turns) { return static_cast<float>(turns - std::nearbyint(turns)); }
 
-inline std::complex<double> turn(double turns)
-{
-    return std::polar(1.0, kTwoPi * (turns - std::round(turns)));
-}
+inline Wide turn(double turns) { return std::polar(1.0, kTwoPi * (turns - std::round(turns))); }
 
 } // namespace hrisotfs

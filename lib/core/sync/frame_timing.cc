@@ -125,10 +125,10 @@ FrameTiming::Result FrameTiming::operator()(const std::vector<Mark>& marks)
     const double phase = -std::arg(sum_[period_]) / kTwoPi;
     std::vector<double> power(period_, sum_[0].real() / 2);
     for (int delay = 0; delay < period_; ++delay) {
-        const std::complex<double> step = turn((delay + phase) / period_);
-        std::complex<double> rotation = step;
+        const Wide step = turn((delay + phase) / period_);
+        Wide rotation = step;
         for (std::size_t m = 1; m < sum_.size(); ++m, rotation *= step) {
-            power[delay] += (std::complex<double>(sum_[m]) * rotation).real();
+            power[delay] += (Wide(sum_[m]) * rotation).real();
         }
     }
     const int middle =

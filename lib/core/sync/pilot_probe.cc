@@ -10,8 +10,6 @@ namespace hrisotfs
 namespace
 {
 
-using Wide = std::complex<double>;
-
 constexpr int kPeriods = Waveform::kSyncRepeats - 1; // the first takes up the echoes
 // Of the signal's power: what data and fading add to the noise on the pilots.
 constexpr double kDisturbance = 0.03;
@@ -47,8 +45,7 @@ double power_of(const Wide* first, const Wide* last)
 } // namespace
 
 PilotProbe::PilotProbe(const Waveform& waveform)
-    : waveform_(waveform), pilots_(waveform.delay_bins(), waveform.doppler_bins()),
-      slot_energy_(waveform.doppler_bins()),
+    : waveform_(waveform), pilots_(empty_grid(waveform)), slot_energy_(waveform.doppler_bins()),
       to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
       products_(2 * (waveform.max_delay() + 1), waveform.doppler_bins()),
       spectra_(products_.rows(), products_.lanes())

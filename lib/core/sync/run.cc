@@ -50,7 +50,7 @@ std::vector<Sample> FieldRun::dc_of_blocks(const Waveform& waveform) const
     }
     std::vector<Sample> dc(blocks, median(means));
     for (const auto& [block, field] : marks) {
-        const double error = std::norm(std::complex<double>(field.dc - dc[block]));
+        const double error = std::norm(Wide(field.dc - dc[block]));
         if (error > kOwnDc * field.power / waveform.block_length()) {
             dc[block] = field.dc;
         }

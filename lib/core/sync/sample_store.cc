@@ -1,5 +1,7 @@
 #include "sync/sample_store.h"
 
+#include "support/turns.h"
+
 #define HWY_TARGET_INCLUDE "sync/sample_store.cc"
 #include "support/for_each_target.h"
 
@@ -54,7 +56,6 @@ Covariance covariance_of(const Sample* first, const Sample* second, int count, f
         energy = energy + add_dot(norm(a), b, b);
         used = used + hn::IfThenElseZero(good, splat(1.0F));
     }
-    using Wide = std::complex<double>;
     const double share = 1 / std::max<double>(sum(used), 1);
     const Wide mean_a = Wide(sum(sum_a)) * share;
     const Wide mean_b = Wide(sum(sum_b)) * share;

@@ -10,8 +10,6 @@ namespace hrisotfs
 namespace
 {
 
-using Wide = std::complex<double>;
-
 constexpr int kPeriods = Waveform::kSyncRepeats - 1;
 // A wrong multiple of 1 / P scatters a field over all delays. With the whole band and one path it
 // leaves a quality of 0.45 at most, or 0.55 if the signal is mirrored.

@@ -67,8 +67,6 @@ namespace hrisotfs
 namespace
 {
 
-using Wide = std::complex<double>;
-
 constexpr int kWindow = kToneWindow;
 constexpr int kPiece = 512;
 constexpr int kPieces = kWindow / kPiece;

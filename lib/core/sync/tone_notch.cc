@@ -11,8 +11,6 @@ namespace hrisotfs
 namespace
 {
 
-using Wide = std::complex<double>;
-
 constexpr int kWindow = ToneNotch::kWindow;
 constexpr int kRows = 64;
 constexpr int kColumns = kWindow / kRows;

@@ -24,16 +24,16 @@ CarrierSlip::CarrierSlip(const Waveform& waveform)
 
 int CarrierSlip::cycles_in(const Plane& symbols) const
 {
-    std::complex<double> lines[2 * kMostCycles + 1];
+    Wide lines[2 * kMostCycles + 1];
     for (int row = first_row_; row < symbols.rows(); ++row) {
-        std::complex<double> total;
+        Wide total;
         for (int lane = 0; lane < symbols.lanes(); ++lane) {
-            const std::complex<double> x = symbols.get(row, lane);
+            const Wide x = symbols.get(row, lane);
             total += power_ == 2 ? x * x : (x * x) * (x * x);
         }
-        const std::complex<double> step = turn(-1.0 * power_ * row / symbols.rows());
+        const Wide step = turn(-1.0 * power_ * row / symbols.rows());
         total *= std::pow(std::conj(step), kMostCycles);
-        for (std::complex<double>& line : lines) {
+        for (Wide& line : lines) {
             line += total;
             total *= step;
         }

@@ -327,7 +327,7 @@ void MessageGraph::set_doppler(int delay, float doppler)
     }
     for (int d = 0; d < bins; ++d) {
         const auto per_slot = turn((static_cast<double>(doppler) - d) / bins);
-        std::complex<double> theta;
+        Wide theta;
         for (int slot = 0; slot < bins; ++slot) {
             theta = theta * per_slot + 1.0 / bins;
         }

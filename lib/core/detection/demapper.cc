@@ -44,10 +44,10 @@ HWY_INLINE const Real* load_priors(const Evidence& evidence, int row, int lane, 
 }
 
 template <int kBits, bool kPriors>
-float denoise_with(const Demapper::Layout& layout, const Evidence& evidence, Plane& mean,
+float denoise_with(const Demapper& demapper, const Evidence& evidence, Plane& mean,
                    RowValues& variance)
 {
-    const Waveform& waveform = layout.waveform;
+    const Waveform& waveform = demapper.waveform;
     const Constellation<kBits> constellation(waveform.levels());
     const int lanes = mean.lanes();
     const int rows = mean.rows();
@@ -69,8 +69,8 @@ float denoise_with(const Demapper::Layout& layout, const Evidence& evidence, Pla
                         load(in + at), precisions(row, i),
                         load_priors<kBits, kPriors>(evidence, row, group + i, priors));
                     if (!all_data) {
-                        const Real is_data = load_real(layout.is_data.at(row, group + i));
-                        const Complex pilot = load(layout.pilots.at(row, group + i));
+                        const Real is_data = load_real(demapper.is_data.at(row, group + i));
+                        const Complex pilot = load(demapper.pilots.at(row, group + i));
                         belief = {add_mul(pilot, belief.mean, is_data), belief.variance * is_data};
                     }
                     store(belief.mean, out + at);
@@ -80,7 +80,7 @@ float denoise_with(const Demapper::Layout& layout, const Evidence& evidence, Pla
                 total = total + in_row;
             }
         };
-        const Rows plain = group + kGroup <= lanes ? layout.all_data : Rows{0, 0};
+        const Rows plain = group + kGroup <= lanes ? demapper.all_data : Rows{0, 0};
         denoise_rows({0, plain.first}, std::false_type());
         denoise_rows(plain, std::true_type());
         denoise_rows({plain.last, rows}, std::false_type());
@@ -89,19 +89,19 @@ float denoise_with(const Demapper::Layout& layout, const Evidence& evidence, Pla
 }
 
 template <int kBits>
-float denoise_as(const Demapper::Layout& layout, const Evidence& evidence, Plane& mean,
+float denoise_as(const Demapper& demapper, const Evidence& evidence, Plane& mean,
                  RowValues& variance)
 {
     return evidence.priors != nullptr
-               ? denoise_with<kBits, true>(layout, evidence, mean, variance)
-               : denoise_with<kBits, false>(layout, evidence, mean, variance);
+               ? denoise_with<kBits, true>(demapper, evidence, mean, variance)
+               : denoise_with<kBits, false>(demapper, evidence, mean, variance);
 }
 
-float denoise_grid(const Demapper::Layout& layout, const Evidence& evidence, Plane& mean,
+float denoise_grid(const Demapper& demapper, const Evidence& evidence, Plane& mean,
                    RowValues& variance)
 {
-    return HRISOTFS_FOR_MODULATION(denoise_as, layout.waveform.bits_per_symbol())(layout, evidence,
-                                                                                  mean, variance);
+    return HRISOTFS_FOR_MODULATION(denoise_as, demapper.waveform.bits_per_symbol())(
+        demapper, evidence, mean, variance);
 }
 
 /// Writes the LLRs of kLanes cells, cell by cell.
@@ -126,13 +126,13 @@ HWY_INLINE void interleave(const Real* llrs, float* out)
 }
 
 template <int kBits, bool kPriors>
-void llrs_with(const Demapper::Layout& layout, const Evidence& evidence, float* out)
+void llrs_with(const Demapper& demapper, const Evidence& evidence, float* out)
 {
-    const Waveform& waveform = layout.waveform;
+    const Waveform& waveform = demapper.waveform;
     const Constellation<kBits> constellation(waveform.levels());
     const int lanes = waveform.doppler_bins();
     for (int row = 0; row < waveform.delay_bins(); ++row) {
-        const bool all_data = row >= layout.all_data.first && row < layout.all_data.last;
+        const bool all_data = row >= demapper.all_data.first && row < demapper.all_data.last;
         for (int lane = 0; lane < lanes; lane += kLanes) {
             const Complex b = load(evidence.weighted_mean->at(row, lane));
             const Real precision = Precisions(evidence, lane)(row, 0);
@@ -161,22 +161,22 @@ void llrs_with(const Demapper::Layout& layout, const Evidence& evidence, float* 
 }
 
 template <int kBits>
-void llrs_as(const Demapper::Layout& layout, const Evidence& evidence, float* out)
+void llrs_as(const Demapper& demapper, const Evidence& evidence, float* out)
 {
     // An axis with one bit has no other whose prior could help.
     if (kBits > 2 && evidence.priors != nullptr) {
-        llrs_with<kBits, (kBits > 2)>(layout, evidence, out);
+        llrs_with<kBits, (kBits > 2)>(demapper, evidence, out);
     } else {
-        llrs_with<kBits, false>(layout, evidence, out);
+        llrs_with<kBits, false>(demapper, evidence, out);
     }
 }
 
-void decide_grid(const Demapper::Layout& layout, const Evidence& evidence, float* HWY_RESTRICT llr,
+void decide_grid(const Demapper& demapper, const Evidence& evidence, float* HWY_RESTRICT llr,
                  std::uint8_t* HWY_RESTRICT bits)
 {
-    HRISOTFS_FOR_MODULATION(llrs_as, layout.waveform.bits_per_symbol())(layout, evidence, llr);
-    const int count = layout.waveform.bits_per_block();
-    const std::uint8_t* flips = layout.waveform.scrambler().data();
+    HRISOTFS_FOR_MODULATION(llrs_as, demapper.waveform.bits_per_symbol())(demapper, evidence, llr);
+    const int count = demapper.waveform.bits_per_block();
+    const std::uint8_t* flips = demapper.waveform.scrambler().data();
     for (int i = 0; i < count; ++i) {
         llr[i] *= static_cast<float>(1 - 2 * flips[i]);
     }
@@ -186,14 +186,14 @@ void decide_grid(const Demapper::Layout& layout, const Evidence& evidence, float
 }
 
 template <int kBits>
-void place_as(const Demapper::Layout& layout, const float* llr, BitPriors& priors)
+void place_as(const Demapper& demapper, const float* llr, BitPriors& priors)
 {
     constexpr int kAxisBits = (kBits + 1) / 2;
-    const Waveform& waveform = layout.waveform;
+    const Waveform& waveform = demapper.waveform;
     const std::uint8_t* flips = waveform.scrambler().data();
     const int lanes = waveform.doppler_bins();
     for (int row = 0; row < waveform.delay_bins(); ++row) {
-        const bool all_data = row >= layout.all_data.first && row < layout.all_data.last;
+        const bool all_data = row >= demapper.all_data.first && row < demapper.all_data.last;
         for (int group = 0; group < lanes; group += kGroup) {
             float cells[kGroup * kBits];
             const auto take = [&](int at, int count) HWY_ATTR {
@@ -222,9 +222,9 @@ void place_as(const Demapper::Layout& layout, const float* llr, BitPriors& prior
     }
 }
 
-void place_priors(const Demapper::Layout& layout, const float* llr, BitPriors& priors)
+void place_priors(const Demapper& demapper, const float* llr, BitPriors& priors)
 {
-    HRISOTFS_FOR_MODULATION(place_as, layout.waveform.bits_per_symbol())(layout, llr, priors);
+    HRISOTFS_FOR_MODULATION(place_as, demapper.waveform.bits_per_symbol())(demapper, llr, priors);
 }
 
 } // namespace hrisotfs::HWY_NAMESPACE
@@ -235,50 +235,45 @@ namespace hrisotfs
 {
 
 Demapper::Demapper(const Waveform& waveform)
-    : layout_{waveform,
-              pilot_plane(waveform),
-              Plane(waveform.delay_bins(), waveform.doppler_bins()),
-              {0, 0}}
+    : waveform(waveform), pilots(pilot_plane(waveform)), is_data(empty_grid(waveform))
 {
     const auto full = [&](int m) {
         return waveform.data_cells_in_column(m) == waveform.doppler_bins();
     };
-    Rows& rows = layout_.all_data;
-    while (!full(rows.first)) {
-        ++rows.first;
+    while (!full(all_data.first)) {
+        ++all_data.first;
     }
-    rows.last = rows.first;
-    while (rows.last < waveform.delay_bins() && full(rows.last)) {
-        ++rows.last;
+    all_data.last = all_data.first;
+    while (all_data.last < waveform.delay_bins() && full(all_data.last)) {
+        ++all_data.last;
     }
     for (int m = 0; m < waveform.delay_bins(); ++m) {
         for (int k = 0; k < waveform.doppler_bins(); ++k) {
-            layout_.is_data.set(m, k, waveform.is_data(k, m) ? 1.0F : 0.0F);
+            is_data.set(m, k, waveform.is_data(k, m) ? 1.0F : 0.0F);
         }
     }
 }
 
 float Demapper::denoise(const Evidence& evidence, Plane& mean, RowValues& variance) const
 {
-    return HRISOTFS_KERNEL(denoise_grid)(layout_, evidence, mean, variance);
+    return HRISOTFS_KERNEL(denoise_grid)(*this, evidence, mean, variance);
 }
 
 void Demapper::decide(const Evidence& evidence, float* llr, std::uint8_t* bits) const
 {
-    HRISOTFS_KERNEL(decide_grid)(layout_, evidence, llr, bits);
+    HRISOTFS_KERNEL(decide_grid)(*this, evidence, llr, bits);
 }
 
 void Demapper::place(const float* llr, BitPriors& priors) const
 {
-    while (2 * static_cast<int>(priors.size()) < layout_.waveform.bits_per_symbol()) {
-        priors.emplace_back(layout_.pilots.rows(), layout_.pilots.lanes());
+    while (2 * static_cast<int>(priors.size()) < waveform.bits_per_symbol()) {
+        priors.emplace_back(pilots.rows(), pilots.lanes());
     }
-    HRISOTFS_KERNEL(place_priors)(layout_, llr, priors);
+    HRISOTFS_KERNEL(place_priors)(*this, llr, priors);
 }
 
 void Demapper::means(const Evidence& evidence, Sample* out) const
 {
-    const Waveform& waveform = layout_.waveform;
     for (int m = 0; m < waveform.delay_bins(); ++m) {
         for (int k = 0; k < waveform.doppler_bins(); ++k) {
             if (waveform.is_data(k, m)) {

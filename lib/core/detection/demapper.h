@@ -19,9 +19,7 @@ struct Evidence {
     const BitPriors* priors = nullptr;
 };
 
-class Demapper
-{
-public:
+struct Demapper {
     explicit Demapper(const Waveform& waveform);
 
     /// The posterior mean of each cell, and the mean posterior variance of each row. Pilots and
@@ -37,19 +35,10 @@ public:
     /// The mean of the message to each data cell, in the order of the bits.
     void means(const Evidence& evidence, Sample* out) const;
 
-    const Waveform& waveform() const { return layout_.waveform; }
-    /// The grid with its pilots, and zero elsewhere.
-    const Plane& pilots() const { return layout_.pilots; }
-
-    struct Layout {
-        Waveform waveform;
-        Plane pilots;
-        Plane is_data; ///< 1 or 0, in the real parts
-        Rows all_data;
-    };
-
-private:
-    Layout layout_;
+    Waveform waveform;
+    Plane pilots;  ///< the grid with its pilots, and zero elsewhere
+    Plane is_data; ///< 1 or 0, in the real parts
+    Rows all_data = {};
 };
 
 } // namespace hrisotfs

@@ -32,7 +32,7 @@ OwnDetector::OwnDetector(const Waveform& waveform, DetectorFunction function)
 
 void OwnDetector::detect(const FrameBuffers& frame)
 {
-    const Waveform& waveform = demapper_.waveform();
+    const Waveform& waveform = demapper_.waveform;
     for (std::ptrdiff_t block = 0; block < frame.blocks; ++block) {
         BlockReport& report = frame.reports[block];
         if (report.paths.empty()) {

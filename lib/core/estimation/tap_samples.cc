@@ -19,12 +19,12 @@ HWY_INLINE Complex tap_at(const Tap& tap, Real time)
 }
 
 void correlate(const Plane& error, const Plane& symbols, const RowValues& weights, int delay,
-               const Tap& tap, const Run* runs, TapSamples::Store& out)
+               const Tap& tap, const Run* runs, TapSamples& out)
 {
     const auto rows = static_cast<float>(error.rows());
     const Real per_slot = splat(1.0F / static_cast<float>(error.lanes()));
     for (int group = 0; group < error.lanes(); group += kGroup) {
-        for (int run = 0; run < out.runs; ++run) {
+        for (int run = 0; run < out.run_count; ++run) {
             const float* weight_of = weights.get();
             const Rows span = runs[run].rows;
             const float* e = error.at(span.first, group);
@@ -63,7 +63,7 @@ void correlate(const Plane& error, const Plane& symbols, const RowValues& weight
     }
 }
 
-void sum_moments(const TapSamples::Store& samples, const Tap& tap, Moments& out)
+void sum_moments(const TapSamples& samples, const Tap& tap, Moments& out)
 {
     const int count = static_cast<int>(tap.size());
     Real cost = zero();
@@ -77,7 +77,7 @@ void sum_moments(const TapSamples::Store& samples, const Tap& tap, Moments& out)
         }
     }
     for (int slot = 0; slot < samples.gain.lanes(); slot += kLanes) {
-        for (int run = 0; run < samples.runs; ++run) {
+        for (int run = 0; run < samples.run_count; ++run) {
             const auto [weight, time] = load(samples.weight_and_time.at(run, slot));
             const Real weights[3] = {weight, weight * time, weight * time * time};
             Complex rest = load(samples.gain.at(run, slot));
@@ -118,7 +118,7 @@ void sum_moments(const TapSamples::Store& samples, const Tap& tap, Moments& out)
     }
 }
 
-Candidate scan_dopplers(TapSamples::Store& samples, const Tap& tap, float limit)
+Candidate scan_dopplers(TapSamples& samples, const Tap& tap, float limit)
 {
     // A third of a bin apart, the worst candidate loses 0.4 dB.
     const int steps = static_cast<int>(std::ceil(6 * limit));
@@ -126,7 +126,7 @@ Candidate scan_dopplers(TapSamples::Store& samples, const Tap& tap, float limit)
     const int slots = samples.gain.lanes();
     Real weights = zero();
     for (int slot = 0; slot < slots; slot += kLanes) {
-        for (int run = 0; run < samples.runs; ++run) {
+        for (int run = 0; run < samples.run_count; ++run) {
             const auto [weight, time] = load(samples.weight_and_time.at(run, slot));
             const Complex rest = load(samples.gain.at(run, slot)) - tap_at(tap, time);
             store(rest * weight, samples.rest.at(run, slot));
@@ -140,15 +140,15 @@ Candidate scan_dopplers(TapSamples::Store& samples, const Tap& tap, float limit)
         const Real dopplers = hn::MulSub(iota(first), splat(spacing), splat(limit));
         const Complex per_slot = phasor(dopplers * splat(-1 / static_cast<float>(slots)));
         Complex totals[TapSamples::kMaxRuns];
-        std::fill_n(totals, samples.runs, complex_zero());
+        std::fill_n(totals, samples.run_count, complex_zero());
         for (int slot = slots - 1; slot >= 0; --slot) {
             const float* rest = samples.rest.at(0, slot);
-            for (int run = 0; run < samples.runs; ++run, rest += kRowStride) {
+            for (int run = 0; run < samples.run_count; ++run, rest += kRowStride) {
                 totals[run] = add_mul(splat(Sample(rest[0], rest[kGroup])), totals[run], per_slot);
             }
         }
         Complex total = complex_zero();
-        for (int run = 0; run < samples.runs; ++run) {
+        for (int run = 0; run < samples.run_count; ++run) {
             const float start = samples.weight_and_time.get(run, 0).imag();
             total = add_mul(total, totals[run], phasor(dopplers * splat(-start)));
         }
@@ -172,26 +172,26 @@ namespace hrisotfs
 {
 
 TapSamples::TapSamples(const Waveform& waveform)
-    : store_{0, Plane(kMaxRuns, waveform.doppler_bins()), Plane(kMaxRuns, waveform.doppler_bins()),
-             Plane(kMaxRuns, waveform.doppler_bins())}
+    : gain(kMaxRuns, waveform.doppler_bins()), weight_and_time(kMaxRuns, gain.lanes()),
+      rest(kMaxRuns, gain.lanes())
 {
 }
 
 void TapSamples::measure(const Plane& error, const Plane& symbols, const RowValues& weights,
                          int delay, const Tap& tap, const Run* runs, int count)
 {
-    store_.runs = count;
-    HRISOTFS_KERNEL(correlate)(error, symbols, weights, delay, tap, runs, store_);
+    run_count = count;
+    HRISOTFS_KERNEL(correlate)(error, symbols, weights, delay, tap, runs, *this);
 }
 
 void TapSamples::moments(const Tap& tap, Moments& out) const
 {
-    HRISOTFS_KERNEL(sum_moments)(store_, tap, out);
+    HRISOTFS_KERNEL(sum_moments)(*this, tap, out);
 }
 
 Candidate TapSamples::search(const Tap& tap, float limit)
 {
-    return HRISOTFS_KERNEL(scan_dopplers)(store_, tap, limit);
+    return HRISOTFS_KERNEL(scan_dopplers)(*this, tap, limit);
 }
 
 } // namespace hrisotfs

@@ -33,9 +33,7 @@ struct Candidate {
     float score = 0;
 };
 
-class TapSamples
-{
-public:
+struct TapSamples {
     static constexpr int kMaxRuns = 5;
 
     explicit TapSamples(const Waveform& waveform);
@@ -49,16 +47,10 @@ public:
     /// Tries Dopplers within +-`limit` bins on the samples less `tap`, each with its best gain.
     Candidate search(const Tap& tap, float limit);
 
-    /// Each is a Plane with one row for a run.
-    struct Store {
-        int runs;
-        Plane gain;
-        Plane weight_and_time;
-        Plane rest;
-    };
-
-private:
-    Store store_;
+    int run_count = 0;
+    Plane gain; ///< like the next two, it has one row for a run
+    Plane weight_and_time;
+    Plane rest;
 };
 
 } // namespace hrisotfs

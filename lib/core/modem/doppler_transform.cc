@@ -14,17 +14,17 @@ constexpr int kRowsAtOnce = kLanes == 16 ? 8 : 4; // AVX-512 has twice the regis
 
 // kRows rows at once share each load of the matrix and hide the latency of the sums.
 template <int kRows>
-HWY_INLINE void transform_rows(const DopplerTransform::Tables& tables, const Plane& in, int row,
-                               int lane, Plane& out)
+HWY_INLINE void transform_rows(const DopplerTransform& dft, const Plane& in, int row, int lane,
+                               Plane& out)
 {
-    const int radix = tables.radix;
+    const int radix = dft.radix;
     Complex parts[kMaxRadix][kRows];
     for (int residue = 0; residue < radix; ++residue) {
         Complex total[kRows];
         for (auto& value : total) {
             value = complex_zero();
         }
-        const float* column = tables.matrix.at(0, lane);
+        const float* column = dft.matrix.at(0, lane);
         for (int n = residue; n < in.lanes(); n += radix) {
             const Complex weight = load(column + n * kRowStride);
             const float* x = in.at(row, n);
@@ -41,8 +41,8 @@ HWY_INLINE void transform_rows(const DopplerTransform::Tables& tables, const Pla
         for (int i = 0; i < kRows; ++i) {
             Complex total = parts[0][i];
             for (int residue = 1; residue < radix; ++residue) {
-                total = add_mul(total, parts[residue][i],
-                                splat(tables.twiddles[group * radix + residue]));
+                total =
+                    add_mul(total, parts[residue][i], splat(dft.twiddles[group * radix + residue]));
             }
             store(total, to + i * kRowStride);
         }
@@ -135,21 +135,21 @@ void transform_sixteen(const Plane& matrix, const Plane& in, Plane& out)
 }
 #endif
 
-void transform(const DopplerTransform::Tables& tables, const Plane& in, Plane& out)
+void transform(const DopplerTransform& dft, const Plane& in, Plane& out)
 {
 #if HWY_TARGET != HWY_SCALAR
     if (in.lanes() == 16 && in.rows() % (kLanes / 4) == 0) {
-        (tables.sign > 0 ? transform_sixteen<1> : transform_sixteen<-1>)(tables.matrix, in, out);
+        (dft.sign > 0 ? transform_sixteen<1> : transform_sixteen<-1>)(dft.matrix, in, out);
         return;
     }
 #endif
-    for (int lane = 0; lane < tables.matrix.lanes(); lane += kLanes) {
+    for (int lane = 0; lane < dft.matrix.lanes(); lane += kLanes) {
         int row = 0;
         for (; row + kRowsAtOnce <= in.rows(); row += kRowsAtOnce) {
-            transform_rows<kRowsAtOnce>(tables, in, row, lane, out);
+            transform_rows<kRowsAtOnce>(dft, in, row, lane, out);
         }
         for (; row < in.rows(); ++row) {
-            transform_rows<1>(tables, in, row, lane, out);
+            transform_rows<1>(dft, in, row, lane, out);
         }
     }
 }
@@ -160,36 +160,25 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hrisotfs
 {
-namespace
-{
 
-DopplerTransform::Tables make_tables(int size, int sign)
+DopplerTransform::DopplerTransform(int size, Direction direction)
+    : sign(direction), radix(size % kGroup == 0 ? size / kGroup : 1), matrix(size, size / radix)
 {
-    const int radix = size % kGroup == 0 ? size / kGroup : 1;
-    DopplerTransform::Tables tables{sign, radix, Plane(size, size / radix), {}};
     for (int n = 0; n < size; ++n) {
-        for (int k = 0; k < tables.matrix.lanes(); ++k) {
-            tables.matrix.set(n, k, Sample(turn(1.0 * sign * n * k / size) / std::sqrt(size)));
+        for (int k = 0; k < matrix.lanes(); ++k) {
+            matrix.set(n, k, Sample(turn(1.0 * sign * n * k / size) / std::sqrt(size)));
         }
     }
     for (int group = 0; group < radix; ++group) {
         for (int residue = 0; residue < radix; ++residue) {
-            tables.twiddles.emplace_back(turn(1.0 * sign * group * residue / radix));
+            twiddles.emplace_back(turn(1.0 * sign * group * residue / radix));
         }
     }
-    return tables;
-}
-
-} // namespace
-
-DopplerTransform::DopplerTransform(int size, Direction direction)
-    : tables_(make_tables(size, direction))
-{
 }
 
 void DopplerTransform::operator()(const Plane& in, Plane& out) const
 {
-    HRISOTFS_KERNEL(transform)(tables_, in, out);
+    HRISOTFS_KERNEL(transform)(*this, in, out);
 }
 
 } // namespace hrisotfs

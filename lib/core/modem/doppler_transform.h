@@ -9,9 +9,7 @@ namespace hrisotfs
 /// A product with the DFT matrix, which needs no shuffles and takes any N. Where N = 16 R, one
 /// Cooley-Tukey split brings the cost for each output from N down to 16 + R. The usual
 /// N = 16 has an FFT that stays in the registers.
-class DopplerTransform
-{
-public:
+struct DopplerTransform {
     enum Direction { kToGrid = -1, kToTime = 1 };
 
     DopplerTransform(int size, Direction direction);
@@ -19,15 +17,10 @@ public:
     /// `in` and `out` must be different planes.
     void operator()(const Plane& in, Plane& out) const;
 
-    struct Tables {
-        int sign;
-        int radix;
-        Plane matrix;
-        std::vector<Sample> twiddles;
-    };
-
-private:
-    Tables tables_;
+    int sign;
+    int radix; ///< R, or 1
+    Plane matrix;
+    std::vector<Sample> twiddles;
 };
 
 } // namespace hrisotfs

@@ -10,7 +10,6 @@ HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
 
-using State = BurstSearch::State;
 using Step = BurstSearch::Step;
 
 // The figures are errors at 14 dB on two taps as in benchmarks/error_floor.py, but on other draws,
@@ -50,7 +49,7 @@ HWY_INLINE std::uint32_t bits_of(Mask mask)
     return bytes[0] | bytes[1] << 8U;
 }
 
-void nearest_points(State& state, const Evidence& message)
+void nearest_points(BurstSearch& state, const Evidence& message)
 {
     const std::vector<float>& levels = state.waveform.levels();
     const float spacing = levels[1] - levels[0];
@@ -79,7 +78,7 @@ void nearest_points(State& state, const Evidence& message)
 class Search
 {
 public:
-    Search(State& state, Plane& match, const RowValues& gain)
+    Search(BurstSearch& state, Plane& match, const RowValues& gain)
         : s_(state), match_(match), gain_(gain),
           spacing_(state.waveform.levels()[1] - state.waveform.levels()[0]),
           edge_(state.waveform.levels().back() - spacing_ / 2)
@@ -310,7 +309,7 @@ private:
         return gained;
     }
 
-    State& s_;
+    BurstSearch& s_;
     Plane& match_;
     const RowValues& gain_;
     float spacing_;
@@ -318,7 +317,7 @@ private:
     BurstSearch::Outcome outcome_;
 };
 
-BurstSearch::Outcome search_bursts(State& state, Plane& match, const RowValues& gain)
+BurstSearch::Outcome search_bursts(BurstSearch& state, Plane& match, const RowValues& gain)
 {
     Search search(state, match, gain);
     std::fill(state.untried.begin(), state.untried.end(), 1);
@@ -348,42 +347,37 @@ bool makes_bursts(const BlockChannel& channel)
 }
 
 BurstSearch::BurstSearch(const Waveform& waveform, const Plane& pilots, float max_doppler)
-    : state_{waveform,
-             Couplings(waveform, max_doppler),
-             pilots,
-             make_plane(waveform),
-             make_plane(waveform),
-             make_plane(waveform),
-             RowValues(waveform.delay_bins()),
-             std::vector<Mark>(waveform.delay_bins() * padded(waveform.doppler_bins()) / kGroup),
-             std::vector<char>(waveform.delay_bins())},
-      samples_(waveform)
+    : waveform(waveform), couplings(waveform, max_doppler), pilots(pilots),
+      barred(make_plane(waveform)), decided(make_plane(waveform)), samples(waveform),
+      pull(make_plane(waveform)), best(waveform.delay_bins()),
+      marks(waveform.delay_bins() * padded(waveform.doppler_bins()) / kGroup),
+      untried(waveform.delay_bins())
 {
-    state_.seeds.reserve(std::size_t{2} * waveform.block_length());
-    state_.pulled.reserve(waveform.delay_bins());
-    state_.steps.reserve(HWY_NAMESPACE::kMostSteps);
+    seeds.reserve(std::size_t{2} * waveform.block_length());
+    pulled.reserve(waveform.delay_bins());
+    steps.reserve(HWY_NAMESPACE::kMostSteps);
     const float nan = HWY_NAMESPACE::kNaN;
     for (int row = 0; row < waveform.delay_bins(); ++row) {
-        state_.best[row] = nan;
+        best[row] = nan;
         for (int lane = 0; lane < padded(waveform.doppler_bins()); ++lane) {
             const bool data = lane < waveform.doppler_bins() && waveform.is_data(lane, row);
-            state_.barred.set(row, lane,
-                              {data ? 0 : nan, data && waveform.bits_per_symbol() > 1 ? 0 : nan});
+            barred.set(row, lane,
+                       {data ? 0 : nan, data && waveform.bits_per_symbol() > 1 ? 0 : nan});
         }
     }
 }
 
 void BurstSearch::decide(const Evidence& message)
 {
-    HRISOTFS_KERNEL(nearest_points)(state_, message);
-    samples_.set_symbols(state_.decided);
+    HRISOTFS_KERNEL(nearest_points)(*this, message);
+    samples.set_symbols(decided);
 }
 
 BurstSearch::Outcome BurstSearch::improve(const BlockChannel& channel, float noise, Plane& match,
                                           const RowValues& gain)
 {
-    state_.couplings.set(channel, 1 / noise);
-    const Outcome outcome = HRISOTFS_KERNEL(search_bursts)(state_, match, gain);
+    couplings.set(channel, 1 / noise);
+    const Outcome outcome = HRISOTFS_KERNEL(search_bursts)(*this, match, gain);
     // The couplings' cyclic copy has run on into the spare lanes.
     for (int lane = match.lanes(); lane < padded(match.lanes()); ++lane) {
         for (int row = 0; row < match.rows(); ++row) {

@@ -21,16 +21,12 @@ namespace hrisotfs
 /// Whether the taps are alike enough for bursts. The channel must have a path.
 bool makes_bursts(const BlockChannel& channel);
 
-class BurstSearch
-{
-public:
-    /// `pilots` is Demapper::pilots(), and must outlive this. `max_doppler` is in bins.
+struct BurstSearch {
+    /// `pilots` is Demapper::pilots, and must outlive this. `max_doppler` is in bins.
     BurstSearch(const Waveform& waveform, const Plane& pilots, float max_doppler);
 
     /// Decides each symbol alone. `message` must have one precision for each row.
     void decide(const Evidence& message);
-    /// The decisions in time, with no variance.
-    const SoftSamples& samples() const { return samples_; }
 
     struct Outcome {
         float gained = 0; ///< in log-likelihood
@@ -40,9 +36,6 @@ public:
     /// Improves the decisions. `match` is z / noise on the grid, and is kept up to date. `gain` is
     /// the diagonal of G / noise. `channel` needs its halo.
     Outcome improve(const BlockChannel& channel, float noise, Plane& match, const RowValues& gain);
-
-    /// The decisions on the grid, with the pilots.
-    const Plane& decisions() const { return state_.decided; }
 
     struct Step {
         int row;
@@ -62,24 +55,20 @@ public:
         int i;    ///< the float in the group's row
         int next; ///< in its list
     };
-    struct State {
-        Waveform waveform;
-        Couplings couplings;
-        const Plane& pilots;
-        Plane barred; ///< 0 on each axis that may take a step, else NaN
-        Plane decided;
-        Plane pull;     ///< the change in z / noise from the steps in hand
-        RowValues best; ///< the cost of each row's cheapest tied step; NaN if `pull` is zero there
-        std::vector<Mark> marks;
-        std::vector<char> untried; ///< for each row: whether it changed since its seeds were found
-        std::vector<int> pulled{}; ///< the rows where `pull` is not zero
-        std::vector<Step> steps{}; ///< in hand
-        std::vector<Seed> seeds{};
-    };
 
-private:
-    State state_;
-    SoftSamples samples_;
+    Waveform waveform;
+    Couplings couplings;
+    const Plane& pilots;
+    Plane barred;        ///< 0 on each axis that may take a step, else NaN
+    Plane decided;       ///< the decisions on the grid, with the pilots
+    SoftSamples samples; ///< the last decide() in time, with no variance
+    Plane pull;          ///< the change in z / noise from the steps in hand
+    RowValues best;      ///< the cost of each row's cheapest tied step; NaN if `pull` is zero there
+    std::vector<Mark> marks;
+    std::vector<char> untried; ///< for each row: whether it changed since its seeds were found
+    std::vector<int> pulled;   ///< the rows where `pull` is not zero
+    std::vector<Step> steps;   ///< in hand
+    std::vector<Seed> seeds;
 };
 
 } // namespace hrisotfs

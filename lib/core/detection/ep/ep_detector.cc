@@ -25,7 +25,7 @@ class EpDetector final : public EpSteps
 public:
     EpDetector(const Waveform& waveform, const DetectorSettings& settings)
         : EpSteps(waveform, settings), raw_llr_(settings.raw_llr),
-          bursts_(waveform, demapper_.pilots(), settings.max_doppler)
+          bursts_(waveform, demapper_.pilots, settings.max_doppler)
     {
     }
 
@@ -64,7 +64,7 @@ private:
             const bool refits = verdict == StoppingRule::kRefitChannel || phase_.walk() > 0;
             // If this refit turns out to be the last, using the decisions saves a prior.
             if (search && refits) {
-                refit = refit_to(y, bursts_.samples(), channel);
+                refit = refit_to(y, bursts_.samples, channel);
             }
             if (search && stopping.trusts_channel(refit, channel.noise)) {
                 break;
@@ -109,7 +109,7 @@ private:
             }
             bursts_.decide(evidence());
             if (joint_ && !known_noise) {
-                refit = refit_to(y, bursts_.samples(), estimate.channel);
+                refit = refit_to(y, bursts_.samples, estimate.channel);
             }
             if (!has_paths()) {
                 estimate.locked = false;
@@ -122,7 +122,7 @@ private:
     BurstSearch::Outcome search_once(const Plane& y, std::optional<float> known_noise,
                                      Estimate& estimate)
     {
-        const SoftSamples& decided = bursts_.samples();
+        const SoftSamples& decided = bursts_.samples;
         estimator_.subtract(phase_.samples(y), decided);
         const float noise =
             known_noise ? *known_noise : estimator_.noise_in_error(decided, estimate.channel.noise);
@@ -140,7 +140,7 @@ private:
             scale_[row] = scale;
             precision_[row] = scale * gain_[row];
         }
-        blend({{&weighted_, &scale_}, {&bursts_.decisions(), &precision_}}, weighted_);
+        blend({{&weighted_, &scale_}, {&bursts_.decided, &precision_}}, weighted_);
         estimate.uncertainty = demapper_.denoise(evidence(), work_, posterior_);
         ++estimate.iterations;
         return outcome;

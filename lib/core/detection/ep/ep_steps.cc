@@ -24,7 +24,7 @@ EpSteps::EpSteps(const Waveform& waveform, const DetectorSettings& settings)
       joint_(settings.estimator == Estimator::kJoint), rows_(waveform.delay_bins()),
       estimator_(waveform, settings.max_doppler, kMaxComponents, settings.estimator),
       phase_(waveform), equalizer_(waveform), demapper_(waveform),
-      prior_(waveform, demapper_.pilots()),
+      prior_(waveform, demapper_.pilots),
       to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid), work_(make_plane(waveform)),
       weighted_(make_plane(waveform)), gain_(rows_), scale_(rows_), precision_(rows_),
       posterior_(rows_)

@@ -15,7 +15,7 @@ namespace hrisotfs
 class SymbolPrior
 {
 public:
-    /// `pilots` is Demapper::pilots(), and must outlive this.
+    /// `pilots` is Demapper::pilots, and must outlive this.
     SymbolPrior(const Waveform& waveform, const Plane& pilots);
 
     /// Returns to knowing the pilots alone.

@@ -124,7 +124,7 @@ private:
     void adopt(const Ldpc& code)
     {
         code_ = code;
-        if (demapper_.waveform().modulation() != code.waveform().modulation()) {
+        if (demapper_.waveform.modulation() != code.waveform().modulation()) {
             demapper_ = Demapper(code.waveform());
         }
         decoder_.reset();

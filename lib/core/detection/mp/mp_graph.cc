@@ -1,5 +1,6 @@
 #include "detection/mp/mp_graph.h"
 
+#include "modem/pilot_plane.h"
 #include "support/checks.h"
 #include "support/turns.h"
 
@@ -11,8 +12,6 @@
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
 {
-
-using State = MessageGraph::State;
 
 constexpr int kSettlingIterations = 10;
 // A tap with less than this share of the noise's power gets no new messages from the symbols, but
@@ -32,13 +31,13 @@ HWY_INLINE void store(const Belief& belief, MessageGraph::Gaussians& to, int row
 
 /// Where the edges of one delay column lead on one tap.
 struct Reach {
-    Reach(State& state, int column, int delay)
-        : row((column + delay) % state.waveform.delay_bins()),
-          gamma_row(row < delay ? state.waveform.doppler_bins() : 0),
-          phase(state.taps[delay].phase_re[row], state.taps[delay].phase_im[row]),
-          edges(state.taps[delay].edges.get() + 3 * std::ptrdiff_t{column} *
-                                                    state.waveform.doppler_bins() *
-                                                    padded(state.waveform.doppler_bins()))
+    Reach(MessageGraph& graph, int column, int delay)
+        : row((column + delay) % graph.waveform.delay_bins()),
+          gamma_row(row < delay ? graph.waveform.doppler_bins() : 0),
+          phase(graph.taps[delay].phase[row]),
+          edges(graph.taps[delay].edges.get() + 3 * std::ptrdiff_t{column} *
+                                                    graph.waveform.doppler_bins() *
+                                                    padded(graph.waveform.doppler_bins()))
     {
     }
     int row;
@@ -47,16 +46,16 @@ struct Reach {
     float* edges;
 };
 
-void sum_symbol_messages(State& state)
+void sum_symbol_messages(MessageGraph& graph)
 {
-    const int bins = state.waveform.doppler_bins();
+    const int bins = graph.waveform.doppler_bins();
     const std::ptrdiff_t width = padded(bins);
-    for (int delay = 0; delay < static_cast<int>(state.taps.size()); ++delay) {
-        for (int column = 0; column < state.waveform.delay_bins(); ++column) {
-            const Reach reach(state, column, delay);
+    for (int delay = 0; delay < static_cast<int>(graph.taps.size()); ++delay) {
+        for (int column = 0; column < graph.waveform.delay_bins(); ++column) {
+            const Reach reach(graph, column, delay);
             for (int lane = 0; lane < bins; lane += kLanes) {
                 const float* edge = reach.edges + lane;
-                const float* gammas = state.taps[delay].gamma.at(reach.gamma_row, lane);
+                const float* gammas = graph.taps[delay].gamma.at(reach.gamma_row, lane);
                 Belief total{complex_zero(), zero()};
                 for (int k = 0; k < bins; ++k, edge += 3 * width, gammas += kRowStride) {
                     const Complex gamma = load(gammas);
@@ -65,7 +64,7 @@ void sum_symbol_messages(State& state)
                         hn::MulAdd(norm(gamma), load_real(edge + 2 * width), total.variance);
                 }
                 total.mean = total.mean * splat(reach.phase);
-                store(total, state.taps[delay].symbols, reach.row, lane);
+                store(total, graph.taps[delay].symbols, reach.row, lane);
             }
         }
     }
@@ -78,19 +77,19 @@ HWY_INLINE Real product_variance(const Belief& gain, const Belief& symbols)
                       norm(gain.mean) * symbols.variance);
 }
 
-void subtract_messages(State& state)
+void subtract_messages(MessageGraph& graph)
 {
-    const int bins = state.waveform.doppler_bins();
-    for (int row = 0; row < state.waveform.delay_bins(); ++row) {
+    const int bins = graph.waveform.doppler_bins();
+    for (int row = 0; row < graph.waveform.delay_bins(); ++row) {
         for (int lane = 0; lane < bins; lane += kLanes) {
-            Belief rest{load(state.grid->at(row, lane)), zero()};
-            for (const auto& tap : state.taps) {
+            Belief rest{load(graph.grid->at(row, lane)), zero()};
+            for (const auto& tap : graph.taps) {
                 const Belief gain = load(tap.gain, row, lane);
                 const Belief symbols = load(tap.symbols, row, lane);
                 rest.mean = sub_mul(rest.mean, gain.mean, symbols.mean);
                 rest.variance = rest.variance + product_variance(gain, symbols);
             }
-            store(rest, state.rest, row, lane);
+            store(rest, graph.rest, row, lane);
         }
     }
 }
@@ -107,17 +106,18 @@ HWY_INLINE Belief slab(Complex b, Real precision, GainPrior prior, Real& activit
     return {b * variance, variance};
 }
 
-void pass_gain_messages(State& state, int delay, GainPrior prior, float noise, GainBelief& out)
+void pass_gain_messages(MessageGraph& graph, int delay, GainPrior prior, float noise,
+                        GainBelief& out)
 {
-    auto& tap = state.taps[delay];
-    const int bins = state.waveform.doppler_bins();
-    const int rows = state.waveform.delay_bins();
+    auto& tap = graph.taps[delay];
+    const int bins = graph.waveform.doppler_bins();
+    const int rows = graph.waveform.delay_bins();
     Belief total{complex_zero(), zero()};
     for (int lane = 0; lane < bins; lane += kLanes) {
-        for (int row = 0; row < state.waveform.pilot_reach(); ++row) {
+        for (int row = 0; row < graph.waveform.pilot_reach(); ++row) {
             const Belief gain = load(tap.gain, row, lane);
             const Belief symbols = load(tap.symbols, row, lane);
-            const Belief rest = load(state.rest, row, lane);
+            const Belief rest = load(graph.rest, row, lane);
             const Real others = hn::NegMulAdd(gain.variance, norm(symbols.mean), rest.variance);
             const Real weight = reciprocal(hn::Max(others, zero()) + splat(noise));
             const Complex own = add_mul(rest.mean, gain.mean, symbols.mean);
@@ -139,11 +139,11 @@ void pass_gain_messages(State& state, int delay, GainPrior prior, float noise, G
                               activity * hn::MulAdd(doubt, norm(part.mean), part.variance)};
             const Belief old = load(tap.gain, row, lane);
             const Belief symbols = load(tap.symbols, row, lane);
-            Belief rest = load(state.rest, row, lane);
+            Belief rest = load(graph.rest, row, lane);
             rest.mean = add_mul(rest.mean, old.mean - gain.mean, symbols.mean);
             rest.variance =
                 rest.variance + product_variance(gain, symbols) - product_variance(old, symbols);
-            store(rest, state.rest, row, lane);
+            store(rest, graph.rest, row, lane);
             store(gain, tap.gain, row, lane);
         }
     }
@@ -166,29 +166,29 @@ struct Observations {
 };
 
 template <int kBits>
-void pass_symbol_messages_as(State& state, float noise, float damping, int iteration)
+void pass_symbol_messages_as(MessageGraph& graph, float noise, float damping, int iteration)
 {
-    const Waveform& waveform = state.waveform;
+    const Waveform& waveform = graph.waveform;
     const Constellation<kBits> constellation(waveform.levels());
     const int bins = waveform.doppler_bins();
     const std::ptrdiff_t width = padded(bins);
-    const int taps = static_cast<int>(state.taps.size());
+    const int taps = static_cast<int>(graph.taps.size());
     // Messages that have not settled by now circle around the answer, so their mean is taken.
     const float memory = iteration >= kSettlingIterations ? 0.7F : 0.0F;
-    auto* const first = reinterpret_cast<Observations*>(state.scratch.get());
+    auto* const first = reinterpret_cast<Observations*>(graph.scratch.get());
     for (int step = 0; step < waveform.delay_bins(); ++step) {
         const int column = iteration % 2 == 1 ? waveform.delay_bins() - 1 - step : step;
         Observations* last = first;
         for (int delay = 0; delay < taps; ++delay) {
-            const Reach reach(state, column, delay);
-            const auto& tap = state.taps[delay];
+            const Reach reach(graph, column, delay);
+            const auto& tap = graph.taps[delay];
             if (reach.row >= waveform.pilot_reach() &&
                 std::norm(tap.gain.mean.get(reach.row, 0)) < kSilent * noise) {
                 continue;
             }
             for (int lane = 0; lane < bins; lane += kLanes, ++last) {
                 last->gain = load(tap.gain.mean.at(reach.row, lane)) * splat(reach.phase);
-                last->rest = load(state.rest, reach.row, lane);
+                last->rest = load(graph.rest, reach.row, lane);
                 last->gammas = tap.gamma.at(reach.gamma_row, lane);
                 last->edges = reach.edges + lane;
                 last->row = reach.row;
@@ -216,8 +216,8 @@ void pass_symbol_messages_as(State& state, float noise, float damping, int itera
                 plane.set(column, k,
                           value + (memory > 0 ? memory * (plane.get(column, k) - value) : 0));
             };
-            remember(state.weighted_mean, sum(total.mean));
-            remember(state.precision, sum(total.variance));
+            remember(graph.weighted_mean, sum(total.mean));
+            remember(graph.precision, sum(total.variance));
             total = {splat(sum(total.mean)), splat(sum(total.variance))};
             for (Observations* y = first; y != last; ++y) {
                 float* edge = y->edges + symbol;
@@ -237,15 +237,15 @@ void pass_symbol_messages_as(State& state, float noise, float damping, int itera
             }
         }
         for (const Observations* y = first; y != last; ++y) {
-            store(y->rest, state.rest, y->row, y->lane);
+            store(y->rest, graph.rest, y->row, y->lane);
         }
     }
 }
 
-void pass_symbol_messages(State& state, float noise, float damping, int iteration)
+void pass_symbol_messages(MessageGraph& graph, float noise, float damping, int iteration)
 {
-    HRISOTFS_FOR_MODULATION(pass_symbol_messages_as, state.waveform.bits_per_symbol())
-    (state, noise, damping, iteration);
+    HRISOTFS_FOR_MODULATION(pass_symbol_messages_as, graph.waveform.bits_per_symbol())
+    (graph, noise, damping, iteration);
 }
 
 } // namespace hrisotfs::HWY_NAMESPACE
@@ -254,39 +254,33 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hrisotfs
 {
-namespace
-{
 
-MessageGraph::State make_state(const Waveform& waveform)
+constexpr std::size_t kScratchPerEdge = 20; // an Observations of one lane, the least dense
+
+MessageGraph::MessageGraph(const Waveform& waveform)
+    : waveform(waveform),
+      scratch(kScratchPerEdge * (waveform.max_delay() + 1) * padded(waveform.doppler_bins())),
+      rest{empty_grid(waveform), empty_grid(waveform)}, weighted_mean(empty_grid(waveform)),
+      precision(empty_grid(waveform))
 {
     const int rows = waveform.delay_bins();
     const int bins = waveform.doppler_bins();
-    const std::size_t per_symbol = (waveform.max_delay() + std::size_t{1}) * padded(bins);
     const std::size_t per_tap = std::size_t{1} * padded(bins) * waveform.block_length();
     const std::size_t edges = per_tap * (waveform.max_delay() + 1);
-    require_range("the number of messages of detector mp", static_cast<double>(edges), 1,
-                  MessageGraph::kMaxEdges, "use a smaller grid or max_delay, or detector ep");
-    const auto gaussians = [&] { return MessageGraph::Gaussians{{rows, bins}, {rows, bins}}; };
-    std::vector<MessageGraph::TapState> taps;
+    require_range("the number of messages of detector mp", static_cast<double>(edges), 1, kMaxEdges,
+                  "use a smaller grid or max_delay, or detector ep");
+    const auto gaussians = [&] { return Gaussians{{rows, bins}, {rows, bins}}; };
     for (int delay = 0; delay <= waveform.max_delay(); ++delay) {
-        taps.push_back({Plane(2 * bins, bins), RowValues(rows), RowValues(rows), gaussians(),
-                        gaussians(), gaussians(), Floats(3 * per_tap)});
+        taps.push_back({Plane(2 * bins, bins), std::vector<Sample>(rows), gaussians(), gaussians(),
+                        gaussians(), Floats(3 * per_tap)});
     }
-    constexpr std::size_t kScratchPerEdge = 20; // an Observations of one lane, the least dense
-    return {waveform,    nullptr,           std::move(taps),  Floats(kScratchPerEdge * per_symbol),
-            gaussians(), Plane(rows, bins), Plane(rows, bins)};
 }
 
-} // namespace
-
-MessageGraph::MessageGraph(const Waveform& waveform) : state_(make_state(waveform)) {}
-
-void MessageGraph::reset(const Plane& grid)
+void MessageGraph::reset(const Plane& received)
 {
-    state_.grid = &grid;
-    const Waveform& waveform = state_.waveform;
+    grid = &received;
     const int width = padded(waveform.doppler_bins());
-    float* const first = state_.taps[0].edges.get();
+    float* const first = taps[0].edges.get();
     float* edge = first;
     for (int m = 0; m < waveform.delay_bins(); ++m) {
         for (int k = 0; k < waveform.doppler_bins(); ++k) {
@@ -299,14 +293,14 @@ void MessageGraph::reset(const Plane& grid)
             }
         }
     }
-    for (std::size_t delay = 1; delay < state_.taps.size(); ++delay) {
-        std::copy(first, edge, state_.taps[delay].edges.get());
+    for (std::size_t delay = 1; delay < taps.size(); ++delay) {
+        std::copy(first, edge, taps[delay].edges.get());
     }
 }
 
 void MessageGraph::set_gain(int delay, Sample mean, float variance)
 {
-    Gaussians& gain = state_.taps[delay].gain;
+    Gaussians& gain = taps[delay].gain;
     for (int row = 0; row < gain.mean.rows(); ++row) {
         for (int lane = 0; lane < gain.mean.lanes(); ++lane) {
             gain.mean.set(row, lane, mean);
@@ -317,13 +311,12 @@ void MessageGraph::set_gain(int delay, Sample mean, float variance)
 
 void MessageGraph::set_doppler(int delay, float doppler)
 {
-    TapState& tap = state_.taps[delay];
-    const int bins = state_.waveform.doppler_bins();
-    const auto per_row = turn(static_cast<double>(doppler) / state_.waveform.block_length());
+    TapState& tap = taps[delay];
+    const int bins = waveform.doppler_bins();
+    const auto per_row = turn(static_cast<double>(doppler) / waveform.block_length());
     auto phase = turn(-doppler / 2.0);
-    for (int row = 0; row < state_.waveform.delay_bins(); ++row, phase *= per_row) {
-        tap.phase_re[row] = static_cast<float>(phase.real());
-        tap.phase_im[row] = static_cast<float>(phase.imag());
+    for (int row = 0; row < waveform.delay_bins(); ++row, phase *= per_row) {
+        tap.phase[row] = Sample(phase);
     }
     for (int d = 0; d < bins; ++d) {
         const auto per_slot = turn((static_cast<double>(doppler) - d) / bins);
@@ -345,21 +338,21 @@ void MessageGraph::set_doppler(int delay, float doppler)
 
 void MessageGraph::project()
 {
-    HRISOTFS_KERNEL(sum_symbol_messages)(state_);
-    HRISOTFS_KERNEL(subtract_messages)(state_);
+    HRISOTFS_KERNEL(sum_symbol_messages)(*this);
+    HRISOTFS_KERNEL(subtract_messages)(*this);
 }
 
 void MessageGraph::update_gains(const std::vector<GainPrior>& priors, float noise,
                                 std::vector<GainBelief>& beliefs)
 {
     for (int delay = 0; delay < static_cast<int>(priors.size()); ++delay) {
-        HRISOTFS_KERNEL(pass_gain_messages)(state_, delay, priors[delay], noise, beliefs[delay]);
+        HRISOTFS_KERNEL(pass_gain_messages)(*this, delay, priors[delay], noise, beliefs[delay]);
     }
 }
 
 void MessageGraph::update_symbols(float noise, float damping, int iteration)
 {
-    HRISOTFS_KERNEL(pass_symbol_messages)(state_, noise, damping, iteration);
+    HRISOTFS_KERNEL(pass_symbol_messages)(*this, noise, damping, iteration);
 }
 
 } // namespace hrisotfs

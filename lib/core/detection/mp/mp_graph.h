@@ -26,15 +26,13 @@ struct GainBelief {
     float variance = 0; ///< if it does: Theta
 };
 
-class MessageGraph
-{
-public:
+struct MessageGraph {
     static constexpr double kMaxEdges = 1 << 25; ///< 12 bytes each
 
     explicit MessageGraph(const Waveform& waveform);
 
-    /// Starts a block. `grid` is the received grid, and must outlive the block.
-    void reset(const Plane& grid);
+    /// Starts a block. The `received` grid must outlive the block.
+    void reset(const Plane& received);
     void set_gain(int delay, Sample mean, float variance);
     void set_doppler(int delay, float doppler);
 
@@ -51,7 +49,7 @@ public:
     void update_symbols(float noise, float damping, int iteration);
 
     /// The product of all messages to each symbol.
-    Evidence evidence() const { return {&state_.weighted_mean, nullptr, &state_.precision}; }
+    Evidence evidence() const { return {&weighted_mean, nullptr, &precision}; }
 
     /// A Gaussian for every cell. Only the real parts of `variance` are used.
     struct Gaussians {
@@ -59,26 +57,21 @@ public:
         Plane variance;
     };
     struct TapState {
-        Plane gamma;        ///< row k' without the wrap, row N + k' with it; lanes k
-        RowValues phase_re; ///< gamma's factor for each m
-        RowValues phase_im;
-        Gaussians symbols; ///< sum_k' gamma x at each observation
-        Gaussians gain;    ///< the gain's message to each observation
-        Gaussians to_gain; ///< the observations' messages: weighted mean, and precision
-        Floats edges;      ///< the symbols' messages: [m][k'][mean.re, mean.im, variance][k]
-    };
-    struct State {
-        Waveform waveform;
-        const Plane* grid;
-        std::vector<TapState> taps;
-        Floats scratch;
-        Gaussians rest; ///< each observation less all messages, and their variance
-        Plane weighted_mean;
-        Plane precision;
+        Plane gamma;               ///< row k' without the wrap, row N + k' with it; lanes k
+        std::vector<Sample> phase; ///< gamma's factor for each m
+        Gaussians symbols;         ///< sum_k' gamma x at each observation
+        Gaussians gain;            ///< the gain's message to each observation
+        Gaussians to_gain;         ///< the observations' messages: weighted mean, and precision
+        Floats edges; ///< the symbols' messages: [m][k'][mean.re, mean.im, variance][k]
     };
 
-private:
-    State state_;
+    Waveform waveform;
+    const Plane* grid = nullptr;
+    std::vector<TapState> taps;
+    Floats scratch;
+    Gaussians rest; ///< each observation less all messages, and their variance
+    Plane weighted_mean;
+    Plane precision;
 };
 
 } // namespace hrisotfs

@@ -1,5 +1,5 @@
 // The base graphs of 3GPP TS 38.212, tables 5.3.2-2 and 5.3.2-3.
-#include "coding/base_graphs.h"
+#include "coding/lifted_graph.h"
 
 namespace hrisotfs
 {

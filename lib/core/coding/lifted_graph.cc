@@ -1,6 +1,5 @@
 #include "coding/lifted_graph.h"
 
-#include "coding/base_graphs.h"
 #include "support/checks.h"
 
 namespace hrisotfs

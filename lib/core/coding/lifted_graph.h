@@ -10,6 +10,16 @@
 namespace hrisotfs
 {
 
+/// A block of the parity-check matrix that is not zero.
+struct BaseEntry {
+    std::uint8_t row;
+    std::uint8_t column;
+    std::uint16_t shifts[8]; ///< for each set of lifting sizes
+};
+
+/// Base graph 1 or 2, row by row, and by rising column within a row.
+std::vector<BaseEntry> base_graph(int number);
+
 struct Edge {
     int column;
     int shift;

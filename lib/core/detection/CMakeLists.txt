@@ -1,4 +1,3 @@
-target_sources(hrisotfs-core PRIVATE adaptive_receiver.cc block_io.cc demapper.cc
-    frame_schedule.cc group_decoder.cc group_gatherer.cc own_detector.cc receiver.cc)
+target_sources(hrisotfs-core PRIVATE adaptive_receiver.cc block_io.cc demapper.cc frame_schedule.cc group_decoder.cc receiver.cc)
 add_subdirectory(ep)
 add_subdirectory(mp)

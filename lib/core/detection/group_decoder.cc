@@ -2,8 +2,6 @@
 
 #include "coding/layout.h"
 
-#include <cmath>
-
 namespace hrisotfs
 {
 namespace

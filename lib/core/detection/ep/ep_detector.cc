@@ -13,8 +13,6 @@
 #include "detection/ep/llr_tempering.h"
 #include "detection/ep/stopping.h"
 
-#include <cmath>
-
 namespace hrisotfs
 {
 namespace

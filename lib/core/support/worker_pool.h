@@ -20,8 +20,6 @@ public:
     /// Throws std::runtime_error if a thread cannot start.
     explicit WorkerPool(int workers);
     ~WorkerPool();
-    WorkerPool(const WorkerPool&) = delete;
-    WorkerPool& operator=(const WorkerPool&) = delete;
 
     /// Calls `task` for each index in [first, last), and rethrows what one of them threw.
     void run(int first, int last, const Task& task);

@@ -126,9 +126,10 @@ FieldFinder::FieldFinder(const Waveform& waveform, double largest_carrier)
     : period_(static_cast<int>(waveform.sync_sequence().size())),
       extent_(2 * std::max(waveform.sync_length() + waveform.cp_length() + waveform.block_length(),
                            6 * period_)),
+      step_(std::int64_t{2} * waveform.block_period()),
+      preamble_(std::int64_t{2} * waveform.frame_length() - step_ * waveform.blocks_per_frame()),
       // With one or two blocks in a frame, most fields have a preamble between them.
-      spacing_(std::int64_t{2} * (waveform.blocks_per_frame() > 2 ? waveform.block_period()
-                                                                  : waveform.frame_length())),
+      spacing_(waveform.blocks_per_frame() > 2 ? step_ : std::int64_t{2} * waveform.frame_length()),
       largest_carrier_(largest_carrier), symbols_(kChunk + 6 * period_),
       sums_(kChunk + 5 * period_ + 1)
 {

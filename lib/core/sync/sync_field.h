@@ -77,6 +77,11 @@ public:
 
     /// Samples from a field's beginning to the end of its block.
     int extent() const { return extent_; }
+    /// Samples from one block to the next, and how many more from one frame to the next.
+    std::int64_t step() const { return step_; }
+    std::int64_t preamble() const { return preamble_; }
+    /// Samples from a field to the earlier field that search() adds to it.
+    std::int64_t spacing() const { return spacing_; }
     /// How many samples follow() and search() read before their position.
     int reach_back() const { return 10 * period_ + MatchedFilter::kReach; }
     /// How many samples search() reads from its position on.
@@ -87,9 +92,6 @@ public:
     /// they are due. One weak field is too noisy to choose its period, so it only gets `rivals`.
     Field follow(const SampleStore& store, std::int64_t position, double carrier,
                  const Field& neighbour);
-
-    /// Samples from a field to the earlier field that search() adds to it.
-    std::int64_t spacing() const { return spacing_; }
 
     /// Looks through some samples from `position` on, and moves it past them. For earlier fields it
     /// reads back by two spacings, but not before `earliest`.
@@ -122,6 +124,8 @@ private:
 
     int period_;
     int extent_;
+    std::int64_t step_;
+    std::int64_t preamble_;
     std::int64_t spacing_;
     double largest_carrier_;
     MatchedFilter filter_;

@@ -53,9 +53,7 @@ public:
         : waveform_(waveform), largest_carrier_(largest_carrier + kCarrierSlack),
           finder_(waveform, largest_carrier_), timing_(waveform), writer_(waveform),
           period_(static_cast<std::int64_t>(2 * waveform.sync_sequence().size())),
-          step_(std::int64_t{2} * waveform.block_period()),
-          preamble_(std::int64_t{2} * waveform.frame_length() -
-                    step_ * waveform.blocks_per_frame()),
+          step_(finder_.step()), preamble_(finder_.preamble()),
           most_blocks_(std::min(waveform.blocks_per_frame(), FrameTiming::kMostBlocks)),
           margin_(std::int64_t{2} * finder_.reach_back() + slack(FrameTiming::kMostBlocks))
     {
@@ -74,7 +72,7 @@ public:
         std::int64_t needed =
             std::min(following() ? last_.position : cursor_, notched_ - ToneNotch::kWindow);
         const std::int64_t sought = trial_ ? trial_->first().position : cursor_;
-        needed = std::min(needed, std::max(sought - Trial::horizon(waveform_, finder_), floor_));
+        needed = std::min(needed, std::max(sought - Trial::horizon(finder_), floor_));
         needed = run_.marks.empty() ? needed : std::min(needed, beginning(run_));
         needed = ready_.empty() ? needed : std::min(needed, ready_.front().from);
         for (Side& side : sides_) {
@@ -261,8 +259,7 @@ private:
         phase_ = Phase::kExpecting;
         side_ = side;
         if (trial_ && trial_->add(field, waveform_)) {
-            Field earliest =
-                trial_->earliest(waveform_, finder_, sides_[side].store, recent_.value(), floor_);
+            Field earliest = trial_->earliest(finder_, sides_[side].store, recent_.value(), floor_);
             cursor_ = earliest.position == field.position ? cursor_ : past(earliest, 0);
             field = std::move(earliest);
             trial_.reset();
@@ -310,9 +307,8 @@ private:
         timing_.forget();
         phase_ = Phase::kSearching;
         recent_ = earlier_ = {};
-        if (std::exchange(latest_.locked, false)) {
-            latest_.blocks = 0;
-            ready_.push_back({latest_, cursor_, side_, {}});
+        if (std::exchange(locked_, false)) {
+            ready_.push_back({{}, cursor_, side_, {}});
         }
     }
 
@@ -339,13 +335,14 @@ private:
         Placement blocks{{position + lead, clock, earlier_.value(), {}},
                          run_.dc_of_blocks(waveform_),
                          run_.carrier(waveform_)};
-        latest_ = {true,
-                   run_.blocks - std::exchange(run_.given, run_.blocks),
-                   position + waveform_.max_delay(),
-                   0,
-                   clock * 1e6,
-                   10 * std::log10(snr)};
-        ready_.push_back({latest_, beginning(run_), side_, std::move(blocks)});
+        const SyncReport report{true,
+                                run_.blocks - std::exchange(run_.given, run_.blocks),
+                                position + waveform_.max_delay(),
+                                0,
+                                clock * 1e6,
+                                10 * std::log10(snr)};
+        ready_.push_back({report, beginning(run_), side_, std::move(blocks)});
+        locked_ = true;
     }
 
     bool has_come(const Placed& placed) const
@@ -413,8 +410,8 @@ private:
     CarrierMean recent_;
     CarrierMean earlier_;
     FieldRun run_;
-    SyncReport latest_;  ///< of the last run that was placed
-    SyncReport written_; ///< of the last run that was written
+    bool locked_ = false; ///< a run was placed since the signal was last lost
+    SyncReport written_;  ///< of the last run that was written
     std::deque<Placed> ready_;
     std::vector<Sample> frame_;
 };

@@ -10,10 +10,10 @@ class Trial
 {
 public:
     /// How many samples before the first field earliest() and the search may read.
-    static std::int64_t horizon(const Waveform& waveform, const FieldFinder& finder)
+    static std::int64_t horizon(const FieldFinder& finder)
     {
-        const std::int64_t blocks = std::int64_t{2} * kBlocksBack * waveform.block_period();
-        return std::max(std::min(blocks, kMostSamplesBack), 2 * finder.spacing());
+        return std::max(std::min(kBlocksBack * finder.step(), kMostSamplesBack),
+                        2 * finder.spacing());
     }
 
     explicit Trial(Field first) : first_(std::move(first)) {}
@@ -30,18 +30,15 @@ public:
 
     /// The search may have passed over the first fields of a weak signal. This follows them
     /// backwards, but not before `floor`.
-    Field earliest(const Waveform& waveform, FieldFinder& finder, const SampleStore& store,
-                   double carrier, std::int64_t floor) const
+    Field earliest(FieldFinder& finder, const SampleStore& store, double carrier,
+                   std::int64_t floor) const
     {
-        const std::int64_t step = std::int64_t{2} * waveform.block_period();
-        const std::int64_t preamble =
-            std::int64_t{2} * waveform.frame_length() - step * waveform.blocks_per_frame();
-        floor = std::max(floor, first_.position - horizon(waveform, finder));
+        floor = std::max(floor, first_.position - horizon(finder));
         Field found = first_;
         for (int missed = 0; found.weak() && missed <= kMostMissed; ++missed) {
-            const std::int64_t due = found.centred_position() - (missed + 1) * step;
+            const std::int64_t due = found.centred_position() - (missed + 1) * finder.step();
             std::optional<Field> best;
-            for (const std::int64_t position : {due, due - preamble}) {
+            for (const std::int64_t position : {due, due - finder.preamble()}) {
                 Field field =
                     position < floor ? Field{} : finder.follow(store, position, carrier, found);
                 if (field.found() && field.has_carrier(carrier) &&

@@ -20,12 +20,12 @@ class MpDetector final : public Detector
 {
 public:
     MpDetector(const Waveform& waveform, const DetectorSettings& settings)
-        : max_iterations_(settings.max_iterations.value_or(kIterations)), kind_(settings.estimator),
-          max_delay_(waveform.max_delay()), graph_(waveform),
-          estimator_(waveform, settings.max_doppler, 1, settings.estimator), demapper_(waveform),
-          to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid), grid_(make_plane(waveform)),
-          posterior_(make_plane(waveform)), symbols_(waveform), priors_(max_delay_ + 1),
-          beliefs_(max_delay_ + 1)
+        : max_iterations_(settings.max_iterations.value_or(kIterations)),
+          joint_(settings.estimator == Estimator::kJoint), max_delay_(waveform.max_delay()),
+          graph_(waveform), estimator_(waveform, settings.max_doppler, 1, settings.estimator),
+          demapper_(waveform), to_grid_(waveform.doppler_bins(), DopplerTransform::kToGrid),
+          grid_(make_plane(waveform)), posterior_(make_plane(waveform)), symbols_(waveform),
+          priors_(max_delay_ + 1), beliefs_(max_delay_ + 1)
     {
     }
 
@@ -33,12 +33,11 @@ public:
     {
         Channel& channel = estimate.channel;
         estimator_.start(y, paths_of(hint), rank, channel);
-        const bool joint = kind_ == Estimator::kJoint;
-        start(y, channel.taps, joint ? 0.01F : 0, estimate);
+        start(y, channel.taps, joint_ ? 0.01F : 0, estimate);
         std::fill(priors_.begin(), priors_.end(), GainPrior{0.5F, 1 / 3.0F});
         while (true) {
             graph_.project();
-            if (joint) {
+            if (joint_) {
                 graph_.update_gains(priors_, channel.noise, beliefs_);
                 for (int delay = 0; delay <= max_delay_; ++delay) {
                     channel.taps[delay][0].gain = beliefs_[delay].activity * beliefs_[delay].mean;
@@ -49,8 +48,8 @@ public:
             if (settled) {
                 break;
             }
-            estimator_.maximise(y, symbols_, joint, channel);
-            if (joint) {
+            estimator_.maximise(y, symbols_, joint_, channel);
+            if (joint_) {
                 for (int delay = 0; delay <= max_delay_; ++delay) {
                     graph_.set_doppler(delay, channel.taps[delay][0].doppler);
                 }
@@ -59,8 +58,8 @@ public:
         }
         for (int delay = 0; delay <= max_delay_; ++delay) {
             const GainBelief& belief = beliefs_[delay];
-            if (!(joint ? std::norm(belief.mean) > kSignificance * belief.variance
-                        : channel.taps[delay][0].gain != Sample{})) {
+            if (!(joint_ ? std::norm(belief.mean) > kSignificance * belief.variance
+                         : channel.taps[delay][0].gain != Sample{})) {
                 channel.taps[delay].clear();
             }
         }
@@ -143,7 +142,7 @@ private:
     }
 
     int max_iterations_;
-    Estimator kind_;
+    bool joint_;
     int max_delay_;
     float noise_before_ = 0;
     int steady_ = 0;

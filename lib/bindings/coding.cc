@@ -79,14 +79,12 @@ void bind_coding(py::module_& m)
 {
     m.attr("CODE_RATES") = py::tuple(py::cast(code_rates()));
     m.def("rate_name", rate_name);
-    m.attr("MOST_INTERLEAVED") = Ldpc::kMostInterleaved;
     py::class_<Ldpc>(m, "Ldpc")
         .def(py::init([](const Waveform& waveform, const std::string& rate, bool interleave_blocks,
                          bool header) {
                  return Ldpc(waveform, {rate, interleave_blocks, header});
              }),
-             py::arg("waveform"), py::kw_only(), py::arg("rate"), py::arg("interleave_blocks"),
-             py::arg("header"))
+             "waveform"_a, py::kw_only(), "rate"_a, "interleave_blocks"_a, "header"_a)
         .def("info_bits", &Ldpc::info_bits)
         .def("codewords", &Ldpc::codewords)
         .def("encode", encode)

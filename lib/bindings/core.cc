@@ -191,8 +191,7 @@ void bind_receiver(py::module_& m)
     py::class_<Receiver>(m, "Receiver")
         .def(py::init<const Waveform&, const ReceiverSettings&>())
         .def(py::init<const Ldpc&, const ReceiverSettings&>())
-        .def("decode", decode, py::arg("samples"), py::arg("known"),
-             py::arg("with_symbols") = false);
+        .def("decode", decode, "samples"_a, "known"_a, "with_symbols"_a = false);
 }
 
 } // namespace

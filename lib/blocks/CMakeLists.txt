@@ -1,6 +1,5 @@
 add_library(gnuradio-hrisotfs SHARED
     bit_source.cc
-    block_coder.cc
     buffers.cc
     channel_emulator.cc
     clip_meter.cc

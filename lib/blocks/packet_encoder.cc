@@ -19,12 +19,6 @@ constexpr std::size_t kBytesForQueuing = 256; // what a PDU costs beside its pay
 class encoder : public packet_encoder
 {
 public:
-    void choose(const std::string& modulation, const std::string& code_rate) final
-    {
-        coder_.request(modulation, code_rate);
-    }
-
-protected:
     encoder(const Waveform& waveform, const packet_settings& packets, const stream_settings& stream)
         : packet_encoder("packet_encoder", stream.pdus ? ports(0, {}) : ports(1, {1}),
                          ports(1, {1})),
@@ -48,6 +42,12 @@ protected:
         });
     }
 
+    void choose(const std::string& modulation, const std::string& code_rate) final
+    {
+        coder_.request(modulation, code_rate);
+    }
+
+protected:
     void reset() override
     {
         packet_ = {
@@ -113,11 +113,7 @@ private:
 class byte_encoder final : public encoder
 {
 public:
-    byte_encoder(const Waveform& waveform, const packet_settings& packets,
-                 const stream_settings& stream)
-        : encoder(waveform, packets, stream)
-    {
-    }
+    using encoder::encoder;
 
     std::uint64_t pdus_dropped() const override { return 0; }
 

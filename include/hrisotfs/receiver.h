@@ -60,7 +60,7 @@ struct BlockReport {
     int iterations = 0;
     /// The measures by which ep tempers its LLRs, for refitting their weights. They may change.
     std::array<float, 7> hardness = {};
-    /// Of the phase noise that ep has followed, as that of one free-running oscillator; else 0.
+    /// Of the phase noise that ep has followed, as if from one free-running oscillator; else 0.
     double linewidth_hz = 0;
     CodeReport code = {}; ///< empty without a code
 };

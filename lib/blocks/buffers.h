@@ -25,7 +25,7 @@ public:
     bool begins(gr::block& block);
 
 private:
-    std::weak_ptr<gr::block_detail> detail_; ///< only a new run brings a new one
+    std::weak_ptr<gr::block_detail> detail_; ///< only a new run brings a new detail
 };
 
 /// Items with their tags, whose offsets count from the first item.

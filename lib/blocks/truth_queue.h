@@ -20,7 +20,7 @@ public:
                 records_.push_back(tag.value);
             }
         }
-        // Far more than a link holds in its buffers: older ones are of blocks that were lost.
+        // Far more than a link holds in its buffers: older records are of blocks that were lost.
         while (records_.size() > kMostRecords) {
             records_.pop_front();
         }

@@ -5,8 +5,8 @@
 //
 //     a [+] b = min(a, b) - f(|a - b|) + f(a + b),   f(x) = log(1 + exp(-x)),
 //
-// and f is a parabola here. The least sure bit is told the result of all the others, and those get
-// one common value (the approximate min* of Jones et al., MILCOM 2003). The arithmetic is on
+// and f is a parabola here. The least sure bit is told the result of all the others, and the others
+// get one common value (the approximate min* of Jones et al., MILCOM 2003). The arithmetic is on
 // integers, so every SIMD target gives the same result.
 #pragma once
 

@@ -59,9 +59,9 @@ bool better(const Estimate& a, const Estimate& b)
 /// block is too weak for haste, or if the radio's gain has changed.
 std::optional<Haste> haste_after(const Estimate& hint, double scale)
 {
-    // The hint's code is safe up to a noise 3 dB under that of its Shannon limit. Interference may
-    // take this share of the room between the block's noise and that limit. With a larger share,
-    // the decoder becomes slower than the equaliser.
+    // The hint's code is safe up to a noise 3 dB under the noise at its Shannon limit. Interference
+    // may take this share of the room between the block's noise and that limit. With a larger
+    // share, the decoder becomes slower than the equaliser.
     constexpr float kSpareShare = 0.4F;
     const auto noise = static_cast<float>(hint.channel.noise * std::pow(hint.scale / scale, 2));
     const float limit = 1 / (2 * std::exp2(hint.info_per_symbol) - 1);

@@ -15,7 +15,7 @@ namespace hrisotfs::HWY_NAMESPACE
 constexpr int kPieceRows = 16;
 
 /// Row 2 i of `pieces` becomes the weighted sum of e conj(s) over piece i, and the real part of the
-/// next row that of |s|^2.
+/// next row the weighted sum of |s|^2.
 void sum_pieces(const Plane& y, const Plane& error, const RowValues& weights, Plane& pieces)
 {
     for (int lane = 0; lane < y.lanes(); lane += kLanes) {
@@ -114,7 +114,7 @@ void find_edges(const Plane& evidence, float walk, Plane& edges)
     }
 }
 
-/// Writes the new theta to `out`. Returns by how much it lowers the cost from that of `old`.
+/// Writes the new theta to `out`. Returns by how much it lowers the cost that `old` had.
 float smooth_phase(const Plane& evidence, float walk, const Plane& old, Plane& edges,
                    Plane& forward, Plane& out)
 {
@@ -168,7 +168,7 @@ namespace
 // block of 200; at 4.7 there, 64QAM with a linewidth of 100 Hz has five times the errors.
 constexpr float kWakes = 4.7F;
 constexpr float kPilotsWake = 3;
-// About its best line, a walk of K steps strays by K / 15 times the variance of one.
+// About its best line, a walk of K steps strays by K / 15 times the variance of one step.
 constexpr float kStray = 1.0F / 15;
 constexpr float kMatters = 0.2F; // of the noise; waking by chance gives a fiftieth of that
 constexpr int kLeastPieces = 8;

@@ -1,8 +1,8 @@
 // The clock offset, and the instant at which to sample, from the fields of a run of blocks.
 //
-// Echoes fade, so no single one is followed. The clock offset is the one under which the fields'
-// delay profiles add up to the sharpest. The sampling phase is the one at which that sum has most
-// power, and the delay window goes where it holds most of it.
+// Echoes fade, so no single echo is followed. The clock offset is the offset under which the
+// fields' delay profiles add up to the sharpest. The sampling phase is the phase at which that sum
+// has most power, and the delay window goes where it holds most of it.
 #pragma once
 
 #include "sync/sync_field.h"

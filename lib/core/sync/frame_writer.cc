@@ -144,7 +144,7 @@ double FrameWriter::refine_carrier(const SampleStore& signal, const Placement& p
     return sign * choose_multiple(assumed + fine, guesses);
 }
 
-/// Adds the multiple of 1 / M that brings `fine` nearest to these guesses and earlier ones. The
+/// Adds the multiple of 1 / M that brings `fine` nearest to these and earlier guesses. The
 /// carrier may drift from frame to frame, but by less than half of that.
 double FrameWriter::choose_multiple(double fine, const std::vector<CarrierGuess>& guesses)
 {

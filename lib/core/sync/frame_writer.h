@@ -13,7 +13,7 @@ namespace hrisotfs
 struct Placement {
     MatchedFilter::Request first_block;
     std::vector<Sample> dc; ///< of each block
-    /// From these blocks' fields alone. The request's carrier has earlier ones in it too.
+    /// From these blocks' fields alone. The request's carrier has earlier fields in it too.
     CarrierGuess fields;
 };
 

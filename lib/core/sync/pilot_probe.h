@@ -27,7 +27,7 @@ public:
     struct Result {
         /// The log-likelihood of the pilots for each carrier, in steps of half a bin from 0 on.
         std::vector<double> scores;
-        /// That of the signal being the right way up, apart from a constant.
+        /// The log-likelihood of the signal being the right way up, apart from a constant.
         double upright = 0;
         /// The pilots' gain in each of the first slots, relative to the field's, times its weight.
         std::vector<std::complex<double>> slots;

@@ -56,7 +56,7 @@ struct FieldRun {
 
     std::vector<Mark> marks;
     int blocks = 0;
-    int given = 0; ///< of those blocks
+    int given = 0; ///< blocks that have been passed on
     std::int64_t shifted = 0;
 
     /// Moves all fields by whole periods, under which their profiles stay the same. It moves them
@@ -73,8 +73,8 @@ struct FieldRun {
         return samples;
     }
 
-    /// Of those not yet given. A block's own mean holds some of its signal, so the run's median
-    /// serves unless the DC has moved.
+    /// Of the blocks not yet given. A block's own mean holds some of its signal, so the run's
+    /// median serves unless the DC has moved.
     std::vector<Sample> dc_of_blocks(const Waveform& waveform) const
     {
         std::vector<Sample> means;

@@ -6,7 +6,7 @@
 namespace hrisotfs
 {
 
-/// Samples are found by their position in the stream. Those that are not finite are blanks.
+/// Samples are found by their position in the stream. A sample that is not finite is a blank.
 class SampleStore
 {
 public:

@@ -288,7 +288,7 @@ Field FieldFinder::acquire(const SampleStore& store, std::int64_t position, doub
     return best;
 }
 
-/// A field whose carrier is beyond the range can pass for a poor one within it.
+/// A field whose carrier is beyond the range can pass for a poor field within it.
 bool FieldFinder::is_alias(const SampleStore& store, const Field& field)
 {
     const double beside = measure(store, field.position, field.carrier + 1, field.dc).power;

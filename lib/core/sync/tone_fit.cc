@@ -24,7 +24,7 @@ HWY_INLINE Complex tone_at(double frequency, int first)
 }
 
 /// The mean of (x - dc) scale exp(-j 2 pi frequency n) over `count` samples from n = `first` on.
-/// `power` becomes that of (x - dc) scale.
+/// `power` becomes the power of (x - dc) scale.
 Sample correlate_tone(const Sample* window, int first, int count, double frequency, Sample dc,
                       float scale, float& power)
 {
@@ -72,7 +72,7 @@ constexpr int kPiece = 512;
 constexpr int kPieces = kWindow / kPiece;
 
 // A new tone must show beyond its strongest few pieces: with so many times the energy of chance, or
-// in the next one with this share of the power, which is five lines of the preamble.
+// in the next piece with this share of the power, which is five lines of the preamble.
 constexpr int kBrief = 4;
 constexpr double kSteady = 12;
 constexpr double kStrong = 0.3;
@@ -91,7 +91,7 @@ constexpr int kShortestGap = 16;
 using Gaps = std::bitset<kPiece / kShortestGap>;
 
 /// Where a recorder has put zeros for lost samples, they must stay. Subtracting would leave lines
-/// with no noise there, and two of those can pass for a field that outweighs all true ones.
+/// with no noise there, and two of those can pass for a field that outweighs all true fields.
 Gaps gaps_in(const Sample* piece)
 {
     Gaps gaps;
@@ -108,7 +108,7 @@ struct Amplitudes {
     std::array<double, kPieces> weight; ///< the precision; 0 for a piece of blanks or zeros
     Wide mean;
     int filled;   ///< the pieces that are not blank
-    double power; ///< of those
+    double power; ///< of the filled pieces
 
     void measure(const Sample* window, double frequency, Sample dc, float scale)
     {
@@ -158,7 +158,7 @@ struct Amplitudes {
         std::array<Wide, kPieces> sorted = value;
         std::sort(sorted.begin(), sorted.end(),
                   [](Wide a, Wide b) { return std::norm(a) > std::norm(b); });
-        // A faint tone shows by its phase, and one whose phase wanders by its strength.
+        // A faint tone shows by its phase, and a tone whose phase wanders by its strength.
         const Wide rest = std::accumulate(sorted.begin() + kBrief, sorted.end(), Wide{});
         const double chance = std::max(filled - kBrief, 1) * 2 * power / kPiece;
         const double last = std::norm(value.back());
@@ -178,7 +178,7 @@ struct Amplitudes {
     }
 
     /// Draws them to their mean, all the way unless they differ by more than chance: a tone may
-    /// begin, end or wander within the window. Returns their energy, over that of chance.
+    /// begin, end or wander within the window. Returns their energy, over the energy of chance.
     double smooth()
     {
         const double kept = 1 - kChance / std::max(scatter(), kChance);

@@ -21,10 +21,10 @@ public:
     /// `radio_centre` is where that lies in these samples, in cycles a sample.
     ToneNotch(const Waveform& waveform, double radio_centre);
 
-    /// Cleans the window that begins at `position`, in place. The one before must still be held.
+    /// Cleans the window that begins at `position`, in place. The last window must still be held.
     void operator()(SampleStore& store, std::int64_t position);
 
-    /// How many the last window held. DC that wanders is one.
+    /// How many tones the last window held. DC that wanders counts as a tone.
     int tones() const { return std::max(static_cast<int>(tones_.size()), holding_ ? 1 : 0); }
 
 private:

@@ -24,7 +24,7 @@ public:
     /// must stay as it is.
     void set(const BlockChannel& channel, float scale);
 
-    /// Those at which G is not negligible, the strong ones first.
+    /// The offsets at which G is not negligible, the strong offsets first.
     const std::vector<int>& offsets() const { return offsets_; }
     /// How many of them are strong enough to matter within a burst.
     std::size_t strong() const { return strong_; }

@@ -2,7 +2,7 @@
 //
 // An LLR of size L takes the neighbouring symbols to be what they seem, and so gives the odds
 // exp(-L) of a lone error. A symbol at the end of a burst is half hidden by its wrong neighbour,
-// and one inside it looks like a right one. Each case adds to the odds:
+// and a symbol inside it looks like a right symbol. Each case adds to the odds:
 //
 //     odds = exp(-L) + exp(ends - end_slope L) + exp(inside - inside_slope L / distance),
 //

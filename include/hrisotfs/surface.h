@@ -100,7 +100,7 @@ private:
     void subtract(const Factors& factors, Wide gain);
 
     Model model_;
-    std::vector<Wide> rest_;
+    std::vector<Wide> rest_; ///< [n][listener]
     std::vector<Atom> atoms_;
     std::vector<Factors> factors_;
 };

@@ -4,11 +4,8 @@
 #include "support/checks.h"
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "channel/array_factors.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
@@ -72,9 +69,6 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(set_ideal_weights);
-HWY_EXPORT(sum_elements);
-
 namespace
 {
 
@@ -82,7 +76,7 @@ void set_weights(const std::vector<Sample>& response, const float* phases, int e
                  int elements_y, Plane& weights)
 {
     if (response.empty()) {
-        HWY_DYNAMIC_DISPATCH(set_ideal_weights)(phases, elements_x, elements_y, weights);
+        HRISOTFS_KERNEL(set_ideal_weights)(phases, elements_x, elements_y, weights);
         return;
     }
     const auto size = static_cast<double>(response.size());
@@ -119,7 +113,7 @@ void array_factors(const std::vector<ReflectedRay>& rays, int elements_x, int el
         sum_of_ray.push_back(distinct.size() - 1);
     }
     std::vector<Sample> sums(distinct.size());
-    HWY_DYNAMIC_DISPATCH(sum_elements)(distinct, elements_x, elements_y, weights, sums.data());
+    HRISOTFS_KERNEL(sum_elements)(distinct, elements_x, elements_y, weights, sums.data());
     factors.clear();
     for (const std::size_t index : sum_of_ray) {
         factors.push_back(sums[index] / static_cast<float>(elements_x * elements_y));

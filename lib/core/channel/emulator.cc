@@ -6,11 +6,8 @@
 #include "channel/doppler_basis.h"
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "channel/emulator.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 #include <utility>
 
@@ -35,8 +32,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hrisotfs
 {
-
-HWY_EXPORT(energy);
 
 namespace
 {
@@ -176,7 +171,7 @@ const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameCha
                     last - first, out + first);
         // A silent or broken block must not set the noise level of its neighbours.
         const int length = std::min(last - body, waveform_.block_length());
-        const double block_power = HWY_DYNAMIC_DISPATCH(energy)(out + body, length) / length;
+        const double block_power = HRISOTFS_KERNEL(energy)(out + body, length) / length;
         if (block_power > 0 && std::isfinite(block_power)) {
             power += block_power;
             ++measured;

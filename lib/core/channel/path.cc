@@ -3,11 +3,8 @@
 #include "support/checks.h"
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "channel/path.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 #include <array>
 
@@ -98,12 +95,10 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(convolve);
-
 void apply_paths(const std::vector<Path>& paths, double sample_rate, const Sample* in,
                  std::int64_t first, std::size_t count, Sample* out)
 {
-    HWY_DYNAMIC_DISPATCH(convolve)(paths, sample_rate, in, first, count, out);
+    HRISOTFS_KERNEL(convolve)(paths, sample_rate, in, first, count, out);
 }
 
 namespace

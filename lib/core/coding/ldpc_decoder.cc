@@ -2,12 +2,10 @@
 #include "coding/layered_decoder.h"
 #include "coding/layout.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "coding/ldpc_decoder.cc"
-#include <hwy/foreach_target.h>
+#include "support/for_each_target.h"
 
 #include "modem/for_modulation.h"
-#include "support/vector-inl.h"
 
 #include <algorithm>
 #include <utility>
@@ -81,12 +79,6 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(quantise);
-HWY_EXPORT(gather);
-HWY_EXPORT(add_scaled);
-HWY_EXPORT(take_signs);
-HWY_EXPORT(to_llrs);
-
 class LdpcDecoder::State
 {
 public:
@@ -112,7 +104,7 @@ public:
     {
         const int first = layout_.header_cells * layout_.waveform.bits_per_symbol();
         const int count = layout_.waveform.bits_per_block() - first;
-        HWY_DYNAMIC_DISPATCH(quantise)(llr + first, count, block_.get() + first);
+        HRISOTFS_KERNEL(quantise)(llr + first, count, block_.get() + first);
         bool all = true;
         for (int index = 0; index < layout_.codewords; ++index) {
             if (!words_[index].passed) {
@@ -131,7 +123,7 @@ public:
         for (int index = 0; index < layout_.codewords; ++index) {
             const Word& word = words_[index];
             if (word.passed) {
-                HWY_DYNAMIC_DISPATCH(take_signs)
+                HRISOTFS_KERNEL(take_signs)
                 (word.beliefs.get(), layout_.word_bits, bits_.data());
                 layout_.graph.encode(bits_.data());
             }
@@ -160,7 +152,7 @@ public:
         for (int index = 0; llr != nullptr && index < layout_.codewords; ++index) {
             const int first = index * layout_.share();
             const int count = std::min(layout_.share(), layout_.info_bits() - first);
-            HWY_DYNAMIC_DISPATCH(to_llrs)(words_[index].beliefs.get(), count, llr + first);
+            HRISOTFS_KERNEL(to_llrs)(words_[index].beliefs.get(), count, llr + first);
         }
     }
 
@@ -178,7 +170,7 @@ private:
     void take_channel(int index)
     {
         Word& word = words_[index];
-        const auto add = &HWY_DYNAMIC_DISPATCH(add_scaled);
+        const auto add = HRISOTFS_KERNEL(add_scaled);
         if (std::exchange(word.begun, true)) {
             add(word.channel.get(), -1, length_, word.beliefs.get());
         } else {
@@ -189,7 +181,7 @@ private:
                       kKnownZero);
         }
         word.channel.clear();
-        HWY_DYNAMIC_DISPATCH(gather)(layout_, index, block_.get(), word.channel.get());
+        HRISOTFS_KERNEL(gather)(layout_, index, block_.get(), word.channel.get());
         add(word.channel.get(), 1, length_, word.beliefs.get());
     }
 
@@ -200,7 +192,7 @@ private:
         int left = iterations;
         while (left > 0 && !word.passed) {
             const bool holds = layers_.run(word.beliefs.get(), word.messages.get(), left);
-            HWY_DYNAMIC_DISPATCH(take_signs)(word.beliefs.get(), layout_.word_bits, bits_.data());
+            HRISOTFS_KERNEL(take_signs)(word.beliefs.get(), layout_.word_bits, bits_.data());
             word.passed = holds && crc.holds(bits_.data(), layout_.word_bits);
         }
         iterations_ += iterations - left;

@@ -3,11 +3,8 @@
 #include "support/checks.h"
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "surface/beams.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 #include <hwy/contrib/math/math-inl.h>
 
@@ -107,20 +104,17 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(sum_beams);
-HWY_EXPORT(find_overlaps);
-
 void beam_overlaps(const double* u, const double* v, int count, int elements_x, int elements_y,
                    float* out)
 {
-    HWY_DYNAMIC_DISPATCH(find_overlaps)(u, v, count, elements_x, elements_y, out);
+    HRISOTFS_KERNEL(find_overlaps)(u, v, count, elements_x, elements_y, out);
 }
 
 void add_beams(const std::vector<Beam>& beams, int elements_x, int elements_y, float* phases)
 {
     require_range("elements_x", elements_x, 1, Emulator::kMaxSide);
     require_range("elements_y", elements_y, 1, Emulator::kMaxSide);
-    HWY_DYNAMIC_DISPATCH(sum_beams)(beams, elements_x, elements_y, phases);
+    HRISOTFS_KERNEL(sum_beams)(beams, elements_x, elements_y, phases);
 }
 
 } // namespace hrisotfs

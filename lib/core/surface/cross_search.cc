@@ -2,11 +2,8 @@
 
 #include <numeric>
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "surface/cross_search.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
@@ -68,9 +65,6 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(evaluate_arms);
-HWY_EXPORT(strongest_delay);
-
 namespace
 {
 
@@ -112,8 +106,8 @@ PreambleFit::Atom search_cross(const Cross& cross, const std::complex<double>* t
         }
     }
     Plane spectra(2 * delays, cross.directions);
-    HWY_DYNAMIC_DISPATCH(evaluate_arms)(arms, length, spectra);
-    PreambleFit::Atom best{HWY_DYNAMIC_DISPATCH(strongest_delay)(spectra), {}, 0};
+    HRISOTFS_KERNEL(evaluate_arms)(arms, length, spectra);
+    PreambleFit::Atom best{HRISOTFS_KERNEL(strongest_delay)(spectra), {}, 0};
     const int row = 2 * best.delay;
     const std::vector<int> along_x = find_peaks(spectra, row + 1, cross.peaks);
     for (const int v : find_peaks(spectra, row, cross.peaks)) {

@@ -2,11 +2,8 @@
 
 #include "support/turns.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "surface/listening.cc"
-#include <hwy/foreach_target.h>
-
-#include "support/vector-inl.h"
+#include "support/for_each_target.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace hrisotfs::HWY_NAMESPACE
@@ -92,13 +89,11 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-HWY_EXPORT(hear_rays);
-
 void listen(const std::vector<ReflectedRay>& rays, double sample_rate, const Slot& slot,
             const Sample* frame, Sample* out)
 {
     Plane heard(slot.chains, slot.length);
-    HWY_DYNAMIC_DISPATCH(hear_rays)(rays, sample_rate, slot, frame, heard);
+    HRISOTFS_KERNEL(hear_rays)(rays, sample_rate, slot, frame, heard);
     for (int n = 0; n < slot.length; ++n) {
         for (int chain = 0; chain < slot.chains; ++chain) {
             *out++ += heard.get(chain, n);

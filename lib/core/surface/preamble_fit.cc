@@ -1,16 +1,36 @@
 // In double precision, since without noise the rest falls to 1e-9 of the preamble's power.
 #include <hrisotfs/surface.h>
 
+#include "support/turns.h"
+
+#define HWY_TARGET_INCLUDE "surface/preamble_fit.cc"
+#include "support/for_each_target.h"
+
 #include <algorithm>
 #include <numeric>
 #include <utility>
 
+HWY_BEFORE_NAMESPACE();
+namespace hrisotfs::HWY_NAMESPACE
+{
+
+void add_multiple(Wide factor, const Wide* HWY_RESTRICT in, std::size_t count,
+                  Wide* HWY_RESTRICT out)
+{
+    const Wide turned(-factor.imag(), factor.real());
+    for (std::size_t i = 0; i < count; ++i) {
+        out[i] += factor * in[i].real() + turned * in[i].imag();
+    }
+}
+
+} // namespace hrisotfs::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
 namespace hrisotfs
 {
 namespace
 {
-
-using Wide = PreambleFit::Wide;
 
 double dot(const PreambleFit::Triple& a, const PreambleFit::Triple& b)
 {
@@ -18,21 +38,16 @@ double dot(const PreambleFit::Triple& a, const PreambleFit::Triple& b)
 }
 
 /// sum a conj(b)
-Wide correlation(const Wide* a, const Wide* b, std::size_t count)
+Wide correlation(const std::vector<Wide>& a, const std::vector<Wide>& b)
 {
     // These two sums are each one SIMD operation on (real, imaginary).
     Wide by_real;
     Wide by_imaginary;
-    for (std::size_t i = 0; i < count; ++i) {
+    for (std::size_t i = 0; i < a.size(); ++i) {
         by_real += a[i] * b[i].real();
         by_imaginary += a[i] * b[i].imag();
     }
     return {by_real.real() + by_imaginary.imag(), by_real.imag() - by_imaginary.real()};
-}
-
-Wide correlation(const std::vector<Wide>& a, const std::vector<Wide>& b)
-{
-    return correlation(a.data(), b.data(), a.size());
 }
 
 std::vector<Wide> delayed(std::vector<Wide> training, int delay)
@@ -43,10 +58,13 @@ std::vector<Wide> delayed(std::vector<Wide> training, int delay)
 
 } // namespace
 
-PreambleFit::PreambleFit(Model model, const Wide* heard)
-    : model_(std::move(model)),
-      rest_(heard, heard + model_.of_listener.size() * model_.training.size())
+PreambleFit::PreambleFit(Model model, const Wide* heard) : model_(std::move(model))
 {
+    for (std::size_t n = 0; n < model_.training.size(); ++n) {
+        for (std::size_t i = 0; i < model_.of_listener.size(); ++i) {
+            rest_.push_back(heard[i * model_.training.size() + n]);
+        }
+    }
 }
 
 double PreambleFit::left() const
@@ -56,12 +74,13 @@ double PreambleFit::left() const
 
 void PreambleFit::taps(int count, Wide* out) const
 {
-    const std::size_t length = model_.training.size();
-    for (int delay = 0; delay < count; ++delay) {
+    const std::size_t listeners = model_.of_listener.size();
+    std::fill_n(out, count * listeners, Wide());
+    for (int delay = 0; delay < count; ++delay, out += listeners) {
         const std::vector<Wide> sent = delayed(model_.training, delay);
-        for (std::size_t first = 0; first < rest_.size(); first += length) {
-            *out++ =
-                correlation(&rest_[first], sent.data(), length) * (1 / static_cast<double>(length));
+        for (std::size_t n = 0; n < sent.size(); ++n) {
+            const Wide weight = std::conj(sent[n]) / static_cast<double>(sent.size());
+            HRISOTFS_KERNEL(add_multiple)(weight, &rest_[n * listeners], listeners, out);
         }
     }
 }
@@ -86,18 +105,19 @@ void PreambleFit::factor(const Atom& atom, Factors& out) const
 
 PreambleFit::Match PreambleFit::match(const Factors& factors) const
 {
-    std::vector<Wide> ramp = factors.by_sample;
-    const std::size_t length = ramp.size();
-    for (std::size_t n = 0; n < length; ++n) {
-        ramp[n] *= model_.of_sample[n];
+    const std::size_t listeners = factors.by_listener.size();
+    const auto add = HRISOTFS_KERNEL(add_multiple);
+    std::vector<Wide> plain(listeners);
+    std::vector<Wide> ramped(listeners);
+    for (std::size_t n = 0; n < factors.by_sample.size(); ++n) {
+        const Wide back = std::conj(factors.by_sample[n]);
+        add(back, &rest_[n * listeners], listeners, plain.data());
+        add(back * model_.of_sample[n], &rest_[n * listeners], listeners, ramped.data());
     }
-    Match total{};
-    for (std::size_t i = 0; i < factors.by_listener.size(); ++i) {
-        const Wide* heard = &rest_[i * length];
-        const Wide back = std::conj(factors.by_listener[i]);
-        const Wide own = correlation(heard, factors.by_sample.data(), length) * back;
+    Match total{0, {correlation(ramped, factors.by_listener)}};
+    for (std::size_t i = 0; i < listeners; ++i) {
+        const Wide own = plain[i] * std::conj(factors.by_listener[i]);
         total.sum += own;
-        total.moments[0] += correlation(heard, ramp.data(), length) * back;
         for (std::size_t k = 0; k < total.moments.size(); ++k) {
             total.moments[k] += own * model_.of_listener[i][k];
         }
@@ -107,13 +127,11 @@ PreambleFit::Match PreambleFit::match(const Factors& factors) const
 
 void PreambleFit::subtract(const Factors& factors, Wide gain)
 {
-    Wide* rest = rest_.data();
-    for (const Wide listener : factors.by_listener) {
-        const Wide own = gain * listener;
-        const Wide turned(-own.imag(), own.real());
-        for (const Wide& sample : factors.by_sample) {
-            *rest++ -= own * sample.real() + turned * sample.imag();
-        }
+    const std::size_t listeners = factors.by_listener.size();
+    const auto add = HRISOTFS_KERNEL(add_multiple);
+    for (std::size_t n = 0; n < factors.by_sample.size(); ++n) {
+        add(-gain * factors.by_sample[n], factors.by_listener.data(), listeners,
+            &rest_[n * listeners]);
     }
 }
 
@@ -196,3 +214,4 @@ void solve_hermitian(std::size_t count, Wide* gram, Wide* x, double least)
 }
 
 } // namespace hrisotfs
+#endif

@@ -1,19 +1,19 @@
-"""Draws rows of results. It uses no pyplot, and so no display and no global state."""
+"""Draws rows of results. It uses no pyplot, and so no display and no global state.
+
+Matplotlib is slow to load, so only the functions that need it import it.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from ..files.output import Output
 from ..version import VERSION
-from .results import Row
+from .results import Row, write_csv
 
-LABELS = {
+METRIC_LABELS = {
     "ber": "BER",
     "bler": "Block error rate",
     "goodput": "Goodput (bit/s/Hz)",
@@ -23,6 +23,9 @@ LABELS = {
     "beam_loss_db": "Beam loss (dB)",
     "link_snr_db": "Link SNR (dB)",
     "iterations": "Iterations for a block",
+}
+"""What a sweep can plot."""
+LABELS = METRIC_LABELS | {
     "time_s": "Time (s)",
     "mbit_per_s": "Blocks with no error (Mbit/s)",
     "snr_db": "SNR (dB)",
@@ -35,7 +38,9 @@ LABELS = {
 MARKERS = "osD^PX*h"
 
 
-def new_figure(title: str, rows: int = 1, columns: int = 1, **sharing: Any) -> tuple[Figure, Any]:
+def new_figure(title: str, rows: int = 1, columns: int = 1, **sharing: Any) -> tuple[Any, Any]:
+    from matplotlib.figure import Figure
+
     figure = Figure((3 + 4.2 * columns, 1.2 + 3.2 * rows), layout="constrained")
     figure.suptitle(title)
     grid = figure.subplots(rows, columns, squeeze=False, **sharing)
@@ -50,7 +55,7 @@ def style(colour: int, dashed: bool = False) -> dict[str, Any]:
 
 
 def tick(place: int, value: object) -> str:
-    """A long one, such as a file's path, would leave the plot no room."""
+    """A long value, such as a file's path, would leave the plot no room."""
     text = str(value)
     return text if len(text) <= 24 else f"{place + 1}: ...{text[-18:]}"
 
@@ -84,8 +89,13 @@ def draw_curve(
     axes.set_ylabel(LABELS.get(y, y))
 
 
-def save(figure: Figure, stem: Path) -> None:
-    """As PNG and PDF, with one legend for all panels."""
+def save(figure: Any, stem: Path, table: Sequence[Row] = ()) -> None:
+    """As PNG and PDF, with one legend for all panels; and the rows of `table` as CSV."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.lines import Line2D
+
+    if table:
+        write_csv(stem.with_suffix(".csv"), table)
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -95,10 +105,8 @@ def save(figure: Figure, stem: Path) -> None:
         entries["no errors: 95% bound"] = bound
     if entries:
         legend = figure.legend(entries.values(), entries, loc="center right", fontsize=8)
-        width = (
-            legend.get_window_extent(FigureCanvasAgg(figure).get_renderer()).width
-            / figure.bbox.width
-        )
+        extent = legend.get_window_extent(FigureCanvasAgg(figure).get_renderer())
+        width = extent.width / figure.bbox.width
         figure.get_layout_engine().set(rect=(0, 0, max(0.98 - width, 0.4), 1))
     for kind in "png", "pdf":
         with Output(stem.with_name(f"{stem.name}.{kind}")) as out:

@@ -11,6 +11,7 @@ from ..checks import InputError, about, as_type, require_choice, require_known_k
 from ..experiment import TABLE_OF, TABLES, parse_settings
 from ..files.text import read_toml
 from ..link.advice import ActivationAdvice, warn_of_short_search
+from . import plots
 from .journal import Batches, Journal, key_of, plain, read_journal
 from .results import Row, all_settings, row_of, write_csv
 from .runner import Point, StopRule, measure_points
@@ -22,17 +23,7 @@ JOURNAL = "results.jsonl"
 MAX_POINTS = 10_000
 MOST_CURVES = 20
 LONGEST_LABEL = 100
-METRICS = (
-    "ber",
-    "bler",
-    "goodput",
-    "gain_nmse_db",
-    "doppler_nmse_db",
-    "beam_gain_db",
-    "beam_loss_db",
-    "link_snr_db",
-    "iterations",
-)
+METRICS = tuple(plots.METRIC_LABELS)
 KEYS = (*TABLE_OF, "perfect_csi")
 STOP_KEYS = [entry.name for entry in fields(StopRule)]
 
@@ -157,8 +148,6 @@ class Sweep:
     def _write(self, out: Path, rows: list[Row], resolved: list[Row], metric: str) -> None:
         if not rows:
             return
-        from . import plots  # slow to load
-
         by_values = dict(zip(map(key_of, combinations(self.vary)), resolved, strict=True))
         full = []
         for row in rows:

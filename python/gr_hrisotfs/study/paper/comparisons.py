@@ -5,8 +5,9 @@ from pathlib import Path
 
 from ...experiment import SCHEMES, Experiment
 from ...link.link import Link
+from .. import plots
 from ..journal import Journal
-from ..results import measured, write_csv
+from ..results import measured
 from ..runner import Point, StopRule
 from ..workers import Workers
 
@@ -38,8 +39,6 @@ def cpu_ms_for_a_block(settings: Point, blocks: int) -> float:
 
 def detectors(stem: Path, quick: bool, seed: int, journal: Journal, workers: Workers) -> list[str]:
     """With perfect CSI, so that all have the same channel and none pays for an estimate."""
-    from .. import plots  # slow to load
-
     rule = StopRule(1, 1, 1) if quick else StopRule(300, 2e6, 96)
     figure, ((errors, cost),) = plots.new_figure("Detectors, on QPSK with perfect CSI", 1, 2)
     table, times = [], []
@@ -54,14 +53,11 @@ def detectors(stem: Path, quick: bool, seed: int, journal: Journal, workers: Wor
     bars = cost.bar(DETECTORS, times, color=[f"C{i}" for i in range(len(times))], log=True)
     cost.bar_label(bars, [f"{ms:.3g}" for ms in times])
     cost.set(ylabel=f"CPU for a block at {TIMED_SNR_DB} dB (ms)", xlabel="C++, C++, Python, Python")
-    write_csv(stem.with_suffix(".csv"), table)
-    plots.save(figure, stem)
+    plots.save(figure, stem, table)
     return []
 
 
 def ofdm(stem: Path, quick: bool, seed: int, journal: Journal, workers: Workers) -> list[str]:
-    from .. import plots
-
     rule, speeds = (
         (StopRule(1, 1, 1), SPEEDS_KMH[::5]) if quick else (StopRule(1, 1, 248), SPEEDS_KMH)
     )
@@ -82,6 +78,5 @@ def ofdm(stem: Path, quick: bool, seed: int, journal: Journal, workers: Workers)
                 )
             axes.set_title(f"{title}; {channel}, {snrs_db[profile]} dB", fontsize=9)
             axes.label_outer()
-    write_csv(stem.with_suffix(".csv"), table)
-    plots.save(figure, stem)
+    plots.save(figure, stem, table)
     return []

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...experiment import Experiment
 from ...modem.waveform import Waveform
-from ..results import Row, all_settings, write_csv
+from .. import plots
+from ..results import Row, all_settings
 from ..surface import cramer_rao_bound, single_path_errors
 
 PARAMETERS = "Doppler", "u", "v"
@@ -24,8 +25,6 @@ def mean_db(samples: np.ndarray, scale: float) -> Row:
 
 
 def nomp(stem: Path, quick: bool, seed: int) -> None:
-    from .. import plots  # slow to load
-
     draws = 200 if quick else 2000
     rows = []
     for snr_db in range(-10, 21, 5):
@@ -51,8 +50,7 @@ def nomp(stem: Path, quick: bool, seed: int) -> None:
         look = plots.style(i) | {"marker": ""}
         plots.draw_curve(axes, curve, "sensing_snr_db", "bound_db", f"{name}: Cramér-Rao", look)
     axes.set_ylabel("NMSE (dB)")
-    write_csv(stem.with_suffix(".csv"), rows)
-    plots.save(figure, stem)
+    plots.save(figure, stem, rows)
 
 
 def overhead_samples(max_delay: int, doppler_bins: int, doppler: int) -> dict[str, int]:
@@ -69,8 +67,6 @@ def overhead_samples(max_delay: int, doppler_bins: int, doppler: int) -> dict[st
 
 
 def overhead(stem: Path, quick: bool, seed: int) -> None:
-    from .. import plots
-
     waveform = Waveform()
     grid = {"delay_bins": waveform.delay_bins, "doppler_bins": waveform.doppler_bins, "doppler": 2}
     rows: list[Row] = [
@@ -86,13 +82,10 @@ def overhead(stem: Path, quick: bool, seed: int) -> None:
     axes.axvline(waveform.max_delay, color="k", linewidth=0.6, label="the paper's delay")
     axes.set(xlabel="Longest delay (samples)", ylabel="CP, pilots and guards (% of a block)")
     axes.set(yscale="log", xticks=range(2, 21, 2))
-    write_csv(stem.with_suffix(".csv"), rows)
-    plots.save(figure, stem)
+    plots.save(figure, stem, rows)
 
 
 def papr(stem: Path, quick: bool, seed: int) -> None:
-    from .. import plots
-
     blocks = 500 if quick else 5000
     figure, ((axes,),) = plots.new_figure("PAPR that 1% of the blocks exceed: QPSK")
     # The ranks between which the quantile lies, 95 times in 100.
@@ -121,8 +114,7 @@ def papr(stem: Path, quick: bool, seed: int) -> None:
         plots.draw_curve(axes, curve, "pilot_gap_db", "papr_db", pattern, plots.style(i))
         rows += curve
     axes.set_ylabel("PAPR at one sample a symbol (dB)")
-    write_csv(stem.with_suffix(".csv"), rows)
-    plots.save(figure, stem)
+    plots.save(figure, stem, rows)
 
 
 DIRECT_FIGURES = {"nomp": nomp, "overhead": overhead, "papr": papr}

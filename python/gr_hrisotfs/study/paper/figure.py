@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from .. import plots
 from ..journal import Batches
-from ..results import all_settings, row_of, snr_at, write_csv
+from ..results import all_settings, row_of, snr_at
 from ..runner import Point, StopRule
 
 
@@ -44,8 +45,6 @@ class CurveFigure:
         self, stem: Path, quick: bool, seed: int, rule: StopRule, batches: Batches
     ) -> list[str]:
         """Returns, for each panel, where its curves reach `target_ber`."""
-        from .. import plots  # slow to load
-
         panels = list(dict.fromkeys(curve.panel for curve in self.curves))
         figure, grid = plots.new_figure(
             self.title, len(self.metrics), len(panels), sharex="col", sharey="row"
@@ -74,8 +73,7 @@ class CurveFigure:
                 column[-1].plot(*place, marker, color="k", markersize=10, label=label, zorder=9)
         for axes in grid.flat:
             axes.label_outer()
-        write_csv(stem.with_suffix(".csv"), table)
-        plots.save(figure, stem)
+        plots.save(figure, stem, table)
         return [
             f"{stem.name}, {panel}, BER {self.target_ber:.0e}: {'; '.join(found)}"
             for panel, found in reached.items()

@@ -14,8 +14,9 @@ from ...experiment import Experiment
 from ...link.link import Link
 from ...modem.coding import CODE_RATES, Ldpc, spectral_efficiency
 from ...modem.waveform import MODULATIONS, Waveform
+from .. import plots
 from ..journal import Journal
-from ..results import Row, measured, snr_at, write_csv
+from ..results import Row, measured, snr_at
 from ..runner import Point, StopRule
 from ..workers import Workers
 
@@ -91,8 +92,6 @@ def climb(
 
 def goodput(stem: Path, quick: bool, seed: int, journal: Journal, workers: Workers) -> list[str]:
     """Returns, for each choice that is the best at some SNR, its gap to the capacity."""
-    from .. import plots  # slow to load
-
     draws, beams = (16, ["best"]) if quick else (504, list(BEAMS))
     figure, grid = plots.new_figure(
         "Goodput with LDPC, beside the capacity", 1, len(beams), sharey=True
@@ -133,6 +132,5 @@ def goodput(stem: Path, quick: bool, seed: int, journal: Journal, workers: Worke
                 )
         axes.set(title=BEAMS[beam], ylim=(0, 6))
         axes.label_outer()
-    write_csv(stem.with_suffix(".csv"), table)
-    plots.save(figure, stem)
+    plots.save(figure, stem, table)
     return findings

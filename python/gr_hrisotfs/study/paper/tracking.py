@@ -10,8 +10,9 @@ from ... import _core
 from ...experiment import Experiment
 from ...link.link import Link
 from ...places import example_path
+from .. import plots
 from ..beams import beam_losses_db
-from ..results import Row, write_csv
+from ..results import Row
 
 SPEED_KMH = 240
 WAYS = {"no tracking": (False, False), "tracking": (True, False), "optimum": (False, True)}
@@ -49,8 +50,6 @@ def along_drive(experiment: Experiment, perfect_csi: bool) -> list[Row]:
 
 
 def drive(stem: Path, quick: bool, seed: int) -> None:
-    from .. import plots  # slow to load
-
     factors, table = (2,) if quick else (1, 2), []
     figure, grid = plots.new_figure(
         "Along a street, with fixed noise", 3, len(factors), sharey="row", sharex="col"
@@ -65,13 +64,10 @@ def drive(stem: Path, quick: bool, seed: int) -> None:
                 axes.label_outer()
             names = {"curve": way, "speed_kmh": SPEED_KMH * factor, "seed": seed}
             table += [names | row for row in rows]
-    write_csv(stem.with_suffix(".csv"), table)
-    plots.save(figure, stem)
+    plots.save(figure, stem, table)
 
 
 def tracking(stem: Path, quick: bool, seed: int) -> None:
-    from .. import plots
-
     factor, table = 2 if quick else 1, []
     figure, ((axes,),) = plots.new_figure(
         f"Mean beam loss along a street, at {SPEED_KMH * factor} km/h"
@@ -90,8 +86,7 @@ def tracking(stem: Path, quick: bool, seed: int) -> None:
             look = plots.style(i, not track)
             plots.draw_curve(axes, rows, "sensing_snr_db", "beam_loss_db", curve, look)
             table += rows
-    write_csv(stem.with_suffix(".csv"), table)
-    plots.save(figure, stem)
+    plots.save(figure, stem, table)
 
 
 TRACKING_FIGURES = {"drive": drive, "tracking": tracking}

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 import gr_hrisotfs as ho
 from gr_hrisotfs.link.link import Link
 from gr_hrisotfs.link.stopwatch import Stopwatch
-from gr_hrisotfs.study.beams import beam_losses_db
+from gr_hrisotfs.study.surface import beam_losses_db
 
 ACTIVATIONS = "scattered", "paper"
 

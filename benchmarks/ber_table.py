@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 import gr_hrisotfs as ho
+from gr_hrisotfs import _core
 from gr_hrisotfs.link.link import Frame, Link
 from gr_hrisotfs.seeds import complex_normal
 
@@ -54,19 +55,16 @@ def measure(name: str, draws: int, seed: int) -> None:
     experiment = ho.Experiment.from_settings(
         **{"blocks_per_frame": 4, "seed": seed, "beamformer": "paper", **CASES[name]}
     )
-    receiver = Link(experiment).receiver
-    bits = errors = ideal_errors = failed = 0
+    joint, ideal = Link(experiment), Link(experiment, perfect_csi=True)
+    counts, ideal_counts = _core.Counts(), _core.Counts()
     for frame in draw_frames(experiment, draws):
-        out = receiver.decode(frame.blocks)
-        ideal = receiver.decode_perfect_csi(frame.blocks, frame.truth.paths, frame.truth.noise_var)
-        wrong = out.bits != frame.bits
-        bits += wrong.size
-        errors += wrong.sum()
-        ideal_errors += (ideal.bits != frame.bits).sum()
-        failed += (~out.ok).sum()
+        joint.receive(frame, counts)
+        ideal.receive(frame, ideal_counts)
+    bits = counts.blocks * experiment.waveform.bits_per_block
+    errors, ideal_errors = counts.bit_errors, ideal_counts.bit_errors
     print(
         f"| {name} | {experiment.scenario.snr_db:g} | {bits:,} | {errors / bits:.1e} ({errors}) "
-        f"| {ideal_errors / bits:.1e} ({ideal_errors}) | {failed} |",
+        f"| {ideal_errors / bits:.1e} ({ideal_errors}) | {counts.blocks_failed} |",
         flush=True,
     )
 

@@ -3,7 +3,6 @@
 import argparse
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import asdict
 from itertools import product
 from typing import Any
 
@@ -98,10 +97,8 @@ def conv_lost(settings: dict[str, Any]) -> int:
 def link_row(case: tuple[str, float]) -> str:
     name, snr_db = case
     settings = {**LINK, **CASES[name][0], "snr_db": snr_db}
-    experiment = ho.Experiment.from_settings(**settings, fec="ldpc")
-    link = Link(experiment)
-    once = asdict(experiment.receiver) | {"feedback": False}
-    one_pass = ho.Receiver(experiment.waveform, **once, code=link.receiver.code)
+    link = Link(ho.Experiment.from_settings(**settings, fec="ldpc"))
+    one_pass = Link(ho.Experiment.from_settings(**settings, fec="ldpc", feedback=False)).receiver
     lost, missed, rounds = np.zeros(3, int), 0, 0
     for frame in map(link.transmit, range(DRAWS)):
         truth = frame.truth.paths, frame.truth.noise_var

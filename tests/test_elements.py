@@ -5,7 +5,7 @@ import pytest
 
 import gr_hrisotfs as ho
 from gr_hrisotfs.link.link import Link
-from gr_hrisotfs.study.beams import beam_losses_db
+from gr_hrisotfs.study.surface import beam_losses_db
 
 WAVEFORM = ho.Waveform(blocks_per_frame=1)
 SIZE = {"elements_x": 8, "elements_y": 4}

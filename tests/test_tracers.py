@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gr_hrisotfs as ho
-from gr_hrisotfs.study.beams import beam_losses_db
+from gr_hrisotfs.study.surface import beam_losses_db
 
 # The surface faces +y, so its x axis is the file's -x. The third ray comes from behind.
 PLACE = {"surface_facing": (0, 1, 0), "velocity_m_per_s": (0, -10, 0)}

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 import gr_hrisotfs as ho
 from gr_hrisotfs.channel.drive import RAY_DTYPE
 from gr_hrisotfs.hris.surface import Surface
-from gr_hrisotfs.study.beams import beam_losses_db
+from gr_hrisotfs.study.surface import beam_losses_db
 from support import PAPER
 
 NAMED = PAPER | {"activation": "scattered", "beamformer": "best", "track": True}

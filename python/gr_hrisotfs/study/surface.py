@@ -44,7 +44,7 @@ def cramer_rao_bound(experiment: Experiment) -> NDArray[np.float64]:
 def path_errors(experiment: Experiment, draws: int) -> PathErrors:
     """NOMP against the truth. A path is found if one at its delay lies within half a beam.
 
-    Errors are scaled by the path's true gain, which makes them those of a path of unit gain.
+    Errors are scaled by the path's true gain, so they are the errors of a path of unit gain.
     """
     waveform, scenario = replace(experiment.waveform, blocks_per_frame=1), experiment.scenario
     sensor, estimator = Sensor(waveform, scenario), PathEstimator(waveform, scenario)
@@ -72,6 +72,15 @@ def beam_gains_db(experiment: Experiment, frames: int) -> NDArray[np.float64]:
     """Each frame's mean gain over random phases."""
     link = Link(experiment)
     return 10.0 * np.log10([link.transmit(frame).truth.beam_gain.mean() for frame in range(frames)])
+
+
+def beam_losses_db(experiment: Experiment, draws: int = 1) -> NDArray[np.float64]:
+    """(draws, frames in a draw or drive): the mean loss of each frame's blocks, under the best beam
+    for the true rays."""
+    link = Link(experiment)
+    frames = range(draws * experiment.scenario.frames_in_draw(experiment.waveform))
+    losses = [link.transmit(frame).truth.beam_loss_db.mean() for frame in frames]
+    return np.reshape(losses, (draws, -1))
 
 
 def single_path_errors(experiment: Experiment, draws: int) -> PathErrors:

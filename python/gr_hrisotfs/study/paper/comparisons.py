@@ -1,10 +1,10 @@
 """The detectors side by side, and OTFS beside OFDM."""
 
-import time
 from pathlib import Path
 
 from ...experiment import SCHEMES, Experiment
 from ...link.link import Link
+from ...link.stopwatch import Stopwatch
 from .. import plots
 from ..journal import Journal
 from ..results import measured
@@ -29,12 +29,10 @@ LINKS = {
 
 def cpu_ms_for_a_block(settings: Point, blocks: int) -> float:
     link = Link(Experiment.from_settings(**settings, snr_db=TIMED_SNR_DB))
-    seconds = []
+    decode, watch = link.receiver.decode_perfect_csi, Stopwatch()
     for frame in map(link.transmit, range(1 + blocks)):
-        began = time.process_time()
-        link.receiver.decode_perfect_csi(frame.blocks, frame.truth.paths, frame.truth.noise_var)
-        seconds.append(time.process_time() - began)
-    return 1e3 * sum(seconds[1:]) / blocks  # the first loads modules
+        watch("decode", decode, frame.blocks, frame.truth.paths, frame.truth.noise_var)
+    return 1e3 * sum(watch.cpu["decode"][1:]) / blocks  # the first call loads modules
 
 
 def detectors(stem: Path, quick: bool, seed: int, journal: Journal, workers: Workers) -> list[str]:
@@ -58,9 +56,8 @@ def detectors(stem: Path, quick: bool, seed: int, journal: Journal, workers: Wor
 
 
 def ofdm(stem: Path, quick: bool, seed: int, journal: Journal, workers: Workers) -> list[str]:
-    rule, speeds = (
-        (StopRule(1, 1, 1), SPEEDS_KMH[::5]) if quick else (StopRule(1, 1, 248), SPEEDS_KMH)
-    )
+    rule = StopRule(1, 1, 1 if quick else 248)
+    speeds = SPEEDS_KMH[::5] if quick else SPEEDS_KMH
     figure, grid = plots.new_figure(
         "OTFS beside OFDM", len(LINKS), len(CHANNELS), sharex=True, sharey="row"
     )

@@ -1,7 +1,7 @@
 """What each figure of measured curves holds."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ...hris import BEAMFORMERS
@@ -14,6 +14,12 @@ QPSK_SNRS = range(0, 21, 2)
 QPSK_STATED = {"the paper: 1e-4 near 16 dB": (16.0, 1e-4)}
 ALL_METRICS = "gain_nmse_db", "doppler_nmse_db", "ber"
 MODULATION_SNRS = {"bpsk": range(0, 17, 2), "qpsk": QPSK_SNRS, "16qam": range(8, 29, 2)}
+PROFILE_SNRS = {
+    "tdl-a": range(6, 19, 2),
+    "tdl-d": range(6, 15, 2),
+    "cdl-a": range(6, 23, 2),
+    "cdl-d": range(6, 15, 2),
+}
 ESTIMATOR_NAMES = {"joint": "JCEDD", "separate": "SCEDD", "ls": "LS"}
 FIXED_SNR_DB = 8
 
@@ -35,7 +41,7 @@ def both(
     ]
 
 
-def joined(groups: Sequence[Sequence[Curve]]) -> list[Curve]:
+def joined(groups: Iterable[Sequence[Curve]]) -> list[Curve]:
     return [curve for group in groups for curve in group]
 
 
@@ -49,7 +55,7 @@ def fixed_noise(method: str) -> dict[str, Any]:
 
 
 def square_surface(side: float) -> dict[str, Any]:
-    """snr_db is that of a perfect beam, whose power grows as the square of the elements."""
+    """snr_db is the SNR of a perfect beam, whose power grows as the square of the elements."""
     return {"elements_y": side, "snr_db": round(FIXED_SNR_DB + 40 * math.log10(side / 64), 3)}
 
 
@@ -57,10 +63,8 @@ CURVE_FIGURES = {
     "iterations": CurveFigure(
         "Convergence: QPSK, pilot gap 6 dB",
         joined(
-            [
-                both(f"SNR {snr_db} dB", {"snr_db": snr_db}, i, across=(1, 2, 3, 4, 6, 10))
-                for i, snr_db in enumerate((15, 20))
-            ]
+            both(f"SNR {snr_db} dB", {"snr_db": snr_db}, i, across=(1, 2, 3, 4, 6, 10))
+            for i, snr_db in enumerate((15, 20))
         ),
         x="max_iterations",
         metrics=ALL_METRICS,
@@ -68,11 +72,9 @@ CURVE_FIGURES = {
     "pilot_gap": CurveFigure(
         "Pilot gap and guard: QPSK",
         joined(
-            [
-                both(f"{p}, {gap} dB", {"pattern": p, "pilot_gap_db": gap}, i, p == "guarded")
-                for p in ("proposed", "guarded")
-                for i, gap in enumerate((6, 3, 0))
-            ]
+            both(f"{p}, {gap} dB", {"pattern": p, "pilot_gap_db": gap}, i, p == "guarded")
+            for p in ("proposed", "guarded")
+            for i, gap in enumerate((6, 3, 0))
         ),
         metrics=ALL_METRICS,
         stated=QPSK_STATED,
@@ -80,49 +82,43 @@ CURVE_FIGURES = {
     "baselines": CurveFigure(
         "Joint against separate estimation and least squares: QPSK, pilot gap 6 dB",
         joined(
-            [
-                both(f"{name}, {p}", {"pattern": p, "estimator": estimator}, i, p == "guarded")
-                for p in ("proposed", "guarded")
-                for i, (estimator, name) in enumerate(ESTIMATOR_NAMES.items())
-            ]
+            both(f"{name}, {p}", {"pattern": p, "estimator": estimator}, i, p == "guarded")
+            for p in ("proposed", "guarded")
+            for i, (estimator, name) in enumerate(ESTIMATOR_NAMES.items())
         ),
         stated=QPSK_STATED,
     ),
     "modulations": CurveFigure(
         "Modulations, beside the perfect-CSI receiver",
         joined(
-            [
-                both(
-                    name.upper() + ", perfect CSI" * known,
-                    {"modulation": name, "perfect_csi": known},
-                    i,
-                    known,
-                    snrs,
-                )
-                for known in (False, True)
-                for i, (name, snrs) in enumerate(MODULATION_SNRS.items())
-            ]
+            both(
+                name.upper() + ", perfect CSI" * known,
+                {"modulation": name, "perfect_csi": known},
+                i,
+                known,
+                snrs,
+            )
+            for known in (False, True)
+            for i, (name, snrs) in enumerate(MODULATION_SNRS.items())
         ),
         stated={"the paper: QPSK": (16.0, 1e-4), "the paper: 16QAM": (25.0, 1e-4)},
     ),
     "speeds": CurveFigure(
         "The user's speed: QPSK, pilot gap 6 dB",
-        joined([both(f"{v} km/h", {"speed_kmh": v}, i) for i, v in enumerate((120, 240, 480))]),
+        joined(both(f"{v} km/h", {"speed_kmh": v}, i) for i, v in enumerate((120, 240, 480))),
         stated=QPSK_STATED,
     ),
     "minimal": CurveFigure(
         "Four pilots: QPSK, 480 km/h",
         joined(
-            [
-                both(
-                    f"{p}, {gap} dB",
-                    {"pattern": p, "pilot_gap_db": gap, "speed_kmh": 480},
-                    i,
-                    p != "minimal",
-                )
-                for p in ("minimal", "minimal-guarded")
-                for i, gap in enumerate((10, 20))
-            ]
+            both(
+                f"{p}, {gap} dB",
+                {"pattern": p, "pilot_gap_db": gap, "speed_kmh": 480},
+                i,
+                p != "minimal",
+            )
+            for p in ("minimal", "minimal-guarded")
+            for i, gap in enumerate((10, 20))
         ),
     ),
     "surface_size": CurveFigure(
@@ -153,14 +149,7 @@ CURVE_FIGURES = {
                 i,
                 known,
             )
-            for i, (name, snrs) in enumerate(
-                {
-                    "tdl-a": range(6, 19, 2),
-                    "tdl-d": range(6, 15, 2),
-                    "cdl-a": range(6, 23, 2),
-                    "cdl-d": range(6, 15, 2),
-                }.items()
-            )
+            for i, (name, snrs) in enumerate(PROFILE_SNRS.items())
             for known in (False, True)
         ],
         target_ber=1e-3,

@@ -18,7 +18,7 @@ PAPR_QUANTILE = 0.99
 
 
 def mean_db(samples: np.ndarray, scale: float) -> Row:
-    """Of their mean over `scale`, with its 95% interval."""
+    """The samples' mean over `scale`, with its 95% interval."""
     mean = 10 * math.log10(samples.mean() / scale)
     width = 10 / math.log(10) * 1.96 * samples.std() / samples.mean() / math.sqrt(len(samples))
     return {"nmse_db": mean, "nmse_db_low": mean - width, "nmse_db_high": mean + width}
@@ -33,13 +33,12 @@ def nomp(stem: Path, quick: bool, seed: int) -> None:
         # The mean squares of the Doppler and of each direction cosine, as they are drawn.
         powers = experiment.scenario.max_doppler_hz**2 / 2, 0.25, 0.25
         bounds = cramer_rao_bound(experiment) ** 2 / powers
-        for name, errors, power, bound in zip(
-            PARAMETERS, run.errors.T, powers, bounds, strict=True
-        ):
-            counts = {"draws": draws, "missed": len(run.missed_snr_db), "false": run.false_paths}
+        counts = {"draws": draws, "missed": len(run.missed_snr_db), "false": run.false_paths}
+        for i, name in enumerate(PARAMETERS):
             rows.append(
-                {"curve": name, "sensing_snr_db": snr_db, **mean_db(errors**2, power)}
-                | {"bound_db": 10 * math.log10(bound), **counts}
+                {"curve": name, "sensing_snr_db": snr_db}
+                | mean_db(run.errors[:, i] ** 2, powers[i])
+                | {"bound_db": 10 * math.log10(bounds[i]), **counts}
                 | all_settings({"sensing_snr_db": snr_db, "seed": seed, "paths": 1})
             )
     figure, ((axes,),) = plots.new_figure("NOMP on the preamble: one path of unit gain")
@@ -102,13 +101,11 @@ def papr(stem: Path, quick: bool, seed: int) -> None:
                 bits = rng.integers(0, 2, (100, waveform.bits_per_block), np.uint8)
                 power = abs(waveform.modulate(bits)) ** 2
                 ratios.append(power.max(axis=1) / power.mean(axis=1))
-            levels = 10 * np.log10(np.quantile(ratios, shares))
+            level, low, high = 10 * np.log10(np.quantile(ratios, shares))
             settings = {"pattern": pattern, "pilot_gap_db": gap_db, "seed": seed}
             curve.append(
                 {"curve": pattern, "pilot_gap_db": gap_db, "blocks": blocks}
-                | dict(
-                    zip(("papr_db", "papr_db_low", "papr_db_high"), levels.tolist(), strict=True)
-                )
+                | {"papr_db": level, "papr_db_low": low, "papr_db_high": high}
                 | all_settings(settings)
             )
         plots.draw_curve(axes, curve, "pilot_gap_db", "papr_db", pattern, plots.style(i))

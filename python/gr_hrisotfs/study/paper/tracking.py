@@ -4,15 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ... import _core
 from ...experiment import Experiment
 from ...link.link import Link
 from ...places import example_path
 from .. import plots
-from ..beams import beam_losses_db
 from ..results import Row
+from ..surface import beam_losses_db
+from ..tally import measure_frame, ratio_db
 
 SPEED_KMH = 240
 WAYS = {"no tracking": (False, False), "tracking": (True, False), "optimum": (False, True)}
@@ -32,18 +30,16 @@ def along_drive(experiment: Experiment, perfect_csi: bool) -> list[Row]:
     waveform, link = experiment.waveform, Link(experiment, perfect_csi_beam=perfect_csi)
     frame_s, rows = waveform.frame_length / waveform.sample_rate, []
     for number in range(experiment.scenario.frames_in_draw(waveform)):
-        frame = link.transmit(number)
-        errors = np.sum(link.receiver.decode(frame.blocks).bits != frame.bits, axis=1)
-        span = waveform.sample_rate, waveform.block_length
-        power = np.mean([_core.channel_power(paths, *span) for paths in frame.truth.paths])
+        tally = measure_frame(link, number)
+        right_bits = (tally.blocks - tally.block_errors) * waveform.bits_per_block
         rows.append(
             {
                 "time_s": number * frame_s,
-                "link_snr_db": float(10 * np.log10(power / frame.truth.noise_var)),
-                "beam_loss_db": float(frame.truth.beam_loss_db.mean()),
-                "mbit_per_s": float(np.sum(errors == 0) * waveform.bits_per_block / frame_s / 1e6),
-                "bit_errors": int(errors.sum()),
-                "bits": frame.bits.size,
+                "link_snr_db": ratio_db(tally.link_snr, 1),
+                "beam_loss_db": tally.beam_loss_db,
+                "mbit_per_s": right_bits / frame_s / 1e6,
+                "bit_errors": tally.bit_errors,
+                "bits": tally.bits,
             }
         )
     return rows

@@ -83,6 +83,13 @@ def as_type(name: str, value: Any, kind: type) -> Any:
     raise InputError(f"{name} is {value!r}; it must be {wanted}")
 
 
+def as_within(name: str, value: Any, kind: type, low: float, high: float, reason: str = "") -> Any:
+    """`value` as a plain int or float, from `low` to `high`."""
+    number = as_type(name, value, kind)
+    require_range(name, number, low, high, reason)
+    return number
+
+
 def as_vector(name: str, value: object) -> Vector:
     if not isinstance(value, tuple | list | np.ndarray) or len(value) != 3:
         raise InputError(f"{name} is {value!r}; it must be three numbers: x, y, z")

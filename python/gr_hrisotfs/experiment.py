@@ -16,6 +16,7 @@ from .checks import (
     InputError,
     about,
     as_type,
+    as_within,
     require_instance,
     require_known_key,
     require_range,
@@ -151,7 +152,7 @@ def with_given_paths(
         return table
     carrier_hz = Scenario(carrier_hz=table.get("carrier_hz", Scenario.carrier_hz)).carrier_hz
     if max_delay is not None:
-        require_range("max_delay", max_delay := as_type("max_delay", max_delay, int), 0, MOST_DELAY)
+        max_delay = as_within("max_delay", max_delay, int, 0, MOST_DELAY)
     if name is None:
         return table | {"drive": scene_drive(as_scene(scene), sample_rate, carrier_hz, max_delay)}
     name = name if isinstance(name, Path) else as_type("paths_file", name, str)

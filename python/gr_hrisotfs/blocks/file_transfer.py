@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..checks import InputError, as_type, require_range
+from ..checks import InputError, as_within, require_range
 from ..files.output import Output, Pipe
 from ..files.payload import MAX_LOST_BYTES, Assembler, Payload
 from ..files.recording import open_stream
@@ -61,7 +61,7 @@ class FileTransmitter(Composite, Choosing):
         interleave_blocks: bool = False,
     ):
         super().__init__("otfs_file_transmitter", [], [gr.sizeof_gr_complex])
-        require_range("repeats", repeats := as_type("repeats", repeats, int), 1, 2**62)
+        repeats = as_within("repeats", repeats, int, 1, 2**62)
         self.payload = payload = path if isinstance(path, Payload) else Payload(*open_stream(path))
         if repeats > 1 and payload.size is None:
             raise InputError("a pipe cannot be repeated; save it to a file first")

@@ -11,7 +11,7 @@ from ..channel import frame_channel
 from ..channel.hardware import Hardware, impairer
 from ..channel.live import LiveScenario
 from ..channel.scenario import Scenario
-from ..checks import as_type, require_instance, require_known_key, require_range
+from ..checks import as_type, as_within, require_instance, require_known_key
 from ..modem.coding import Ldpc, core_of_code
 from ..modem.detectors.calling import Function
 from ..modem.pulse import AMPLITUDE
@@ -21,8 +21,7 @@ from .frame_block import TURN
 
 
 def checked_count(name: str, value: int) -> int:
-    require_range(name, value := as_type(name, value, int), 0, 2**63 - 1)
-    return value
+    return as_within(name, value, int, 0, 2**63 - 1)
 
 
 def core_of(waveform: Waveform) -> Any:
@@ -133,9 +132,9 @@ def RadioImpairments(
     """
     for key in hardware:
         require_known_key(key, [entry.name for entry in fields(Hardware)])
-    require_range("sample_rate", sample_rate := as_type("sample_rate", sample_rate, float), 1, 2e11)
-    require_range("rms", rms := as_type("rms", rms, float), 1e-30, 1e30)
-    require_range("carrier_hz", carrier_hz := as_type("carrier_hz", carrier_hz, float), 1e3, 1e13)
+    sample_rate = as_within("sample_rate", sample_rate, float, 1, 2e11)
+    rms = as_within("rms", rms, float, 1e-30, 1e30)
+    carrier_hz = as_within("carrier_hz", carrier_hz, float, 1e3, 1e13)
     settings = impairer(Hardware(**hardware), sample_rate, carrier_hz)
     return _blocks.impairer(settings, rms, checked_count("seed", seed))
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _blocks
-from ..checks import as_type, require_range
+from ..checks import as_type, as_within
 from ..modem.coding import DEFAULT_RATE, rate_name
 from ..modem.waveform import Waveform
 from .native import checked_count, core_of
@@ -85,7 +85,7 @@ class PacketEncoder(_blocks.PacketEncoder, Choosing):
         code_rate: str = DEFAULT_RATE,
         interleave_blocks: bool = False,
     ):
-        require_range("stream", stream := as_type("stream", stream, int), 0, 2**32 - 1)
+        stream = as_within("stream", stream, int, 0, 2**32 - 1)
         pdus = as_type("pdus", pdus, bool)
         whole_frames = not pdus if whole_frames is None else whole_frames
         settings = _blocks.StreamSettings(

@@ -7,7 +7,7 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .. import _blocks
-from ..checks import as_type, require_instance, require_range
+from ..checks import as_within, require_instance
 from ..modem.coding import Ldpc
 from ..modem.rates import checked_carrier_range, checked_offset, checked_radio_rate, rational_steps
 from ..modem.waveform import Waveform
@@ -89,12 +89,11 @@ def connect_back_end(
 def search_range_hz(waveform: Waveform, max_doppler_hz: float | None) -> float:
     """The synchroniser takes the paths' mean Doppler for a carrier offset, so that one path may be
     left with twice the largest Doppler. A bin more covers the error of that estimate."""
-    if max_doppler_hz is None:
-        max_doppler_hz = DOPPLER_BINS * waveform.doppler_bin_hz
-    else:
-        max_doppler_hz = as_type("max_doppler_hz", max_doppler_hz, float)
-        require_range("max_doppler_hz", max_doppler_hz, 0, waveform.doppler_limit_hz)
-    return min(2 * max_doppler_hz + waveform.doppler_bin_hz, waveform.doppler_limit_hz)
+    bin_hz, limit_hz = waveform.doppler_bin_hz, waveform.doppler_limit_hz
+    doppler_hz = DOPPLER_BINS * bin_hz
+    if max_doppler_hz is not None:
+        doppler_hz = as_within("max_doppler_hz", max_doppler_hz, float, 0, limit_hz)
+    return min(2 * doppler_hz + bin_hz, limit_hz)
 
 
 @dataclass(frozen=True)

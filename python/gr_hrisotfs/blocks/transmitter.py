@@ -6,7 +6,7 @@ import numpy as np
 from gnuradio import filter, gr
 
 from .. import _blocks
-from ..checks import as_type, require_instance, require_range
+from ..checks import as_type, as_within, require_instance, require_range
 from ..modem.coding import DEFAULT_RATE
 from ..modem.grid import dd_to_time
 from ..modem.pulse import AMPLITUDE, SAMPLES_PER_SYMBOL, shaping_taps
@@ -38,7 +38,7 @@ def PulseShaper(waveform: Waveform, amplitude: float = AMPLITUDE) -> Any:
     0.2
     """
     require_instance("waveform", waveform, Waveform)
-    require_range("amplitude", amplitude := as_type("amplitude", amplitude, float), 1e-6, 1e6)
+    amplitude = as_within("amplitude", amplitude, float, 1e-6, 1e6)
     scale = amplitude / max(1, float(np.abs(dd_to_time(waveform.pilots)).max()) / PILOT_PEAK)
     taps = (scale * shaping_taps()).tolist()
     return with_large_buffer(filter.interp_fir_filter_ccf(SAMPLES_PER_SYMBOL, taps))

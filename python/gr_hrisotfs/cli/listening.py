@@ -66,9 +66,8 @@ def rates_from(arguments: argparse.Namespace, metadata: Metadata) -> dict[str, f
         if radio_rate:
             return {"sample_rate": radio_rate / (stored or SAMPLES_PER_SYMBOL)}
         symbol_rate = Waveform.sample_rate
-    require_range(
-        "the symbol rate", symbol_rate := as_type("sample_rate", symbol_rate, float), 1, 1e11
-    )
+    symbol_rate = as_type("sample_rate", symbol_rate, float)
+    require_range("the symbol rate", symbol_rate, 1, 1e11)
     if stored and radio_rate and not same_rate(radio_rate / stored, symbol_rate):
         raise InputError(
             f"the symbol rate is given as {symbol_rate:.10g}; the metadata says "

@@ -13,10 +13,9 @@ from ..checks import (
     InputError,
     as_bits,
     as_rows,
-    as_type,
+    as_within,
     coerce_fields,
     require_instance,
-    require_range,
     values_of,
 )
 from ..settings import Settings, setting
@@ -96,7 +95,7 @@ class Ldpc:
         Returns the (blocks, info_bits) of information, and for each block whether its checks hold.
         """
         rows = as_rows("llr", llr, self.waveform.bits_per_block, kinds="iuf")
-        require_range("iterations", iterations := as_type("iterations", iterations, int), 1, 1000)
+        iterations = as_within("iterations", iterations, int, 1, 1000)
         return self.core.decode(rows, iterations)
 
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import chain
 
 from .. import _core
-from ..checks import InputError, as_type, require_range
+from ..checks import InputError, as_type, as_within, require_range
 from .pulse import SAMPLES_PER_SYMBOL
 
 BANDWIDTH = 1.35
@@ -43,9 +43,8 @@ def checked_radio_rate(
 ) -> float:
     """If it is not given: twice the symbol rate, or the least multiple that holds the offset."""
     if radio_rate is None:
-        offset_hz = as_type("offset_hz", offset_hz, float)
         limit = (MOST_SAMPLES_PER_SYMBOL - BANDWIDTH) / 2 * symbol_rate
-        require_range("offset_hz", offset_hz, -limit, limit)
+        offset_hz = as_within("offset_hz", offset_hz, float, -limit, limit)
         least_multiple = math.ceil(band_hz(symbol_rate, offset_hz) / symbol_rate - 1e-9)
         return max(SAMPLES_PER_SYMBOL, least_multiple) * symbol_rate
     radio_rate = as_type("radio_rate", radio_rate, float)
@@ -59,22 +58,18 @@ def checked_radio_rate(
 
 def checked_offset(offset_hz: float, radio_rate: float, symbol_rate: float, sends: bool) -> float:
     """A transmitter needs room for the whole band. A receiver makes do with the band's centre."""
-    offset_hz = as_type("offset_hz", offset_hz, float)
     limit = (radio_rate - sends * BANDWIDTH * symbol_rate) / 2 * (1 + 1e-12)
     what = f"a band of {BANDWIDTH * symbol_rate:.10g} Hz" if sends else "the signal"
     reason = f"{what} must lie within the radio's {radio_rate:.10g} samples a second"
-    require_range("offset_hz", offset_hz, -limit, limit, reason)
-    return offset_hz
+    return as_within("offset_hz", offset_hz, float, -limit, limit, reason)
 
 
 def checked_carrier_range(max_carrier_hz: float | None, symbol_rate: float) -> float:
     if max_carrier_hz is None:
         return DEFAULT_CARRIER * symbol_rate
-    max_carrier_hz = as_type("max_carrier_hz", max_carrier_hz, float)
     reason = f"{MOST_CARRIER:.0%} of the symbol rate; beyond that, give an offset"
     limit = MOST_CARRIER * symbol_rate * (1 + 1e-13)
-    require_range("max_carrier_hz", max_carrier_hz, 0, limit, reason)
-    return max_carrier_hz
+    return as_within("max_carrier_hz", max_carrier_hz, float, 0, limit, reason)
 
 
 def rational_steps(samples_per_symbol: float) -> list[Fraction]:

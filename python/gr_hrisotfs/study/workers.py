@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, contextmanager
 from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any, NamedTuple
 
-from ..checks import LOG, InputError, as_type, require_range
+from ..checks import LOG, InputError, as_within
 from ..modem.detectors.calling import interrupted
 
 CONNECT_S = 10
@@ -54,7 +54,7 @@ class OwnProcesses(SpawnContext):
 @contextmanager
 def local_workers(count: int) -> Iterator[Workers]:
     """One worker is a thread, and so takes functions that cannot be pickled."""
-    require_range("workers", count := as_type("workers", count, int), 1, 256)
+    count = as_within("workers", count, int, 1, 256)
     context = OwnProcesses()
     pool = (
         futures.ProcessPoolExecutor(count, context, serve_parent)

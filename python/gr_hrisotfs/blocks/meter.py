@@ -2,9 +2,9 @@
 
 from .. import _blocks
 from ..link.reading import Reading, reading_of
-from ..modem.coding import Ldpc
+from ..modem.coding import Ldpc, coded_core
 from ..modem.waveform import Waveform
-from .native import checked_count, coded_core
+from .native import checked_count
 
 
 class LinkMeter(_blocks.LinkMeter):

@@ -12,7 +12,7 @@ from ..channel.hardware import Hardware, impairer
 from ..channel.live import LiveScenario
 from ..channel.scenario import Scenario
 from ..checks import as_type, as_within, require_instance, require_known_key
-from ..modem.coding import Ldpc, core_of_code
+from ..modem.coding import Ldpc, coded_core
 from ..modem.detectors.calling import Function
 from ..modem.pulse import AMPLITUDE
 from ..modem.receiver import ReceiverSettings
@@ -27,12 +27,6 @@ def checked_count(name: str, value: int) -> int:
 def core_of(waveform: Waveform) -> Any:
     require_instance("waveform", waveform, Waveform)
     return waveform.core
-
-
-def coded_core(waveform: Waveform, code: Ldpc | None) -> Any:
-    """The code's if there is one, else the waveform's."""
-    core = core_of(waveform)
-    return core if code is None else core_of_code(code, waveform)
 
 
 def BitSource(seed: int = 0, bits: int = 0) -> Any:

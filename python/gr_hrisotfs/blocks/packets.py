@@ -5,7 +5,7 @@ from typing import Any
 
 from .. import _blocks
 from ..checks import as_type, as_within
-from ..modem.coding import DEFAULT_RATE, rate_name
+from ..modem.coding import DEFAULT_RATE, FecSettings, rate_name
 from ..modem.waveform import Waveform
 from .native import checked_count, core_of
 
@@ -13,12 +13,8 @@ from .native import checked_count, core_of
 def packet_settings(
     fec: str, interleave: bool, code_rate: str = DEFAULT_RATE, interleave_blocks: bool = False
 ) -> Any:
-    return _blocks.PacketSettings(
-        fec=as_type("fec", fec, str).lower(),
-        interleave=as_type("interleave", interleave, bool),
-        code_rate=rate_name(code_rate),
-        interleave_blocks=as_type("interleave_blocks", interleave_blocks, bool),
-    )
+    code = FecSettings(fec, code_rate, interleave_blocks).by_name()
+    return _blocks.PacketSettings(**code, interleave=as_type("interleave", interleave, bool))
 
 
 def payload_capacity(

@@ -2,12 +2,13 @@
 
 import argparse
 import json
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from ..checks import InputError, about
 from ..experiment import read_settings
+from ..settings import declared
 from ..study.runner import StopRule
 from ..study.sweep import METRICS, STOP_KEYS, Sweep, inclusive_range, read_sweep_file
 from .settings import (
@@ -35,9 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="such as snr_db=8:14:2 or detector=mp,ep; the first is the plot's x axis",
     )
     add("--out", type=Path, required=True, metavar="DIR", help="for the results and the plot")
-    add("--errors", type=int, metavar="N", help="stop a point at so many errors (default 200)")
-    add("--max-bits", type=float, metavar="N", help="or at so many bits (default 2e7)")
-    add("--min-frames", type=int, metavar="N", help="but draw so many channels (default 50)")
+    for field in fields(StopRule):
+        help = f"{declared(field).help} (default {field.default:g})"
+        add("--" + field.name.replace("_", "-"), type=field.type, metavar="N", help=help)
     add("--metric", choices=METRICS, default="ber", help="what to plot (default ber)")
     add("--perfect-csi", action="store_true", help="tell the receiver the true channel")
     add("--json", action="store_true", help="print one JSON list")

@@ -104,7 +104,11 @@ def spectral_efficiency(waveform: Waveform, bits_per_block: int) -> float:
     return bits_per_block * waveform.blocks_per_frame / waveform.frame_length
 
 
-def core_of_code(code: Ldpc, waveform: Waveform) -> Any:
+def coded_core(waveform: Waveform, code: Ldpc | None) -> Any:
+    """The code's core if there is a code, else the waveform's."""
+    require_instance("waveform", waveform, Waveform)
+    if code is None:
+        return waveform.core
     require_instance("code", code, Ldpc)
     if code.waveform != waveform:
         raise InputError("the code was made for another waveform")
@@ -126,6 +130,6 @@ class FecSettings(Settings):
     def for_test_bits(self, waveform: Waveform) -> Ldpc | None:
         if self.fec == "conv":
             raise InputError("fec conv is for packets, as tx and rx send them; take none or ldpc")
-        return (
-            Ldpc(waveform, self.code_rate, self.interleave_blocks) if self.fec == "ldpc" else None
-        )
+        if self.fec == "none":
+            return None
+        return Ldpc(waveform, self.code_rate, self.interleave_blocks)

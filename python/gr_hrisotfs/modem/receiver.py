@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _core
 from ..checks import InputError, as_rows, require_choice, require_instance
 from ..settings import Settings, setting
-from .coding import Ldpc, core_of_code
+from .coding import Ldpc, coded_core
 from .detectors.calling import BASELINES, Function, for_core, imported
 from .waveform import Waveform
 
@@ -208,10 +208,8 @@ class Receiver:
         self._build(waveform, ReceiverSettings(*settings), code)
 
     def _build(self, waveform: Waveform, settings: ReceiverSettings, code: Ldpc | None) -> None:
-        require_instance("waveform", waveform, Waveform)
         require_instance("settings", settings, ReceiverSettings)
-        signal = waveform.core if code is None else core_of_code(code, waveform)
-        self._core = _core.Receiver(signal, settings.core_for(waveform))
+        self._core = _core.Receiver(coded_core(waveform, code), settings.core_for(waveform))
         self._waveform, self._settings, self._code = waveform, settings, code
 
     def __getstate__(self) -> tuple[Waveform, ReceiverSettings, Ldpc | None]:

@@ -13,8 +13,9 @@ from concurrent import futures
 from dataclasses import dataclass
 from typing import Any
 
-from ..checks import LOG, InputError, coerce_fields, require_range
+from ..checks import LOG, InputError
 from ..modem.detectors.calling import name_of
+from ..settings import Settings, setting
 from .journal import Batches, Journal, key_of
 from .tally import Tally, measure_batch, resolve
 from .workers import Workers
@@ -27,25 +28,19 @@ Point = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class StopRule:
+class StopRule(Settings):
     """When a point of a sweep has been measured for long enough.
 
     After `min_frames` draws of the channel, a point stops at `max_bits`. It stops sooner at
-    `errors` bit errors, if ten or more frames have errors; those of the worst frame do not count.
+    `errors` bit errors, if ten or more frames have errors; the worst frame's errors do not count.
 
     >>> study.StopRule(errors=1000, max_bits=1e8).min_frames
     50
     """
 
-    errors: int = 200
-    max_bits: float = 2e7
-    min_frames: int = 50
-
-    def __post_init__(self) -> None:
-        coerce_fields(self)
-        require_range("errors", self.errors, 1, 2**31)
-        require_range("max_bits", self.max_bits, 1, 1e15)
-        require_range("min_frames", self.min_frames, 1, 10**9)
+    errors: int = setting(200, "Stop a point at so many errors.", (1, 2**31))
+    max_bits: float = setting(2e7, "Or at so many bits.", (1, 1e15))
+    min_frames: int = setting(50, "But draw so many channels.", (1, 10**9))
 
     def share_done(self, tally: Tally) -> float:
         by_errors = min(

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...checks import InputError, as_rows
-from ..coding import Ldpc, core_of_code
+from ..coding import Ldpc, coded_core
 from .modem import Ofdm, leakage
 
 LEARNING_ROUNDS = 5
@@ -57,8 +57,7 @@ class OfdmReceiver:
     """
 
     def __init__(self, ofdm: Ofdm, code: Ldpc | None = None):
-        if code is not None:
-            core_of_code(code, ofdm.payload)
+        coded_core(ofdm.payload, code)  # refuses a code for another waveform
         self.ofdm, self.code = ofdm, code
         self._centres = ofdm.samples.mean(axis=1)
         lags = (self._centres[:, None] - self._centres) / ofdm.waveform.sample_rate

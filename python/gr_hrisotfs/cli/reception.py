@@ -3,7 +3,6 @@
 import json
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +10,7 @@ from ..checks import StuckError
 from ..symptoms import MIRRORED, clipping_note
 from ..version import VERSION
 from .faults import Terminated, stop_on_signals
-from .terminal import keep_unfinished, say, status_bar
+from .terminal import keep_unfinished, progress_bar, say
 
 if TYPE_CHECKING:
     from ..blocks import FileReceiver
@@ -57,12 +56,11 @@ def receive(
     file, out = receiver.file, receiver.output
     stopped: BaseException | None = None
     cause = None
-    with ExitStack() as stack:
-        stack.callback(receiver.discard)
+    try:
         try:
             with (
                 stop_on_signals(lambda: receiver.hurry(LAST_WRITES_S)),
-                status_bar(total, "S", live) as show,
+                progress_bar(total, "S", live) as show,
             ):
                 cause = run(lambda: show(samples(), status_of(receiver)))
         except (KeyboardInterrupt, StuckError) as fault:
@@ -73,6 +71,8 @@ def receive(
             keep_unfinished(out)
         else:
             receiver.close()
+    finally:
+        receiver.discard()
 
     result = {
         **asdict(receiver.reading()),

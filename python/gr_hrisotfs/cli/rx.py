@@ -1,7 +1,6 @@
 """Find the frames in a recording or from a radio, and write the file that they carry."""
 
 import argparse
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -123,10 +122,7 @@ def from_recording(arguments: argparse.Namespace) -> None:
             return count
 
         source = Source(read, np.complex64)
-
-        def run(tick: Callable[[], object]) -> None:
-            read_file(source, receiver, receiver.file, tick)
-
+        run = partial(read_file, source, receiver, receiver.file)
         total = recording.samples.total
         receive(
             receiver, run, lambda: source.items, total, as_json=arguments.json, diagnose=diagnosis

@@ -41,19 +41,13 @@ def keep_unfinished(out: Output) -> None:
 
 
 @contextmanager
-def progress_bar(total: int | None, unit: str) -> Iterator[Callable[[float], object]]:
-    """Gives a function that takes the count so far. Only a terminal shows the bar."""
-    with tqdm(total=total, unit=unit, unit_scale=True, leave=False, disable=None) as bar:
-        yield lambda count: bar.update(count - bar.n)
-
-
-@contextmanager
-def status_bar(total: int | None, unit: str, live: bool) -> Iterator[Callable[[float, str], None]]:
-    """As progress_bar, with a status. Where no terminal shows it, a `live` one is logged."""
+def progress_bar(total: int | None, unit: str, live: bool = False) -> Iterator[Callable[..., None]]:
+    """Gives a function that takes the count so far, and a status if there is one. Only a terminal
+    shows the bar. Elsewhere the status of a `live` run is logged."""
     due = time.monotonic() + LOG_INTERVAL_S
     with tqdm(total=total, unit=unit, unit_scale=True, leave=False, disable=None) as bar:
 
-        def show(count: float, status: str) -> None:
+        def show(count: float, status: str = "") -> None:
             nonlocal due
             if not bar.disable:
                 bar.set_postfix_str(status, refresh=False)

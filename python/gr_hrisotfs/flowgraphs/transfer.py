@@ -133,16 +133,12 @@ def steer(
     progress: Progress,
 ) -> None:
     """From a recording of the RF chains to rows of phases."""
-    waveform, scenario = experiment.waveform, experiment.scenario
+    waveform, scenario, surface = experiment.waveform, experiment.scenario, experiment.surface
     source = Source(chains.read, np.complex64, scenario.rf_chains)
     stages = [
         source,
-        PreambleEstimator(
-            waveform, scenario, experiment.surface.calibrate, True, experiment.surface.track
-        ),
-        HrisBeamformer(
-            waveform, scenario, experiment.surface.beamformer, experiment.surface.phase_bits
-        ),
+        PreambleEstimator(waveform, scenario, surface.calibrate, search=True, track=surface.track),
+        HrisBeamformer(waveform, scenario, surface.beamformer, surface.phase_bits),
         Sink(write, np.float32, scenario.elements),
     ]
     run_to_end(chain("hrisotfs_steer", *stages), stages, lambda: progress(source.items))

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from gnuradio import channels, gr
+from gnuradio import channels
 from numpy.typing import ArrayLike, NDArray
 
 from ..blocks.files import Sink, array_source
 from ..flowgraphs.running import run_to_end
+from ..flowgraphs.transfer import chain
 from ..modem.pulse import SAMPLES_PER_SYMBOL
 from ..seeds import complex_normal
 
@@ -25,8 +26,7 @@ def through(items: NDArray[Any], *stages: Any, kind: Any = np.complex64) -> NDAr
     """What a row of blocks makes of an array."""
     pieces = [np.empty(0, kind)]
     sink = Sink(lambda piece: pieces.append(piece.copy()), kind)
-    graph = gr.top_block()
-    graph.connect(array_source(items), *stages, sink)
+    graph = chain("hrisotfs_through", array_source(items), *stages, sink)
     run_to_end(graph, [stage for stage in stages if hasattr(stage, "error")], lambda: None)
     return np.concatenate(pieces)
 
@@ -54,9 +54,8 @@ class Impairments:
         stages = [channels.channel_model(0, self.carrier / SAMPLES_PER_SYMBOL, rate, self.taps)]
         if self.fading_doppler is not None:
             doppler = self.fading_doppler / SAMPLES_PER_SYMBOL
-            stages.insert(
-                0, channels.selective_fading_model(8, doppler, False, 0, self.seed, *FADING)
-            )
+            fading = channels.selective_fading_model(8, doppler, False, 0, self.seed, *FADING)
+            stages.insert(0, fading)
         signal = through(sent, *stages)
         rms = np.sqrt(np.mean(abs(signal) ** 2, dtype=float))
         # The model's own noise repeats from a small pool, which is wrong for the tail of a BER.

@@ -33,9 +33,8 @@ def pilot_mask(
     in_frequency = min(2 * (waveform.max_delay + 1), carriers // 2)
     mask = np.zeros((symbols, carriers), bool)
     for turn, symbol in enumerate(np.linspace(0, symbols - 1, in_time).round().astype(int)):
-        mask[
-            symbol, ((np.arange(in_frequency) + turn % 2 / 2) * carriers / in_frequency).astype(int)
-        ] = 1
+        places = (np.arange(in_frequency) + turn % 2 / 2) * carriers / in_frequency
+        mask[symbol, places.astype(int)] = 1
     return mask
 
 
@@ -91,7 +90,7 @@ class Ofdm:
             pattern="none",
             blocks_per_frame=waveform.blocks_per_frame,
         )
-        """A waveform with as many data cells as a block has here. Make a code for this one."""
+        """A waveform with as many data cells as a block has here. Make a code for it."""
         random = np.random.default_rng(0)
         self.data_cells = random.permutation(free)[: self.payload.block_length]
         """The data's places in the flattened (symbols, carriers). They are shuffled, so that each
@@ -100,28 +99,21 @@ class Ofdm:
         self.pilots = self.is_pilot * 10 ** (PILOT_GAP_DB / 20) * np.exp(2j * np.pi * phases)
         own = (len(self.data_cells) + np.sum(abs(self.pilots) ** 2)) * (1 + self.cp / self.carriers)
         self.amplitude = math.sqrt(waveform.mean_power * self.span / own)
-        self.samples = (self.carriers + self.cp) * np.arange(self.symbols)[:, None] + self.cp
-        self.samples = self.samples + np.arange(self.carriers)
+        starts = (self.carriers + self.cp) * np.arange(self.symbols) + self.cp
+        self.samples = starts[:, None] + np.arange(self.carriers)
         """(symbols, carriers): where in the span each symbol lies, without its prefix."""
 
     def modulate(self, bits: ArrayLike) -> NDArray[np.complex64]:
         """(blocks, payload.bits_per_block) of 0 and 1 to (blocks, span) samples."""
-        rows, order = (
-            as_bits("bits", bits, self.payload.bits_per_block),
-            self.payload.bits_per_symbol,
-        )
-        labels = (rows ^ self.payload.scrambler).reshape(len(rows), -1, order) @ 2 ** np.arange(
-            order
-        )[::-1]
+        rows = as_bits("bits", bits, self.payload.bits_per_block) ^ self.payload.scrambler
+        order = self.payload.bits_per_symbol
+        labels = rows.reshape(len(rows), -1, order) @ 2 ** np.arange(order)[::-1]
         grid = np.tile(self.pilots.ravel(), (len(rows), 1))
         grid[:, self.data_cells] = self.payload.constellation[labels]
         bodies = np.fft.ifft(grid.reshape(-1, self.symbols, self.carriers), norm="ortho")
-        sent = bodies[..., np.arange(-self.cp, self.carriers) % self.carriers].reshape(
-            len(rows), -1
-        )
-        return np.pad(self.amplitude * sent, [(0, 0), (0, self.span - sent.shape[1])]).astype(
-            np.complex64
-        )
+        prefixed = bodies[..., np.arange(-self.cp, self.carriers) % self.carriers]
+        sent = self.amplitude * prefixed.reshape(len(rows), -1)
+        return np.pad(sent, [(0, 0), (0, self.span - sent.shape[1])]).astype(np.complex64)
 
     def modulate_frame(self, bits: ArrayLike) -> NDArray[np.complex64]:
         """The waveform's frame, with these blocks in the place of its own."""

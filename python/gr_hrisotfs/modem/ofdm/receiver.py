@@ -2,9 +2,9 @@
 
 The channel is H[s, k] = sum_l sum_q c[l, q] u_q[s] exp(-j 2 pi k l / F), where the u_q are the
 eigenvectors of a flat Doppler spectrum. The Wiener filter is the posterior mean of c, given the
-pilots. The power of each delay, and that of noise and interference together, are learnt from the
-frame's pilots. A first estimate gives the mean Doppler, which is taken out of each symbol before
-its FFT, as any receiver would a carrier offset.
+pilots. The power of each delay, and the power of noise and interference together, are learnt from
+the frame's pilots. A first estimate gives the mean Doppler, which is taken out of each symbol
+before its FFT, as any receiver would a carrier offset.
 """
 
 from collections.abc import Sequence
@@ -64,10 +64,8 @@ class OfdmReceiver:
         weights, shapes = np.linalg.eigh(np.sinc(2 * ofdm.max_doppler_hz * lags))
         kept = weights > FAINTEST_SHAPE * weights.max()
         self._shapes, self._weights = shapes[:, kept], weights[kept]
-        delays = np.arange(ofdm.waveform.max_delay + 1)
-        self._echoes = np.exp(
-            -2j * np.pi * delays[:, None] * np.arange(ofdm.carriers) / ofdm.carriers
-        )
+        delays = np.arange(ofdm.waveform.max_delay + 1)[:, None]
+        self._echoes = np.exp(-2j * np.pi * delays * np.arange(ofdm.carriers) / ofdm.carriers)
         symbol, carrier = np.nonzero(ofdm.is_pilot)
         basis = self._echoes.T[carrier, :, None] * self._shapes[symbol, None, :]
         self._basis = basis.reshape(len(symbol), -1) * ofdm.pilots[ofdm.is_pilot][:, None]
@@ -98,9 +96,8 @@ class OfdmReceiver:
             by_delay = delays[:, None] == np.arange(len(self._echoes))
             whole = taps @ by_delay
             power = np.mean(np.sum(abs(whole) ** 2, axis=1)) + 1e-300
-            means.append(
-                np.mean(np.sum(((taps * rates) @ by_delay * whole.conj()).real, 1)) / power
-            )
+            turning = ((taps * rates) @ by_delay * whole.conj()).real
+            means.append(np.mean(np.sum(turning, axis=1)) / power)
             cycles = (rates - means[-1]) * ofdm.carriers
             gains.append((taps * np.sinc(cycles)) @ self._echoes[delays])
             leaked = (taps * np.sign(cycles) * np.sqrt(leakage(cycles))) @ by_delay

@@ -1,4 +1,4 @@
-"""The instruction set that the C++ kernels run on. The best one is chosen at run time."""
+"""The instruction set that the C++ kernels run on. The best set is chosen at run time."""
 
 from . import _core
 

@@ -25,9 +25,9 @@ from .radio import OtfsReceiver
 from .transmitter import RadioFeed, stages_to_radio
 
 BUFFER_SAMPLES = 1 << 17
-"""HackRF's driver sends only whole buffers of this size, the largest among the common ones."""
+"""HackRF's driver sends only whole buffers of this size, the largest among the common drivers."""
 FLUSH_SAMPLES = (1 << 22) + (1 << 18)
-"""Lime's driver discards up to 2^22 samples when it stops, the most among the common ones."""
+"""Lime's driver discards up to 2^22 samples when it stops, the most among the common drivers."""
 
 
 class FileTransmitter(Composite, Choosing):

@@ -115,7 +115,7 @@ def RadioImpairments(
 ) -> Any:
     """Any samples through one radio's amplifier, oscillator, mixer and converter, in that order.
 
-    `sample_rate` is that of these samples, in hertz. `hardware` are Hardware's settings, whose
+    `sample_rate` is these samples' rate, in hertz. `hardware` are Hardware's settings, whose
     levels are relative to `rms`. `carrier_hz` scales a phase mask.
 
     >>> graph, sink = gr.top_block(), stock.vector_sink_c()
@@ -147,8 +147,8 @@ def JceddReceiver(
 ) -> Any:
     """Frames to bits, LLRs and equalised symbols, with a report for each block.
 
-    The arguments are Receiver's. With `perfect_csi`, input 1 takes the truth. With a `code`, the
-    bits and LLRs are those of its information. If that has a header, "ep" with `feedback` follows
+    The arguments are Receiver's. With `perfect_csi`, input 1 takes the truth. With a `code`, it
+    gives the information's bits and LLRs. If the code has a header, "ep" with `feedback` follows
     whatever modulation and rate the headers name.
 
     >>> wf, graph, sink = ho.Waveform(), gr.top_block(), stock.vector_sink_b()

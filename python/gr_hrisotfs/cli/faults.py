@@ -50,7 +50,7 @@ def fail(cause: object, status: int) -> int:
 
 
 def explain(fault: BaseException, debug: bool = False) -> int:
-    """One line for a fault that the user can mend; a traceback too for one of ours."""
+    """One line for a fault that the user can mend; a traceback too for a fault of ours."""
     cause, status = str(fault), EXIT_INCOMPLETE
     if isinstance(fault, InputError | ImportError):
         status = EXIT_BAD_INPUT

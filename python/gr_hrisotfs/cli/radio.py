@@ -70,8 +70,8 @@ def symbol_rate_in(arguments: argparse.Namespace) -> Any:
 
 
 def judge_level(sink: Any, amplitude: float, gain: float = 1.0) -> None:
-    """Warns of a level that a radio's DAC harms, and refuses one that it ruins. `gain` is that of
-    an emulated link."""
+    """Warns of a level that a radio's DAC harms, and refuses a level that it ruins. `gain` is an
+    emulated link's gain."""
     bits = DAC_BITS.get(sink.alias().partition(":")[0], 12)
     steps = amplitude * gain / math.sqrt(2) * 2 ** (bits - 1)
     advice = f"--amplitude {AMPLITUDE / max(gain, 1e-9):.2g} suits it"
@@ -121,7 +121,7 @@ class Keywords(ctypes.Structure):
 def load_only(driver: str, file_hint: str) -> bool:
     """Loads the driver's module, so that SoapySDR does not load all. Returns whether there is one.
 
-    Only loading a module tells its drivers, so those whose file is named like this one go first.
+    Only loading a module tells its drivers, so modules named like `file_hint` go first.
     """
     import gnuradio.soapy.soapy_python as bindings
 

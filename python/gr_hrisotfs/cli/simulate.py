@@ -59,7 +59,7 @@ def code_words(experiment: Experiment) -> str:
 
 
 def run_on_arrays(arguments: argparse.Namespace, link: Link, frames: int) -> int:
-    """For a scheme that has no blocks. Its figures are those of a sweep's point."""
+    """For a scheme that has no blocks. It reports the figures of a sweep's point."""
     experiment, tally = link.experiment, Tally()
     advice = ActivationAdvice(experiment.scenario, experiment.surface)
     warn_of_short_search(experiment, link.perfect_csi)

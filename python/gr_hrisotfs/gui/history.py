@@ -31,8 +31,7 @@ class HistoryView(Panel):
     It takes the JCEDD Receiver's bits, of a BitSource with this `seed`; its `meter` counts them
     all. An interval with no errors is drawn at one error, as a triangle. The throughput counts
     right bits for each second on the clock. With `truth`, input 1 takes the link's truth, for the
-    beam loss. With the receiver's `code`, the error rate and the throughput are those of whole
-    blocks.
+    beam loss. With the receiver's `code`, the error rate and the throughput count whole blocks.
 
     >>> view = gui.HistoryView(ho.Waveform(), seed=0)
     >>> view.widget.show()

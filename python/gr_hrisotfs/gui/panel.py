@@ -111,7 +111,7 @@ class Panel(Composite):
 
 
 def add_markers(plot: Any) -> tuple[Any, Any]:
-    """Rings for the true paths and crosses for the estimated ones.
+    """Rings for the true paths and crosses for the estimated paths.
 
     The key stands in the title, where it cannot pass for a path.
     """

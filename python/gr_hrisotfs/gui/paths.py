@@ -16,7 +16,7 @@ MOST_RINGS = 32
 
 
 class PathView(Panel):
-    """Shows the delay-Doppler map over 40 dB, with the estimated paths and the true ones.
+    """Shows the delay-Doppler map over 40 dB, with the estimated and the true paths.
 
     Input 0 takes the JCEDD Receiver's bits; with `truth`, input 1 takes the emulator's truth. The
     map is the power that each path puts on each Doppler, as the grid resolves it.

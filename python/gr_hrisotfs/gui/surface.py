@@ -22,7 +22,7 @@ MOST_TRUE_PATHS = 32
 
 
 def beam_pattern(scenario: Scenario, phases: NDArray[Any]) -> NDArray[Any]:
-    """(STEPS, STEPS): the power over that of a perfect beam, for u and v from -1 up."""
+    """(STEPS, STEPS): the power over a perfect beam's power, for u and v from -1 up."""
     weights = response(scenario, phases) * steering(scenario, *scenario.bs_direction).conj()
     field = np.fft.fft2(weights.reshape(scenario.elements_x, -1), (STEPS, STEPS))
     cells = np.rint(scenario.phase_step * np.arange(-STEPS // 2, STEPS // 2)).astype(int) % STEPS

@@ -108,7 +108,7 @@ class Decoded:
         symbols: NDArray[np.complex64] | None = None,
     ):
         self.bits = bits
-        """(blocks, bits_per_block) of 0 and 1. With a code, they are those before its decoder."""
+        """(blocks, bits_per_block) of 0 and 1. With a code, the bits before its decoder."""
         self.llr = llr
         """(blocks, bits_per_block): log P(1) / P(0). A positive LLR means 1, as in gr-fec."""
         self.symbols = np.empty((len(bits), 0), np.complex64) if symbols is None else symbols

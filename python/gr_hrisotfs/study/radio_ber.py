@@ -27,10 +27,10 @@ FIRST_TAP = 4
 def errors_both_ways(
     channel: str, snr_db: float, frames: int, seed: int = 0
 ) -> tuple[int, int, int]:
-    """The errors behind the synchroniser, those with known timing, and the number of bits.
+    """The errors behind the synchroniser, the errors with known timing, and the number of bits.
 
-    The first has an unknown delay, DC, a carrier offset of 2.5% and a clock offset of 50 ppm. The
-    second has none of them, and samples where the first path peaks.
+    The synchroniser meets an unknown delay, DC, a carrier offset of 2.5% and a clock offset of
+    50 ppm. The receiver with known timing meets none, and samples where the first path peaks.
     """
     waveform = radio_waveform()
     shape = frames * waveform.blocks_per_frame, waveform.bits_per_block

@@ -172,7 +172,7 @@ def rows_of(
 
 
 def load_results(folder: str | Path) -> list[Row]:
-    """The rows that Sweep.run returned, or those of a sweep that is stopped or still runs.
+    """The rows that Sweep.run returned, or the rows of a sweep that is stopped or still runs.
 
     A row is a dictionary of the varied settings, the counts and the figures.
 

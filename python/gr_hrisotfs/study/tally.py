@@ -24,7 +24,7 @@ TAIL = 0.025
 @dataclass(frozen=True)
 class Tally:
     """Sums over frames, as a sweep stores them. A figure of the blocks enters as its frame's mean.
-    The squares are those of whole draws' sums, and give the intervals."""
+    Each square is taken of a whole draw's sum, and the squares give the intervals."""
 
     frames: int = 0
     bits: int = 0

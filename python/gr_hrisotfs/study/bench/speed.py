@@ -82,7 +82,7 @@ class Benchmark:
         self._two_threads = Receiver(self._experiment.waveform, "ep", settings.max_doppler_hz, 2)
 
     def run_round(self) -> None:
-        """Each round has channels of its own. The paper's beam leaves the harder ones."""
+        """Each round has channels of its own. The paper's beam leaves the harder channels."""
         waveform = self._experiment.waveform
         numbers = range(self._rounds * FRAMES_PER_ROUND, (self._rounds + 1) * FRAMES_PER_ROUND)
         self._rounds += 1

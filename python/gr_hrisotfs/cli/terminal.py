@@ -49,10 +49,9 @@ def progress_bar(total: int | None, unit: str, live: bool = False) -> Iterator[C
 
         def show(count: float, status: str = "") -> None:
             nonlocal due
-            if not bar.disable:
-                bar.set_postfix_str(status, refresh=False)
-                bar.update(count - bar.n)
-            elif live and time.monotonic() > due:
+            bar.set_postfix_str(status, refresh=False)
+            bar.update(count - bar.n)
+            if bar.disable and live and time.monotonic() > due:
                 due = time.monotonic() + LOG_INTERVAL_S
                 say(status)
 

@@ -35,9 +35,7 @@ IN_COMPANION = {
 def test_the_scenario_keeps_its_order_and_simulate_its_flags(tmp_path):
     assert list(inspect.signature(ho.Scenario).parameters)[:33] == RELEASED.split()
     usage = python("-m", "gr_hrisotfs", "simulate", "--help", cwd=tmp_path)
-    assert set(RELEASED_FLAGS.split()) <= set(
-        re.findall(r"--([\w-]+)", usage)
-    )
+    assert set(RELEASED_FLAGS.split()) <= set(re.findall(r"--([\w-]+)", usage))
 
 
 def test_no_two_tables_share_a_key():

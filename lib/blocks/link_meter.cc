@@ -56,7 +56,7 @@ private:
     bool block_complete() const { return report_ && compared_ == expected_.size(); }
     bool awaits_truth() const
     {
-        return block_complete() && !truth_ended_ && !truth_.reached(sequence_of(report_));
+        return block_complete() && !truth_ended_ && !truth_.reached(sequence_);
     }
 
     bool step(const std::vector<input>& inputs) override
@@ -106,7 +106,8 @@ private:
         report_ = report;
         compared_ = 0;
         errors_ = 0;
-        ::hrisotfs::test_bits(seed_, sequence_of(report) * expected_.size(), expected_.size(),
+        sequence_ = sequence_of(report);
+        ::hrisotfs::test_bits(seed_, sequence_ * expected_.size(), expected_.size(),
                               expected_.data());
     }
 
@@ -126,19 +127,18 @@ private:
     void count_block()
     {
         const keys& key = keys::get();
-        const std::uint64_t sequence = sequence_of(report_);
         const std::lock_guard lock(mutex_);
-        totals_.blocks_lost += sequence - std::min(sequence, next_sequence_);
+        totals_.blocks_lost += sequence_ - std::min(sequence_, next_sequence_);
         totals_.add_block(errors_, pmt::to_bool(entry(report_, key.ok)),
                           static_cast<int>(pmt::to_long(entry(report_, key.iterations))),
                           pmt::to_double(entry(report_, key.snr_db)));
-        if (const pmt::pmt_t truth = truth_.find(sequence)) {
+        if (const pmt::pmt_t truth = truth_.find(sequence_)) {
             const pmt::pmt_t loss = pmt::dict_ref(truth, key.beam_loss_db, pmt::from_double(0));
             totals_.add_truth(waveform_, paths_of(report_),
                               {paths_of(truth), 0, pmt::to_double(entry(truth, key.beam_gain)),
                                pmt::to_double(loss)});
         }
-        next_sequence_ = sequence + 1;
+        next_sequence_ = sequence_ + 1;
         report_ = nullptr;
     }
 
@@ -146,6 +146,7 @@ private:
     std::uint64_t seed_;
     std::vector<std::uint8_t> expected_;
     pmt::pmt_t report_; ///< of the block in hand
+    std::uint64_t sequence_ = 0;
     std::size_t compared_ = 0;
     std::uint64_t errors_ = 0;
     std::uint64_t next_sequence_ = 0;

@@ -140,13 +140,12 @@ std::uint64_t sequence_of(const pmt::pmt_t& record)
 std::vector<::hrisotfs::Path> paths_of(const pmt::pmt_t& record)
 {
     const keys& key = keys::get();
-    const auto delays = entry(record, key.delay);
-    const auto dopplers = entry(record, key.doppler_hz);
-    const auto gains = entry(record, key.gain);
-    std::vector<::hrisotfs::Path> paths(pmt::length(delays));
+    const auto delays = pmt::s32vector_elements(entry(record, key.delay));
+    const auto dopplers = pmt::f64vector_elements(entry(record, key.doppler_hz));
+    const auto gains = pmt::c64vector_elements(entry(record, key.gain));
+    std::vector<::hrisotfs::Path> paths(delays.size());
     for (std::size_t i = 0; i < paths.size(); ++i) {
-        paths[i] = {pmt::s32vector_ref(delays, i), pmt::f64vector_ref(dopplers, i),
-                    pmt::c64vector_ref(gains, i)};
+        paths[i] = {delays[i], dopplers.at(i), gains.at(i)};
     }
     return paths;
 }

@@ -7,7 +7,6 @@ whole_frame_block::whole_frame_block(const std::string& name, const gr::io_signa
                                      const gr::io_signature::sptr& outputs, Waveform waveform)
     : stream_block(name, inputs, outputs), waveform_(std::move(waveform))
 {
-    frame_.samples.reserve(waveform_.frame_length());
 }
 
 void whole_frame_block::reset()
@@ -37,17 +36,17 @@ void whole_frame_block::collect(const input& in)
             found_any_ = true;
             begin = tag.offset;
             frame_.number = pmt::to_uint64(tag.value);
-            frame_.samples.clear();
+            held_ = 0;
             frame_.tags.clear();
             length_ = waveform_.frame_length();
-        } else if (tag.offset > begin || !frame_.samples.empty()) {
+        } else if (tag.offset > begin || held_ > 0) {
             end = tag.offset;
             state_ = complete;
             break;
         }
     }
     if (state_ != searching) {
-        const std::size_t held = frame_.samples.size();
+        const std::size_t held = held_;
         for (const gr::tag_t& tag : tags_) {
             if (held == 0 && tag.offset == begin && pmt::eq(tag.key, keys::get().frame_length)) {
                 length_ = std::clamp<std::size_t>(pmt::to_uint64(tag.value), 1, length_);
@@ -55,7 +54,8 @@ void whole_frame_block::collect(const input& in)
         }
         end = std::min(end, begin + length_ - held);
         const auto* samples = static_cast<const Sample*>(in.items);
-        frame_.samples.resize(held + (end - begin)); // insert() would copy number by number
+        frame_.samples.resize(length_); // it zeroes nothing if the last frame was as long
+        held_ += end - begin;
         std::copy_n(samples + (begin - first), end - begin, frame_.samples.data() + held);
         for (const gr::tag_t& tag : tags_) {
             if (tag.offset >= begin && tag.offset < end) {
@@ -63,7 +63,7 @@ void whole_frame_block::collect(const input& in)
                 frame_.tags.back().offset = tag.offset - begin + held;
             }
         }
-        if (frame_.samples.size() == length_ || in.last) {
+        if (held_ == length_ || in.last) {
             state_ = complete;
         }
     }
@@ -84,6 +84,7 @@ bool whole_frame_block::step(const std::vector<input>& inputs)
         }
         return !inputs[0].last;
     }
+    frame_.samples.resize(held_);
     if (inputs.size() < 2 || gather(frame_, inputs[1])) {
         process(frame_);
         state_ = searching;

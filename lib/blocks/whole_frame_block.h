@@ -50,6 +50,7 @@ private:
     bool found_any_ = false;
     frame frame_;
     std::size_t length_ = 0;
+    std::size_t held_ = 0; ///< the samples of the frame that have come
     std::vector<gr::tag_t> tags_;
 };
 

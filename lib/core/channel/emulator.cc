@@ -160,13 +160,14 @@ const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameCha
         in = sent_.data();
     }
 
-    std::fill_n(out, count, Sample{});
     double power = 0;
     int measured = 0;
+    int last = 0;
     for (int block = 0; block < static_cast<int>(truth_.size()); ++block) {
         const int first = waveform_.reflect_start(block);
         const int body = waveform_.block_start(block);
-        const int last = std::min(waveform_.segment_start(block + 1), static_cast<int>(count));
+        std::fill(out + last, out + first, Sample{}); // while the surface absorbs
+        last = std::min(waveform_.segment_start(block + 1), static_cast<int>(count));
         apply_paths(truth_[block].paths, waveform_.sample_rate(), in + first, first - body,
                     last - first, out + first);
         // A silent or broken block must not set the noise level of its neighbours.
@@ -177,6 +178,7 @@ const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameCha
             ++measured;
         }
     }
+    std::fill(out + last, out + count, Sample{});
     power /= std::max(measured, 1);
     const double noise_var =
         channel.noise_var.value_or(power * std::pow(10.0, -channel.snr_db / 10));

@@ -10,8 +10,9 @@ namespace hrisotfs::HWY_NAMESPACE
 {
 
 /// Row r of `spectra` is the polynomial in row r of `arms`, at evenly spaced points of the unit
-/// circle. Horner's rule waits for each step, so it takes a few vectors at once.
-void evaluate_arms(const std::vector<Sample>& arms, int length, Plane& spectra)
+/// circle. Returns the sum of both rows' peaks. Horner's rule waits for each step, so it takes a
+/// few vectors at once.
+float evaluate_arms(const Sample* arms, int length, Plane& spectra)
 {
     constexpr int kAbreast = 4;
     const Real step = splat(1 / static_cast<float>(spectra.lanes()));
@@ -35,27 +36,15 @@ void evaluate_arms(const std::vector<Sample>& arms, int length, Plane& spectra)
             }
         }
     }
-}
-
-int strongest_delay(const Plane& spectra)
-{
-    int best = 0;
-    float most = 0;
-    for (int row = 0; row < spectra.rows(); row += 2) {
-        float both = 0;
-        for (const int arm : {row, row + 1}) {
-            Real top = zero();
-            for (int lane = 0; lane < spectra.lanes(); lane += kLanes) {
-                top = hn::Max(top, norm(load(spectra.at(arm, lane))));
-            }
-            both += std::sqrt(hn::GetLane(hn::MaxOfLanes(Tag(), top)));
+    float both = 0;
+    for (const int arm : {0, 1}) {
+        Real top = zero();
+        for (int lane = 0; lane < spectra.lanes(); lane += kLanes) {
+            top = hn::Max(top, norm(load(spectra.at(arm, lane))));
         }
-        if (both > most) {
-            most = both;
-            best = row / 2;
-        }
+        both += std::sqrt(hn::GetLane(hn::MaxOfLanes(Tag(), top)));
     }
-    return best;
+    return both;
 }
 
 } // namespace hrisotfs::HWY_NAMESPACE
@@ -99,20 +88,34 @@ PreambleFit::Atom search_cross(const Cross& cross, const std::complex<double>* t
     const double scale = std::sqrt(std::transform_reduce(
         taps, taps + count * delays, 1e-300, std::plus(), [](auto tap) { return std::norm(tap); }));
     std::vector<Sample> arms(std::size_t{2} * delays * length);
+    std::vector<std::pair<float, int>> bounds; // no delay's peaks exceed the sum of its taps' sizes
     for (int delay = 0; delay < delays; ++delay) {
+        float& bound = bounds.emplace_back(0, delay).first;
         for (std::size_t i = 0; i < count; ++i) {
             const int place = cross.x[i] == 0 ? cross.y[i] : length + cross.x[i];
-            arms[2 * delay * length + place] += Sample(*taps++ * (1 / scale));
+            const Sample tap(*taps++ * (1 / scale));
+            arms[2 * delay * length + place] += tap;
+            bound += std::sqrt(std::norm(tap));
         }
     }
-    Plane spectra(2 * delays, cross.directions);
-    HRISOTFS_KERNEL(evaluate_arms)(arms, length, spectra);
-    PreambleFit::Atom best{HRISOTFS_KERNEL(strongest_delay)(spectra), {}, 0};
-    const int row = 2 * best.delay;
-    const std::vector<int> along_x = find_peaks(spectra, row + 1, cross.peaks);
-    for (const int v : find_peaks(spectra, row, cross.peaks)) {
+    std::stable_sort(bounds.begin(), bounds.end(),
+                     [](auto a, auto b) { return a.first > b.first; });
+    Plane spectra(2, cross.directions);
+    Plane trial(2, cross.directions);
+    PreambleFit::Atom best{};
+    float most = -1;
+    for (auto next = bounds.begin(); next != bounds.end() && next->first > most; ++next) {
+        const Sample* both = &arms[std::size_t{2} * next->second * length];
+        if (const float peaks = HRISOTFS_KERNEL(evaluate_arms)(both, length, trial); peaks > most) {
+            most = peaks;
+            best.delay = next->second;
+            std::swap(spectra, trial);
+        }
+    }
+    const std::vector<int> along_x = find_peaks(spectra, 1, cross.peaks);
+    for (const int v : find_peaks(spectra, 0, cross.peaks)) {
         for (const int u : along_x) {
-            const std::complex<double> gain = spectra.get(row, v) + spectra.get(row + 1, u);
+            const std::complex<double> gain = spectra.get(0, v) + spectra.get(1, u);
             if (std::norm(gain) > std::norm(best.gain)) {
                 best = {
                     best.delay, {0, 2.0 * u / cross.directions, 2.0 * v / cross.directions}, gain};

@@ -122,7 +122,7 @@ class Beamformer:
             return
         hedged = np.zeros((len(paths), 1), bool)
         if self._surface.activation == "paper":
-            delays = np.where(paths["gain"] != 0, paths["delay"], np.nan)[:, used]
+            delays = np.where(sizes != 0, paths["delay"][:, used], np.nan)
             hedged = crowded(delays).any(axis=1, keepdims=True)
         best_beam(self._surface, u, v, sizes * ~hedged, phases)
         if hedged.any():

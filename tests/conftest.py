@@ -43,12 +43,16 @@ def root():
     return Path(__file__).parents[1]
 
 
-@pytest.fixture(scope="session")
-def sanitized(root):
-    """The folder of the programs in tests/core, built with ASan and UBSan."""
-    build = root / "build" / "sanitized"
+@pytest.fixture(
+    scope="session", params=["native", pytest.param("each", marks=pytest.mark.exhaustive)]
+)
+def sanitized(root, request):
+    """The folder of the programs in tests/core, built with ASan and UBSan: for this CPU's best SIMD
+    target alone, or for each target."""
+    build = root / "build" / f"sanitized-{request.param}"
+    configure = ["cmake", "-S", root / "tests/core", "-B", build, "-G", "Ninja"]
     with locked("sanitized"):
-        subprocess.run(["cmake", "-S", root / "tests/core", "-B", build, "-G", "Ninja"], check=True)
+        subprocess.run([*configure, f"-DNATIVE={request.param == 'native'}"], check=True)
         subprocess.run(["cmake", "--build", build, "--parallel", str(os.cpu_count())], check=True)
     return build
 

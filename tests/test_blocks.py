@@ -11,7 +11,7 @@ import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.link.link import Link
-from support import SMALL, run
+from support import SMALL, run, sampled
 
 
 def tagged(samples, starts):
@@ -67,7 +67,7 @@ def test_the_flowgraph_is_the_array_link_at_any_chunk_size(max_items):
 
 
 @pytest.mark.parametrize("perfect_csi", [False, True])
-@pytest.mark.parametrize("frames", [1, 2, 1000])
+@pytest.mark.parametrize("frames", sampled([1, 2, 100, 1000], 0, 1, 2))
 def test_every_frame_arrives(frames, perfect_csi):
     experiment = ho.Experiment.from_settings(**SMALL, snr_db=30)
     reading = LinkFlowgraph(experiment, frames, perfect_csi).measure()

@@ -7,7 +7,7 @@ import pytest
 
 import gr_hrisotfs as ho
 from gr_hrisotfs.cli import main
-from support import paper_flags, peak_megabytes
+from support import paper_flags, peak_megabytes, sampled
 
 
 def simulate(capsys, flags):
@@ -81,9 +81,10 @@ def test_bad_input_gets_one_line_and_status_2(capsys, tmp_path, flags, text, cau
     assert cause in error
 
 
-def test_memory_does_not_grow_with_the_run():
-    short, *long = (peak_megabytes("simulate", "--frames", n) for n in (20, 200, 1000))
-    assert max(long) < min(500, 1.1 * short)
+@pytest.mark.parametrize("frames", sampled([200, 1000], 0))
+def test_memory_does_not_grow_with_the_run(frames):
+    short, long = (peak_megabytes("simulate", "--frames", n) for n in (20, frames))
+    assert long < min(500, 1.1 * short)
 
 
 def test_ctrl_c_ends_the_run(monkeypatch, capsys):

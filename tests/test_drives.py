@@ -210,6 +210,7 @@ def test_refusals(refusal, line, cause):
     assert cause in refusal(line)
 
 
+@pytest.mark.exhaustive
 def test_100_000_instants_are_read_and_too_many_are_refused(tmp_path):
     rows = [f"{i / 100},0,100,0,0,0.1,0" for i in range(200_001)]
     assert drive_of(tmp_path, *rows[:100_000]).at(900.005).u == pytest.approx(0.1)

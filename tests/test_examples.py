@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import yaml
 
-from support import allows_tun, python
+from support import allows_tun, python, sampled
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 TEXT = (EXAMPLES / "hello.txt").read_bytes()
@@ -144,12 +144,16 @@ def test_beam_function_example(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "block", "key", "value", "cause"),
-    [
-        ("paper_link", "waveform", "delay_bins", "9000", "delay_bins is 9000"),
-        ("paper_link", "scenario", "speed_kmh", "5000", "waveform.doppler_limit_hz"),
-        ("paper_link", "receiver", "threads", "0", "1 <= threads"),
-        ("file_link", "waveform", "sync", "False", "waveform.sync"),
-    ],
+    sampled(
+        [
+            ("paper_link", "waveform", "delay_bins", "9000", "delay_bins is 9000"),
+            ("paper_link", "scenario", "speed_kmh", "5000", "waveform.doppler_limit_hz"),
+            ("paper_link", "receiver", "threads", "0", "1 <= threads"),
+            ("file_link", "waveform", "sync", "False", "waveform.sync"),
+        ],
+        0,
+        1,
+    ),
 )
 def test_a_wrong_setting_is_an_error_before_the_run(tmp_path, name, block, key, value, cause):
     graph = yaml.safe_load((EXAMPLES / f"{name}.grc").read_text())

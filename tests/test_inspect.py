@@ -181,8 +181,9 @@ def test_it_finds_what_tx_writes_with_no_noise(cli, inspect, name, rate, symbol_
     )
 
 
-def test_it_finds_the_signal_under_rayleigh_echoes(inspect, rng):
-    for seed in range(12):
+@pytest.mark.parametrize("draws", sampled([3, 12], 0))
+def test_it_finds_the_signal_under_rayleigh_echoes(inspect, rng, draws):
+    for seed in range(draws):
         echoes = dict(zip([0, *rng.uniform(0, 5.5, 2)], noise(rng, 3), strict=True))
         Radio(4, 0.8, 12, 20, echoes, seed=seed)(sent(12)[1]).tofile("c.cf32")
         assert inspect("c.cf32 --radio-rate 4e6")["symbol_rate"] == 1e6, seed

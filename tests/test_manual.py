@@ -147,6 +147,7 @@ def test_each_public_name_has_an_example_that_runs(reader):
     python(ROOT / "tests" / "docstrings.py", cwd=".", QT_QPA_PLATFORM="offscreen")
 
 
+@pytest.mark.exhaustive
 def test_the_site_builds_with_no_warning_and_has_every_public_name(tmp_path):
     subprocess.run([ROOT / "scripts" / "site.sh", tmp_path], check=True)
     reference = (tmp_path / "api.html").read_text()

@@ -186,6 +186,7 @@ def test_the_baselines_fall_behind_joint_estimation_and_the_guard_helps_them():
         assert nmse_db(detector, estimator="separate", pattern="guarded") < separate - 3
 
 
+@pytest.mark.exhaustive
 def test_reproduce_writes_every_figure(cli, monkeypatch):
     monkeypatch.setattr("gr_hrisotfs.study.paper.QUICK", StopRule(1, 1, 1))
     monkeypatch.setattr("gr_hrisotfs.study.tally.MOST_BATCH_FRAMES", 1)

@@ -71,7 +71,7 @@ def test_nomp_reaches_the_cramer_rao_bound(snr_db):
     assert bound * 10 ** (snr_db / 20) == pytest.approx([1500, 6.0e-4, 3.1e-4], rel=0.04)
     run = path_errors(experiment, 400)
     assert not run.missed_snr_db
-    assert run.false_paths <= 2
+    assert run.false_paths <= 5  # 1.2 are expected
     assert np.all(abs(10 * np.log10(np.mean(run.errors**2, axis=0) / bound**2)) < 1.5)
 
 

@@ -131,12 +131,12 @@ def test_rays_are_matched_whatever_their_order_and_others_fade(tmp_path):
     drive = drive_of(
         tmp_path,
         *("0,100,1000,0,0,0.1,0", "0,150,-500,0,0,-0.6,0", "0,300,0,0,0,0,0.5"),
-        *("0.01,200,0,0,0,0.8,0", "0.01,154,-520,0,90,-0.62,0", "0.01,100,1100,0,0,0.14,0"),
+        *("0.01,200,0,0,0,0.8,0", "0.01,154,-520,0,0,-0.62,0", "0.01,100,1100,0,180,0.14,0"),
     )
     half, whole = drive.at(0.005), drive.at(np.linspace(0, 0.01, 20001))
     assert half.u[0] == pytest.approx([0.12, -0.61, 0, 0.8])
     assert abs(half.gain[0]) * 3**0.5 == pytest.approx([1, 1, 0.5, 0.5])
-    assert whole.gain[-1] * 3**0.5 == pytest.approx([1, 1j, 0, 1])
+    assert whole.gain[-1] * 3**0.5 == pytest.approx([-1, 1, 0, 1])
     turned = np.angle(whole.gain[1:, :2] / whole.gain[:-1, :2]) / (2 * np.pi * 5e-7)
     assert np.allclose(turned, whole.doppler_hz[1:, :2], atol=0.1)
 

@@ -98,15 +98,64 @@ def test_a_cir_drive_may_begin_with_no_path_and_a_file_may_hold_notes(tmp_path):
         (np.ones((2, 1, 2)), np.ones((2, 1, 1, 1, 2, 1), complex)),
         (np.ones(2), np.ones((2, 2))),
         (np.ones((2, 3)), np.ones((2, 2, 3))),
+        (np.ones(3), np.ones((3, 2))),
         (np.ones((0, 2)), np.ones((0, 2))),
         ([[[1, 2], [1]]], [[1]]),
     ],
-    ids=["two receivers", "two antennas", "two instants or parts", "empty", "ragged"],
+    ids=[
+        "two receivers",
+        "two antennas",
+        "two instants or parts",
+        "parts or steps",
+        "empty",
+        "ragged",
+    ],
 )
 def test_shapes_that_leave_doubt_are_refused(tau, a):
     arrays = {"a": a, "tau": tau, "theta_r": tau, "phi_r": tau, "doppler": tau}
     with pytest.raises(ho.InputError):
         ho.sionna_drive(arrays, surface_facing=(0, 1, 0), step_s=1)
+
+
+@pytest.mark.parametrize("steps", [2, 4, 14])
+@pytest.mark.parametrize("form", ["complex", "pair", "with the steps' times"])
+def test_cir_with_several_time_steps_is_read_by_its_first(form, steps):
+    arrays = sionna_arrays()
+    a = arrays["a"][None, None, ..., None] * np.exp(1j * np.arange(steps))
+    arrays["a"] = [a.real, a.imag] if form == "pair" else a
+    if form == "with the steps' times":
+        arrays["time"] = np.arange(steps) / 15e3
+    drive = ho.sionna_drive(arrays, carrier_hz=28e9 + 2.5e6, **PLACE)
+    assert (len(drive.time_s), drive.rays["gain"].tolist()) == (1, [2, 1])
+
+
+def test_keys_may_be_in_any_case(tmp_path):
+    np.savez(tmp_path / "a.npz", **{key.upper(): value for key, value in sionna_arrays().items()})
+    qd = write_qd(tmp_path)
+    qd.write_text(qd.read_text().lower().replace("aoaaz", "aoaAz"))
+    for path in tmp_path / "a.npz", qd:
+        assert np.allclose(ho.read_rays(path, **PLACE), EXPECTED, atol=1e-6)
+    qd.write_text(qd.read_text().replace("{", '{"DELAY": [], '))
+    with pytest.raises(ho.InputError, match="'DELAY' as well as 'delay'"):
+        ho.read_rays(qd, **PLACE)
+
+
+@pytest.mark.parametrize("instants", [1, 2])
+def test_a_diffuse_trace_is_read_by_its_strongest_rays(root, caplog, instants):
+    """With half their zenith angles, all rays lie before a surface that faces up."""
+    arrays = dict(np.load(root / "tests/data/sionna_diffuse.npz"))
+    arrays["theta_r"] /= 2
+    power = np.sort(np.sum(arrays["a"].astype(float) ** 2, axis=0).ravel())[::-1]
+    kept = power[:1024][power[:1024] >= power[0] * 1e-6 * (instants > 1)]
+    lists = {name: [value] * instants for name, value in arrays.items()} | {
+        "doppler": [0 * arrays["tau"]] * instants
+    }
+    drive = ho.sionna_drive(lists, 1e6, step_s=1, surface_facing=(0, 0, 1))
+    assert np.sort(abs(drive.rays["gain"][drive.instant == 0]) ** 2)[::-1] == pytest.approx(
+        kept, rel=1e-6, abs=0
+    )
+    share = 100 * (1 - kept.sum() / power.sum())
+    assert f"strongest 1024, with {share:.2g}% of the power" in caplog.text
 
 
 def test_an_empty_block_keeps_its_place(tmp_path):

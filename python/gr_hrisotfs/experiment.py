@@ -22,6 +22,7 @@ from .checks import (
     require_range,
 )
 from .files.rays import MOST_DELAY, fixed_rays, shared_drive, within_window
+from .files.rotations import ROTATION_KEYS
 from .files.text import read_toml
 from .files.traces import Placement
 from .hris.controller import SurfaceSettings
@@ -210,7 +211,8 @@ def read_settings(path: str | Path) -> dict[str, Any]:
 
 
 def parse_settings(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A key may stand in its own table or at the top. A paths_file is sought from `folder`."""
+    """A key may stand in its own table or at the top. The files that it names are sought from
+    `folder`."""
     settings: dict[str, Any] = {}
     for name, content in document.items():
         is_table = isinstance(content, dict) and name != "scene"
@@ -230,6 +232,9 @@ def parse_settings(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         )
     if "paths_file" in settings:
         settings["paths_file"] = str(folder / as_type("paths_file", settings["paths_file"], str))
+    for key in ROTATION_KEYS:
+        if isinstance(settings.get(key), str):
+            settings[key] = str(folder / as_type(key, settings[key], str))
     if "rays" in settings:
         rays = settings["rays"]
         if not isinstance(rays, list) or not all(isinstance(ray, dict) for ray in rays):

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..checks import InputError, read_only, require_range, values_of
-from .leg import Leg, Moment, partners
+from .leg import Leg, Moment
+from .pairing import Pairs, partners
 
 MAX_INSTANTS = 200_000
 MAX_RAYS = 1024
@@ -24,11 +25,18 @@ RAY_DTYPE = np.dtype(
 )
 
 
+def require_finite(rays: NDArray[Any]) -> None:
+    for name in RAY_DTYPE.names or ():
+        if not np.all(np.isfinite(rays[name])):
+            raise InputError(f"a path's {name} is not finite")
+
+
 @dataclass(frozen=True, eq=False)
 class Drive:
     """The rays of a moving user at a row of instants, for `Scenario(drive=...)`.
 
-    read_drive, sionna_drive and Scene.drive make one.
+    read_drive, sionna_drive and Scene.drive make one. Each ray's Doppler is bent until its phase
+    meets the next instant's phase, so call with_doppler_phases on rays whose phases you made up.
 
     >>> drive = ho.read_drive(ho.example_path("street.csv"))
     >>> round(drive.duration_s, 2), round(drive.faster(2).duration_s, 2)
@@ -51,9 +59,7 @@ class Drive:
         require_range("the number of paths at one instant", max(np.diff(self._starts)), 1, MAX_RAYS)
         if not np.all(np.diff(self.time_s) > 0) or not np.all(np.isfinite(self.time_s)):
             raise InputError("the instants' times must be finite, and rise")
-        for name in RAY_DTYPE.names or ():
-            if not np.all(np.isfinite(self.rays[name])):
-                raise InputError(f"a path's {name} is not finite")
+        require_finite(self.rays)
 
     @cached_property
     def digest(self) -> str:
@@ -120,17 +126,20 @@ class Drive:
         rays["doppler_hz"] *= factor
         return Drive(self.time_s / factor, self.instant, rays, self.position_m)
 
-    def with_doppler_phases(self) -> "Drive":
-        """For a file with no phases: each ray goes on with the phase that its Doppler leads to."""
+    def pairs(self) -> Pairs:
+        """The rays that go on from one instant to the next."""
+        return Pairs(self.time_s, self._starts, self.rays)
+
+    def with_gains(self, gain: NDArray[Any]) -> "Drive":
+        """With these complex gains, one for each ray."""
         rays = self.rays.copy()
-        gain, doppler_hz = rays["gain"], rays["doppler_hz"]
-        for step, length in enumerate(np.diff(self.time_s)):
-            first, second = self._partners(step)
-            paired = (first >= 0) & (second >= 0)
-            now, then = first[paired] + self._starts[step], second[paired] + self._starts[step + 1]
-            turned = np.pi * (doppler_hz[now] + doppler_hz[then]) * length
-            gain[then] = abs(gain[then]) * np.exp(1j * (np.angle(gain[now]) + turned))
+        rays["gain"] = gain
         return Drive(self.time_s, self.instant, rays, self.position_m)
+
+    def with_doppler_phases(self) -> "Drive":
+        """Each ray goes on from its first phase with the phase that its Doppler leads to."""
+        pairs, gain = self.pairs(), self.rays["gain"]
+        return self.with_gains(pairs.turned_back(gain, pairs.missed_turns(gain)))
 
     def rays_at(self, instant: int) -> NDArray[Any]:
         """With their excess delays, and their gains on the scale of `power`."""
@@ -174,13 +183,11 @@ class Drive:
                 whole[np.ix_(rows, place)] = part
         return moment
 
-    def _partners(self, step: int) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
-        start, middle, end = self._starts[step : step + 3]
-        return partners(self.rays[start:middle], self.rays[middle:end])
-
     def _leg(self, step: int) -> Leg:
+        start, middle, end = self._starts[step : step + 3]
+        paired = partners(self.rays[start:middle], self.rays[middle:end])
         seconds = self.time_s[step + 1] - self.time_s[step]
-        return Leg(self.rays_at(step), self.rays_at(step + 1), *self._partners(step), seconds)
+        return Leg(self.rays_at(step), self.rays_at(step + 1), *paired, seconds)
 
 
 shared_leg = lru_cache(4)(Drive._leg)

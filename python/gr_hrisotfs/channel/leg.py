@@ -1,21 +1,14 @@
 """A drive's rays between two of its instants.
 
-Rays have no identity in a ray tracer's files. The rays of neighbouring instants are matched, and a
-matched ray's size, delay, direction and Doppler then change linearly. A ray with no partner fades
-in or out over the step. A ray's phase is the integral of its Doppler, which is raised by at most
-half a turn over the step so that it meets the next instant's phase.
+The size, delay, direction and Doppler of a ray with a partner at the next instant change linearly.
+A ray with no partner fades in or out over the step. A ray's phase is the integral of its Doppler,
+which is bent by at most half a turn over the step so that the phase meets the next instant's phase.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-# Changes from one instant to the next that each count as one unit of mismatch. Rays are partners up
-# to two units; half the turn of a user who passes at 14 m and 480 km/h, traced every 20 ms, is 0.1.
-MISMATCH_COSINE, MISMATCH_DELAY_S, MISMATCH_GAIN_DB = 0.1, 15e-9, 10.0
-MOST_MISMATCH = 4.0
-"""Squared."""
 
 
 class Moment(NamedTuple):
@@ -26,24 +19,6 @@ class Moment(NamedTuple):
     gain: NDArray[np.complex128]
     u: NDArray[np.float64]
     v: NDArray[np.float64]
-
-
-def partners(now: NDArray[Any], then: NDArray[Any]) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
-    """Pairs of rays, by their places at one instant and at the next; -1 for no partner."""
-    from scipy.optimize import linear_sum_assignment  # slow to load
-
-    one = now[:, None]
-    cost = (
-        ((one["u"] - then["u"]) ** 2 + (one["v"] - then["v"]) ** 2) / MISMATCH_COSINE**2
-        + ((one["delay_s"] - then["delay_s"]) / MISMATCH_DELAY_S) ** 2
-        + (20 * np.log10(abs(one["gain"] / then["gain"])) / MISMATCH_GAIN_DB) ** 2
-    )
-    first, second = linear_sum_assignment(np.minimum(cost, MOST_MISMATCH))
-    near = cost[first, second] < MOST_MISMATCH
-    partner = np.full(len(now), -1)
-    partner[first[near]] = second[near]
-    new = np.setdiff1d(np.arange(len(then)), partner)
-    return np.append(np.arange(len(now)), np.full(len(new), -1)), np.append(partner, new)
 
 
 class Leg:

@@ -14,7 +14,9 @@ from ..channel.scenario import Scenario
 from ..checks import InputError, about
 from ..modem.pulse import PULSE_REACH
 from ..modem.waveform import PAPER_MAX_DELAY
+from .agreement import with_agreeing_phases
 from .path_table import table_trace
+from .rotations import ROTATION_KEYS
 from .text import text_of
 from .tracers import BLOCK_SEPARATOR, LONE_BLOCK, blocks_trace, qd_trace, read_npz, sionna_trace
 from .traces import Placement, Trace, drive_of, report_dropped
@@ -31,15 +33,17 @@ def needs_facing(placement: Placement) -> None:
         raise InputError("its angles are the tracer's own; give surface_facing, such as [0, -1, 0]")
 
 
-def read_trace(path: Path, placement: Placement, sample_rate: float) -> Trace:
-    if (suffix := path.suffix.lower()) == ".npz":
+def read_trace(path: Path, placement: Placement, sample_rate: float, carrier_hz: float) -> Trace:
+    if (suffix := path.suffix.lower()) != ".json":
+        placement.refuse(*ROTATION_KEYS)
+    if suffix == ".npz":
         placement.refuse("link", "links")
         trace = read_npz(path)
     else:
         with path.open("rb") as file:
             text = text_of(file, MAX_BYTES, code_page=True)
         if suffix == ".json":
-            trace = qd_trace(text, placement)
+            trace = qd_trace(text, placement, carrier_hz)
         elif BLOCK_SEPARATOR.search(text, 0, 2**20) or (
             suffix != ".csv" and LONE_BLOCK.match(text)
         ):
@@ -76,6 +80,20 @@ def fixed_rays(drive: Drive, sample_rate: float) -> tuple[Ray, ...]:
     return tuple(map(as_ray, rays.tolist()))
 
 
+def playable_drive(
+    trace: Trace,
+    placement: Placement,
+    sample_rate: float,
+    carrier_hz: float,
+    max_delay: int | None,
+    name: object,
+) -> Drive:
+    """The phases come last, since dropping a ray may change which rays are partners."""
+    drive = drive_of(trace, placement, carrier_hz, name)
+    drive = within_window(drive, sample_rate, max_delay, name)
+    return with_agreeing_phases(drive, trace, carrier_hz, name)
+
+
 @lru_cache(maxsize=4)
 def read_once(
     path: Path,
@@ -86,11 +104,8 @@ def read_once(
     placement: Placement,
 ) -> Drive:
     """A sweep asks for each point and batch. The `stamp` tells when the file has changed."""
-    trace = read_trace(path, placement, sample_rate)
-    drive = within_window(
-        drive_of(trace, placement, carrier_hz, path), sample_rate, max_delay, path
-    )
-    return (drive.with_doppler_phases() if trace.lacks_phase else drive).frozen()
+    trace = read_trace(path, placement, sample_rate, carrier_hz)
+    return playable_drive(trace, placement, sample_rate, carrier_hz, max_delay, path).frozen()
 
 
 def shared_drive(
@@ -115,7 +130,7 @@ def read_drive(
     """Reads a drive from CSV, Sionna's .npz, NIST's Q-D .json or plain columns.
 
     Rays from behind the surface or beyond `max_delay` are dropped, and logged with their share of
-    the power.
+    the power. The file's Dopplers play; its phases are used where they agree with the Dopplers.
 
     :param path: The file; its name's ending tells the format.
     :param sample_rate: The waveform's, in hertz.
@@ -161,6 +176,6 @@ def sionna_drive(
     (16,)
     """
     needs_facing(where := Placement(**placement))
-    where.refuse("link", "links")
-    drive = drive_of(sionna_trace(arrays), where, carrier_hz, "Sionna's paths")
-    return within_window(drive, sample_rate, max_delay, "Sionna's paths")
+    where.refuse("link", "links", *ROTATION_KEYS)
+    trace = sionna_trace(arrays)
+    return playable_drive(trace, where, sample_rate, carrier_hz, max_delay, "Sionna's paths")

@@ -5,7 +5,7 @@ import math
 import re
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,31 @@ from numpy.typing import NDArray
 
 from ..channel.drive import MAX_INSTANTS, MAX_ROWS
 from ..checks import InputError, require_range
-from .traces import Placement, Trace, unit_vectors
+from .rotations import unrotated
+from .traces import Placement, Trace, carrier_phases, unit_vectors
 
 MOST_PADDED = 4 * MAX_ROWS
 SIONNA_KEYS = "a", "tau", "theta_r", "phi_r", "theta_t", "phi_t", "doppler"
 QD_KEYS = "Delay", "Gain", "Phase", "AOAAZ", "AOAEL", "AODAZ", "AODEL"
+QD_PHASE_RAD = 0.01
+"""How closely a phase follows from its delay. Q-D writes both in single precision, which leaves
+0.002 rad of a ray of 30 m at 60 GHz."""
 BLOCK_SEPARATOR = re.compile(r"^\s*<\w+>\s*$", re.M)
 BLOCK_COLUMNS = 7
 LONE_BLOCK = re.compile(r"\s*([-+.\deE]+[ \t]+){6}[-+.\deE]+\s*$", re.M)
 Columns = dict[str, NDArray[Any]]
+
+
+def in_any_case(given: Mapping[Any, Any], names: Iterable[str]) -> dict[str, Any]:
+    """The entries with these names. Other entries are not loaded, since they may be pickles."""
+    found = {}
+    for name in names:
+        keys = [name] if name in given else [k for k in given if str(k).lower() == name.lower()]
+        if len(keys) > 1:
+            raise InputError(f"it has {keys[0]!r} as well as {keys[1]!r}; keep one")
+        if keys:
+            found[name] = given[keys[0]]
+    return found
 
 
 def numbers(name: str, value: Any, kind: type = float) -> NDArray[Any]:
@@ -35,28 +51,47 @@ def numbers(name: str, value: Any, kind: type = float) -> NDArray[Any]:
     raise InputError(f"{name} must be an array of numbers, with rows of one length")
 
 
-def complex_gains(value: Any, paths: tuple[int, ...], instants: int) -> NDArray[np.complex128]:
+def time_steps(gains: NDArray[Any], paths: tuple[int, ...], stacked: bool) -> int:
+    """The length of the last axis of `a`, if that holds the time steps of cir(); else 0. `paths` is
+    tau's shape."""
+    parts = 2 if np.isrealobj(gains) else 1
+    if gains.shape[-2:-1] != paths[-1:] or math.prod(gains.shape[:-1]) != parts * math.prod(paths):
+        return 0
+    # Where steps and paths are equal in number, only cir()'s six axes tell. A pair has a seventh.
+    has_six_axes = gains.ndim - stacked - (parts - 1) == 6
+    return gains.shape[-1] if gains.shape[-1] != paths[-1] or has_six_axes else 0
+
+
+def complex_gains(
+    gains: NDArray[Any], is_tuple: bool, paths: tuple[int, ...], instants: int
+) -> NDArray[np.complex128]:
     """Sionna's `a`, which Paths hold as a pair of real and imaginary parts. `paths` is tau's
     shape."""
-    gains = numbers("a", value, complex)
-    is_pair = not np.iscomplexobj(value) and gains.size == 2 * math.prod(paths) > 0
-    if not is_pair or not (isinstance(value, tuple) or gains.ndim > max(len(paths), 2)):
-        return gains
+    is_pair = np.isrealobj(gains) and gains.size == 2 * math.prod(paths) > 0
+    if not is_pair or not (is_tuple or gains.ndim > max(len(paths), 2)):
+        return gains + 0j
     # A saved pair of stacks has its parts on axis 0, and a stack of pairs on axis 1.
     axes = [0] * (len(gains) == 2) + [1] * (instants > 1 and gains.shape[:2] == (instants, 2))
     if len(axes) > 1:
         raise InputError("a may be two instants or two parts; give it as complex numbers")
-    return gains.take(0, axes[0]) + 1j * gains.take(1, axes[0]) if axes else gains
+    return gains.take(0, axes[0]) + 1j * gains.take(1, axes[0]) if axes else gains + 0j
 
 
 def columns_of(arrays: Mapping[str, Any], instants: int | None) -> tuple[Columns, int, bool]:
     """One instant's arrays or a stack of them, flattened; the number of instants; and whether the
-    gains are those of cir(), which has an axis of time steps and has put the carrier's phase in."""
+    gains come from cir(), which has put the carrier's phase in. Of cir()'s time steps the first is
+    taken, since the later steps only turn by the Dopplers."""
     shape = numbers("tau", arrays["tau"]).shape or (1,)
     stacked = len(shape) % 2 == 0  # Sionna's own tau has three axes, or five
-    instants = (shape[0] if stacked else 1) if instants is None else instants
+    gains = numbers("a", arrays["a"], complex)
+    gains = gains if np.iscomplexobj(arrays["a"]) else gains.real
+    if steps := time_steps(gains, shape, stacked):
+        gains = gains[..., :1]
+    # One instant may have been saved with the times of its steps.
+    if instants is None or (instants == steps and math.prod(shape) == shape[-1]):
+        instants = shape[0] if stacked else 1
     columns = {name: numbers(name, arrays[name]) for name in SIONNA_KEYS[1:] if name in arrays}
-    columns["a"] = gains = complex_gains(arrays["a"], shape, instants)
+    columns["a"] = gains = complex_gains(gains, isinstance(arrays["a"], tuple), shape, instants)
     for name, array in columns.items():
         if array.size != instants * shape[-1]:
             raise InputError(
@@ -65,12 +100,13 @@ def columns_of(arrays: Mapping[str, Any], instants: int | None) -> tuple[Columns
             )
     flat = {name: array.ravel() for name, array in columns.items()}
     flat["instant"] = np.repeat(np.arange(instants), shape[-1])
-    return flat, instants, gains.ndim - stacked == 6
+    return flat, instants, steps > 1 or gains.ndim - stacked == 6
 
 
 def sionna_trace(arrays: Mapping[str, Any]) -> Trace:
     """Sionna RT's a, tau, theta_r and phi_r, and doppler or else theta_t and phi_t; perhaps time
     and position. Each is as Sionna gives it for one instant, or a list or stack of those."""
+    arrays = in_any_case(arrays, [*SIONNA_KEYS, "time", "position"])
     for name in "a", "tau", "theta_r", "phi_r", *["theta_t"] * ("phi_t" in arrays):
         if name not in arrays:
             raise InputError(f"it has no array {name!r}, which Sionna RT's Paths have")
@@ -92,7 +128,8 @@ def sionna_trace(arrays: Mapping[str, Any]) -> Trace:
     for name in {"theta_r", "theta_t"} & set(at):
         require_range(f"the largest {name}", at[name].max(initial=0), 0, 3.1416, "in radians")
     arrival = unit_vectors(at["phi_r"], np.pi / 2 - at["theta_r"])
-    trace = Trace(instants, at["instant"], at["tau"], at["a"], arrival, time_s=time_s)
+    trace = Trace(instants, at["instant"], at["tau"], at["a"], arrival)
+    trace.time_s = None if time_s is None else time_s[:instants]
     trace.lacks_carrier = not from_cir
     # Sionna gives Dopplers of zero where nothing was set moving.
     if "doppler" in at and (at["doppler"].any() or "phi_t" not in at):
@@ -119,7 +156,19 @@ def read_npz(path: Path) -> Trace:
             raise InputError(f"not a whole .npz file of plain arrays: {fault}") from None
 
 
-def qd_trace(text: str, placement: Placement) -> Trace:
+def qd_holds_carrier(
+    delay_s: NDArray[Any], gain_db: NDArray[Any], phase: NDArray[Any], carrier_hz: float
+) -> bool:
+    """Whether Q-D ran with enablePhaseOutput. A specular ray's phase is then +2 pi carrier delay,
+    and otherwise 0; either may have half a turn more for each reflection."""
+    turned = np.exp(1j * phase)
+    holds = abs((turned * carrier_phases(delay_s, carrier_hz)).imag) < QD_PHASE_RAD
+    lacks = abs(turned.imag) < QD_PHASE_RAD
+    # Diffuse rays have random phases, of which a few fit by chance. The strongest ray is specular.
+    return bool(holds.sum() > lacks.sum() and holds[gain_db.argmax()])
+
+
+def qd_trace(text: str, placement: Placement, carrier_hz: float) -> Trace:
     """NIST's Q-D realization: a JSON object for each link, whose lists go by step, then by path."""
     placement.refuse("links")
     decoder, place = json.JSONDecoder(), 0
@@ -133,15 +182,17 @@ def qd_trace(text: str, placement: Placement) -> Trace:
     except (ValueError, RecursionError) as fault:
         raise InputError(f"not valid JSON: {fault}") from None
     if placement.link is None and len(links) > 1:
-        ends = [(x.get("TX"), x.get("RX")) for x in links[:2] if isinstance(x, dict)]
+        nodes = (in_any_case(x, ["TX", "RX"]) for x in links[:2] if isinstance(x, dict))
+        ends = [(node.get("TX"), node.get("RX")) for node in nodes]
         raise InputError(
             "it has several links; give the link whose RX is the surface, counted from 0. The "
             f"first have (TX, RX) = {', '.join(map(str, ends))}"
         )
     require_range("link", placement.link or 0, 0, len(links) - 1, "the links in the file")
     link, columns, counts = links[placement.link or 0], [], None
+    link = in_any_case(link, QD_KEYS) if isinstance(link, dict) else {}
     for key in QD_KEYS:
-        if not isinstance(link, dict) or not isinstance(link.get(key), list):
+        if not isinstance(link.get(key), list):
             raise InputError(f"a link has no list {key!r}, which NIST's Q-D output has")
         # MATLAB writes a list of one number as that number.
         steps = [np.ravel(numbers(key, step)) for step in link[key]]
@@ -153,9 +204,15 @@ def qd_trace(text: str, placement: Placement) -> Trace:
         unit_vectors(np.radians(azimuth), np.radians(90 - zenith))
         for azimuth, zenith in (angles[:2], angles[2:])
     )
-    instant = np.repeat(np.arange(len(counts or ())), counts or 0)
-    gain = 10 ** (gain_db / 20) * np.exp(1j * phase)
-    return Trace(len(counts or ()), instant, delay_s, gain, arrival, departure, lacks_carrier=True)
+    counts = counts or []
+    arrival = unrotated("surface_rotation_rad", placement.surface_rotation_rad, arrival, counts)
+    departure = unrotated("user_rotation_rad", placement.user_rotation_rad, departure, counts)
+    holds_carrier = qd_holds_carrier(delay_s, gain_db, phase, carrier_hz)
+    gain = 10 ** (gain_db / 20) * np.exp(1j * (-phase if holds_carrier else phase))
+    instant = np.repeat(np.arange(len(counts)), np.array(counts, int))
+    trace = Trace(len(counts), instant, delay_s, gain, arrival, departure, rotates=True)
+    trace.lacks_carrier = not holds_carrier
+    return trace
 
 
 def blocks_trace(text: str, placement: Placement) -> Trace:

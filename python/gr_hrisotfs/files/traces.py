@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..channel.drive import RAY_DTYPE, Drive
+from ..channel.drive import MAX_RAYS, RAY_DTYPE, Drive, require_finite
 from ..channel.scene import LIGHT_M_PER_S
 from ..checks import LOG, InputError, Vector, as_vector, coerce_fields, require_range
+from .rotations import ROTATION_KEYS, Rotations, as_rotations
 
 FAINTEST_DB = 60
 """A drive's paths further under the strongest of their instant only cost time."""
@@ -34,12 +35,19 @@ class Placement:
     """Of a file of blocks: how many follow each other for each instant."""
     instant: int | None = None
     """Take this instant alone, from 0, as fixed paths."""
+    user_rotation_rad: Rotations | None = None
+    """Of the user's node in NIST's Q-D, in any form that as_rotations takes."""
+    surface_rotation_rad: Rotations | None = None
+    """Of the surface's node, likewise."""
 
     def __post_init__(self) -> None:
         coerce_fields(self)
         for name in "surface_facing", "surface_position_m", "velocity_m_per_s":
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, as_vector(name, value))
+        for name in ROTATION_KEYS:
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, as_rotations(name, value))
         if self.surface_facing == (0, 0, 0):
             raise InputError("surface_facing is zero; it must be a direction, such as [0, -1, 0]")
         require_range("step_s", 1 if self.step_s is None else self.step_s, 1e-9, 1e9)
@@ -82,6 +90,25 @@ class Trace:
     lacks_phase: bool = False
     """Whether the file gave no phases at all."""
     lines: NDArray[np.int_] | None = None
+    rotates: bool = False
+    """Whether the file's angles are in each end's own frame."""
+
+    @property
+    def has_relative_delays(self) -> bool:
+        """Whether each instant's first ray has the delay 0, as from Sionna's cir() by default."""
+        real = self.gain != 0
+        return bool(np.isin(self.instant[real], self.instant[real & (self.delay_s == 0)]).all())
+
+    @property
+    def doppler_settings(self) -> str:
+        """The settings that decide whether the phases agree with the Dopplers."""
+        names = ["carrier_hz"] + ["step_s"] * (self.time_s is None)
+        names += ["velocity_m_per_s"] * (self.doppler_hz is None)
+        return ", ".join(names + ["user_rotation_rad"] * self.rotates)
+
+
+def carrier_phases(delay_s: NDArray[Any], carrier_hz: float) -> NDArray[np.complex128]:
+    return np.exp(-2j * np.pi * carrier_hz * delay_s)
 
 
 def unit_vectors(azimuth_rad: NDArray[Any], elevation_rad: NDArray[Any]) -> NDArray[np.float64]:
@@ -121,13 +148,31 @@ def report_dropped(name: object, why: str, power: NDArray[Any], dropped: NDArray
         )
 
 
+def strong_rays(
+    instant: NDArray[np.int_], power: NDArray[Any], moves: bool, name: object
+) -> NDArray[np.bool_]:
+    """Which rays are among the MAX_RAYS strongest of their instant and, if the user moves, within
+    FAINTEST_DB of its strongest."""
+    order = np.lexsort((-power, instant))
+    first = np.searchsorted(instant[order], instant)
+    rank = np.argsort(order) - first
+    kept = rank < MAX_RAYS
+    if moves:
+        kept &= power >= power[order[first]] * 10 ** (-FAINTEST_DB / 10)
+    if rank.max() >= MAX_RAYS:
+        report_dropped(
+            name, f"that are faint or beyond an instant's strongest {MAX_RAYS}", power, ~kept
+        )
+    return kept
+
+
 def drive_of(trace: Trace, placement: Placement, carrier_hz: float, name: object) -> Drive:
-    """Without padding, which has no gain, and without the paths from behind the surface."""
+    """Without weak paths, paths from behind the surface, or padding, which has no gain."""
     time_s, axes = times_of(trace, placement), placement.axes()
     rays = np.zeros(len(trace.gain), RAY_DTYPE)
     rays["delay_s"], rays["gain"] = trace.delay_s, trace.gain
     if trace.lacks_carrier:
-        rays["gain"] *= np.exp(-2j * np.pi * carrier_hz * rays["delay_s"])
+        rays["gain"] *= carrier_phases(trace.delay_s, carrier_hz)
     rays["doppler_hz"] = dopplers_of(trace, placement, carrier_hz)
     rays["u"], rays["v"], front = np.einsum("ak,pk->ap", axes, trace.at_surface)
     position_m = trace.position_m
@@ -143,20 +188,21 @@ def drive_of(trace: Trace, placement: Placement, carrier_hz: float, name: object
         time_s, instant, position_m = time_s[:1], 0 * instant, None
     if not real.any():
         raise InputError("it has no path with any gain")
-    drive = Drive(time_s, instant[real], rays[real], position_m)
+    rows = np.flatnonzero(real)
+    require_finite(rays[rows])
+    size = np.where(real, abs(rays["gain"]), 0)
+    power = (size / size.max()) ** 2
+    behind = front[rows] < -1e-9
+    if behind.all():
+        raise InputError("every path comes from behind the surface; check surface_facing")
+    report_dropped(name, "from behind the surface", power[rows], behind)
+    rows = rows[~behind]
+    rows = rows[strong_rays(instant[rows], power[rows], len(time_s) > 1, name)]
+    drive = Drive(time_s, instant[rows], rays[rows], position_m)
     if drive.longest_delay_s > MOST_DELAY_S:
-        late = int(drive.excess_delay_s.argmax())
-        place = "" if trace.lines is None else f"line {trace.lines[real][late]}: "
+        late = rows[drive.excess_delay_s.argmax()]
+        place = "" if trace.lines is None else f"line {trace.lines[late]}: "
         raise InputError(
             f"{place}a ray's delay is {drive.longest_delay_s:.3g} s after the first; check the unit"
         )
-    behind = front[real] < -1e-9
-    if behind.all():
-        raise InputError("every path comes from behind the surface; check surface_facing")
-    report_dropped(name, "from behind the surface", drive.power, behind)
-    drive = drive.only(~behind)
-    if len(time_s) == 1:
-        return drive
-    strongest = np.zeros(len(time_s))
-    np.maximum.at(strongest, drive.instant, drive.power)
-    return drive.only(drive.power >= strongest[drive.instant] * 10 ** (-FAINTEST_DB / 10))
+    return drive

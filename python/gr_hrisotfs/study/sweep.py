@@ -9,6 +9,7 @@ from typing import Any
 
 from ..checks import InputError, about, as_type, require_choice, require_known_key, require_range
 from ..experiment import TABLE_OF, TABLES, parse_settings
+from ..files.rotations import ROTATION_KEYS
 from ..files.text import read_toml
 from ..link.advice import ActivationAdvice, warn_of_short_search
 from . import plots
@@ -204,7 +205,7 @@ def read_sweep_file(path: str | Path) -> tuple[dict[str, Any], dict[str, Any], S
             if set(values) != {"from", "to", "step"}:
                 raise InputError(f"the range of {key} must have the keys from, to and step")
             vary[key] = inclusive_range(key, values["from"], values["to"], values["step"])
-        elif key in ("paths_file", "rays", "detector") and isinstance(values, list):
+        elif key in ("paths_file", "rays", "detector", *ROTATION_KEYS) and isinstance(values, list):
             vary[key] = [parse_settings({key: value}, folder)[key] for value in values]
     mode = {"perfect_csi": document.pop("perfect_csi")} if "perfect_csi" in document else {}
     return vary, parse_settings(document, folder) | mode, StopRule(**stop)

@@ -17,7 +17,7 @@ from gr_hrisotfs import _core
 from gr_hrisotfs.modem.coding import CODE_RATES
 from gr_hrisotfs.modem.waveform import MODULATIONS
 from gr_hrisotfs.study import StopRule, Sweep, load_results
-from support import PAPER, SMALL, paper_flags, paper_link
+from support import PAPER, SMALL, paper_flags, paper_link, sampled
 
 CODED = {"fec": "ldpc", "code_rate": "1/2", "interleave_blocks": False, "feedback": True}
 CRC_24A, CRC_24B = 0x1864CFB, 0x1800063
@@ -123,6 +123,46 @@ def test_a_block_is_laid_out_as_the_standard_says(modulation, rate, rng):
         assert np.array_equal(code.encode(info)[0], literal)
 
 
+def block_by_py3gpp(nr, info, waveform, base):
+    """With the block's CRC24A, which the standard takes only beyond 3824 bits."""
+    words = nr.nrCodeBlockSegmentLDPC(nr.nrCRCEncode(info, "24A")[:, 0], base)
+    coded = nr.nrLDPCEncode(words, base, algo="thangaraj")
+    bits = nr.nrRateMatchLDPC(coded, waveform.bits_per_block, 0, waveform.modulation.upper(), 1)
+    symbols = bits.reshape(-1, waveform.bits_per_symbol)
+    return np.c_[symbols[:, 0::2], symbols[:, 1::2]].ravel()  # I's bits, then Q's
+
+
+@pytest.mark.parametrize("rate", sampled(CODE_RATES, 1))
+@pytest.mark.parametrize("modulation", MODULATIONS)
+def test_a_block_equals_py3gpps(modulation, rate, rng):
+    """Each lifting size here is over 64. Up to 64, py3gpp 0.6.0 takes the shifts of another size
+    for base graph 2."""
+    nr = pytest.importorskip("py3gpp")
+    for rows, slots in (256, 16), (127, 15), (509, 16):
+        waveform = ho.Waveform(rows, slots, modulation=modulation)
+        info = info_for(code := ho.Ldpc(waveform, rate), rng, 1)
+        base = nr.nrDLSCHInfo(code.info_bits, int(rate[0]) / int(rate[2]))["BGN"]
+        assert np.array_equal(code.encode(info)[0], block_by_py3gpp(nr, info[0], waveform, base))
+
+
+@pytest.mark.parametrize(
+    ("grid", "rate", "info_bits"), [((281, 7), "1/3", 3824), ((15, 7), "5/6", 288)]
+)
+def test_at_two_sizes_the_base_graph_is_not_the_standards(rng, grid, rate, info_bits):
+    nr = pytest.importorskip("py3gpp")
+    waveform = ho.Waveform(*grid, modulation="64qam")
+    info = info_for(code := ho.Ldpc(waveform, rate), rng, 1)
+    assert code.info_bits == info_bits
+    assert nr.nrDLSCHInfo(info_bits, int(rate[0]) / int(rate[2]))["BGN"] == 2
+    assert np.array_equal(code.encode(info)[0], block_by_py3gpp(nr, info[0], waveform, base=1))
+
+
+def test_just_above_a_whole_codeword_there_is_one_more_than_the_standards():
+    code = ho.Ldpc(ho.Waveform(112, 16, modulation="64qam"), "5/6")
+    assert (code.info_bits, code.codewords) == (8408, 2)
+    assert pytest.importorskip("py3gpp").nrDLSCHInfo(8408, 5 / 6)["C"] == 1
+
+
 @pytest.mark.parametrize(
     ("modulation", "codewords", "wrong"),
     [
@@ -138,6 +178,7 @@ def test_a_word_that_meets_every_check_fails_on_a_wrong_crc(rng, modulation, cod
     assert code.codewords == codewords
     block = info_for(code, rng, 1)[0], waveform.bits_per_block, waveform.bits_per_symbol, 1 / 2
     bits = np.array([literal_block(*block), literal_block(*block, **wrong)])
+    assert code.decode(2.0 * bits - 1)[1].tolist() == [True, False]
     found, ok = code.decode(8.0 * bits - 4)
     assert np.array_equal(found, [block[0]] * 2)
     assert ok.tolist() == [True, False]
@@ -158,9 +199,39 @@ def test_any_grid_comes_back(rows, slots, modulation, rate, interleaved, per_fra
     waveform = ho.Waveform(rows, slots, modulation=modulation, blocks_per_frame=per_frame)
     code = ho.Ldpc(waveform, rate, interleaved, header=rows > 60)
     info = info_for(code, np.random.default_rng(rows), per_frame + 2)
-    found, ok = code.decode(8.0 * code.encode(info) - 4)
-    assert ok.all()
-    assert np.array_equal(found, info)
+    for size in 4, 1e-3:
+        found, ok = code.decode(size * (2.0 * code.encode(info) - 1))
+        assert ok.all()
+        assert np.array_equal(found, info)
+
+
+@pytest.mark.parametrize("rate", CODE_RATES)
+@pytest.mark.parametrize(
+    ("rows", "slots", "modulation"), [(256, 16, "qpsk"), (256, 16, "64qam"), (25, 7, "qpsk")]
+)
+def test_right_signs_come_back_at_any_scale(rng, rate, rows, slots, modulation):
+    code = ho.Ldpc(ho.Waveform(rows, slots, modulation=modulation), rate)
+    signs = 2 * code.encode(info := info_for(code, rng)).astype(np.int8) - 1
+    uneven = 10 ** rng.uniform(-6, 2, signs.shape)
+    for size in 1, 1e-300, np.float32(1e-40), 0.1, 1e300, np.inf, uneven:
+        for iterations in 1, 20:
+            found, ok = code.decode(size * signs, iterations)
+            assert ok.all()
+            assert np.array_equal(found, info)
+    signs[0, 5] *= -1
+    signs[1, -1] = 0
+    assert not code.decode(1e-3 * signs)[1].any()
+
+
+@pytest.mark.parametrize("interleaved", [False, True])
+def test_a_detector_that_doubts_its_right_decisions_loses_no_block(rng, interleaved):
+    waveform = ho.Waveform(64, 8)
+    code = ho.Ldpc(waveform, "3/4", interleaved)
+    sent = waveform.modulate(code.encode(info := info_for(code, rng)))
+    out = ho.Receiver(waveform, lambda block: (block.grid, 100), code=code).decode(sent)
+    assert out.ok.all()
+    assert np.array_equal(out.info_bits, info)
+    assert np.array_equal(out.info_llr > 0, info)
 
 
 def test_the_decoder_is_as_good_as_belief_propagation(rng):
@@ -174,11 +245,11 @@ def test_the_decoder_is_as_good_as_belief_propagation(rng):
     assert not code.decode(white_noise(bits[:50], 0.1, rng), 20)[1].any()
 
 
-@pytest.mark.parametrize("value", [0, np.nan, np.inf, 1e-3])
+@pytest.mark.parametrize("value", [0, -0.0, np.nan, np.inf, 1e-3])
 def test_llrs_that_say_nothing_do_not_pass(value):
     """The word of zeros has a CRC of zeros."""
     code = ho.Ldpc(ho.Waveform())
-    assert not code.decode(np.full(8000, -value if value < 1 else value))[1].any()
+    assert not code.decode(np.full(8000, value))[1].any()
 
 
 def test_every_target_and_number_of_threads_gives_the_same(rng):

@@ -80,7 +80,8 @@ public:
     void reset();
 
     /// Takes bits_per_block() LLRs in place of the last LLRs, and goes on for up to `iterations` on
-    /// each codeword that has not passed yet. Returns whether all checks and CRCs hold.
+    /// each codeword that has not passed yet. Returns whether all checks and CRCs hold. A codeword
+    /// whose signs are all right passes, whatever the size of its LLRs.
     bool decode(const float* llr, int iterations);
 
     /// What the code says of each bit, beside that bit's own LLR. It is kCertain or -kCertain in a

@@ -1,6 +1,7 @@
 // Between a block's LLRs and the LayeredDecoder's beliefs about each of its codewords.
 #include "coding/layered_decoder.h"
 #include "coding/layout.h"
+#include "coding/signs.h"
 
 #define HWY_TARGET_INCLUDE "coding/ldpc_decoder.cc"
 #include "support/for_each_target.h"
@@ -85,10 +86,11 @@ public:
     explicit State(const Ldpc& code)
         : code_(code), layout_(code.layout()), length_(layout_.graph.length()),
           layers_(layout_.graph), block_(layout_.waveform.bits_per_block()),
-          message_(layout_.info_bits() + Crc24::kBits), bits_(length_)
+          message_(layout_.info_bits() + Crc24::kBits), bits_(length_), signs_(length_)
     {
         for (int index = 0; index < layout_.codewords; ++index) {
-            words_.push_back({Softs(length_), Softs(length_), Softs(layers_.messages())});
+            words_.push_back({Softs(length_), Softs(length_), Softs(layers_.messages()),
+                              SignReader(layout_, index)});
         }
     }
 
@@ -109,7 +111,7 @@ public:
         for (int index = 0; index < layout_.codewords; ++index) {
             if (!words_[index].passed) {
                 take_channel(index);
-                iterate(index, iterations);
+                iterate(index, llr, iterations);
             }
             all = all && words_[index].passed;
         }
@@ -163,6 +165,7 @@ private:
         Softs channel;
         Softs beliefs;
         Softs messages;
+        SignReader sign_reader;
         bool begun = false;
         bool passed = false;
     };
@@ -185,16 +188,36 @@ private:
         add(word.channel.get(), 1, length_, word.beliefs.get());
     }
 
-    void iterate(std::ptrdiff_t index, int iterations)
+    bool crc_holds(const std::vector<std::uint8_t>& bits) const
+    {
+        const Crc24& crc = layout_.codewords > 1 ? kCodewordCrc : kBlockCrc;
+        return crc.holds(bits.data(), layout_.word_bits);
+    }
+
+    /// If the signs of `llr` are a codeword, that codeword replaces the decisions and the beliefs.
+    bool passes_by_signs(Word& word, const float* llr)
+    {
+        if (!word.sign_reader.read(llr, signs_.data()) || !crc_holds(signs_)) {
+            return false;
+        }
+        bits_.swap(signs_);
+        constexpr Soft kSure[] = {kMostFromChannel, -kMostFromChannel};
+        for (int i = 0; i < layout_.word_bits; ++i) {
+            word.beliefs.get()[i] = kSure[bits_[i]];
+        }
+        return true;
+    }
+
+    void iterate(std::ptrdiff_t index, const float* llr, int iterations)
     {
         Word& word = words_[index];
-        const Crc24& crc = layout_.codewords > 1 ? kCodewordCrc : kBlockCrc;
         int left = iterations;
         while (left > 0 && !word.passed) {
             const bool holds = layers_.run(word.beliefs.get(), word.messages.get(), left);
             HRISOTFS_KERNEL(take_signs)(word.beliefs.get(), layout_.word_bits, bits_.data());
-            word.passed = holds && crc.holds(bits_.data(), layout_.word_bits);
+            word.passed = holds && crc_holds(bits_);
         }
+        word.passed = word.passed || passes_by_signs(word, llr);
         iterations_ += iterations - left;
         std::copy_n(bits_.begin(), layout_.share(), message_.begin() + index * layout_.share());
     }
@@ -207,6 +230,7 @@ private:
     Softs block_;
     std::vector<std::uint8_t> message_; ///< the information and its CRC
     std::vector<std::uint8_t> bits_;    ///< one codeword; its filler stays zero
+    std::vector<std::uint8_t> signs_;   ///< likewise, for a SignReader
     int iterations_ = 0;
 };
 

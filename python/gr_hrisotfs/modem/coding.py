@@ -35,6 +35,18 @@ def rate_name(rate: Any) -> str:
     raise InputError(f"code_rate is {rate!r}; it must be one of {', '.join(CODE_RATES)}")
 
 
+def as_float32(llr: NDArray[Any]) -> NDArray[np.float32]:
+    """An LLR that is too small for the core's numbers keeps its sign."""
+    if llr.dtype == np.float32:
+        return llr
+    try:
+        with np.errstate(under="raise", over="ignore"):
+            return llr.astype(np.float32)
+    except FloatingPointError:
+        limits = np.finfo(np.float32)
+        return (np.sign(llr) * np.clip(abs(llr), limits.tiny, limits.max)).astype(np.float32)
+
+
 @dataclass(frozen=True)
 class Ldpc:
     """The code of 3GPP TS 38.212, with its CRC. Each block holds one codeword or several.
@@ -93,10 +105,12 @@ class Ldpc:
         """The decoder alone, on (blocks, bits_per_block) of log P(1) / P(0).
 
         Returns the (blocks, info_bits) of information, and for each block whether its checks hold.
+        A block whose signs are all right comes back at any scale. To correct errors, the decoder
+        needs the LLRs' true size.
         """
         rows = as_rows("llr", llr, self.waveform.bits_per_block, kinds="iuf")
         iterations = as_within("iterations", iterations, int, 1, 1000)
-        return self.core.decode(rows, iterations)
+        return self.core.decode(as_float32(rows), iterations)
 
 
 def spectral_efficiency(waveform: Waveform, bits_per_block: int) -> float:

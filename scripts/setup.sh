@@ -13,6 +13,7 @@ case "${1:-}" in
     "" | --packages-only) ;;
     --tests)
         packages+=(clang-format clang-tidy libsoapysdr-dev libhackrf-dev soapysdr0.8-module-hackrf
+                   librtlsdr-dev soapysdr0.8-module-rtlsdr libbladerf-dev soapysdr0.8-module-bladerf
                    iproute2 iputils-ping python3-jsonschema python3-yaml xvfb xdotool xterm)
         extras="[test]" ;;
     *) echo "usage: scripts/setup.sh [--packages-only | --tests]" >&2; exit 2 ;;

@@ -1,10 +1,12 @@
 import fcntl
 import os
+import re
 import shlex
 import shutil
 import signal
 import subprocess
 from contextlib import contextmanager
+from ctypes.util import find_library
 from pathlib import Path
 
 import numpy as np
@@ -70,25 +72,52 @@ def compiled(root, tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="session")
-def drivers(root, tmp_path_factory):
-    """With its root here, SoapySDR finds no module but these, and so searches no network."""
-    folder, sources = tmp_path_factory.mktemp("drivers"), root / "tests" / "soapy"
+def build_library(path, source, *flags):
+    source = Path(__file__).parent / "soapy" / source
+    command = ["g++", "-std=c++17", "-O2", "-shared", "-fPIC", "-o", path, source, *flags]
+    subprocess.run(command, check=True)
+
+
+def behind_stand_in(folder, module_name, library):
+    """The environment for one of Debian's modules, over our stand-in for its `library`. With its
+    root in `folder`, SoapySDR finds no other module, and so searches no network."""
     (modules := folder / "modules").mkdir()
-    build = ["g++", "-std=c++17", "-O2", "-shared", "-fPIC", "-o"]
-    cable = [modules / "libfile_cable.so", sources / "file_cable.cc", "-lSoapySDR"]
-    subprocess.run([*build, *cable], check=True)
-    subprocess.run([*build, folder / "libhackrf.so.0", sources / "libhackrf.cc"], check=True)
-    for module in Path("/usr/lib").glob("*/SoapySDR/modules*/libHackRFSupport.so"):
-        shutil.copy(module, modules)
+    module, *_ = Path("/usr/lib").glob(f"*/SoapySDR/modules*/lib{module_name}Support.so")
+    shutil.copy(module, modules)
+    # A module loads only if every function that it imports is there, even a function never called.
+    calls = re.compile(rf"\b{library.lower()}_\w+")
+    imported = subprocess.check_output(["nm", "--dynamic", "--undefined-only", module], text=True)
+    source = (Path(__file__).parent / "soapy" / f"lib{library}.cc").read_text()
+    lacking = set(calls.findall(imported)) - set(calls.findall(source))
+    flags = (f"-Wl,--defsym={name}=unsupported" for name in lacking)
+    build_library(folder / find_library(library), f"lib{library}.cc", *flags)
     return {
         "SOAPY_SDR_ROOT": str(modules),
         "SOAPY_SDR_PLUGIN_PATH": str(modules),
         "LD_LIBRARY_PATH": str(folder),
         "SOAPY_SDR_LOG_LEVEL": "WARNING",
-        "AIR": "air.ci8",
-        "FILE_CABLE": "air.cf32",
     }
+
+
+@pytest.fixture(scope="session")
+def drivers(tmp_path_factory):
+    """HackRF's driver, and our own."""
+    folder = tmp_path_factory.mktemp("drivers")
+    environment = behind_stand_in(folder, "HackRF", "hackrf")
+    build_library(folder / "modules" / "libfile_cable.so", "file_cable.cc", "-lSoapySDR")
+    return environment | {"AIR": "air.ci8", "FILE_CABLE": "air.cf32"}
+
+
+@pytest.fixture(scope="session")
+def rtlsdr(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("rtlsdr")
+    return behind_stand_in(folder, "rtlsdr", "rtlsdr") | {"AIR": "air.cu8"}
+
+
+@pytest.fixture(scope="session")
+def bladerf(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("bladerf")
+    return behind_stand_in(folder, "bladeRF", "bladeRF") | {"AIR": "air.ci16"}
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""tx, rx and the examples behind drivers: Debian's HackRF module, and our own with their habits."""
+"""tx, rx and the examples behind drivers: three of Debian's, and our own with others' habits."""
 
 import json
 import os
@@ -8,12 +8,15 @@ import sys
 import time
 from concurrent import futures
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
+from gnuradio import soapy
 
 import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
+from gr_hrisotfs.blocks.soapy import Radio, Tuning
 from support import COMMAND, received_pdus, sampled, wait_until
 
 HACKRF, CABLE = "soapy:driver=hackrf", "soapy:driver=file_cable"
@@ -49,8 +52,8 @@ def payload(rng, radio):
     return write
 
 
-def settings():
-    return dict(line.split() for line in Path("air.cf32.log").read_text().splitlines())
+def settings(air="air.cf32"):
+    return dict(line.split() for line in Path(f"{air}.log").read_text().splitlines())
 
 
 @real_time
@@ -87,6 +90,71 @@ def test_a_file_comes_from_a_hackrf_and_ends_the_run(radio, payload, cli, receiv
     out = radio(f"{receiver} --radio-rate {rate} --symbol-rate 1e6 --seconds 100")
     assert "the file is whole" in out
     assert Path("got").read_bytes() == sent
+
+
+@real_time
+@pytest.mark.parametrize(
+    ("flags", "state"),
+    sampled(
+        [
+            ("--gain 20", {"agc": "0", "gain": "19"}),
+            ("--gain 40", {"agc": "0", "gain": "42"}),
+            ("", {"agc": "1", "gain": "0"}),
+        ],
+        0,
+    ),
+)
+def test_a_gain_reaches_an_e4000_and_turns_its_agc_off(radio, rtlsdr, payload, cli, flags, state):
+    sent = payload(20_000)
+    cli("tx sent air.cu8 --fec conv --radio-rate 2e6")
+    line = f"rx soapy:driver=rtlsdr got --frequency 915e6 --fec conv {flags}"
+    radio(line, env=os.environ | rtlsdr)
+    assert (Path("got").read_bytes(), settings("air.cu8")) == (sent, state)
+
+
+def test_a_radio_that_only_receives_says_so(radio, rtlsdr, payload):
+    payload(1)
+    out = radio("tx sent soapy:driver=rtlsdr --frequency 915e6", 2, env=os.environ | rtlsdr)
+    assert out == "hrisotfs: driver=rtlsdr only receives; it cannot send\n"
+
+
+@real_time
+def test_a_file_crosses_bladerfs_at_the_given_gains(radio, bladerf, payload):
+    sent, options = payload(20_000), {"env": os.environ | bladerf}
+    flags = "--frequency 915e6 --fec conv --symbol-rate 5e5"
+    radio(f"tx sent soapy:driver=bladerf {flags} --gain 10", **options)
+    assert settings("air.ci16") == {"agc": "0", "gain": "10", "bandwidth": "18000000"}
+    radio(f"rx soapy:driver=bladerf got {flags} --gain 20", **options)
+    assert settings("air.ci16") == {"agc": "0", "gain": "20", "bandwidth": "18000000"}
+    assert Path("got").read_bytes() == sent
+
+
+@pytest.mark.parametrize(
+    ("start", "width", "bandwidth"),
+    sampled([(1.2e6, "1.2e+06", None), (5e5, "1e+06", "1000000")], 0),
+)
+def test_a_filter_is_never_narrowed_and_a_cut_is_named(radio, start, width, bandwidth):
+    """Pluto's driver, too, lists no filter as wide as the filter that it starts with."""
+    out = radio(f"rx {CABLE},filter={start},widest=1e6 got --frequency 1e9 --seconds 0.01", 1)
+    assert f"the filter of {width} Hz cuts the signal of 1.35e+06 Hz" in out
+    assert settings().get("bandwidth") == bandwidth
+
+
+@pytest.mark.exhaustive
+def test_a_hackrfs_own_filter_is_widened_if_it_cuts(radio):
+    radio(f"rx {HACKRF} got --frequency 1e9 --offset-hz 8e5 --seconds 0.01", 1)
+    assert settings("air.ci8") == {"bandwidth": "3500000"}
+
+
+@pytest.mark.parametrize(("signal_hz", "calls"), [(2.7e6, [mock.call(0, 3.5e6)]), (2e6, [])])
+def test_a_hackrfs_filter_that_is_reported_as_0_is_widened_too(monkeypatch, signal_hz, calls):
+    """As by drivers after 0.3.3. At this rate the library takes 2.5 MHz."""
+    block = mock.MagicMock()
+    block.get_bandwidth.return_value = 0
+    block.get_bandwidth_range.return_value = [soapy.range_t(hz, hz) for hz in (2.5e6, 3.5e6, 5e6)]
+    monkeypatch.setattr(soapy, "source", lambda *arguments: block)
+    Radio("driver=hackrf", sends=False).tune(4e6, Tuning(1e9), signal_hz)
+    assert block.set_bandwidth.mock_calls == calls
 
 
 ONE_AT_A_TIME = """
@@ -292,6 +360,7 @@ def test_a_signal_ends_rx_and_keeps_what_came(radio, drivers, payload, cli, numb
             ("radio_soapy_tx.py --path sent --driver hackrf --amplitude 0.002", "8 bits"),
             ("radio_soapy_tx.py --path sent --driver hackrf --gain abc", "gain is 'abc'"),
             ("tx sent air.cf32 --gain 3", "--gain needs a radio"),
+            ("rx soapy:driver=plutosdr old --frequency 1e9", "Debian 12 has no package of it"),
         ],
         0,
         3,
@@ -300,6 +369,7 @@ def test_a_signal_ends_rx_and_keeps_what_came(radio, drivers, payload, cli, numb
         12,
         15,
         18,
+        20,
     ),
 )
 def test_refusals_get_one_line_and_exit_2(radio, payload, line, cause):

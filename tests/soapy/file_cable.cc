@@ -6,7 +6,8 @@
 // then zeros. It rounds its rate to a divisor of its clock, and logs each setting to CABLE.log.
 //
 // Arguments: queue=SAMPLES; clock=HZ; after=SAMPLES with fault=timeout, error or block, which
-// begins there; fault=setup; absent=1.
+// begins there; fault=setup; absent=1; filter=HZ, the width at the start; widest=HZ, the widest
+// filter that it lists.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -40,6 +41,8 @@ public:
         capacity_ = number("queue", 1 << 20);
         after_ = number("after", 1e18);
         clock_ = number("clock", 0);
+        filter_ = number("filter", 1.5e6);
+        widest_ = number("widest", 4e7);
         if (arguments.count("absent") != 0) {
             throw std::runtime_error("no such device");
         }
@@ -54,9 +57,9 @@ public:
     SoapySDR::Range getGainRange(int, size_t) const override { return {0, 60}; }
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{1e5, 1e7}}; }
     SoapySDR::RangeList getFrequencyRange(int, size_t) const override { return {{1e6, 6e9}}; }
-    SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{2e5, 4e7}}; }
+    SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{2e5, widest_}}; }
     double getSampleRate(int, size_t) const override { return rate_; }
-    double getBandwidth(int, size_t) const override { return 1.5e6; }
+    double getBandwidth(int, size_t) const override { return filter_; }
     bool hasGainMode(int, size_t) const override { return true; }
     bool getGainMode(int, size_t) const override { return true; }
     bool hasIQBalance(int, size_t) const override { return true; }
@@ -190,6 +193,8 @@ private:
     size_t capacity_;
     double after_;
     double clock_;
+    double filter_;
+    double widest_;
     double rate_ = 1e6;
     bool sends_ = false;
     bool overflowed_ = false;

@@ -2,7 +2,7 @@
 //
 // Like the library, it moves buffers of 131,072 samples at the sample rate, keeps four of them on
 // their way to the device, and cancels those when it stops. It receives the file, and then zeros.
-// Without $AIR there is no device.
+// Without $AIR there is no device. As a stream begins, the width of its filter goes to $AIR.log.
 #include <libhackrf/hackrf.h>
 
 #include <algorithm>
@@ -16,6 +16,7 @@
 
 struct hackrf_device {
     double rate = 10e6;
+    std::uint32_t filter_hz = 7'000'000;
     std::atomic<bool> streaming = false;
     std::thread mover;
 };
@@ -25,6 +26,7 @@ namespace
 
 constexpr int kBufferBytes = 1 << 18;
 constexpr std::size_t kInFlight = 4;
+constexpr double kFiltersMhz[] = {1.75, 2.5, 3.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 15, 20, 24, 28};
 using Buffer = std::vector<std::uint8_t>;
 
 hackrf_device the_device;
@@ -46,6 +48,7 @@ void hand_over(Buffer& buffer, hackrf_sample_block_cb_fn callback, void* context
 template <typename Move>
 int start(std::ios::openmode mode, Move move)
 {
+    std::ofstream(std::getenv("AIR") + std::string(".log")) << "bandwidth " << the_device.filter_hz;
     the_device.streaming = true;
     the_device.mover = std::thread([=]() mutable {
         std::fstream air(std::getenv("AIR"), mode | std::ios::binary);
@@ -97,7 +100,26 @@ int hackrf_is_streaming(hackrf_device* device)
 {
     return device->streaming ? int{HACKRF_TRUE} : int{HACKRF_ERROR_STREAMING_STOPPED};
 }
-int hackrf_set_sample_rate(hackrf_device* device, double rate) { return device->rate = rate, 0; }
+
+/// The widest filter that is no wider, or else the narrowest filter.
+std::uint32_t hackrf_compute_baseband_filter_bw(std::uint32_t hz)
+{
+    return 1e6 * std::upper_bound(kFiltersMhz + 1, std::end(kFiltersMhz), hz / 1e6)[-1];
+}
+std::uint32_t hackrf_compute_baseband_filter_bw_round_down_lt(std::uint32_t hz)
+{
+    return hackrf_compute_baseband_filter_bw(hz - 1);
+}
+int hackrf_set_baseband_filter_bandwidth(hackrf_device* device, std::uint32_t hz)
+{
+    return device->filter_hz = hz, 0;
+}
+int hackrf_set_sample_rate(hackrf_device* device, double rate)
+{
+    device->rate = rate;
+    device->filter_hz = hackrf_compute_baseband_filter_bw(0.75 * rate);
+    return 0;
+}
 
 hackrf_device_list_t* hackrf_device_list()
 {
@@ -117,15 +139,12 @@ int hackrf_board_partid_serialno_read(hackrf_device*, read_partid_serialno_t* nu
 int hackrf_si5351c_read(hackrf_device*, std::uint16_t, std::uint16_t* value) { return *value = 0; }
 const char* hackrf_board_id_name(hackrf_board_id) { return "stand-in"; }
 const char* hackrf_error_name(hackrf_error) { return "a fault"; }
-std::uint32_t hackrf_compute_baseband_filter_bw(std::uint32_t hz) { return hz; }
-std::uint32_t hackrf_compute_baseband_filter_bw_round_down_lt(std::uint32_t hz) { return hz; }
 
 // What only the radio's analogue side would notice.
 void hackrf_device_list_free(hackrf_device_list_t*) {}
 int hackrf_init() { return 0; }
 int hackrf_exit() { return 0; }
 int hackrf_set_freq(hackrf_device*, std::uint64_t) { return 0; }
-int hackrf_set_baseband_filter_bandwidth(hackrf_device*, std::uint32_t) { return 0; }
 int hackrf_set_amp_enable(hackrf_device*, std::uint8_t) { return 0; }
 int hackrf_set_antenna_enable(hackrf_device*, std::uint8_t) { return 0; }
 int hackrf_set_lna_gain(hackrf_device*, std::uint32_t) { return 0; }

@@ -4,6 +4,7 @@ read inside archives, and let a flowgraph stop while a pipe is silent."""
 from collections.abc import Callable
 from typing import Any
 
+from gnuradio import gr
 from numpy.typing import NDArray
 
 from .. import _blocks
@@ -17,7 +18,8 @@ Reader = Callable[[NDArray[Any]], int | None]
 def with_large_buffer(block: Any) -> Any:
     """For a stock block that this module has made. It keeps the buffer's size in a second run."""
     block.set_min_output_buffer(0, BUFFER_ITEMS)
-    _blocks.claim(block)
+    if isinstance(block, gr.block):  # a program's test may put a mock in a radio's place
+        _blocks.claim(block)
     return block
 
 

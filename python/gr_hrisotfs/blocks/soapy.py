@@ -15,6 +15,14 @@ from .files import with_large_buffer
 
 MODULE_NAMES = {"lime": "lms7", "miri": "mirisdr"}
 """Where Debian's package, and the module's file, are not named as the driver is."""
+PACKAGED = (
+    *("airspy", "audio", "bladerf", "hackrf", "lime", "miri", "osmosdr"),
+    *("redpitaya", "remote", "rfspace", "rtlsdr", "uhd", "xtrx"),
+)
+"""The drivers that Debian 12 has. Pluto's is not among them."""
+E4000_GAINS_DB = -1, 4, 9, 14, 19, 24, 29, 34, 42
+"""The gains that reach this tuner: its library takes only certain steps, and its driver passes on
+only whole decibels."""
 
 Ranges = Sequence[tuple[float, float]]
 
@@ -34,6 +42,8 @@ def missing_driver(driver: str) -> InputError:
 
 
 def package(driver: str) -> str:
+    if driver not in PACKAGED:
+        return "its SoapySDR module (from source; Debian 12 has no package of it)"
     return f"soapysdr0.8-module-{MODULE_NAMES.get(driver, driver)}"
 
 
@@ -53,6 +63,11 @@ def least_from(wanted: float, ranges: Ranges) -> float:
     """The least value in the ranges that reaches `wanted`, or else the greatest."""
     enough = [max(low, wanted) for low, high in ranges if high >= wanted]
     return min(enough) if enough else max((high for _, high in ranges), default=wanted)
+
+
+def hackrf_filter_hz(rate: float, widths: Ranges) -> float:
+    """The filter that HackRF's library takes for a rate. Drivers after 0.3.3 report it as 0."""
+    return max((high for _, high in widths if high <= 0.75 * rate), default=min(widths)[0])
 
 
 @dataclass(frozen=True)
@@ -75,7 +90,7 @@ class Radio:
     def __init__(self, device: str, sends: bool):
         from gnuradio import soapy  # a part that GNU Radio may be built without
 
-        driver = driver_of(device := as_type("device", device, str))
+        self.driver = driver = driver_of(device := as_type("device", device, str))
         try:
             self.block = (soapy.sink if sends else soapy.source)(
                 device, "fc32", 1, "", "", [""], [""]
@@ -83,6 +98,9 @@ class Radio:
         except (RuntimeError, ValueError) as fault:
             if "make() no match" in str(fault):
                 raise missing_driver(driver) from None
+            if "Unsupported number of channels" in str(fault):
+                deeds = ("receives", "send") if sends else ("sends", "receive")
+                raise InputError("{} only {}; it cannot {}".format(device, *deeds)) from None
             raise InputError(
                 f"cannot open {device} to {'send' if sends else 'receive'} ({fault}); check that "
                 f"it is plugged in, free and permitted, and that {package(driver)} is installed"
@@ -94,7 +112,7 @@ class Radio:
 
     def tune(self, rate: float, tuning: Tuning, signal_hz: float = 0) -> float:
         """Returns the rate at which the radio really runs. A filter that is narrower than
-        `signal_hz` is widened, unless the user chose it."""
+        `signal_hz` is widened, unless the user chose it. If it stays too narrow, that is logged."""
         try:
             self._set(rate, tuning, signal_hz)
         except InputError:
@@ -112,20 +130,39 @@ class Radio:
         if tuning.antenna:
             require_choice("antenna", tuning.antenna, block.list_antennas(0))
             block.set_antenna(0, tuning.antenna)
-        widths = spans(block.get_bandwidth_range(0))
-        if tuning.bandwidth is not None:
-            hull = [(min(widths)[0], max(high for _, high in widths))] if widths else []
-            require_within("bandwidth", tuning.bandwidth, hull)
-            block.set_bandwidth(0, width := least_from(tuning.bandwidth, widths))
-            if width < signal_hz:
-                LOG.warning("the filter of %.4g Hz cuts the signal of %.4g Hz", width, signal_hz)
-        elif 0 < block.get_bandwidth(0) < signal_hz:
-            block.set_bandwidth(0, least_from(signal_hz, widths))
+        self._set_filter(rate, tuning.bandwidth, signal_hz)
         if tuning.gain is not None:
-            require_within("gain", tuning.gain, spans([block.get_gain_range(0)]))
-            if block.has_gain_mode(0) and block.get_gain_mode(0):
-                block.set_gain_mode(0, False)
-            block.set_gain(0, tuning.gain)
+            self._set_gain(tuning.gain)
+
+    def _set_filter(self, rate: float, chosen_hz: float | None, signal_hz: float) -> None:
+        block = self.block
+        widths = spans(block.get_bandwidth_range(0))
+        if chosen_hz is not None:
+            hull = [(min(widths)[0], max(high for _, high in widths))] if widths else []
+            require_within("bandwidth", chosen_hz, hull)
+            block.set_bandwidth(0, width := least_from(chosen_hz, widths))
+        else:
+            width = block.get_bandwidth(0)
+            if not width and self.driver == "hackrf" and widths:
+                width = hackrf_filter_hz(rate, widths)
+            # Pluto's driver lists no filter as wide as the filter that the radio starts with.
+            if 0 < width < signal_hz and (wider := least_from(signal_hz, widths)) > width:
+                block.set_bandwidth(0, width := wider)
+        if 0 < width < signal_hz:
+            LOG.warning("the filter of %.4g Hz cuts the signal of %.4g Hz", width, signal_hz)
+
+    def _set_gain(self, gain: float) -> None:
+        block = self.block
+        is_e4000 = self.driver == "rtlsdr" and "IF1" in block.list_gains(0)
+        # This tuner's driver would spend the gain on its IF stages, and leave its LNA at the least.
+        stage = ["TUNER"] if is_e4000 else []
+        require_within("gain", gain, spans([block.get_gain_range(0, *stage)]))
+        if is_e4000:
+            gain = min(E4000_GAINS_DB, key=lambda step: abs(step - gain))
+        # The present mode is not read: bladeRF's and RTL-SDR's drivers report a running AGC as off.
+        if block.has_gain_mode(0):
+            block.set_gain_mode(0, False)
+        block.set_gain(0, *stage, gain)
 
 
 def tuned_block(radio: Radio, radio_rate: float, tuning: Tuning) -> Any:

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,8 @@ from gr_hrisotfs.flowgraphs.running import run_to_end
 from gr_hrisotfs.modem.detectors.block import likeliest_variance
 from gr_hrisotfs.modem.waveform import MODULATIONS
 from gr_hrisotfs.seeds import complex_normal
-from gr_hrisotfs.study import StopRule, Sweep
+from gr_hrisotfs.study import StopRule, Sweep, load_results
+from gr_hrisotfs.study.journal import plain
 from support import COMMAND, PAPER, SMALL, paper_link
 
 
@@ -170,6 +172,44 @@ def test_an_object_is_called_itself_and_known_by_its_name(tmp_path, caplog):
     assert len(sweep.run(tmp_path / "out", workers=2)) == 2  # nothing is left for a worker
 
 
+class Weights:
+    """Its repr holds its address."""
+
+    def __init__(self, gain):
+        self.gain = gain
+
+
+def weighted(block, weights, **unused):
+    return weights.gain * four_lines(block)
+
+
+def test_a_sweep_resumes_with_objects_at_other_addresses(tmp_path, monkeypatch):
+    monkeypatch.setattr("gr_hrisotfs.study.plots.save", lambda *arguments: None)  # most of the time
+
+    def sweep():
+        bound = {"random": np.random.default_rng(0), "names": {"b", "a", "c"}}
+        detectors = [partial(weighted, weights=Weights(gain), **bound) for gain in (1, -1)]
+        return Sweep({"detector": [*detectors, Counting("own")]}, PAPER | SMALL, StopRule(1, 1, 1))
+
+    first, second = sweep(), sweep()
+    rows = first.run(tmp_path)
+    assert rows[0]["ber"] < 0.5 < rows[1]["ber"]
+    assert rows[1]["detector"] == rows[0]["detector"] + " #2"
+    assert "['a', 'b', 'c']" in rows[0]["detector"]
+    stored = (tmp_path / "results.jsonl").read_bytes()
+    assert second.run(tmp_path) == rows == load_results(tmp_path)
+    assert (tmp_path / "results.jsonl").read_bytes() == stored
+    twice = [partial(weighted, weights=Weights(1))] * 2
+    with pytest.raises(ho.InputError, match="hold one twice"):
+        Sweep({"detector": twice})
+
+
+def test_a_partial_keeps_its_released_name():
+    detector = partial(weighted, weights=Weights, sizes={8, 1}, step=0.5)
+    name = "weighted() with [] and {'weights': 'Weights()', 'sizes': {8, 1}, 'step': 0.5}"
+    assert plain(detector) == name
+
+
 def test_ctrl_c_during_the_start_stops_the_flowgraph():
     class Graph:
         def start(self, max_items):
@@ -266,11 +306,17 @@ def test_a_file_cannot_name_a_function(refusal):
 
 @pytest.mark.parametrize("kind", ["npz", "mat"])
 def test_a_data_set_holds_what_was_sent_and_heard(cli, refusal, monkeypatch, kind):
-    monkeypatch.setattr("gr_hrisotfs.study.dataset.PIECE_BYTES", 200_000)
+    piece_bytes = {"npz": 200_000, "mat": 500_000}[kind]
+    monkeypatch.setattr("gr_hrisotfs.study.dataset.PIECE_BYTES", piece_bytes)
     line = f"export set.{kind} --frames 5 --snr-db 20 --set delay_bins=64 --set blocks_per_frame=4"
     names = cli(line)[1].split()
     assert names == [f"set-0000{n}.{kind}" for n in range(3)]
     piece = np.load(names[1]) if kind == "npz" else io.loadmat(names[1], squeeze_me=True)
+    assert Path(names[1]).stat().st_size < piece_bytes
+    if kind == "mat":
+        classes = {name: matlab_class for name, _, matlab_class in io.whosmat(names[1])}
+        others = {"data_mask": "logical", "settings": "char", "hrisotfs_version": "char"}
+        assert classes == dict.fromkeys(classes, "double") | others
     assert piece["frame"].tolist() == [2] * 4 + [3] * 4
     assert json.loads(str(piece["settings"]))["snr_db"] == 20
     waveform = ho.Experiment.from_settings(**json.loads(str(piece["settings"]))).waveform

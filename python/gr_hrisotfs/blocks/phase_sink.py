@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..channel.scenario import Scenario
 from ..checks import require_instance
-from ..files.output import require_writable
+from ..files.output import require_writable, writing
 from ..files.phases import PhaseWriter
 from .python_block import PythonBlock
 
@@ -33,7 +33,7 @@ class PhaseSink(PythonBlock):
         super().__init__("phase_sink", [(np.float32, scenario.elements)], [])
 
     def step(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
-        with self._path.open("r+b" if self._writer.rows else "wb") as file:
+        with writing(self._path), self._path.open("r+b" if self._writer.rows else "wb") as file:
             self._writer.append(file, inputs[0])
         self.consume(0, len(inputs[0]))
         return 0

@@ -70,4 +70,5 @@ class PythonBlock(gr.basic_block):
             return WORK_DONE
 
     def report(self, fault: Exception) -> None:
-        gr.logger(self.alias()).error(self._error)
+        # The logger raises on a file's name that is not UTF-8.
+        gr.logger(self.alias()).error(self._error.encode(errors="backslashreplace").decode())

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from ..checks import LOG, InputError, StuckError
 from ..version import VERSION
 from .faults import EXIT_BAD_INPUT, EXIT_INCOMPLETE, EXIT_INTERRUPTED, explain, fail, leave
+from .streams import prepare_streams, results_flushed
 from .terminal import Warnings
 
 COMMANDS = (
@@ -61,14 +62,16 @@ def make_parser() -> Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+    prepare_streams()
     debug = False
     LOG.handlers = [Warnings()]
     try:
-        arguments = make_parser().parse_args(argv)
-        if debug := arguments.debug:
-            LOG.setLevel(logging.DEBUG)
-            LOG.handlers = [logging.StreamHandler()]
-        return arguments.run(arguments)
+        with results_flushed():
+            arguments = make_parser().parse_args(argv)
+            if debug := arguments.debug:
+                LOG.setLevel(logging.DEBUG)
+                LOG.handlers = [logging.StreamHandler()]
+            return arguments.run(arguments)
     except (Exception, KeyboardInterrupt) as fault:
         status = explain(fault, debug)
         return leave(status) if isinstance(fault, StuckError) else status

@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from ..checks import InputError, StuckError
 from ..files.output import remove_scratch_files
+from .streams import flush_or_drop
 from .terminal import say
 
 EXIT_INCOMPLETE = 1
@@ -71,6 +72,6 @@ def explain(fault: BaseException, debug: bool = False) -> int:
 def leave(status: int) -> NoReturn:
     """At once, with no wait for the threads of a flowgraph."""
     remove_scratch_files()
-    sys.stdout.flush()
+    flush_or_drop()
     sys.stderr.flush()
     os._exit(status)

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from ..checks import InputError, require_known_key
+from ..files.output import write_text
 from ..places import BLOCKS, EXAMPLES, prefix
 from .terminal import say
 
@@ -25,7 +26,8 @@ def local_file(name: str, examples: dict[str, Path]) -> Path:
             return path
     require_known_key(stem := name.removesuffix(".grc"), examples, "example or file")
     say(f"copying the example to {stem}.grc")
-    return Path(shutil.copyfile(examples[stem], f"{stem}.grc"))
+    write_text(copy := Path(f"{stem}.grc"), examples[stem].read_text("utf-8"))
+    return copy
 
 
 def terminal() -> str:
@@ -62,6 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
     folders = {"GRC_BLOCKS_PATH": prefix() / BLOCKS, "PYTHONPATH": Path(__file__).parents[2]}
     for variable, folder in folders.items():
         environment[variable] = os.pathsep.join(filter(None, [str(folder), os.getenv(variable)]))
+    # Companion prints the file's path, which need not be UTF-8.
+    environment["PYTHONIOENCODING"] = f"{sys.stdout.encoding}:surrogateescape"
     if not arguments.compile:
         environment["GR_CONF_GRC_XTERM_EXECUTABLE"] = terminal()
     os.execve(sys.executable, [sys.executable, program, *files], environment)

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from ..checks import InputError, require_range
-from ..files.output import require_writable
+from ..files.output import require_writable, written_at_once
 from ..places import example_path
 from .settings import FLAGS, add_settings, experiment_from
 
@@ -57,8 +57,11 @@ def run(arguments: argparse.Namespace) -> int:
     window.start()
     application.exec()
     signal.signal(signal.SIGINT, usual)
-    if arguments.screenshot and not window.grab().save(str(arguments.screenshot), "PNG"):
-        raise InputError(f"{arguments.screenshot}: cannot be written")
+    if arguments.screenshot:
+        # Qt's own files take only names that are text, and give no cause for a failure.
+        window.grab().save(picture := QtCore.QBuffer(), "PNG")
+        with written_at_once(arguments.screenshot) as file:
+            file.write(bytes(picture.data()))
     if window.error():
         raise RuntimeError(window.error())
     if interrupts:

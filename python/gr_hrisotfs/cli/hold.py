@@ -18,7 +18,7 @@ from collections.abc import Sequence
 
 def run(arguments: Sequence[str]) -> int:
     command = [sys.executable, "-u", *arguments]
-    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+    if not (os.isatty(0) and os.isatty(1)):
         os.execv(sys.executable, command)
     with subprocess.Popen(command) as script:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the script

@@ -5,6 +5,7 @@ import json
 import math
 from contextlib import ExitStack
 from dataclasses import replace
+from io import BufferedWriter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ import numpy as np
 
 from ..checks import InputError
 from ..files.metadata import AirFormat
-from ..files.output import STANDARD, require_distinct, require_writable
+from ..files.output import STANDARD, NamedFile, require_distinct, require_writable
 from ..files.recording import Recording, UnknownFormatError, open_recording, open_stream
 from ..files.samples import FORMATS
 from ..inspection.survey import Excerpt, Levels, scan
@@ -73,7 +74,7 @@ class Capture:
         if device is not None or self.name == STANDARD or path.is_fifo() or path.is_char_device():
             suffix = path.suffix if device is None else ".cf32"
             kept = Path(stack.enter_context(TemporaryDirectory()), f"capture{suffix}")
-            with kept.open("wb") as out:
+            with BufferedWriter(NamedFile(kept, "w", kept)) as out:
                 if device is None:
                     keep_pipe(self.name, out)
                 else:

@@ -16,12 +16,14 @@ from ..modem.rates import require_same_rate as require_same_rate
 from .faults import explain, leave, stop_on_signals
 from .radio import judge_level
 from .reception import receive_live
+from .streams import prepare_streams, results_flushed
 from .terminal import say
 
 
 def explain_faults(module_name: str) -> None:
     """Takes `__name__`, so that it does nothing where Companion or a program imports the script."""
     if module_name == "__main__":
+        prepare_streams()
         sys.excepthook = lambda kind, fault, traceback: leave(explain(fault))
 
 
@@ -54,5 +56,6 @@ def receive(
     linger_s: float = 0,
 ) -> NoReturn:
     """`receiver` is a FileReceiver. The rest is as for send and receive_file."""
-    receive_live(graph, receiver, source, seconds or math.inf, patience_s, linger_s)
+    with results_flushed():
+        receive_live(graph, receiver, source, seconds or math.inf, patience_s, linger_s)
     sys.exit(0)

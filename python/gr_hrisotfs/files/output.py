@@ -1,6 +1,7 @@
 """Writes a file so that a run that fails leaves an earlier one as it was."""
 
 import errno
+import io
 import math
 import os
 import secrets
@@ -9,12 +10,15 @@ import shutil
 import sys
 import time
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Self
+from typing import IO, Any, Self
 
 from ..checks import InputError
 
 STANDARD = "-"
+STANDARD_OUTPUT = "standard output"
 CLEAN_UPS: "set[weakref.finalize[..., Output]]" = set()
 """One for each scratch file. It also runs if its Output is collected, or the program ends."""
 
@@ -28,6 +32,33 @@ def remove_scratch_files() -> None:
 def remove(scratch: Path) -> None:
     scratch.unlink(missing_ok=True)
     CLEAN_UPS.difference_update([entry for entry in CLEAN_UPS if not entry.alive])
+
+
+@contextmanager
+def writing(name: str | Path) -> Iterator[None]:
+    """The system's error for a failed write, as on a full disk, names no file. This adds `name`."""
+    try:
+        yield
+    except OSError as fault:
+        raise OSError(fault.errno, f"cannot be written: {fault.strerror}", str(name)) from None
+
+
+class NamedFile(io.FileIO):
+    """A file to write, whose errors give `name`."""
+
+    def __init__(self, file: Path | int, mode: str, name: str | Path, closefd: bool = True):
+        with writing(name):
+            super().__init__(file, mode, closefd)
+        self.name = str(name)
+
+    def write(self, data: Any) -> int:
+        with writing(self.name):
+            return super().write(data)
+
+    def close(self) -> None:
+        """A network's file system may report a full disk only now."""
+        with writing(self.name):
+            super().close()
 
 
 def require_writable(path: Path) -> None:
@@ -62,6 +93,8 @@ class Output:
     directly."""
 
     def __init__(self, path: str | Path):
+        if sys.__stdout__ is None and str(path) in (STANDARD, "/dev/stdout"):
+            raise InputError(f"{STANDARD_OUTPUT} is closed")
         self.path = Path(path)
         self._scratch: Path | None = None
         self.file: IO[bytes]
@@ -69,18 +102,16 @@ class Output:
             is_same(path, 1) and not is_same(path, os.devnull)
         )
         if self.is_standard:
-            self.file = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+            standard = NamedFile(os.dup(sys.stdout.fileno()), "w", STANDARD_OUTPUT)
+            self.file = io.BufferedWriter(standard)
             return
         require_writable(self.path)
         if self.path.exists() and not self.path.is_file():
-            self.file = self.path.open("wb")
+            self.file = io.BufferedWriter(NamedFile(self.path, "w", path))
             return
         self.path = self.path.resolve()
         self._scratch = self.path.with_name(f".hrisotfs-{secrets.token_hex(6)}.part")
-        try:
-            self.file = self._scratch.open("xb")
-        except OSError as fault:
-            raise OSError(fault.errno, f"cannot be written: {fault.strerror}", str(path)) from None
+        self.file = io.BufferedWriter(NamedFile(self._scratch, "x", path))
         self._clean_up = weakref.finalize(self, remove, self._scratch)
         CLEAN_UPS.add(self._clean_up)
 
@@ -103,17 +134,18 @@ class Output:
         self.close()
 
     def close(self) -> None:
-        """What was not kept is gone."""
+        """What was not kept is gone, so a failure to write it is no fault."""
         if self._scratch:
             self._clean_up()
-        self.file.close()
+        with suppress(OSError):
+            self.file.close()
 
 
 class Pipe:
     """Writes to an Output that is no file. It waits for a slow reader for `patience_s`."""
 
     def __init__(self, file: IO[bytes]):
-        self._descriptor = file.fileno()
+        self._descriptor, self._name = file.fileno(), file.name
         self.patience_s = math.inf
 
     def write(self, data: bytes) -> int:
@@ -122,7 +154,8 @@ class Pipe:
         while rest:
             # Where select finds room, a write of PIPE_BUF bytes does not block.
             if select.select([], [self._descriptor], [], 0.1)[1]:
-                rest = rest[os.write(self._descriptor, rest[: select.PIPE_BUF]) :]
+                with writing(self._name):
+                    rest = rest[os.write(self._descriptor, rest[: select.PIPE_BUF]) :]
                 since = time.monotonic()
             elif time.monotonic() - since > self.patience_s:
                 raise TimeoutError
@@ -132,7 +165,17 @@ class Pipe:
         """Nothing is held back."""
 
 
-def write_text(path: Path, text: str) -> None:
+@contextmanager
+def written_at_once(path: Path) -> Iterator[IO[bytes]]:
+    """Gives a file in memory, and saves it at the end. It is for a library's writer, which may
+    stumble over its half-made file after a failed write."""
     with Output(path) as out:
-        out.file.write(text.encode())
+        yield (content := io.BytesIO())
+        out.file.write(content.getbuffer())
         out.keep()
+
+
+def write_text(path: Path, text: str) -> None:
+    """A file's name in `text` keeps its bytes, even if they are not UTF-8."""
+    with written_at_once(path) as file:
+        file.write(text.encode(errors="surrogateescape"))

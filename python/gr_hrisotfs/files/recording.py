@@ -49,6 +49,8 @@ def is_named_wav(path: Path) -> bool:
 
 def open_stream(name: str | Path) -> tuple[IO[bytes], int | None]:
     """A file, or "-" for standard input, with no buffer; and its size, if it has one."""
+    if sys.__stdin__ is None and str(name) in (STANDARD, "/dev/stdin"):
+        raise InputError("standard input is closed")
     if str(name) == STANDARD:
         return os.fdopen(os.dup(sys.stdin.fileno()), "rb", buffering=0), None
     file = Path(name).open("rb", buffering=0)  # noqa: SIM115

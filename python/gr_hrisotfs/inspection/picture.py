@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..files.output import Output
+from ..files.output import written_at_once
 from ..modem.rates import BANDWIDTH
 from ..symptoms import NAMED_CLIPPING
 from .hearing import Hearing
@@ -114,6 +114,5 @@ def draw(
             axes.legend(fontsize=8, loc="best")
         if name != "map":
             axes.grid(alpha=0.3)
-    with Output(path) as out:
-        figure.savefig(out.file, format=path.suffix[1:].lower(), dpi=100)
-        out.keep()
+    with written_at_once(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=100)

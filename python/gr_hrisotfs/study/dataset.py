@@ -10,7 +10,7 @@ import numpy as np
 
 from ..checks import InputError
 from ..experiment import Experiment
-from ..files.output import Output, require_writable
+from ..files.output import require_writable, written_at_once
 from ..link.link import Frame, Link, checked_frames
 from ..modem.grid import time_to_dd
 from ..modem.receiver import PATH_DTYPE
@@ -42,15 +42,26 @@ def arrays_of(link: Link, frames: Mapping[int, Frame]) -> dict[str, Any]:
     }
 
 
+def as_doubles(value: Any) -> Any:
+    """MATLAB rounds and saturates whatever an integer takes part in, and multiplies no integer by a
+    complex number and no single by a sparse matrix. Text and masks stay as they are."""
+    array = np.asarray(value)
+    is_numeric = np.issubdtype(array.dtype, np.number)
+    return array.astype(np.promote_types(array.dtype, float)) if is_numeric else value
+
+
+def is_for_matlab(path: Path) -> bool:
+    return path.suffix.lower() == ".mat"
+
+
 def write_piece(path: Path, arrays: Mapping[str, Any]) -> None:
-    with Output(path) as out:
-        if path.suffix.lower() == ".mat":
+    with written_at_once(path) as file:
+        if is_for_matlab(path):
             from scipy.io import savemat  # slow to load
 
-            savemat(out.file, arrays, oned_as="column")
+            savemat(file, {name: as_doubles(arrays[name]) for name in arrays}, oned_as="column")
         else:
-            np.savez(out.file, **arrays)
-        out.keep()
+            np.savez(file, **arrays)
 
 
 def export(
@@ -76,7 +87,9 @@ def export(
         "hrisotfs_version": VERSION,
         "format_version": FORMAT_VERSION,
     }
-    step = max(PIECE_BYTES // (16 * waveform.frame_length + waveform.bits_per_frame), 1)
+    sample_bytes, bit_bytes = (16, 8) if is_for_matlab(path) else (8, 1)
+    frame_bytes = 2 * sample_bytes * waveform.frame_length + bit_bytes * waveform.bits_per_frame
+    step = max(PIECE_BYTES // frame_bytes, 1)
     for first in range(0, frames, step):
         piece = {n: link.transmit(n) for n in range(first, min(first + step, frames))}
         written.append(path.with_stem(f"{path.stem}-{len(written):05}"))

@@ -4,6 +4,7 @@ import fcntl
 import functools
 import hashlib
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
@@ -15,7 +16,7 @@ import numpy as np
 from ..channel.drive import Drive
 from ..channel.scene import Scene
 from ..checks import LOG, InputError, about, as_type, require_range
-from ..files.output import require_writable
+from ..files.output import NamedFile, require_writable
 from ..version import FIRST_VERSION, VERSION
 from .tally import Tally
 
@@ -24,9 +25,37 @@ FORMAT_VERSION = 1
 TALLY_TYPES = get_type_hints(Tally)
 LATER_SUMS = list(TALLY_TYPES)[list(TALLY_TYPES).index("draws") :]
 """The sums that the first release did not store. Its results load without them."""
+ADDRESS = re.compile(r" at 0x[0-9a-f]+", re.IGNORECASE)
+"""In an object's repr. It differs from run to run."""
 
 Batches = dict[str, dict[int, Tally]]
 """By the point's key, then by the batch's number."""
+
+
+class NumberedPartial(functools.partial[Any]):
+    """A partial whose name an earlier partial of the sweep has too."""
+
+    number: int
+
+
+def call_of(function: functools.partial[Any]) -> str:
+    return f"{plain(function.func)} with {plain(function.args)} and {plain(function.keywords)}"
+
+
+def told_apart(values: Iterable[Any]) -> list[Any]:
+    """The values of a varied setting. Partials that bind different objects of one class would get
+    one name, so they are numbered in their order."""
+    calls_by_name: dict[str, list[str]] = defaultdict(list)
+    listed = []
+    for value in values:
+        if isinstance(value, functools.partial):
+            calls = calls_by_name[plain(value)]
+            calls.append(call_of(value))
+            if place := calls.index(calls[-1]):
+                value = NumberedPartial(value.func, *value.args, **value.keywords)
+                value.number = place + 1
+        listed.append(value)
+    return listed
 
 
 def plain(value: Any) -> Any:
@@ -38,6 +67,8 @@ def plain(value: Any) -> Any:
         return {key: plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple | range):
         return list(map(plain, value))
+    if isinstance(value, set | frozenset) and sum(isinstance(entry, str) for entry in value) > 1:
+        return sorted(map(plain, value), key=str)  # Python orders strings anew in each run
     if isinstance(value, complex):
         return [plain(value.real), plain(value.imag)]
     if isinstance(value, float) and value.is_integer():
@@ -49,7 +80,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, Scene):
         return plain(asdict(value))
     if isinstance(value, functools.partial):
-        return f"{plain(value.func)} with {plain(value.args)} and {plain(value.keywords)}"
+        number = f" #{value.number}" if isinstance(value, NumberedPartial) else ""
+        return ADDRESS.sub("", call_of(value)) + number
     if callable(value):
         return f"{getattr(value, '__qualname__', type(value).__qualname__)}()"
     return value
@@ -122,7 +154,7 @@ class Journal:
 
     def __init__(self, path: Path, definition: Mapping[str, Any]):
         require_writable(path)
-        self._file = path.open("ab", buffering=0)
+        self._file = NamedFile(path, "a", path)
         try:
             self.batches = self._resume(path, plain(definition))
         except BaseException:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..files.output import Output
+from ..files.output import written_at_once
 from ..version import VERSION
 from .results import Row, write_csv
 
@@ -54,10 +54,15 @@ def style(colour: int, dashed: bool = False) -> dict[str, Any]:
     return {"color": f"C{colour % 10}", "marker": MARKERS[colour % 8], "markersize": 4, **line}
 
 
+def drawable(text: str) -> str:
+    """A file's name may hold bytes that are no text, or signs that would begin a formula."""
+    return text.encode(errors="replace").decode().replace("$", r"\$")
+
+
 def tick(place: int, value: object) -> str:
     """A long value, such as a file's path, would leave the plot no room."""
     text = str(value)
-    return text if len(text) <= 24 else f"{place + 1}: ...{text[-18:]}"
+    return drawable(text if len(text) <= 24 else f"{place + 1}: ...{text[-18:]}")
 
 
 def draw_curve(
@@ -109,7 +114,6 @@ def save(figure: Any, stem: Path, table: Sequence[Row] = ()) -> None:
         width = extent.width / figure.bbox.width
         figure.get_layout_engine().set(rect=(0, 0, max(0.98 - width, 0.4), 1))
     for kind in "png", "pdf":
-        with Output(stem.with_name(f"{stem.name}.{kind}")) as out:
+        with written_at_once(stem.with_name(f"{stem.name}.{kind}")) as file:
             made_by = {"Software" if kind == "png" else "Creator": f"gr-hrisotfs {VERSION}"}
-            figure.savefig(out.file, format=kind, dpi=100, metadata=made_by)
-            out.keep()
+            figure.savefig(file, format=kind, dpi=100, metadata=made_by)

@@ -13,7 +13,7 @@ from ..files.rotations import ROTATION_KEYS
 from ..files.text import read_toml
 from ..link.advice import ActivationAdvice, warn_of_short_search
 from . import plots
-from .journal import Batches, Journal, key_of, plain, read_journal
+from .journal import Batches, Journal, key_of, plain, read_journal, told_apart
 from .results import Row, all_settings, row_of, write_csv
 from .runner import Point, StopRule, measure_points
 from .tally import resolve
@@ -71,7 +71,7 @@ class Sweep:
             require_known_key(key, KEYS)
             if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
                 raise InputError(f"the values of {key} are {values!r}; they must be a list")
-            lists[key] = list(itertools.islice(values, MAX_POINTS + 1))
+            lists[key] = told_apart(itertools.islice(values, MAX_POINTS + 1))
             require_range(f"the number of values of {key}", len(lists[key]), 1, MAX_POINTS)
         require_range("the number of points", math.prod(map(len, lists.values())), 1, MAX_POINTS)
         fixed = {key: value for key, value in self.settings.items() if key not in lists}
@@ -159,9 +159,8 @@ class Sweep:
         figure, grid = plots.new_figure(f"{plots.LABELS[metric]} against {x}")
         curves = itertools.groupby(rows, lambda row: ", ".join(f"{k} = {row[k]}" for k in others))
         for i, (label, curve) in enumerate(itertools.islice(curves, MOST_CURVES)):
-            plots.draw_curve(
-                grid[0, 0], list(curve), x, metric, label[:LONGEST_LABEL], plots.style(i, i >= 10)
-            )
+            shown = plots.drawable(label[:LONGEST_LABEL])
+            plots.draw_curve(grid[0, 0], list(curve), x, metric, shown, plots.style(i, i >= 10))
         plots.save(figure, out / metric)
 
 

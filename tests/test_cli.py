@@ -74,7 +74,7 @@ def test_scenario_files_read_as_editors_save_them(tmp_path, encoding):
     ],
 )
 def test_bad_input_gets_one_line_and_status_2(capsys, tmp_path, flags, text, cause):
-    (path := tmp_path / "s.toml").write_text(text)
+    (path := tmp_path / "s.toml").write_text(text or "seed = 0")
     assert main(["simulate", "--scenario", str(path), *flags.split()]) == 2
     out, error = capsys.readouterr()
     assert (out, error.count("\n")) == ("", 1)

@@ -23,6 +23,15 @@ SAVED = {
     .replace(",", " , ")
     .replace("-", "\u2212")
     .encode(),
+    "thousands": CLEAN.replace("1500.5", '"1,500.5"').encode(),
+    "european thousands": EUROPEAN.replace("1500,5", "1.500,5").encode(),
+    "spaced thousands": EUROPEAN.replace("1500,5", "1\u202f500,5").encode(),
+    "accounts": CLEAN.replace("-90", "(90)").replace("-200", "200-").encode(),
+    "units in cells": CLEAN.replace(
+        "100,1500.5,-90,0,30,0", "100 ns,1500.5Hz,-90 dB,0°,30°,0 deg"
+    ).encode(),
+    "pasted": ("```csv\n" + CLEAN.replace("175", "\uff11\uff17\uff15") + "```").encode(),
+    "long note": NOTED.replace("30,0\n", '30,0,"wall, 2 m\n\nthen roof, 3"\n').encode(),
     "other units": b"id,DelayUs,Doppler kHz,gain_re,gain_im,u,v\n"
     b"a,0,1.5005,2,0,0.5,0\nb,0.0755,-0.2,0,1,0,-0.5",
 }
@@ -47,6 +56,12 @@ def test_files_read_alike_however_they_are_saved(tmp_path, form):
         (CLEAN.replace("1500.5", "1500,5"), "line 2, column 7 lies beyond"),
         (CLEAN.replace("1500.5", '"1,500"'), "line 2, column 2 (doppler_hz): 1,500 and"),
         (NOTED + '0,1,2,3,4,5,"wall\n0,1,2,3,4,5,roof', "line 4, column 7: a quote is not closed"),
+        (NOTED + '0,1,2,3,4,5,"wall\n0,1,2,3,4,5,roof"', "line 4, column 7: a quote is not"),
+        (CLEAN.replace("-200", '"2\n0"'), "line 3, column 2 (doppler_hz): '2\\n0' is not a"),
+        (CLEAN.replace("1500.5", '"1.500,5"'), "1.500,5 and 175.5 use different decimal marks"),
+        (CLEAN.replace("1500.5", '"15,00.5"'), "'15,00.5' is not a number"),
+        (CLEAN.replace("175.5", "175.5 us"), "(delay_ns): '175.5 us' is not a number"),
+        (CLEAN.replace("175.5", "10²"), "(delay_ns): '10²' is not a number"),
         (NOTED + "50,1,200,-6,20,-30,2", "line 4, column 7 (note): a number among notes"),
         ("0,1,2,3,4,5,wall\n" + NOTED, "line 1 has numbers above the header"),
         (CLEAN.replace("175.5", "#N/A"), "line 3, column 1 (delay_ns): '#N/A' is not a number"),
@@ -60,6 +75,33 @@ def test_files_read_alike_however_they_are_saved(tmp_path, form):
 def test_what_is_ambiguous_is_refused_with_its_place(refusal, text, cause):
     Path("paths.csv").write_text(text)
     assert cause in refusal("simulate --paths-file paths.csv")
+
+
+@pytest.mark.parametrize("marks", [",.", ".,"])
+def test_one_cell_tells_the_thousands_mark_of_the_others(tmp_path, marks):
+    rows = "0;1,500;0;0;0\n1;-1,942.125;0;0;0\n2;2.125;0;0;0".translate(str.maketrans(",.", marks))
+    (path := tmp_path / "paths.csv").write_text("delay_samples;doppler_hz;gain_db;u;v\n" + rows)
+    assert [ray.doppler_hz for ray in ho.read_rays(path)] == [1500, -1942.125, 2.125]
+
+
+def test_a_scenario_may_be_pasted_and_have_keys_in_any_case(tmp_path):
+    (path := tmp_path / "a.toml").write_text(
+        "```toml\nVersion = 1\n[Scenario]\nSNR_dB\xa0= 3\nPaths_File = 'A\xa0b.csv'\n```\n"
+    )
+    (tmp_path / "A\xa0b.csv").write_text(CLEAN)
+    scenario = ho.Experiment.load(path).scenario
+    assert (scenario.snr_db, len(scenario.rays)) == (3, 2)
+    path.write_text("snr_db = 3\nSNR_DB = 4")
+    with pytest.raises(ho.InputError, match="snr_db is given twice"):
+        ho.Experiment.load(path)
+
+
+@pytest.mark.parametrize("text", ["", "# to do\nversion = 1\n[scenario]\n"])
+def test_an_empty_scenario_gets_a_warning(cli, text):
+    Path("a.toml").write_text(text)
+    status, out, error = cli("simulate --scenario a.toml --set SNR_dB=7 --frames 1 --json")
+    assert (status, json.loads(out)["snr_db"]) == (0, 7)
+    assert "a.toml: it holds no setting" in error
 
 
 def test_a_scenario_file_finds_its_paths_beside_it(cli):

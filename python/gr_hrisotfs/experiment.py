@@ -13,6 +13,7 @@ from .channel.rays import Ray
 from .channel.scenario import Scenario
 from .channel.scene import Scene
 from .checks import (
+    LOG,
     InputError,
     about,
     as_type,
@@ -207,7 +208,9 @@ def fitting_max_delay(scenario: Scenario, sample_rate: float, sync: bool) -> int
 
 
 def read_settings(path: str | Path) -> dict[str, Any]:
-    return parse_settings(read_toml(path, FORMAT_VERSION), Path(path).parent)
+    if not (settings := parse_settings(read_toml(path, FORMAT_VERSION), Path(path).parent)):
+        LOG.warning("%s: it holds no setting, so the defaults apply", path)
+    return settings
 
 
 def parse_settings(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:

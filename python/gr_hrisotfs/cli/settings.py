@@ -83,7 +83,7 @@ def split_assignment(text: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"{text!r} must have the form KEY=VALUE")
-    return key.strip().replace("-", "_"), value
+    return key.strip().lower().replace("-", "_"), value
 
 
 def flags_from(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..channel.drive import MAX_ROWS
 from ..checks import LOG, InputError, about, require_range
-from .table import NUMBER, Cell, Table, find_table, read_columns
+from .table import Cell, Table, find_table, read_columns
 from .traces import Placement, Trace, unit_vectors
 
 COLUMNS = {
@@ -55,6 +55,8 @@ LIMITS |= {"user_azimuth": 360, "user_elevation": 90}
 OF_VERSION_2 = "time", "zenith", "user"
 """Files of version 1 may have notes under names like these, so a near miss is not refused."""
 UNITLESS = "u", "v", "gain_re", "gain_im"
+BEGINS_AS_NUMBER = re.compile(r"[(+-]?[.,]?\d(?!/)")
+"""Not a unit such as 1/s."""
 STEMS = {name.partition("_")[0] for name in COLUMNS} - {"user"}
 
 
@@ -66,6 +68,10 @@ def column_name(text: str) -> str:
     words = re.findall(r"[^\W_]+", plain)
     known = (name for name in COLUMNS if name.replace("_", "") == "".join(words))
     return next(known, "_".join(words))
+
+
+def has_unit(title: str, unit: str) -> bool:
+    return column_name(title).endswith(f"_{column_name(unit)}")
 
 
 def choose_columns(header: list[Cell]) -> dict[str, Cell]:
@@ -101,14 +107,14 @@ def choose_columns(header: list[Cell]) -> dict[str, Cell]:
 def with_units(table: Table) -> Table:
     """A first row with no number may give the columns' units, which then join their names."""
     first = list(itertools.islice(table.rows, 1))
-    if not first or any(map(NUMBER.fullmatch, first[0][1])):
+    if not first or any(map(BEGINS_AS_NUMBER.match, first[0][1])):
         return table._replace(rows=itertools.chain(first, table.rows))
     header = []
     for cell, unit in zip(table.header, first[0][1], strict=True):
-        name, tail = column_name(cell.text), column_name(unit)
+        name = column_name(cell.text)
         if name not in COLUMNS and name.partition("_")[0] in STEMS:
             cell = cell._replace(text=f"{cell.text} {unit}")
-        elif name in COLUMNS and tail and not name.endswith(f"_{tail}") and name not in UNITLESS:
+        elif name in COLUMNS.keys() - UNITLESS and column_name(unit) and not has_unit(name, unit):
             raise InputError(
                 f"line {first[0][0]}, column {cell.column}: {unit!r} is neither a number nor "
                 f"the unit of {cell.text}"
@@ -139,7 +145,8 @@ def table_trace(text: str, placement: Placement, sample_rate: float) -> Trace:
         )
     table = with_units(table)
     chosen = choose_columns(table.header)
-    lines, numbers = read_columns(table, [cell.column for cell in chosen.values()], MAX_ROWS)
+    columns = [cell.column for cell in chosen.values()]
+    lines, numbers = read_columns(table, columns, MAX_ROWS, has_unit)
     require_range("the number of paths", len(lines), 1, MAX_ROWS)
     values = {}
     for (quantity, title), column in zip(chosen.items(), numbers, strict=True):

@@ -1,6 +1,7 @@
 """Reads the small text files that users write, as their editors save them."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import IO, Any
@@ -8,6 +9,8 @@ from typing import IO, Any
 from ..checks import InputError, as_type
 
 MAX_BYTES = 2**20
+PASTED = re.compile(r"""("[^"\n]*"|'[^'\n]*')|^```\w*$|\xa0""", re.M)
+"""What pasting from a web page leaves: a code fence, or a no-break space. Quoted text stays."""
 
 
 def read_text(path: str | Path) -> str:
@@ -15,11 +18,28 @@ def read_text(path: str | Path) -> str:
         return text_of(file, MAX_BYTES)
 
 
+def with_lower_keys(value: Any) -> Any:
+    """In tables at any depth."""
+    if isinstance(value, list):
+        return list(map(with_lower_keys, value))
+    if not isinstance(value, dict):
+        return value
+    table = {}
+    for key, content in value.items():
+        if key.lower() in table:
+            raise InputError(f"{key.lower()} is given twice")
+        table[key.lower()] = with_lower_keys(content)
+    return table
+
+
 def read_toml(path: str | Path, version: int) -> dict[str, Any]:
-    """Without its `version` key, which must be this one if it is there."""
-    text = read_text(path)
+    """With its keys in lower case, and without the key `version`, which must be `version` if it
+    is there."""
+    text = PASTED.sub(lambda found: found[1] or " ", read_text(path))
     try:
-        document = tomllib.loads(text)
+        document = with_lower_keys(tomllib.loads(text))
+    except InputError:
+        raise
     except (ValueError, RecursionError) as fault:
         raise InputError(f"not valid TOML: {fault}") from None
     if (given := as_type("version", document.pop("version", version), int)) != version:

@@ -83,9 +83,8 @@ def test_a_scenarios_distortion_shows_in_the_receivers_snr(settings, snr_db):
 def test_a_scenario_has_an_oscillator_at_each_end_and_the_truth_has_their_mean_phase():
     experiment = paper_link(snr_db=25, linewidth_hz=100)
     link = Link(experiment)
-    assert np.median(link.receiver.decode(link.transmit(0).blocks).linewidth_hz) == pytest.approx(
-        200, rel=0.4
-    )
+    found = [link.receiver.decode(link.transmit(k).blocks).linewidth_hz for k in range(6)]
+    assert np.median(found) == pytest.approx(200, rel=0.4)
     reading = LinkFlowgraph(experiment, 2).measure()
     assert (reading.bit_errors, reading.gain_nmse_db < -10) == (0, True)
 

@@ -148,7 +148,8 @@ def test_the_controller_reads_nothing_of_the_channel():
     sent = waveform.modulate_frame(np.zeros((20, waveform.bits_per_block), int))
     for k in range(4):
         heard = ho.hris.Sensor(waveform, scenario)(sent, frame=k)
-        assert np.array_equal(phases := told(heard, frame=k), untold(heard, frame=k))
+        phases = told(heard, frame=k)
+        assert np.array_equal(phases, untold(heard, frame=k))
         loss_db = ho.emulate(waveform, scenario, sent, phases, k).beam_loss_db
         assert loss_db[0] < 0.2
         assert loss_db.max() < 1  # at first, the pilots' noise may pass for a turn

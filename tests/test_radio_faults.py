@@ -311,3 +311,11 @@ def test_a_gap_beside_a_tone_costs_only_the_blocks_that_it_touches(start):
     heard = radio(sent(40, modulation="16qam")[1])
     heard[start : start + 16_000] = 0  # 1.6 blocks
     assert reading(heard, ratio=2.4, offset=0.31, modulation="16qam").packets_ok >= 37
+
+
+@pytest.mark.parametrize("gain", [0, 8])
+def test_a_faint_tone_is_notched_again_after_a_gap_or_a_loud_burst(rng, gain):
+    """With an offset, the radio's DC is such a tone. It stands out only before the signal."""
+    heard = Radio(2.4, 0.31, 24, dc=0.1, lead=30_000)(sent(60, "none")[1])
+    heard[200_000:240_000] = gain * noise(rng, 40_000)
+    assert reading(heard, "none", ratio=2.4, offset=0.31).tones == 1

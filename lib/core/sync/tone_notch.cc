@@ -68,9 +68,7 @@ void ToneNotch::operator()(SampleStore& store, std::int64_t position)
 {
     Sample* window = store.edit(position, kWindow);
     const auto dc = [&] { return store.mean(position, kWindow); };
-    for (auto tone = tones_.begin(); tone != tones_.end();) {
-        tone = cancel_tone(window, *tone, dc(), ToneKind::kKnown) ? tone + 1 : tones_.erase(tone);
-    }
+    follow(store, position);
     const bool due = --until_look_ < 0;
     until_look_ = due ? kLookEvery : until_look_;
     if (suspects(window) || due) {
@@ -95,6 +93,35 @@ void ToneNotch::operator()(SampleStore& store, std::int64_t position)
         }
     }
     hold_dc(store, position);
+}
+
+/// Subtracts the tones that are known, and the lost tones that are back.
+void ToneNotch::follow(SampleStore& store, std::int64_t position)
+{
+    const auto cancel = [&](double& frequency, ToneKind kind) {
+        double fitted = frequency;
+        const bool there =
+            cancel_tone(store.edit(position, kWindow), fitted, store.mean(position, kWindow), kind);
+        frequency = there ? fitted : frequency;
+        return there;
+    };
+    for (auto tone = tones_.begin(); tone != tones_.end();) {
+        if (cancel(*tone, ToneKind::kKnown)) {
+            ++tone;
+            continue;
+        }
+        if (lost_.size() < kMostTones) {
+            lost_.push_back({*tone, kLookEvery});
+        }
+        tone = tones_.erase(tone);
+    }
+    for (auto tone = lost_.begin(); tone != lost_.end();) {
+        const bool back = tones_.size() < kMostTones && cancel(tone->frequency, ToneKind::kNew);
+        if (back) {
+            tones_.push_back(tone->frequency);
+        }
+        tone = back || --tone->windows_left == 0 ? lost_.erase(tone) : tone + 1;
+    }
 }
 
 /// Part of a tone near 0 is taken for DC, and so is left in. The DC is then held where it was,

@@ -2,6 +2,8 @@
 //
 // A tone is a line of the window's spectrum that stands far above its neighbours. From then on its
 // frequency and amplitude are fitted to each window, and it is subtracted until it fades.
+// A faint tone is also lost in a gap or under a loud burst, and may never stand out enough to be
+// found anew. So for a while, a lost tone is sought again where it was.
 #pragma once
 
 #include "modem/doppler_transform.h"
@@ -28,6 +30,12 @@ public:
     int tones() const { return std::max(static_cast<int>(tones_.size()), holding_ ? 1 : 0); }
 
 private:
+    struct LostTone {
+        double frequency;
+        int windows_left;
+    };
+
+    void follow(SampleStore& store, std::int64_t position);
     void hold_dc(SampleStore& store, std::int64_t position);
     bool suspects(const Sample* window);
     std::optional<double> find(const Sample* window);
@@ -37,6 +45,7 @@ private:
     int lag_;
     double least_share_;        ///< of the power. The signal's own lines are weaker.
     std::vector<double> tones_; ///< cycles a sample
+    std::vector<LostTone> lost_;
     double last_power_ = 0;
     Sample dc_; ///< while it is held
     bool holding_ = false;

@@ -39,7 +39,8 @@ documentation: |
   Plays a recording, once and as fast as it is taken.
 
   Parameters
-  File: a .sigmf-meta file, a .sigmf archive, a WAV file, a File Meta Sink's file, or raw samples.
+  File: a .sigmf-meta file, a .sigmf archive, a WAV or .sdriq file, a File Meta Sink's file, or
+      raw samples.
   Raw Format: of a raw file whose suffix does not tell it.
 
   Outputs

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import struct
+import zlib
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -108,12 +109,25 @@ def wav_bytes(samples, rate, bits="16", style="plain"):
     if style in ("chunks", "rf64"):
         head = chunk(b"JUNK", b"odd") + head + chunk(b"auxi", bytes(164))
         tail = chunk(b"LIST", b"INFO" + chunk(b"ISFT", b"a recorder\0"))
+    if style == "kiwi":  # a time stamp before every 100 samples
+        step = 100 * width // 4
+        for start in range(0, len(data), step):
+            head += chunk(b"kiwi", struct.pack("<BBII", 3, 0, 500_000, start))
+            head += chunk(b"data", data[start : start + step])
+        return chunk(magic, b"WAVE" + head)
     if style == "unpadded":
         head += chunk(b"note", b"odd")[:-1]
     if style == "rf64":
         sizes = struct.pack("<QQQI", len(data) + 300, len(data), len(samples), 0)
         head, magic = chunk(b"ds64", sizes) + head, b"RF64"
     return chunk(magic, b"WAVE" + head + chunk(b"data", data, length) + tail, length)
+
+
+def sdriq_bytes(samples, rate, bits):
+    header = struct.pack("<IQQII", int(rate), 433_920_000, 1_700_000_000_000, bits, 0)
+    values = np.rint(samples.view(np.float32) * 2.0 ** (bits - 1))
+    data = values.astype("<i2" if bits == 16 else "<i4").tobytes()
+    return header + struct.pack("<I", zlib.crc32(header)) + data
 
 
 def write_sigmf(stem, samples, rate, kind="cf32", **more):
@@ -189,3 +203,48 @@ def foreign(kind, count, seed=0):
     else:
         wave = {"noise": 0, "dc": 0.7 - 0.7j, "tone": tone(count, 1 / 62)}[kind]
     return (0.2 * (wave + 0.056 * noise(rng, count))).astype(np.complex64)
+
+
+REPEATED = "fsk", "ook", "pulses", "chirps", "ofdm"
+
+
+def one_telegram(kind, rng):
+    if kind in ("fsk", "ook"):
+        preamble = np.tile([0, 1], rng.integers(4, 33))
+        bits = np.r_[preamble, rng.integers(0, 2, rng.integers(24, 200))]
+        keyed = np.repeat(bits, rng.integers(4, 80))
+        swing = rng.uniform(0.005, 0.2) * (2 * keyed - 1)
+        return keyed if kind == "ook" else np.exp(2j * np.pi * np.cumsum(swing))
+    if kind == "pulses":
+        period = np.arange(rng.integers(12, 400))
+        return np.tile(period <= rng.integers(len(period) // 3), rng.integers(5, 40))
+    if kind == "chirps":
+        time = np.arange(length := int(2 ** rng.uniform(4.5, 10))) - length / 2
+        chirp = np.exp(1j * np.pi * rng.uniform(-0.8, 0.8) * time**2 / length)
+        return np.tile(chirp, rng.integers(6, 20))
+    size = int(rng.choice([62, 64, 124, 128, 256]))  # OFDM, whose training symbol repeats
+    used = abs(fft.fftfreq(size)) < rng.uniform(0.15, 0.42)
+    symbols = fft.ifft(used * 1j ** rng.integers(0, 4, (rng.integers(5, 40), size)))
+    return np.r_[np.tile(symbols[0], 5), np.c_[symbols[1:, -size // 4 :], symbols[1:]].ravel()]
+
+
+def repeated(kind, seed, count=100_000):
+    """A foreign telegram, sent again and again, 5 to 50 dB over its noise."""
+    rng = np.random.default_rng(seed)
+    telegram = one_telegram(kind, rng)
+    pause = np.zeros(rng.integers(200, 6000) * (rng.random() < 0.85))
+    wave = np.resize(np.r_[pause, telegram / abs(telegram).max()], count)
+    wave = wave * tone(count, rng.uniform(-0.06, 0.06) * rng.choice([1, 5]))
+    heard = wave + 10 ** -rng.uniform(0.25, 2.5) * noise(rng, count)
+    return (10 ** -rng.uniform(0.1, 1.3) * heard).astype(np.complex64)
+
+
+def decoy(seed, count=100_000):
+    """Noise that repeats with the very period of our field: all the time, or only where our fields
+    are due."""
+    rng = np.random.default_rng(seed)
+    period = fft.ifft(noise(rng, 62) * (abs(fft.fftfreq(62)) < rng.uniform(0.1, 0.4)))
+    period /= period.std()
+    block = np.r_[np.tile(period, 6), noise(rng, 2 * 4276 - 6 * 62)]
+    wave = np.resize(period if seed % 2 else block, count)
+    return (0.2 * (wave + 0.1 * noise(rng, count))).astype(np.complex64)

@@ -15,7 +15,7 @@ from ..files.output import STANDARD, Output, require_distinct
 from ..files.payload import Payload
 from ..files.recording import ARCHIVES, WAV, format_by_name, is_named_wav, open_stream
 from ..files.samples import FORMATS, SampleWriter, part_type
-from ..files.wav import wav_header
+from ..files.wav_writer import WavWriter
 from ..link.link import Link
 from ..modem.coding import FecSettings
 from ..modem.pulse import AMPLITUDE, SAMPLES_PER_SYMBOL
@@ -164,9 +164,8 @@ def to_recording(
         outputs = [stack.enter_context(Output(path)) for path in paths]
         from ..flowgraphs.transfer import transmit
 
-        if is_named_wav(data_path):
-            outputs[0].file.write(wav_header(name, air.radio_rate))
-        writer, amplitude = SampleWriter(outputs[0].file, name), arguments.amplitude
+        wav = WavWriter(outputs[0], name, air.radio_rate) if is_named_wav(data_path) else None
+        writer, amplitude = SampleWriter((wav or outputs[0].file).write, name), arguments.amplitude
         progress = stack.enter_context(
             progress_bar(payload.size and payload.size * arguments.repeats, "B")
         )
@@ -175,9 +174,8 @@ def to_recording(
         )
         if warning := writer.judge_level(amplitude):
             say(warning)
-        if is_named_wav(data_path) and outputs[0].is_file:
-            outputs[0].file.seek(0)
-            outputs[0].file.write(wav_header(name, air.radio_rate, samples))
+        if wav:
+            wav.finish()
         if meta_path:
             datatype = name + ("_le" if part_type(name).itemsize > 1 else "")
             carrier_hz = through.scenario.carrier_hz if through else None

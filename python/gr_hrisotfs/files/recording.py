@@ -1,4 +1,4 @@
-"""Opens a recording for streaming: SigMF, WAV, a File Meta Sink's, a raw file, or a pipe."""
+"""Opens a recording for streaming: SigMF, WAV, SDRangel's, a File Meta Sink's, raw, or a pipe."""
 
 import os
 import stat
@@ -11,12 +11,12 @@ from typing import IO, Any
 
 from ..checks import InputError, about
 from ..modem.rates import same_rate
-from . import meta_sink, wav
+from . import meta_sink, sdriq, wav
 from .archive import open_archive
 from .collection import COLLECTION, SideBySide, members_of
 from .metadata import DATA, MAX_BYTES, META, METADATA_ONLY, Metadata, parse_metadata
 from .output import STANDARD
-from .samples import FORMATS, PACKED_24, SampleReader, Samples, part_type, read_exactly
+from .samples import FORMATS, WIDENED, SampleReader, Samples, part_type, read_exactly
 from .text import text_of
 
 WAV = ".wav"
@@ -112,7 +112,7 @@ def open_single(path: Path, datatype: str | None, channels: int, stack: ExitStac
         raw = (found := read_header(path, file, size, told)) is None
         metadata, file, size = found or (raw_metadata(told, channels), file, size)
     stored = metadata.datatype
-    if datatype and (stored == PACKED_24 or part_type(datatype) != part_type(stored)):
+    if datatype and (stored in WIDENED or part_type(datatype) != part_type(stored)):
         raise InputError(f"--format is {datatype}; the metadata says {stored}")
     if metadata.header_bytes:
         file.seek(metadata.header_bytes)
@@ -130,13 +130,19 @@ def read_header(
         return None
     start = read_exactly(file, wav.START_BYTES)
     if wav.is_wav(start):
-        metadata, size = wav.read_wav(file, size)
-        return metadata, file, size
+        return wav.read_wav(file, size, told)
     if meta_sink.looks_like_header(start):
         if size is None:
             raise InputError("a File Meta Sink's headers are read from a file, not from a pipe")
         metadata = meta_sink.metadata_of(meta_sink.header_at(file, 0), told)
         return metadata, meta_sink.Segments(file, size), size
+    start += read_exactly(file, sdriq.HEADER.size - len(start))
+    if sdriq.is_sdriq(start):
+        return sdriq.metadata_of(start), file, None if size is None else size - len(start)
+    if path.suffix.lower() == sdriq.SUFFIX and not told:
+        raise InputError(
+            "it has no SDRangel header with a right CRC; for raw samples give --format"
+        )
     if is_named_wav(path) and not told:
         raise InputError("it does not begin as a WAV file does; for raw samples give --format")
     if size is None:
@@ -156,8 +162,8 @@ class UnknownFormatError(InputError):
 def raw_metadata(datatype: str | None, channels: int) -> Metadata:
     if not datatype:
         raise UnknownFormatError(
-            f"unknown format; give a {META} file, a .sigmf archive or a WAV file, or for raw "
-            f"samples --format {'|'.join(FORMATS)}"
+            f"unknown format; give a {META} file, a .sigmf archive, a WAV or an .sdriq file, or "
+            f"for raw samples --format {'|'.join(FORMATS)}, which `hrisotfs inspect` finds"
         )
     return Metadata(datatype, channels=channels)
 

@@ -3,6 +3,7 @@
 import io
 import re
 import select
+from collections.abc import Callable
 from typing import IO, Any, Protocol
 
 import numpy as np
@@ -15,6 +16,10 @@ FORMATS = ("cf32", "ci16", "ci8", "cu8", "cf64")
 DATATYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 PACKED_24 = "ci24_le"
 """Three bytes for each part, as in a WAV file. SigMF has no such type."""
+PADDED_24 = "ci24_in_32_le"
+"""The low three of four bytes for each part, as SDRangel writes. Nor has SigMF this type."""
+WIDENED = PACKED_24, PADDED_24
+"""Both are read as the high three bytes of ci32_le."""
 PATIENCE_S = 0.1
 PIECE_SAMPLES = 1 << 14
 """Converted at a time, so that the memory needed does not depend on how full a buffer was."""
@@ -33,6 +38,10 @@ def part_type(datatype: object) -> np.dtype[Any]:
         )
     order = ">" if found[2] == "_be" else "<"
     return np.dtype(f"{order}{found[1][0]}{int(found[1][1:]) // 8}")
+
+
+def sample_bytes(datatype: str) -> int:
+    return {PACKED_24: 6, PADDED_24: 8}.get(datatype) or 2 * part_type(datatype).itemsize
 
 
 def full_scale(part: np.dtype[Any]) -> tuple[float, float]:
@@ -55,7 +64,8 @@ def read_some(file: IO[bytes], room: memoryview) -> int | None:
     """The number of bytes read: 0 if a pipe is silent for a while, and None at the end."""
     if isinstance(file, io.FileIO) and not select.select([file], [], [], PATIENCE_S)[0]:
         return 0
-    return file.readinto(room) or None  # type: ignore[attr-defined]
+    count = file.readinto(room)  # type: ignore[attr-defined]
+    return 0 if count is None else count or None
 
 
 def read_exactly(file: IO[bytes], count: int) -> bytes:
@@ -79,14 +89,14 @@ class SampleReader:
 
     def __init__(self, file: IO[bytes], datatype: str, channels: int = 1, size: int | None = None):
         self._file = file
-        self._packed = datatype == PACKED_24
-        self._part = part_type("ci32_le" if self._packed else datatype)
-        self._item_bytes = 2 * channels * (3 if self._packed else self._part.itemsize)
+        self._datatype = datatype
+        self._part = part_type("ci32_le" if datatype in WIDENED else datatype)
+        self._item_bytes = channels * sample_bytes(datatype)
         self._left = size
         self._bytes = bytearray(1 << 20)
         self._held = 0
         self.total = None if size is None else size // self._item_bytes
-        """The number of samples in each channel, if it is known."""
+        """The number of samples in each channel, if it is known. Headers among them count too."""
 
     def read(self, out: NDArray[np.complex64]) -> int | None:
         """Fill the start of `out`, and return with how many samples. None means the end."""
@@ -109,18 +119,32 @@ class SampleReader:
         return items
 
     def _stored(self, count: int) -> NDArray[Any]:
-        if not self._packed:
-            return np.frombuffer(self._bytes, self._part, count)
+        if self._datatype != PACKED_24:
+            parts = np.frombuffer(self._bytes, self._part, count)
+            return parts << 8 if self._datatype == PADDED_24 else parts
         widened = np.zeros((count, 4), np.uint8)
         widened[:, 1:] = np.frombuffer(self._bytes, np.uint8, 3 * count).reshape(count, 3)
         return widened.view(self._part)[:, 0]
 
 
+class FirstSamples:
+    """No more than `count` of other Samples."""
+
+    def __init__(self, samples: Samples, count: int):
+        self._samples, self._left = samples, count
+        self.total = None if samples.total is None else min(samples.total, count)
+
+    def read(self, out: NDArray[np.complex64]) -> int | None:
+        count = self._samples.read(out[: self._left]) if self._left else None
+        self._left -= count or 0
+        return count
+
+
 class SampleWriter:
     """Stores samples, and judges whether their level suits the format's integers."""
 
-    def __init__(self, file: IO[bytes], datatype: str):
-        self._file = file
+    def __init__(self, store: Callable[[memoryview], object], datatype: str):
+        self._store = store
         self._datatype = datatype
         self._part = part_type(datatype)
         self._peak = 0.0
@@ -131,7 +155,7 @@ class SampleWriter:
             self._write(piece)
 
     def _write(self, samples: NDArray[np.complex64]) -> None:
-        self._file.write(to_stored(samples, self._part).data)
+        self._store(to_stored(samples, self._part).data)
         if self._part.kind == "f":
             return
         sizes = abs(samples.view(np.float32))

@@ -4,15 +4,16 @@ SciPy and libsndfile trust the header's lengths. A recorder that is killed leave
 and some let them wrap round at 4 GiB, so here a length counts only if a chunk follows it.
 """
 
-import os
+import io
 import re
 import struct
-from typing import IO
+from dataclasses import replace
+from typing import IO, Any
 
-from ..checks import InputError
-from ..modem.rates import same_rate
+from ..checks import LOG, InputError
+from .guess import OTHER_SIGN, first_bytes, lively_pieces, wraps
 from .metadata import Metadata
-from .samples import PACKED_24, part_type, read_exactly
+from .samples import PACKED_24, read_exactly, read_some
 
 MAGICS = b"RIFF", b"RF64", b"BW64"
 START_BYTES = 12
@@ -28,6 +29,9 @@ DATATYPES = {
 UNKNOWN_LENGTH = 2**32 - 1
 MOST_HEADER_BYTES = 1 << 24
 MOST_CHUNKS = 1000
+PIECE_BYTES = 1 << 16
+ENDLESS = 2**63
+NAME = re.compile(rb"[A-Za-z0-9_][A-Za-z0-9_ ]{3}")
 CHUNK = struct.Struct("<4sI")
 FORM = struct.Struct("<HHIIHH")
 """The code, the channels, the rate, the bytes a second, those of one sample, and the bits."""
@@ -37,8 +41,26 @@ def is_wav(start: bytes) -> bool:
     return start[:4] in MAGICS and start[8:START_BYTES] == b"WAVE"
 
 
-def read_wav(file: IO[bytes], size: int | None) -> tuple[Metadata, int | None]:
-    """From after its first START_BYTES to its samples. Returns how many bytes those take."""
+def read_wav(
+    file: IO[bytes], size: int | None, told: str | None
+) -> tuple[Metadata, Any, int | None]:
+    """From after its first START_BYTES: the metadata, what to read the samples from, and the most
+    bytes that they can take. 8 bits should be unsigned, but `hackrf_transfer -w` writes them
+    signed. So their statistics decide, unless the format is `told`."""
+    metadata, claimed, position = read_up_to_data(file)
+    data: Any = DataChunks(file, claimed)
+    if metadata.datatype == "cu8" and told in OTHER_SIGN:
+        metadata = replace(metadata, datatype=told)
+    elif metadata.datatype == "cu8":
+        data.give_back(start := first_bytes(data))
+        if wraps(lively_pieces(start), "cu8"):
+            LOG.warning("this WAV file's bytes are signed, against the rule, and are read as ci8")
+            metadata = replace(metadata, datatype="ci8")
+    return metadata, data, None if size is None else size - position
+
+
+def read_up_to_data(file: IO[bytes]) -> tuple[Metadata, int, int]:
+    """Also returns the first data chunk's claimed length, and where its samples begin."""
     chunks: dict[bytes, bytes] = {}
     position, begun = START_BYTES, b""
     for _ in range(MOST_CHUNKS):
@@ -50,15 +72,15 @@ def read_wav(file: IO[bytes], size: int | None) -> tuple[Metadata, int | None]:
             metadata = metadata_of(chunks.get(b"fmt ", b""))
             if length == UNKNOWN_LENGTH and len(wide := chunks.get(b"ds64", b"")) >= 16:
                 length = int.from_bytes(wide[8:16], "little")
-            return metadata, None if size is None else true_length(file, position, length, size)
+            return metadata, length, position
         position += length
         if position > MOST_HEADER_BYTES:
             raise InputError(
                 f"its WAV chunks claim over {MOST_HEADER_BYTES:,} bytes before the data"
             )
         chunks[name] = read_exactly(file, kept := min(length, 64))
-        for done in range(kept, length, 1 << 16):
-            if not read_exactly(file, min(length - done, 1 << 16)):
+        for done in range(kept, length, PIECE_BYTES):
+            if not read_exactly(file, min(length - done, PIECE_BYTES)):
                 break
         # An odd length should be followed by a zero, which some writers leave out.
         begun = read_exactly(file, length % 2).lstrip(b"\0")
@@ -84,35 +106,64 @@ def metadata_of(form: bytes) -> Metadata:
     return Metadata(DATATYPES[code, stored], float(rate) if rate > 1 else None, firm_rate=False)
 
 
-def true_length(file: IO[bytes], start: int, claimed: int, size: int) -> int:
-    after = start + claimed + claimed % 2
-    if claimed and after + CHUNK.size <= size:
-        name, length = CHUNK.unpack(os.pread(file.fileno(), CHUNK.size, after))
-        if (
-            re.fullmatch(rb"[A-Za-z0-9_][A-Za-z0-9_ ]{3}", name)
-            and after + length < size < after + MOST_HEADER_BYTES
-        ):
-            return claimed
-    return size - start
+class DataChunks(io.RawIOBase):
+    """The samples of a file or a pipe that stands at a data chunk of the `claimed` length, and of
+    all later data chunks. KiwiSDR's recorder puts a time stamp before every 512 samples."""
 
+    def __init__(self, file: IO[bytes], claimed: int):
+        self._file = file
+        self._ahead = bytearray()
+        """Read from the file, and not yet given."""
+        self._room = memoryview(bytearray(PIECE_BYTES))
+        self._ended = self._joined = False
+        self._begin(claimed)
 
-def wav_header(datatype: str, rate: float, samples: int | None = None) -> bytes:
-    """The plain 44 bytes, which some SDR programs take for granted. A length that is not known, or
-    does not fit, is written as the largest."""
-    part = part_type(datatype)
-    code, bits = FLOAT if part.kind == "f" else PCM, 8 * part.itemsize
-    if part != part_type(DATATYPES[code, bits]):
-        raise InputError(f"a WAV file cannot hold {datatype}; its 8 bits are cu8")
-    if not (2 <= round(rate) <= UNKNOWN_LENGTH and same_rate(rate, round(rate))):
-        raise InputError(
-            f"a WAV file's rate is a whole number of 32 bits, and cannot be {rate:.10g}"
-        )
-    length = UNKNOWN_LENGTH if samples is None else min(samples * bits // 4, UNKNOWN_LENGTH)
-    a_second = min(round(rate) * bits // 4, UNKNOWN_LENGTH)
-    return (
-        CHUNK.pack(b"RIFF", min(length + 36, UNKNOWN_LENGTH))
-        + b"WAVE"
-        + CHUNK.pack(b"fmt ", FORM.size)
-        + FORM.pack(code, 2, round(rate), a_second, bits // 4, bits)
-        + CHUNK.pack(b"data", length)
-    )
+    def give_back(self, samples: bytes) -> None:
+        self._ahead[:0] = samples
+        self._left += len(samples)
+
+    def readinto(self, room: Any) -> int | None:
+        """None if a pipe is silent for a while."""
+        while not self._left and not self._find_data():
+            if self._ended:
+                return 0
+            if (count := read_some(self._file, self._room)) == 0:
+                return None
+            self._ahead += self._room[: count or 0]
+            self._ended = count is None
+        room = memoryview(room)[: min(self._left, len(room))]
+        if count := min(len(room), len(self._ahead)):
+            room[:count] = self._ahead[:count]
+            del self._ahead[:count]
+        elif not (count := read_some(self._file, room)):
+            return 0 if count is None else None
+        self._left -= count
+        return count
+
+    def _begin(self, claimed: int) -> None:
+        self._left = ENDLESS if claimed == UNKNOWN_LENGTH else claimed
+        self._padding = claimed % 2
+
+    def _find_data(self) -> bool:
+        """After a data chunk. False if more must be read, or if only other chunks end the file."""
+        at, whole_chunks, is_chunk = self._padding, 0, True
+        while is_chunk and at + CHUNK.size <= len(self._ahead):
+            name, length = CHUNK.unpack_from(self._ahead, at)
+            if name == b"data" and length:
+                del self._ahead[: at + CHUNK.size]
+                self._begin(length)
+                self._joined = True
+                return True
+            is_chunk = bool(NAME.fullmatch(name)) and length <= MOST_HEADER_BYTES
+            is_chunk &= whole_chunks < MOST_CHUNKS
+            whole_chunks += is_chunk and at + CHUNK.size + length <= len(self._ahead)
+            at += CHUNK.size + length + length % 2
+        # A tag may follow the last chunk. Of many chunks, a killed recorder leaves the last torn.
+        tagged = whole_chunks and not self._joined
+        may_be_end = tagged or (is_chunk and (self._joined or not self._ended))
+        if may_be_end and len(self._ahead) <= MOST_HEADER_BYTES:
+            return False
+        if self._joined:
+            LOG.warning("its WAV chunks break off, so the rest is read as samples")
+        self._left = ENDLESS
+        return True

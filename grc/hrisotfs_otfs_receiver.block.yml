@@ -129,7 +129,8 @@ documentation: |
   bytes: the payloads that pass their CRC, each begun by a packet tag. Lost ones are left out.
   pdus: each PDU, or stream of up to 1 MiB, whose packets all arrived.
   sync: a dictionary for each frame, and when the signal is lost: locked, position, blocks,
-      carrier_offset_hz, clock_offset_ppm, snr_db, mirrored, tones, and image_db if one is removed.
+      carrier_offset_hz, clock_offset_ppm, snr_db, mirrored, tones, field_evidence, and image_db if
+      an image is removed.
   report: the JCEDD Receiver's dictionary for each block.
   advice: with ldpc, the fastest modulation and code_rate that the channel would carry, for each
       frame. A transmitter's settings port takes it.

@@ -50,5 +50,6 @@ documentation: |
   Outputs
   out: frames for the JCEDD Receiver.
   sync: a dictionary for each frame, and when the signal is lost: locked, position, blocks,
-      carrier_offset_hz, clock_offset_ppm, snr_db, mirrored, tones, and image_db if one is removed.
+      carrier_offset_hz, clock_offset_ppm, snr_db, mirrored, tones, field_evidence, and image_db if
+      an image is removed.
 file_format: 1

@@ -32,6 +32,8 @@ struct SyncReport {
     bool mirrored = false;               ///< the spectrum was, and has been turned back
     std::optional<double> image_db = {}; ///< the mixer's image over the signal, if it was removed
     int tones = 0;                       ///< being notched
+    /// How surely the fields are ours and no foreign signal's, in nats for each field.
+    double field_evidence = 0;
 };
 
 /// After so many symbols of silence, a Synchronizer has given all blocks of a burst, though its

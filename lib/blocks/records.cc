@@ -82,6 +82,7 @@ pmt::pmt_t to_record(const ::hrisotfs::SyncReport& report)
 {
     const keys& key = keys::get();
     pmt::pmt_t record = pmt::make_dict();
+    put(record, key.field_evidence, pmt::from_double(report.field_evidence));
     put(record, key.tones, pmt::from_long(report.tones));
     if (report.image_db) {
         put(record, key.image_db, pmt::from_double(*report.image_db));

@@ -42,6 +42,7 @@ struct keys {
     pmt::pmt_t mirrored = pmt::intern("mirrored");
     pmt::pmt_t image_db = pmt::intern("image_db");
     pmt::pmt_t tones = pmt::intern("tones");
+    pmt::pmt_t field_evidence = pmt::intern("field_evidence");
     pmt::pmt_t linewidth_hz = pmt::intern("linewidth_hz");
     pmt::pmt_t modulation = pmt::intern("modulation");
     pmt::pmt_t otfs_modulation = pmt::intern("otfs_modulation");

@@ -24,7 +24,7 @@ void conjugate(Sample* symbols, int count)
 } // namespace
 
 FrameWriter::FrameWriter(const Waveform& waveform)
-    : waveform_(waveform), probe_(waveform), meter_(waveform),
+    : waveform_(waveform), probe_(waveform), evidence_(waveform), meter_(waveform),
       symbols_(waveform.sync_length() + waveform.cp_length() + waveform.block_length())
 {
 }
@@ -77,18 +77,37 @@ FrameWriter::Findings FrameWriter::operator()(const SampleStore& signal, const S
             conjugate(out, length);
         }
     }
-    return {carrier, mirrored_, imbalance};
+    return {carrier, mirrored_, imbalance, weigh_fields(signal, placement)};
 }
 
-PilotProbe::Result FrameWriter::probe(const SampleStore& signal, MatchedFilter::Request request,
-                                      bool mirrored)
+void FrameWriter::filter_from_field(const SampleStore& signal, MatchedFilter::Request request,
+                                    int count, bool mirrored)
 {
-    const auto count = static_cast<int>(symbols_.size());
-    request.start -= 2 * (1 + request.clock) * (count - waveform_.block_length());
+    request.start -= 2 * (1 + request.clock) * (waveform_.sync_length() + waveform_.cp_length());
     filter_(signal, request, count, symbols_.data());
     if (mirrored) {
         conjugate(symbols_.data(), count);
     }
+}
+
+/// The mean evidence of a few fields, spread over the frame.
+double FrameWriter::weigh_fields(const SampleStore& signal, const Placement& placement)
+{
+    const auto blocks = static_cast<int>(placement.dc.size());
+    const int count = std::min(blocks, kMostProbed);
+    double total = 0;
+    for (int i = 0; i < count; ++i) {
+        filter_from_field(signal, request_for(placement, i * blocks / count),
+                          waveform_.sync_length(), mirrored_);
+        total += evidence_(symbols_.data());
+    }
+    return total / count;
+}
+
+PilotProbe::Result FrameWriter::probe(const SampleStore& signal,
+                                      const MatchedFilter::Request& request, bool mirrored)
+{
+    filter_from_field(signal, request, static_cast<int>(symbols_.size()), mirrored);
     return probe_(symbols_);
 }
 

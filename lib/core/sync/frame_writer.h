@@ -2,6 +2,7 @@
 // is left of the radio: a mirrored spectrum, the image of its mixer, and the last of the carrier.
 #pragma once
 
+#include "sync/field_evidence.h"
 #include "sync/image_meter.h"
 #include "sync/matched_filter.h"
 #include "sync/pilot_probe.h"
@@ -24,6 +25,7 @@ public:
         double carrier; ///< cycles a symbol, as it lies in the samples
         bool mirrored;
         Sample imbalance;
+        double field_evidence;
     };
 
     explicit FrameWriter(const Waveform& waveform);
@@ -40,7 +42,11 @@ public:
 
 private:
     MatchedFilter::Request request_for(const Placement& placement, int block) const;
-    PilotProbe::Result probe(const SampleStore& signal, MatchedFilter::Request request,
+    /// Leaves in symbols_ the first `count` symbols from the field of the block of `request` on.
+    void filter_from_field(const SampleStore& signal, MatchedFilter::Request request, int count,
+                           bool mirrored);
+    double weigh_fields(const SampleStore& signal, const Placement& placement);
+    PilotProbe::Result probe(const SampleStore& signal, const MatchedFilter::Request& request,
                              bool mirrored);
     void judge_mirror(const SampleStore& signal, const Placement& placement);
     double refine_carrier(const SampleStore& signal, const Placement& placement);
@@ -49,6 +55,7 @@ private:
     Waveform waveform_;
     MatchedFilter filter_;
     PilotProbe probe_;
+    FieldEvidence evidence_;
     ImageMeter meter_;
     std::vector<Sample> symbols_;
     bool mirrored_ = false;

@@ -370,6 +370,7 @@ private:
         written_.carrier_offset_hz =
             carrier_offset(side.offset + found.carrier, found.mirrored) * waveform_.sample_rate();
         written_.mirrored = found.mirrored;
+        written_.field_evidence = found.field_evidence;
         if (found.imbalance != Sample{}) {
             written_.image_db = 10 * std::log10(std::norm(found.imbalance));
         }

@@ -5,6 +5,8 @@ import os
 import re
 import subprocess
 import sys
+import threading
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,20 @@ import pytest
 from matplotlib.image import imread
 from scipy import signal
 
-from captures import FOREIGN, Radio, foreign, noise, record, sent, stored, tone, write_sigmf
+from captures import (
+    FOREIGN,
+    REPEATED,
+    Radio,
+    decoy,
+    foreign,
+    noise,
+    record,
+    repeated,
+    sent,
+    stored,
+    tone,
+    write_sigmf,
+)
 from support import COMMAND, peak_megabytes, sampled
 
 MANUAL = (Path(__file__).parents[1] / "docs/radios.md").read_text()
@@ -30,6 +45,15 @@ def plain(**radio):
 
 def plain_uncoded():
     return Radio()(sent(12, "none")[1])
+
+
+def skewed(samples, lag):
+    return (samples.real + 1j * np.roll(samples.imag, lag)).astype(np.complex64)
+
+
+def compressed(samples):
+    """By an amplifier far into saturation."""
+    return samples / np.sqrt(1 + abs(samples / 0.01) ** 2)
 
 
 def with_gap(value):
@@ -52,6 +76,9 @@ NOTHING = {
     "I or Q is dead": lambda: Radio(centre=0.04)(sent(12, "none")[1]).real.astype(np.complex64),
     "is too low": lambda: plain(snr_db=1),
     "it is too fast": lambda: Radio(snr_db=7)(sent(12, "ldpc", modulation="64qam")[1]),
+    "it is distorted": lambda: compressed(
+        Radio(snr_db=35)(sent(12, "ldpc", modulation="64qam")[1])
+    ),
     "no modulation or code gives a packet": lambda: Radio(snr_db=14)(
         sent(12, "none", modulation="16qam")[1]
     ),
@@ -64,6 +91,9 @@ OTHER_FLAGS = {
     "the carrier's offset is": lambda: plain(centre=0.25),
     "the modulation is": lambda: Radio()(sent(12, modulation="16qam")[1]),
     "the FEC is": lambda: Radio()(sent(12, "conv", False)[1]),
+    "the skew of Q behind I is": lambda: skewed(
+        Radio(centre=0.05)(sent(12, modulation="64qam")[1]), 1
+    ),
     "the format is": lambda: stored(plain(), "ci16").view(np.complex64),
 }
 NOTES = {
@@ -71,6 +101,7 @@ NOTES = {
     "an IQ imbalance": lambda: plain(image=0.1),
     "a steady tone is notched": lambda: plain(tones={0.2: 1}),
     "phase noise is followed": lambda: plain(linewidth=2e-5),
+    "I and Q are one sample apart": lambda: skewed(plain(), -1),
     "the signal was found": lambda: with_gap(0),
     "of the capture is gaps": lambda: with_gap(np.nan),
 }
@@ -91,7 +122,7 @@ def test_the_manuals_table_has_the_rows_that_are_tested():
     assert sorted(PHRASES) == sorted(NOTHING | OTHER_FLAGS | NOTES)
 
 
-@pytest.mark.parametrize("phrase", sampled(NOTHING, 0, 1, 4, 5, 10))
+@pytest.mark.parametrize("phrase", sampled(NOTHING, 0, 1, 4, 5, 10, 12))
 def test_both_commands_name_why_there_is_no_packet(cli, inspect, phrase):
     NOTHING[phrase]().tofile("c.cf32")
     status, _, error = cli("rx c.cf32 got --radio-rate 2e6")
@@ -112,7 +143,7 @@ def test_inspect_notes_what_the_radio_did_and_nothing_else(inspect, phrase):
     NOTES[phrase]().tofile("c.cf32")
     verdict = " ".join(inspect()["verdict"])
     assert phrase in verdict
-    assert not [other for other in [*NOTES][:4] if other != phrase and other in verdict]
+    assert not [other for other in [*NOTES][:5] if other != phrase and other in verdict]
 
 
 @pytest.mark.parametrize("kind", sampled(FOREIGN, 0))
@@ -121,6 +152,34 @@ def test_it_says_that_ours_is_not_there(inspect, kind):
     found = inspect()
     assert (found["found"], found["packets_ok"], found["symbol_rate"]) == (False, 0, None)
     assert found["verdict"][0].startswith("our signal is not there")
+
+
+def test_both_commands_disown_foreign_signals_that_cause_locks(cli, inspect):
+    locked = 0
+    for seed in range(30):
+        decoy(seed, 56_000).tofile("c.cf32")
+        _, out, error = cli("rx c.cf32 got --radio-rate 2e6 --json")
+        assert "found no signal" in error and "our signal is not there" in error, seed
+        if json.loads(out)["locks"]:
+            assert not inspect()["found"], seed
+            if (locked := locked + 1) == 2:
+                break
+    assert locked == 2
+
+
+@pytest.mark.parametrize("datatype", sampled(["cu8", "ci8", "ci16"], 0))
+@pytest.mark.parametrize("kind", sampled(REPEATED, 1))
+def test_a_telegram_with_no_format_is_neither_ours_nor_constant(inspect, kind, datatype):
+    stored(repeated(kind, 0), datatype).tofile("c.bin")
+    verdict = inspect("c.bin")["verdict"]
+    assert verdict[0].startswith("our signal is not there: the strongest thing")
+    assert f"the samples look like {datatype}" in verdict
+
+
+def test_bytes_that_are_named_as_floats_are_not_called_constant(cli, inspect):
+    stored(foreign("tone", 40_000), "cu8").tofile("c.cf32")
+    assert "a tone at +32," in inspect()["verdict"][0]
+    assert re.search("the format is cu8.*a tone at", cli("rx c.cf32 got")[2])
 
 
 @pytest.mark.parametrize("count", sampled([0, 1, 40, 5000], 0, 3))
@@ -251,6 +310,55 @@ def test_a_pipe_is_analysed_too(tmp_path, words):
         line, input=plain(samples_per_symbol=3).tobytes(), capture_output=True, cwd=tmp_path
     )
     assert b"--symbol-rate 1000000" in done.stdout + done.stderr
+
+
+@pytest.fixture
+def endless_pipe():
+    """Gives a pipe that holds some bytes once, or again and again, and is never closed."""
+    reader, writer = os.pipe()
+
+    def feed(data, again):
+        def write():
+            with suppress(BrokenPipeError):
+                while os.write(writer, data) and again:
+                    pass
+
+        threads.append(thread := threading.Thread(target=write))
+        thread.start()
+        return f"/dev/fd/{reader}"
+
+    threads = []
+    yield feed
+    os.close(reader)
+    threads[0].join()
+    os.close(writer)
+
+
+@pytest.mark.parametrize(
+    ("flags", "least", "most"), sampled([("--seconds 0.2", 4e5, 4e5), ("", 2e6, 2.2e6)], 0)
+)
+def test_an_endless_pipe_is_inspected_for_its_seconds(inspect, endless_pipe, flags, least, most):
+    name = endless_pipe(stored(plain(), "cu8").tobytes(), again=True)
+    found = inspect(f"{name} --radio-rate 2e6 {flags}")
+    assert least <= found["samples"] <= most
+    assert "--format cu8" in found["command"]
+
+
+def test_a_pipe_that_stalls_is_inspected_as_far_as_it_came(
+    cli, no_pictures, endless_pipe, monkeypatch
+):
+    monkeypatch.setattr("gr_hrisotfs.cli.capture.PIPE_GRACE_S", 0)
+    name = endless_pipe(stored(Radio()(sent(2)[1]), "cu8").tobytes(), again=False)
+    status, _, error = cli(f"inspect {name} --seconds 0.3")
+    assert (status, "bytes of the pipe are inspected" in error) == (0, True)
+
+
+def test_rx_leaves_an_endless_pipe_after_its_seconds(cli, endless_pipe):
+    name = endless_pipe(stored(plain(), "cu8").tobytes(), again=True)
+    status, out, _ = cli(
+        f"rx {name} got --format cu8 --fec conv --radio-rate 2e6 --seconds 0.1 --json"
+    )
+    assert (status, json.loads(out)["samples"]) == (0, 200_000)
 
 
 def test_refusals(refusal):

@@ -3,6 +3,9 @@
 NAMED_CLIPPING = 0.002
 """A share of the parts. Of a Gaussian signal, it leaves distortion 36 dB down."""
 MIRRORED = "the spectrum is mirrored, as if I and Q were swapped, and is turned back"
+ABSENT = "our signal is not there"
+IQ_SKEWS = -1, 0, 1
+"""The samples by which Q may lag I."""
 
 
 def clipping_note(share: float) -> str:

@@ -1,10 +1,11 @@
 """The flags that tell a receiver of its signal, for rx and inspect: to settings, and back."""
 
 import argparse
+import math
 import shlex
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..checks import LOG, InputError, as_type, require_range
 from ..experiment import TABLE_OF
@@ -12,20 +13,26 @@ from ..files.metadata import WAVEFORM_KEYS, AirFormat, Metadata
 from ..files.output import STANDARD
 from ..files.payload import MAX_LOST_BYTES
 from ..files.recording import Recording, format_by_name
-from ..files.samples import FORMATS
+from ..files.samples import FORMATS, FirstSamples, Samples
 from ..modem.coding import FecSettings
 from ..modem.pulse import SAMPLES_PER_SYMBOL
 from ..modem.rates import checked_radio_rate, same_rate
 from ..modem.waveform import Waveform
+from ..symptoms import IQ_SKEWS
 from .radio import SYMBOL_RATE, add_radio_flags, open_radio, symbol_rate_in
 from .settings import CODE_KEYS, FLAGS, add_flags, add_packet_flags, flags_from, require_ldpc_for
+
+if TYPE_CHECKING:
+    from ..inspection.hearing import Settings
 
 PAYLOAD = "payload.bin"
 """The output's name in a command that we suggest."""
 
 
 def add_capture(parser: argparse.ArgumentParser) -> None:
-    kinds = "or a .sigmf archive, a WAV file, a raw file, -, or a radio such as soapy:driver=hackrf"
+    kinds = (
+        "or a .sigmf archive, a WAV, .sdriq or raw file, -, or a radio such as soapy:driver=hackrf"
+    )
     parser.add_argument("recording", metavar="IN.sigmf-meta", help=kinds)
 
 
@@ -43,6 +50,8 @@ def add_listening_flags(parser: argparse.ArgumentParser) -> None:
         help="the most zeros to write for lost packets (default 64 MiB)",
     )
     add("--format", choices=FORMATS, help="of raw samples")
+    lag = "the samples by which Q lags I (default 0)"
+    add("--iq-skew", type=int, choices=IQ_SKEWS, default=0, help=lag)
     add_radio_flags(parser)
     add_packet_flags(parser)
     add_flags(parser, "modulation", "pattern", "pilot_gap_db", "threads")
@@ -116,6 +125,18 @@ def listen_to_radio(arguments: argparse.Namespace, device: str) -> tuple[Any, Ai
     return source, replace(air, samples_per_symbol=ratio)
 
 
+def told_settings(arguments: argparse.Namespace, air: AirFormat) -> "Settings":
+    from ..inspection.hearing import Settings
+
+    return Settings(air, arguments.max_doppler_hz, arguments.max_carrier_hz, arguments.iq_skew)
+
+
+def within_time_limit(samples: Samples, arguments: argparse.Namespace, air: AirFormat) -> Samples:
+    if arguments.seconds is None:
+        return samples
+    return FirstSamples(samples, math.ceil(arguments.seconds * air.radio_rate))
+
+
 def settings_of(air: AirFormat) -> dict[str, Any]:
     """The format's settings, apart from its rates and its offset."""
     waveform = asdict(air.waveform)
@@ -147,13 +168,12 @@ def contradicts(air: AirFormat, stored: dict[str, Any]) -> bool:
 def rx_command(
     arguments: argparse.Namespace,
     recording: Recording | None,
-    air: AirFormat,
+    found: "Settings",
     datatype: str | None,
-    max_carrier_hz: float | None,
 ) -> str:
     """The rx command for the capture that `arguments` name: the `recording`, or else a radio.
     `datatype` is given for raw samples."""
-    name, suffix = arguments.recording, ""
+    air, name, suffix = found.air, arguments.recording, ""
     name = f"./{name}" if name.startswith("-") and name != STANDARD else name
     metadata = recording.metadata if recording else Metadata("cf32")
     if recording and contradicts(air, metadata.settings):
@@ -180,7 +200,8 @@ def rx_command(
         flags["frequency"] = arguments.frequency - (arguments.offset_hz or 0) + air.offset_hz
     if arguments.max_lost_bytes != MAX_LOST_BYTES:
         flags["max_lost_bytes"] = arguments.max_lost_bytes
-    flags["max_carrier_hz"] = max_carrier_hz
+    flags["max_carrier_hz"] = found.max_carrier_hz
+    flags["iq_skew"] = found.iq_skew or None
     flags |= {
         key: vars(arguments)[key]
         for key in ("gain", "antenna", "bandwidth", "max_doppler_hz", "stream", "threads")

@@ -34,18 +34,24 @@ def add_radio_flags(parser: argparse.ArgumentParser) -> None:
     add("--gain", type=float, metavar="DB", help="default: as the driver has it")
     add("--antenna", metavar="NAME", help="likewise")
     add("--bandwidth", **rate, help="of the analogue filter; likewise, if the signal fits")
-    add("--seconds", type=float, metavar="T", help="a time limit")
+    add(
+        "--seconds",
+        type=float,
+        metavar="T",
+        help="a time limit; rx and inspect take it with any input",
+    )
 
 
-def device_in(name: str, arguments: argparse.Namespace) -> str | None:
-    """SoapySDR's arguments if `name` is a radio, after checking the flags that go with one."""
+def device_in(name: str, arguments: argparse.Namespace, timed: bool = False) -> str | None:
+    """SoapySDR's arguments if `name` is a radio, after checking the flags that go with one. A
+    `timed` command takes --seconds with a recording too."""
     for flag in "radio_rate", "symbol_rate", "seconds":
         if (value := vars(arguments)[flag]) is not None:
             require_range(f"--{flag.replace('_', '-')}", value, 1e-3, 2e11)
     require_range("--offset-hz", arguments.offset_hz or 0, -1e11, 1e11)
     if not name.startswith(PREFIX):
         for flag in RADIO_ONLY:
-            if vars(arguments)[flag] is not None:
+            if vars(arguments)[flag] is not None and not (timed and flag == "seconds"):
                 raise InputError(f"--{flag} needs a radio, such as {PREFIX}driver=hackrf")
         return None
     if arguments.frequency is None:

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from ..checks import StuckError
-from ..symptoms import MIRRORED, clipping_note
+from ..symptoms import ABSENT, MIRRORED, clipping_note
 from ..version import VERSION
 from .faults import Terminated, stop_on_signals
 from .terminal import keep_unfinished, progress_bar, say
@@ -148,8 +148,9 @@ def what_is_missing(
     result: dict[str, Any], receiver: "FileReceiver | None" = None, diagnosis: str = ""
 ) -> str:
     if not result["packets_ok"]:
-        found = "found a signal but no packet of a file" if result["locks"] else "found no signal"
-        if receiver and not result["locks"]:
+        locked = result["locks"] and ABSENT not in diagnosis  # a foreign signal can cause a lock
+        found = "found a signal but no packet of a file" if locked else "found no signal"
+        if receiver and not locked:
             found += (
                 f" of {receiver.symbol_rate:.10g} symbols a second in "
                 f"{receiver.radio_rate:.10g} samples a second"

@@ -1,6 +1,7 @@
 """Find the frames in a recording or from a radio, and write the file that they carry."""
 
 import argparse
+from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,17 @@ from numpy.typing import NDArray
 from ..files.metadata import AirFormat
 from ..files.output import require_distinct
 from ..files.recording import Recording, open_recording
-from ..inspection.survey import Excerpt, scan
-from .listening import add_capture, add_listening_flags, air_format, listen_to_radio, rx_command
+from ..inspection.survey import Excerpt
+from .capture import Capture
+from .listening import (
+    add_capture,
+    add_listening_flags,
+    air_format,
+    listen_to_radio,
+    rx_command,
+    told_settings,
+    within_time_limit,
+)
 from .radio import device_in, time_limit
 from .reception import receive, receive_live
 from .settings import flags_from
@@ -68,40 +78,40 @@ class Diagnosis:
             self._excerpt.add(samples)
 
     def __call__(self) -> str:
-        from ..inspection.hearing import Settings
-        from ..inspection.search import search
         from ..inspection.verdict import cause_of, differences
 
         arguments, recording = self._arguments, self._recording
-        told = Settings(self._air, arguments.max_doppler_hz, arguments.max_carrier_hz)
+        told = told_settings(arguments, self._air)
         datatype = recording.metadata.datatype if recording and recording.raw else None
         if self._rereads:
-            reopen = partial(open_recording, arguments.recording, arguments.format, channels=1)
-            with reopen() as first, reopen() as second:
-                scan(first.samples, self._excerpt.add)
-                finding = search(self._excerpt.take(), told, datatype, second.samples.read)
+            with ExitStack() as stack:
+                finding, levels = (capture := Capture(arguments, stack)).search()
+                finding = finding if finding.hearing.packets else capture.hear_all(finding)
+            clipped = levels.clipped
         else:
-            finding = search(self._excerpt.take(), told, datatype)
-        if not finding.hearing.is_ours and self._receiver.reading().blocks_failed > FEW_BLOCKS:
-            return ""  # the blocks that rx found were not in the stretch that was kept
-        found, changes = finding.hearing.settings, differences(told, finding, datatype)
+            from ..inspection.search import search
+
+            reading = self._receiver.reading()
+            finding, clipped = search(self._excerpt.take(), told, datatype), reading.clipped
+            if not finding.hearing.blocks and reading.blocks_failed > FEW_BLOCKS:
+                return ""  # the blocks that rx found were not in the stretch that was kept
+        changes = differences(told, finding, datatype)
         if not finding.hearing.packets:
-            return "; ".join([*changes, cause_of(finding, self._receiver.reading().clipped)])
-        command = rx_command(
-            arguments, recording, found.air, finding.datatype, found.max_carrier_hz
-        )
+            return "; ".join([*changes, cause_of(finding, clipped)])
+        command = rx_command(arguments, recording, finding.hearing.settings, finding.datatype)
         return "; ".join([*changes, f"try: {command}"]) if changes else ""
 
 
 def from_radio(arguments: argparse.Namespace, device: str) -> None:
     source, air = listen_to_radio(arguments, device)
     from ..blocks.files import BulkSink
+    from ..flowgraphs.skew import deskewed
     from ..flowgraphs.transfer import chain
 
     receiver = make_receiver(arguments, air)
     diagnosis = Diagnosis(arguments, air, receiver, None)
-    graph = chain("hrisotfs_rx", source, receiver)
-    graph.connect(source, BulkSink(diagnosis.watch, np.complex64))
+    graph = chain("hrisotfs_rx", source, BulkSink(diagnosis.watch, np.complex64))
+    graph.connect(deskewed(graph, source, arguments.iq_skew), receiver)
     limit = time_limit(arguments)
     receive_live(graph, receiver, source, limit, as_json=arguments.json, diagnose=diagnosis)
 
@@ -115,22 +125,24 @@ def from_recording(arguments: argparse.Namespace) -> None:
 
         receiver = make_receiver(arguments, air)
         diagnosis = Diagnosis(arguments, air, receiver, recording)
+        samples = within_time_limit(recording.samples, arguments, air)
 
         def read(out: NDArray[Any]) -> int | None:
-            count = recording.samples.read(out)
+            count = samples.read(out)
             diagnosis.watch(out[: count or 0])
             return count
 
         source = Source(read, np.complex64)
-        run = partial(read_file, source, receiver, receiver.file)
-        total = recording.samples.total
+        run = partial(read_file, source, receiver, receiver.file, iq_skew=arguments.iq_skew)
+        total = samples.total
         receive(
             receiver, run, lambda: source.items, total, as_json=arguments.json, diagnose=diagnosis
         )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if (device := device_in(arguments.recording, arguments)) is None:
+    vars(arguments).setdefault("iq_skew", 0)  # a program's own Namespace may be older
+    if (device := device_in(arguments.recording, arguments, timed=True)) is None:
         from_recording(arguments)
     else:
         from_radio(arguments, device)

@@ -22,6 +22,7 @@ from ..files.payload import Assembler, Payload
 from ..files.samples import Samples
 from ..modem.pulse import AMPLITUDE
 from .running import run_to_end
+from .skew import deskewed
 
 Progress = Callable[[int], object]
 """Takes the number of items read so far."""
@@ -83,7 +84,11 @@ def transmit(
 
 
 def read_file(
-    source: Source, receiver: OtfsReceiver, assembler: Assembler, tick: Callable[[], object]
+    source: Source,
+    receiver: OtfsReceiver,
+    assembler: Assembler,
+    tick: Callable[[], object],
+    iq_skew: int = 0,
 ) -> None:
     """To the end of a recording. The `receiver` delivers to the `assembler`."""
 
@@ -91,7 +96,9 @@ def read_file(
         assembler.raise_fault()
         tick()
 
-    run_to_end(chain("hrisotfs_rx", source, receiver), [source, receiver], watch)
+    graph = gr.top_block("hrisotfs_rx")
+    graph.connect(deskewed(graph, source, iq_skew), receiver)
+    run_to_end(graph, [source, receiver], watch)
     assembler.raise_fault()
 
 

@@ -18,6 +18,7 @@ from ..blocks.frame_block import FRAME_START
 from ..blocks.radio import connect_back_end, connect_front_end, search_range_hz
 from ..files.metadata import AirFormat
 from ..flowgraphs.running import run_to_end
+from ..flowgraphs.skew import deskewed
 from ..modem.grid import dd_to_time
 from ..modem.pulse import SAMPLES_PER_SYMBOL
 from ..modem.receiver import Decoded, Receiver
@@ -25,6 +26,11 @@ from ..modem.waveform import Waveform
 from .survey import Series
 
 SYNC = pmt.intern("sync")
+FRAME_FIGURES = "carrier_offset_hz", "clock_offset_ppm", "snr_db", "field_evidence"
+LEAST_EVIDENCE, LEAST_EVIDENCE_WITH_CHANNEL = 14, 7
+"""Of the fields, in nats. In `benchmarks/foreign_signals.py evidence`, 400 foreign signals reach 9
+at most, and 4 of them show a channel. Over echoes at -3 dB, our signal shows a channel and has 10
+or more."""
 MAP_REACH = 24
 """Symbols on each side of the receiver's window."""
 MOST_SPACINGS = 1000
@@ -46,6 +52,8 @@ class Settings:
     air: AirFormat
     max_doppler_hz: float | None = None
     max_carrier_hz: float | None = None
+    iq_skew: int = 0
+    """The samples by which Q lags I."""
 
 
 class FrameTap(FileBlock):
@@ -80,7 +88,8 @@ def tap_front_end(
     """Returns the Synchronizer, and the tap behind it."""
     air = settings.air
     tuning = air.radio_rate, air.offset_hz, settings.max_carrier_hz
-    synchronizer = connect_front_end(graph, source, air.waveform, *tuning)
+    in_step = deskewed(graph, source, settings.iq_skew)
+    synchronizer = connect_front_end(graph, in_step, air.waveform, *tuning)
     graph.connect(synchronizer, tap := FrameTap(air.waveform, take))
     return synchronizer, tap
 
@@ -127,6 +136,7 @@ class Means(NamedTuple):
     carrier_offset_hz: float
     clock_offset_ppm: float
     field_snr_db: float
+    field_evidence: float
     snr_db: float
     linewidth_hz: float
     valid: float
@@ -180,7 +190,7 @@ class Hearing:
         report, waveform = frame.report, self.settings.air.waveform
         first = report["position"] / SAMPLES_PER_SYMBOL
         period = waveform.core.block_period()
-        figures = report["carrier_offset_hz"], report["clock_offset_ppm"], report["snr_db"]
+        figures = [report[key] for key in FRAME_FIGURES]
         for place, samples in enumerate(frame.blocks):
             number = self._frames * waveform.blocks_per_frame + place
             time_s = (first + place * period) / waveform.sample_rate
@@ -219,13 +229,18 @@ class Hearing:
         return self._headers > self.blocks / 2
 
     @property
+    def has_channel(self) -> bool:
+        """Whether the pilots of most blocks show a channel."""
+        return self.with_channel > self.blocks / 2
+
+    @property
     def means(self) -> Means:
         return Means(*self.series.means())
 
     @property
     def shortfall_db(self) -> float:
         """How far the detector's SNR lies under the fields' SNR; infinite with no channel."""
-        if self.with_channel <= self.blocks / 2:
+        if not self.has_channel:
             return np.inf
         return min(self.means.field_snr_db, HIGHEST_SNR_DB) - self.means.snr_db
 
@@ -240,11 +255,19 @@ class Hearing:
 
     @property
     def is_ours(self) -> bool:
-        """A field may be chance, and so may a pair of fields, with up to three blocks between."""
+        """A packet proves it. Any telegram that is repeated has structure, so without a packet the
+        fields must also hold our sequence."""
+        least = LEAST_EVIDENCE_WITH_CHANNEL if self.has_channel else LEAST_EVIDENCE
+        return bool(self.packets or (self.has_structure and self.means.field_evidence > least))
+
+    @property
+    def has_structure(self) -> bool:
+        """Whether the fields are more than chance. A field may be chance, and so may a pair of
+        fields, with up to three blocks between."""
         whole = min(self.settings.air.waveform.blocks_per_frame - 0.5, 5)
         in_runs = self.longest_run > 1 and self.blocks > max(whole * self._frames, 5)
-        decoded = self.with_channel > self.blocks / 2 and self.means.snr_db > LEAST_DETECTED_DB
-        return bool(self.packets or self.has_headers or in_runs or decoded or self.lone_spacing())
+        decoded = self.has_channel and self.means.snr_db > LEAST_DETECTED_DB
+        return bool(self.has_headers or in_runs or decoded or self.lone_spacing())
 
     @cached_property
     def decoded_example(self) -> tuple[Waveform, Decoded]:

@@ -65,7 +65,7 @@ def draw_level(axes: Any, levels: Levels, rate: float) -> None:
 
 
 def draw_blocks(snr: Any, carrier: Any, hearing: Hearing) -> None:
-    time_s, carrier_hz, _, field_db, detector_db, _, valid = hearing.series.columns()
+    time_s, carrier_hz, _, field_db, _, detector_db, _, valid = hearing.series.columns()
     snr.plot(time_s, field_db, "_", color="C7", label="locked: the fields' SNR")
     for where, look, label in (
         (valid == 1, "C2.", "a valid packet"),

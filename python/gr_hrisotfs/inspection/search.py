@@ -1,5 +1,6 @@
 """Seeks the settings under which an excerpt decodes: first the given settings, then each symbol
-rate and centre that the spectrum shows, with every modulation and code."""
+rate and centre that the spectrum shows, with every modulation and code, and then with I and Q a
+sample apart."""
 
 import io
 from collections.abc import Iterator
@@ -11,10 +12,12 @@ from numpy.typing import NDArray
 
 from ..blocks.files import Reader, array_reader
 from ..checks import InputError
+from ..files.guess import likely_formats
 from ..files.metadata import AirFormat
-from ..files.samples import FORMATS, SampleReader, part_type, to_stored
+from ..files.samples import SampleReader, part_type, to_stored
 from ..modem.rates import DEFAULT_CARRIER
 from ..modem.waveform import MODULATIONS
+from ..symptoms import IQ_SKEWS
 from .hearing import Frame, Hearing, Settings, first_frames
 from .spectrum import Candidate, CaptureSpectrum, wrapped
 from .survey import Excerpt, scan
@@ -25,6 +28,8 @@ MOST_CANDIDATES = 8
 TRIAL_CARRIER = 0.25
 """Of the symbol rate: the spectrum gives the centre no better."""
 TRIAL_FRAMES, TRIAL_SYMBOLS = 12, 1 << 14
+LEAST_SKEW_GAIN_DB = 1
+"""At two samples a symbol, a skew's image is 12 dB down. That costs so much at an SNR of 6 dB."""
 CLOCK_REACH = 105e-6
 """A round symbol rate is preferred if it leaves the receiver no more clock offset than this."""
 
@@ -162,6 +167,19 @@ def candidates_in(spectrum: CaptureSpectrum, told: AirFormat) -> list[Candidate]
     return found[:MOST_CANDIDATES] + alike[: MOST_CANDIDATES // 2]
 
 
+def with_best_skew(hearing: Hearing, excerpt: NDArray[np.complex64]) -> Hearing:
+    """I and Q a sample apart turn a part of the signal into its image. Near the radio's centre that
+    is distortion, which the fields' SNR does not show. Further out, the part is simply lost."""
+    best = hearing
+    suspect = hearing.shortfall_db > LEAST_SKEW_GAIN_DB or hearing.settings.air.offset
+    for iq_skew in IQ_SKEWS if hearing.is_ours and suspect else ():
+        if iq_skew != hearing.settings.iq_skew and not is_clean(best):
+            trial = try_tuning(array_reader(excerpt), replace(hearing.settings, iq_skew=iq_skew))
+            clearer = trial.means.snr_db > np.nan_to_num(best.means.snr_db) + LEAST_SKEW_GAIN_DB
+            best = trial if clearer and beats(trial, best) else best
+    return best
+
+
 def search_one_format(
     excerpt: NDArray[np.complex64],
     told: Settings,
@@ -180,16 +198,13 @@ def search_one_format(
                 best = hearing if beats(hearing, best) else best
             if hearing.packets:
                 break
-    return Finding(best, spectrum, candidates, datatype)
+    return Finding(with_best_skew(best, excerpt), spectrum, candidates, datatype)
 
 
-def read_as(
-    excerpt: NDArray[np.complex64], stored: str, datatype: str, air: AirFormat
-) -> NDArray[np.complex64]:
-    """The same bytes in another format."""
-    other = Excerpt(air)
-    scan(SampleReader(io.BytesIO(to_stored(excerpt, part_type(stored)).data), datatype), other.add)
-    return other.take()
+def read_as(stored: memoryview, datatype: str, air: AirFormat) -> NDArray[np.complex64]:
+    excerpt = Excerpt(air)
+    scan(SampleReader(io.BytesIO(stored), datatype), excerpt.add)
+    return excerpt.take()
 
 
 def search(
@@ -198,11 +213,16 @@ def search(
     datatype: str | None = None,
     whole: Reader | None = None,
 ) -> Finding:
-    """`datatype` is given for raw samples, whose other formats are tried too. If the `whole`
+    """`datatype` is given for raw samples, whose other likely formats are tried too. If the `whole`
     capture can be read, the given rate and centre are tried on that."""
     best = search_one_format(excerpt, told, datatype, whole)
-    for other in FORMATS if datatype else ():
-        if datatype and other != datatype and not is_clean(best.hearing):
-            finding = search_one_format(read_as(excerpt, datatype, other, told.air), told, other)
-            best = finding if beats(finding.hearing, best.hearing) else best
+    if datatype is None or is_clean(best.hearing):
+        return best
+    stored = to_stored(excerpt, part_type(datatype)).view(np.uint8).data
+    likely = likely_formats(stored)
+    for other in likely:
+        if other != datatype and not is_clean(best.hearing):
+            finding = search_one_format(read_as(stored, other, told.air), told, other)
+            ruled_out = best.datatype not in likely and not best.hearing.is_ours
+            best = finding if ruled_out or beats(finding.hearing, best.hearing) else best
     return best

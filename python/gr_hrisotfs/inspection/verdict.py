@@ -4,7 +4,7 @@ import numpy as np
 
 from ..blocks.radio import search_range_hz
 from ..files.metadata import AirFormat
-from ..symptoms import MIRRORED, clipping_note
+from ..symptoms import ABSENT, MIRRORED, clipping_note
 from .hearing import Hearing, Settings
 from .search import Finding
 
@@ -35,6 +35,7 @@ def differences(told: Settings, found: Finding, datatype: str | None = None) -> 
             f"{given.waveform.sample_rate:.10g}",
         ),
         "the carrier's offset": (f"{air.offset_hz:+,.0f} Hz", f"{given.offset_hz:+,.0f} Hz"),
+        "the skew of Q behind I": (found.hearing.settings.iq_skew, told.iq_skew),
         "the modulation": (air.waveform.modulation, given.waveform.modulation),
         "the FEC": (code_name(air), code_name(given)),
     }
@@ -104,6 +105,17 @@ def stray_paths(hearing: Hearing) -> str:
     return ""
 
 
+def distortion(hearing: Hearing) -> str:
+    """Empty unless the detector hears far more than the noise, which the fields show."""
+    if not MISFIT_DB < hearing.shortfall_db < np.inf:
+        return ""
+    return (
+        f"it is distorted, from an SNR of {hearing.means.field_snr_db:.1f} dB in the fields to "
+        f"{hearing.means.snr_db:.1f} dB at the detector; lower the gain at each end, and check the "
+        "recorder"
+    )
+
+
 def why_no_packet(hearing: Hearing, clipped: float) -> str:
     """For a signal that is ours."""
     waveform, means = hearing.settings.air.waveform, hearing.means
@@ -121,6 +133,8 @@ def why_no_packet(hearing: Hearing, clipped: float) -> str:
     if hearing.has_headers and (best := hearing.advice):
         if means.field_snr_db < LEAST_LDPC_SNR_DB:
             return f"its SNR of {means.field_snr_db:.1f} dB is too low for any rate of ldpc"
+        if distorted := distortion(hearing):
+            return f"{distorted}. Failing that, send {' '.join(best)} with ldpc"
         return (
             f"it is too fast for its SNR of {means.snr_db:.1f} dB; send {' '.join(best)} with ldpc"
         )
@@ -143,13 +157,11 @@ def why_no_packet(hearing: Hearing, clipped: float) -> str:
 def cause_of(finding: Finding, clipped: float) -> str:
     """For a finding with no packet."""
     if not finding.spectrum.silent and finding.spectrum.is_real:
-        start = (
-            "our signal is there, but" if finding.hearing.is_ours else "our signal is not there:"
-        )
+        start = "our signal is there, but" if finding.hearing.is_ours else f"{ABSENT}:"
         return f"{start} I or Q is dead; check the recorder and the format"
     if finding.hearing.is_ours:
         return f"our signal is there, but {why_no_packet(finding.hearing, clipped)}"
-    return f"our signal is not there: {what_else_is_there(finding)}"
+    return f"{ABSENT}: {what_else_is_there(finding)}"
 
 
 def headline(hearing: Hearing) -> str:
@@ -172,8 +184,12 @@ def signal_notes(hearing: Hearing) -> list[str]:
         f"SNR {seen}{means.field_snr_db:.1f} dB in the fields; carrier "
         f"{means.carrier_offset_hz:+,.0f} Hz, clock {means.clock_offset_ppm:+.1f} ppm"
     ]
+    if hearing.packets and (fault := stray_paths(hearing) or distortion(hearing)):
+        notes.append(fault)
     if hearing.packets and (best := hearing.advice):
         notes.append(f"the channel would carry {' '.join(best)}")
+    if iq_skew := hearing.settings.iq_skew:
+        notes.append(f"I and Q are one sample apart; --iq-skew={iq_skew} brings them into step")
     if report["mirrored"]:
         swapped = "; the offset is as it was before that" * bool(hearing.settings.air.offset)
         notes.append(MIRRORED + swapped)
@@ -183,8 +199,6 @@ def signal_notes(hearing: Hearing) -> list[str]:
         notes.append("a steady tone is notched")
     if hearing.packets and means.linewidth_hz > 1e-7 * hearing.settings.air.waveform.sample_rate:
         notes.append(f"phase noise is followed, as of a linewidth of {means.linewidth_hz:.2g} Hz")
-    if hearing.packets and (echo := stray_paths(hearing)):
-        notes.append(echo)
     if hearing.packets and hearing.locks > 1:
         notes.append(
             f"the signal was found {hearing.locks:,} times: it came in bursts, or samples were lost"

@@ -7,6 +7,9 @@ file(RELATIVE_PATH PYTHON_DIR_FROM_BIN ${CMAKE_INSTALL_FULL_BINDIR}
 configure_file(cmake/hrisotfs.in hrisotfs @ONLY)
 install(PROGRAMS ${PROJECT_BINARY_DIR}/hrisotfs TYPE BIN)
 
+install(FILES MANIFEST.yml RENAME MANIFEST-${PROJECT_VERSION}.yml
+        DESTINATION ${DATA_DIR}/gnuradio/manifests/hrisotfs)
+
 include(CMakePackageConfigHelpers)
 set(CONFIG_DIR ${CMAKE_INSTALL_LIBDIR}/cmake/hrisotfs)
 write_basic_package_version_file(hrisotfs-config-version.cmake COMPATIBILITY AnyNewerVersion)

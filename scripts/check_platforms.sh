@@ -2,8 +2,9 @@
 # Tries the last commit on other platforms, in a new Debian chroot that is removed afterwards:
 #   readme   the README's two commands
 #   arm64    the core, built for arm64, and its C++ tests under qemu-user, with and without AES
-# usage: scripts/check_platforms.sh [--suite trixie|bookworm] [readme] [arm64]
-# By default it does both on trixie, which is Debian 13. It needs root and about 5 GB.
+#   package  the .deb: built there, then installed, run and removed in a second new chroot
+# usage: scripts/check_platforms.sh [--suite trixie|bookworm] [readme] [arm64] [package]
+# By default it does all on trixie, which is Debian 13. It needs root and about 5 GB.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -13,16 +14,17 @@ if [[ ${1:-} == --suite ]]; then
     shift 2
 fi
 checks=("$@")
-((${#checks[@]})) || checks=(readme arm64)
+((${#checks[@]})) || checks=(readme arm64 package)
 for check in "${checks[@]}"; do
-    [[ $check == readme || $check == arm64 ]] || { sed -n 5p "$0" >&2; exit 2; }
+    [[ $check =~ ^(readme|arm64|package)$ ]] || { sed -n 6p "$0" >&2; exit 2; }
 done
 ((EUID == 0)) || { echo "A chroot needs root." >&2; exit 2; }
 command -v mmdebstrap >/dev/null || { apt-get update -qq && apt-get install -y -qq mmdebstrap; }
 
-root=$(mktemp -d)
-trap 'rm -rf --one-file-system "$root"' EXIT
-chmod 755 "$root"
+work=$(mktemp -d)
+trap 'rm -rf --one-file-system "$work"' EXIT
+chmod 755 "$work"
+root=$work/first
 mmdebstrap --quiet --variant=apt --include=python3 "$suite" "$root"
 git clone --quiet . "$root/source"
 
@@ -66,6 +68,21 @@ arm64() {
     done
     inside aarch64-linux-gnu-objdump -d build/arm64/core/libhrisotfs-core.so >"$root/core.s"
     if grep -Ew 'aes(e|d|mc|imc)|pmull2?' "$root/core.s"; then exit 1; fi
+}
+
+package() {
+    inside scripts/package.sh
+    local built=$root/source/dist root=$work/second
+    mmdebstrap --quiet --variant=apt "$suite" "$root"
+    cp -r "$built" "$root/source"
+    inside apt-get update -qq
+    inside sh -c 'apt-get install -y -qq --no-install-recommends ./gr-hrisotfs_*.deb' >/dev/null
+    inside hrisotfs doctor
+    inside hrisotfs simulate --frames 3 --snr-db 20 --json | grep '"bits": 480000, "bit_errors": 0,'
+    inside grcc -o . /usr/share/gr-hrisotfs/examples/paper_link.grc
+    inside python3 paper_link.py | grep bits=3200000
+    inside apt-get remove -y -qq gr-hrisotfs >/dev/null
+    if find "$root"/{usr,etc,var/lib/dpkg/info} -ipath '*hrisotfs*' | grep .; then exit 1; fi
 }
 
 for check in "${checks[@]}"; do

@@ -72,8 +72,13 @@ echo "Building into .venv; the first time takes a few minutes. pip puts scikit-b
     "and whatever else of pyproject.toml's ${extras:+test }dependencies the system lacks." >&2
 # GNU Radio works only with the NumPy that it was built against.
 .venv/bin/python -c "import numpy; print(f'numpy=={numpy.__version__}')" >.venv/constraints.txt
-pip=(.venv/bin/python -m pip install --quiet --disable-pip-version-check -c .venv/constraints.txt)
-"${pip[@]}" "scikit-build-core>=0.10" >&2
+pip=(.venv/bin/python -m pip install --disable-pip-version-check -c .venv/constraints.txt)
+"${pip[@]}" --quiet "scikit-build-core>=0.10" >&2
+# Of all that pip says, only the compiler's count of files is shown, unless the build fails.
+mkdir -p build
 CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)} \
-    "${pip[@]}" --no-build-isolation --config-settings=build-dir=build/venv -e ".$extras" >&2
+    "${pip[@]}" --verbose --no-build-isolation --config-settings=build-dir=build/venv \
+    -e ".$extras" 2>&1 | tee build/setup.log |
+    sed --unbuffered -n 's|^ *\(\[[0-9]*/[0-9]*\]\) .*/|\1 |p' >&2 ||
+    { tail -n 60 build/setup.log >&2; echo "The build failed; see build/setup.log." >&2; exit 1; }
 echo "$stamp$extras" >.venv/built

@@ -179,6 +179,7 @@ def test_two_hundred_starts_and_stops_leak_nothing():
     assert later_kilobytes < kilobytes + 20_000
 
 
-def test_the_version_stands_in_the_command_and_the_citation(root, tmp_path):
-    version = re.search(r"^version: (.*)", (root / "CITATION.cff").read_text(), re.M)[1]
+@pytest.mark.parametrize("name", ["CITATION.cff", "MANIFEST.yml"])
+def test_the_version_stands_in_the_command_the_citation_and_the_manifest(root, tmp_path, name):
+    version = re.search(r"^version: (.*)", (root / name).read_text(), re.M)[1]
     assert python("-m", "gr_hrisotfs", "--version", cwd=tmp_path) == f"hrisotfs {version}\n"

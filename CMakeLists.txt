@@ -1,6 +1,6 @@
 # One build for `cmake --install` and for pip, which sets SKBUILD.
 cmake_minimum_required(VERSION 3.25)
-project(gr-hrisotfs VERSION 0.2.0 LANGUAGES CXX C)
+project(gr-hrisotfs VERSION 0.2.1 LANGUAGES CXX C)
 
 if(NOT CMAKE_BUILD_TYPE)
     set(CMAKE_BUILD_TYPE Release)

@@ -1,5 +1,5 @@
 title: gr-hrisotfs
-version: 0.2.0
+version: 0.2.1
 brief: OTFS through a hybrid reconfigurable intelligent surface
 tags: [OTFS, RIS, channel emulator, LDPC, modem]
 author: [The gr-hrisotfs project]

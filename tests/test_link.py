@@ -24,6 +24,7 @@ from support import SMALL, python
 SCENE = ho.Scene((-8, -6, 12), (60, 0, 0), 0.005, [(10, 0, 20)])
 CHANNELS = st.one_of(
     st.just({"scene": SCENE, "delay_bins": 512}),
+    st.just({"rays": [ho.Ray(0, 1000, 1, 0.3, 0.2), ho.Ray(2, -2000, 0.3, -0.4)], "track": True}),
     st.fixed_dictionaries(
         {
             "frames_per_draw": st.integers(1, 4),
@@ -98,6 +99,18 @@ def test_a_controller_by_hand_forgets_as_the_link_does():
         assert np.array_equal(by_hand.samples, frame.truth.samples)
 
 
+def test_tracking_gains_on_fixed_rays_also_from_batch_to_batch():
+    point = {"rays": [ho.Ray(0, 1000, 1, 0.3, 0.2)], "activation": "scattered"}
+    point |= {"sensing_snr_db": -20, "blocks_per_frame": 1}
+    with_track, without = (
+        sum((tally.measure_batch(point | {"track": on}, n) for n in (0, 2, 1)), tally.Tally())
+        for on in (True, False)
+    )
+    assert with_track.beam_loss_db < without.beam_loss_db / 2
+    reading = ho.Link(ho.Experiment.from_settings(**point, track=True)).run(with_track.frames)
+    assert_same(with_track.figures(), reading)
+
+
 def test_ofdm_runs_on_the_same_link():
     point = {"scheme": "ofdm", "snr_db": 6, "blocks_per_frame": 1}
     row = tally.measure_batch(point, 0).figures()
@@ -139,8 +152,9 @@ import gr_hrisotfs as ho
 from gr_hrisotfs import blocks
 
 wf, graph = ho.Waveform(32, 8, blocks_per_frame=3), gr.top_block()
+receiver = blocks.JceddReceiver(wf, max_doppler_hz=float(sys.argv.pop(1)))
 link, meter = blocks.HrisLink(wf, ho.Scenario(speed_kmh=float(sys.argv[1]))), blocks.LinkMeter(wf)
-graph.connect(blocks.BitSource(), blocks.OtfsModulator(wf), link, blocks.JceddReceiver(wf), meter)
+graph.connect(blocks.BitSource(), blocks.OtfsModulator(wf), link, receiver, meter)
 graph.start()
 for speed in sys.argv[1:]:
     link.set_speed_kmh(float(speed))
@@ -152,10 +166,13 @@ graph.wait()
 """
 
 
-@pytest.mark.parametrize(("speeds", "count"), [("750", 1), ("100 240 750 500", 1), ("240 100", 0)])
-def test_blocks_that_are_wired_by_hand_warn_too_also_after_a_change(tmp_path, speeds, count):
-    said = python("-c", BY_HAND, *speeds.split(), cwd=tmp_path)
-    assert said.count("up to 19458 Hz, but the receiver searches only up to 6300") == count
+@pytest.mark.parametrize(
+    ("reach_hz", "speeds", "count"),
+    [("500", "240", 1), ("6300", "100 240 750 500", 1), ("6300", "240 100", 0)],
+)
+def test_blocks_wired_by_hand_warn_too_also_after_a_change(tmp_path, reach_hz, speeds, count):
+    said = python("-c", BY_HAND, reach_hz, *speeds.split(), cwd=tmp_path)
+    assert said.count(f"Hz, but the receiver searches only up to {reach_hz} Hz") == count
     assert said.count("max_doppler_hz") == count
 
 
@@ -171,11 +188,20 @@ def test_blocks_that_are_wired_by_hand_warn_too_also_after_a_change(tmp_path, sp
         ("simulate --profile cdl-b --frames 12 --activation scattered", 0),
         ("simulate --profile cdl-b --frames 12 --beamformer random", 0),
         ("simulate --profile tdl-a --frames 12 --phase-bits 1", 0),
+        ("simulate --profile tdl-a --frames 12 --set states=[[-12,0],[-12,180]]", 0),
     ],
 )
 def test_a_poor_beam_on_many_rays_names_scattered_once(cli, flags, count):
     status, _, said = cli(f"{flags} --set blocks_per_frame=1")
     assert (status, said.count("activation scattered")) == (0, count)
+
+
+def test_the_released_array_links_perfect_csi_is_the_surfaces():
+    from gr_hrisotfs.coding import CodeSettings
+    from gr_hrisotfs.study.frames import ArrayLink
+
+    experiment = ho.Experiment(scenario=ho.Scenario(sensing_snr_db=-60), code=CodeSettings())
+    assert ArrayLink(experiment, perfect_csi=True).transmit(0).truth.beam_loss_db.max() < 0.1
 
 
 def test_results_leave_a_process_pool():

@@ -4,7 +4,7 @@ import ast
 import inspect
 import re
 import tomllib
-from dataclasses import fields
+from dataclasses import dataclass, fields
 
 import pytest
 import yaml
@@ -36,6 +36,17 @@ def test_the_scenario_keeps_its_order_and_simulate_its_flags(tmp_path):
     assert list(inspect.signature(ho.Scenario).parameters)[:33] == RELEASED.split()
     usage = python("-m", "gr_hrisotfs", "simulate", "--help", cwd=tmp_path)
     assert set(RELEASED_FLAGS.split()) <= set(re.findall(r"--([\w-]+)", usage))
+
+
+def test_a_programs_subclass_may_change_a_default_and_add_a_field():
+    @dataclass(frozen=True)
+    class Mine(ho.Scenario):
+        snr_db: float = 20.0
+        note: str = ""
+
+    assert blocks.HrisLink(ho.Waveform(), Mine(note="own")).scenario.snr_db == 20
+    with pytest.raises(ho.InputError, match="snr_db is 999"):
+        Mine(snr_db=999)
 
 
 def test_no_two_tables_share_a_key():

@@ -27,7 +27,7 @@ protected:
     void reset() override
     {
         whole_frame_block::reset();
-        fastest_hz_.reset();
+        fastest_hz_ = 0;
     }
 
     /// Returns the beam's mean loss over the frame's blocks.
@@ -62,18 +62,18 @@ protected:
     }
 
 private:
-    /// So that a receiver can warn if its search falls short: when a run begins beyond the default
-    /// search, and whenever the scenario gets faster than it has been.
+    /// So that a receiver can warn if its search falls short: when a run begins, and whenever the
+    /// scenario gets faster than it has been.
     void tag_doppler(double max_doppler_hz)
     {
-        if (max_doppler_hz > fastest_hz_.value_or(::hrisotfs::ReceiverSettings().max_doppler_hz)) {
+        if (max_doppler_hz > fastest_hz_) {
             tag(0, keys::get().max_doppler_hz, pmt::from_double(max_doppler_hz), 0);
+            fastest_hz_ = max_doppler_hz;
         }
-        fastest_hz_ = std::max(fastest_hz_.value_or(0), max_doppler_hz);
     }
 
     Emulator emulator_;
-    std::optional<double> fastest_hz_;
+    double fastest_hz_ = 0;
 };
 
 class channel_emulator final : public emulating_block

@@ -29,7 +29,7 @@ public:
         return totals_;
     }
 
-    void observe(check_function observer) override { observer_ = std::move(observer); }
+    void observe(const check_function& observer) override { observer_ = observer; }
 
 private:
     void reset() override

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -11,6 +11,7 @@ from typing import Any
 
 PACKAGE = "gr_hrisotfs."
 MODULES = {
+    "channel.elements": "hris.elements",
     "coding": "modem.coding",
     "detectors": "modem.detectors",
     "grid": "modem.grid",
@@ -22,6 +23,7 @@ MODULES = {
     "rates": "modem.rates",
     "receiver": "modem.receiver",
     "scenario": "channel.scenario",
+    "study.beams": "study.surface",
     "study.radio_speed": "study.bench.radio_speed",
     "study.speed": "study.bench.speed",
     "study.stock_ofdm": "study.bench.stock_ofdm",
@@ -38,16 +40,31 @@ NAMES = {
         "channel.drive": "MAX_RAYS",
         "channel.rays": "Ray as_ray",
         "channel.scene": "LIGHT_M_PER_S",
-        "hris.surface": "as_position",
+        "hris.surface": "ACTIVATIONS as_position",
     },
     "cli.rx": {"cli.reception": "MOST_GAPS_SHOWN SIGNAL summary what_is_missing"},
     "files.rays": {"files.path_table": "COLUMNS LIMITS NEEDS STEMS choose_columns column_name"},
     "hris.beamformer": {"hris.ascent": "MAX_STEPS WORTH_A_STEP"},
     "hris": {"channel.sensing": "Sensor"},
-    "study.frames": {"link.link": "Frame Link", "link.stopwatch": "Stopwatch T"},
+    "hris.tracker": {"hris.controller": "Controller"},
+    "modem.coding": {"modem.coding": "FecSettings"},
+    "study.frames": {"link.link": "Frame", "link.stopwatch": "Stopwatch T"},
 }
 """By the module that had them, then by the module that has them."""
-RENAMED = {"ArrayLink": "Link"}
+RENAMED = {"CodeSettings": "FecSettings"}
+
+
+@cache
+def array_link() -> type:
+    link: Any = import_module(PACKAGE + "link.link").Link
+
+    class ArrayLink(link):
+        """Its `perfect_csi` is the surface's."""
+
+        def __init__(self, experiment: Any, perfect_csi: bool = False):
+            super().__init__(experiment, perfect_csi_beam=perfect_csi)
+
+    return ArrayLink
 
 
 def new_module(old: str) -> str | None:
@@ -59,6 +76,8 @@ def moved_attribute(module: str, name: str) -> Any:
     """A module's __getattr__. `module` is its name within the package."""
     if (inner := f"{module}.{name}".lstrip(".")) in MODULES or inner in NAMES:
         return import_module(PACKAGE + inner)
+    if (module, name) == ("study.frames", "ArrayLink"):
+        return array_link()
     for home, names in NAMES.get(module, {}).items():
         if (now := RENAMED.get(name, name)) in names.split():
             return getattr(import_module(PACKAGE + home), now)

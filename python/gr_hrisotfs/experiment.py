@@ -88,8 +88,12 @@ class Experiment:
             object.__setattr__(self, "receiver", fitted_receiver(self.scenario, self.waveform))
 
     @property
-    def void_settings(self) -> dict[str, str]:
-        """The settings that have no effect, and why: the rays are given, or the scheme is OFDM."""
+    def void_settings(self) -> tuple[str, ...]:
+        """The settings that have no effect: the rays are given, or the scheme is OFDM."""
+        return tuple(self.void_reasons)
+
+    @property
+    def void_reasons(self) -> dict[str, str]:
         by_scheme = SCHEMES[self.link.scheme].void_settings
         return dict.fromkeys(self.scenario.void_settings, "where the paths are given") | (
             dict.fromkeys(by_scheme, f"with scheme {self.link.scheme}")

@@ -5,6 +5,7 @@ from the declaration, and tests/test_settings.py holds Companion and the manual'
 """
 
 import dataclasses
+import functools
 import inspect
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -32,6 +33,14 @@ def declared(field: dataclasses.Field[Any]) -> Setting:
     return field.metadata[Setting]
 
 
+@functools.cache
+def rules_of(table: type) -> dict[str, Setting]:
+    """A program's subclass may give a setting another default, or add fields of its own."""
+    tables = filter(dataclasses.is_dataclass, reversed(table.__mro__))
+    fields = (field for base in tables for field in dataclasses.fields(base))
+    return {field.name: declared(field) for field in fields if Setting in field.metadata}
+
+
 def documented(table: T) -> T:
     """Adds each setting's help to the docstring of a public class."""
     lines = (f":param {field.name}: {declared(field).help}" for field in dataclasses.fields(table))
@@ -45,12 +54,13 @@ class Settings:
 
     def __post_init__(self) -> None:
         coerce_fields(self)
-        for field in dataclasses.fields(self):
-            value, rule = getattr(self, field.name), declared(field)
+        table: type = type(self)
+        for name, rule in rules_of(table).items():
+            value = getattr(self, name)
             if rule.choices:
-                require_choice(field.name, value, rule.choices)
+                require_choice(name, value, rule.choices)
             if rule.within and value is not None:
-                require_range(field.name, value, *rule.within, rule.reason)
+                require_range(name, value, *rule.within, rule.reason)
 
     @classmethod
     def of(cls, settings: Any) -> Self:

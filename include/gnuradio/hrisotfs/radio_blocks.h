@@ -97,7 +97,7 @@ public:
     make(const Waveform& waveform, const packet_settings& packets, packet_function deliver = {});
     virtual packet_totals totals() const = 0;
     /// Before a run: the observer will be called for each block, on the decoder's own thread.
-    virtual void observe(check_function observer) = 0;
+    virtual void observe(const check_function& /*observer*/) {}
 
 protected:
     using stream_block::stream_block;

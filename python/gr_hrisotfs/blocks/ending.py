@@ -17,8 +17,10 @@ from typing import Any
 
 from gnuradio import gr
 
+from ..checks import LOG
 from ..modem.detectors.calling import interrupted
 
+NOTICE_S = 5
 PATIENCE_S = 30
 """How long the program's end waits for a thread that a driver, a pipe or a function holds."""
 
@@ -45,7 +47,10 @@ def on_exit() -> None:
     del gr.top_block.__del__  # it could not run once the modules are torn down
     graphs = [found for found in gc.get_objects() if issubclass(type(found), gr.top_block)]
     (thread := threading.Thread(target=end, args=[graphs, interrupted], daemon=True)).start()
-    thread.join(PATIENCE_S)
+    thread.join(NOTICE_S)
+    if thread.is_alive():
+        LOG.warning("a flowgraph is locked or stuck; waiting up to %d s for it", PATIENCE_S)
+        thread.join(PATIENCE_S - NOTICE_S)
 
 
 gr.top_block.__del__ = on_deletion

@@ -1,7 +1,7 @@
 """The surface and the channel in one block."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,8 @@ class HrisLink(Composite):
     it does too, and outputs 2 and 3 give the estimated paths and the phases.
 
     Inside it is one block, which is faster. Asking for its `sensing`, `estimator`, `beamformer` or
-    `emulator` before the first run puts those four blocks in its place::
+    `emulator` before the first run puts those four blocks in its place. Later, each of the four
+    names gives the one block, which has their setters::
 
         in -+------------------------------------+- emulator - out
             +- sensing - estimator - beamformer -+
@@ -110,10 +111,10 @@ class HrisLink(Composite):
         self.connect(self, whole)
         self._expose([(whole, port) for port in range(4)])
 
-    sensing = property(lambda self: self._stage(0))
-    estimator = property(lambda self: self._stage(1))
-    beamformer = property(lambda self: self._stage(2))
-    emulator = property(lambda self: self._stage(3))
+    sensing = cached_property(lambda self: self._stage(0))
+    estimator = cached_property(lambda self: self._stage(1))
+    beamformer = cached_property(lambda self: self._stage(2))
+    emulator = cached_property(lambda self: self._stage(3))
 
     def _stage(self, index: int) -> Any:
         if self._stages[0] is self._stages[1] and not self._steering.has_run:

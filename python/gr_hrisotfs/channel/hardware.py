@@ -78,12 +78,17 @@ class Hardware(Settings):
         "none", "In place of a linewidth, a locked oscillator's phase noise.", choices=MASKS
     )
     image_db: float | None = setting(
-        None, "Of an IQ imbalance, such as -25.", (-200, 0), reason="the image is below the signal"
+        None,
+        "An IQ image over the signal, as -25.",
+        (-200, 0),
+        reason="the image is below the signal",
     )
     backoff_db: float | None = setting(
         None, "A Rapp amplifier's saturation over the signal's RMS.", (-20, 100)
     )
-    rapp_smoothness: float = setting(2.0, "That amplifier's p. More is a sharper knee.", (0.1, 100))
+    rapp_smoothness: float = setting(
+        2.0, "The Rapp amplifier's p. More is a sharper knee.", (0.1, 100)
+    )
     adc_bits: int = setting(0, "Of the converter, for I and for Q; 0 for no rounding.", (0, 24))
     adc_headroom_db: float = setting(14.0, "The converter's full scale over the RMS.", (-40, 100))
 

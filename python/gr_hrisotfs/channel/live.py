@@ -56,7 +56,7 @@ class LiveScenario(Scenario):
         """`scenario` if it is live, else a live copy. Every change must then suit `waveform`."""
         require_instance("scenario", scenario, Scenario)
         if not isinstance(scenario, cls):
-            scenario = cls(**scenario.by_name())
+            scenario = cls(**Scenario.of(scenario).by_name())
         scenario.current.check(waveform)
         if waveform not in scenario._waveforms:
             scenario._waveforms.append(waveform)

@@ -36,7 +36,9 @@ class Noise(Settings):
     sensing_snr_db: float = setting(
         10.0, "At the surface, for each element, of paths whose powers sum to 1.", (-100, 200)
     )
-    bs_antennas: int = setting(8, "They lower the noise, where snr_mode is fixed.", (1, 4096))
+    bs_antennas: int = setting(
+        8, "More BS antennas lower the noise, where snr_mode is fixed.", (1, 4096)
+    )
 
     @property
     def fixed_noise_var(self) -> float | None:

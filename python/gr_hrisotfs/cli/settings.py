@@ -111,7 +111,7 @@ def experiment_from(arguments: argparse.Namespace, **fixed: Any) -> Experiment:
     require_ldpc_for(flags, experiment.code.fec)
     if experiment.code.fec != "ldpc" and experiment.code != FecSettings(experiment.code.fec):
         LOG.warning("code_rate and interleave_blocks have no effect, since fec is not ldpc")
-    for key, reason in experiment.void_settings.items():
+    for key, reason in experiment.void_reasons.items():
         value = getattr(getattr(experiment, TABLE_OF[key]), key)
         if key not in fixed and (key in flags or value != FIELDS[key].default):
             LOG.warning("%s has no effect %s", key, reason)

@@ -34,10 +34,11 @@ class ActivationAdvice:
             scenario.activation == "paper"
             and scenario.source.has_many_directions
             and settings.beamformer in ("best", "paper")
-            and scenario.sensing_snr_db >= 0  # below that, the noise is the likelier cause
+            and scenario.sensing_snr_db >= -5  # below that, the noise is the likelier cause
         )
         coarse = settings.phase_bits or not is_ideal(scenario)
-        self._poor_db = POOR_BEAM_DB + COARSE_ELEMENTS_DB * bool(coarse)
+        absorbed_db = -min((gain_db for gain_db, _ in scenario.states), default=0)
+        self._poor_db = POOR_BEAM_DB + COARSE_ELEMENTS_DB * bool(coarse) + absorbed_db
         self._frames, self._poor_frames, self._worst_db = 0, 0, 0.0
 
     def __call__(self, beam_loss_db: float, frames: int = 1) -> bool:

@@ -30,8 +30,6 @@ class Passage:
         self.waveform, self.scenario, self._perfect_csi = waveform, scenario, perfect_csi
         self._sensor = Sensor(waveform, scenario)
         self.controller = Controller(waveform, scenario, **settings.by_name())
-        if settings.track:  # also on draws of one frame, or a sweep's batches would differ
-            self.controller.tracker.frames_per_user = scenario.frames_in_draw(waveform)
 
     def steer(
         self, sent: NDArray[Any], frame: int, timed: Timer = untimed

@@ -51,7 +51,7 @@ class ReceiverSettings(Settings):
     )
     max_doppler_hz: float = setting(6300.0, "Paths are sought up to this Doppler, of either sign.")
     threads: int = setting(1, "The receiver's threads, which share a frame's blocks.", flag=True)
-    max_iterations: int | None = setting(None, "For each attempt at a block.")
+    max_iterations: int | None = setting(None, "The most iterations of an attempt at a block.")
     raw_llr: bool = setting(False, "Leave ep's LLRs overconfident about bursts of errors.")
     estimator: str = setting(
         "joint",

@@ -39,8 +39,8 @@ class StopRule(Settings):
     """
 
     errors: int = setting(200, "Stop a point at so many errors.", (1, 2**31))
-    max_bits: float = setting(2e7, "Or at so many bits.", (1, 1e15))
-    min_frames: int = setting(50, "But draw so many channels.", (1, 10**9))
+    max_bits: float = setting(2e7, "Stop a point at so many bits.", (1, 1e15))
+    min_frames: int = setting(50, "Draw at least so many channels for a point.", (1, 10**9))
 
     def share_done(self, tally: Tally) -> float:
         by_errors = min(

@@ -85,7 +85,7 @@ class Sweep:
         # The last values are the likeliest to be out of range, and a refusal should come at once.
         void = set(lists)
         for point in reversed(self.points):
-            void &= set(reasons := resolve(point)[0].void_settings)
+            void &= set(reasons := resolve(point)[0].void_reasons)
         if void:
             raise InputError(f"{min(void)} is varied, but has no effect {reasons[min(void)]}")
         for key, values in lists.items():

@@ -1,7 +1,9 @@
 """What is counted at one point of a sweep, and the figures that follow from the counts."""
 
 import math
+from collections import deque
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import astuple, dataclass, replace
 from typing import Any
 
@@ -212,6 +214,24 @@ def measure_frame(link: Link, number: int) -> Tally:
     )
 
 
+PAUSED: deque[tuple[str, Link, int]] = deque(maxlen=16)
+"""This process's links whose surface never forgets: each with its point and its next frame."""
+
+
+def caught_up(link: Link, point: str, frame: int) -> Link:
+    """A link whose surface has heard all earlier frames. A paused link spares most of them."""
+    heard = 0
+    for entry in list(PAUSED):
+        if entry[0] == point and entry[2] <= frame:
+            with suppress(ValueError):  # another thread has taken it
+                PAUSED.remove(entry)
+                _, link, heard = entry
+                break
+    for number in range(heard, frame):
+        link.transmit(number)
+    return link
+
+
 def measure_batch(point: Mapping[str, Any], batch: int) -> Tally:
     """A few frames, in whole draws or drives. The result depends on nothing else, so any process
     can take any batch."""
@@ -219,9 +239,13 @@ def measure_batch(point: Mapping[str, Any], batch: int) -> Tally:
     waveform, scenario = link.experiment.waveform, link.experiment.scenario
     count = min(MOST_BATCH_FRAMES, math.ceil(BATCH_SAMPLES / waveform.frame_length))
     count += -count % scenario.frames_in_draw(waveform)
+    if never_forgets := link.experiment.surface.track and not scenario.lasts:
+        link = caught_up(link, repr(point), batch * count)
     total = Tally()
     for first in range(batch * count, (batch + 1) * count, scenario.frames_per_draw):
         numbers = range(first, first + scenario.frames_per_draw)
         frames = (measure_frame(link, number) for number in numbers)
         total += sum(frames, Tally()).as_one_draw()
+    if never_forgets:
+        PAUSED.append((repr(point), link, (batch + 1) * count))
     return total

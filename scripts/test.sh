@@ -12,6 +12,9 @@ if [[ ${1:-} == --all ]]; then
 fi
 # Each core has its own test process, and BLAS's idle threads would spin beside them.
 export OPENBLAS_NUM_THREADS=1
+SHARED_BY_PASSES=$(mktemp -d)
+export SHARED_BY_PASSES
+trap 'rm -rf "$SHARED_BY_PASSES"' EXIT
 # A radio's clock paces the real_time tests, so nothing else may run beside them.
 parallel=0 paced=0
 .venv/bin/python -m pytest -q -m "not real_time $wanted" \

@@ -63,7 +63,8 @@ def sanitized(root, request):
 def compiled(root, tmp_path_factory):
     """Every example, compiled under an empty HOME."""
     base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if os.getenv("PYTEST_XDIST_WORKER") else base) / "compiled"
+    base = base.parent if os.getenv("PYTEST_XDIST_WORKER") else base
+    folder = Path(os.getenv("SHARED_BY_PASSES", base)) / "compiled"
     with locked("compiled"):
         folder.mkdir(exist_ok=True)
         for path in (root / "examples").glob("*.grc"):
@@ -74,7 +75,7 @@ def compiled(root, tmp_path_factory):
 
 def build_library(path, source, *flags):
     source = Path(__file__).parent / "soapy" / source
-    command = ["g++", "-std=c++17", "-O2", "-shared", "-fPIC", "-o", path, source, *flags]
+    command = ["g++", "-std=c++17", "-O1", "-shared", "-fPIC", "-o", path, source, *flags]
     subprocess.run(command, check=True)
 
 

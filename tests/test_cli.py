@@ -95,6 +95,7 @@ def test_ctrl_c_ends_the_run(monkeypatch, capsys):
     assert "errors in" in out
 
 
+@pytest.mark.exhaustive
 def test_bench_reports_every_stage(capsys):
     assert main(["bench", "--rounds", "1", "--json"]) == 0
     report = json.loads(capsys.readouterr().out)

@@ -33,7 +33,7 @@ def test_the_coded_example(compiled):
     assert int(re.search(r"block_errors=(\d+)", out)[1]) <= 4
 
 
-@pytest.mark.parametrize("name", ["paper_link", "each_stage"])
+@pytest.mark.parametrize("name", sampled(["paper_link", "each_stage"], 1))
 def test_flowgraphs_of_the_first_release_still_run(root, tmp_path, name):
     old = root / "tests" / "data" / f"{name}.grc"
     python("-m", "gr_hrisotfs", "grc", old, "--compile", cwd=tmp_path, HOME=tmp_path)
@@ -96,6 +96,7 @@ def test_the_drive_example_tracks_its_user(compiled):
     assert "loss True" in out
 
 
+@pytest.mark.exhaustive
 def test_ping_and_tcp_pass_over_the_ip_example(root, tmp_path):
     if not allows_tun():
         pytest.skip("a network namespace with a TUN device is not allowed here")
@@ -152,7 +153,6 @@ def test_beam_function_example(tmp_path):
             ("file_link", "waveform", "sync", "False", "waveform.sync"),
         ],
         0,
-        1,
     ),
 )
 def test_a_wrong_setting_is_an_error_before_the_run(tmp_path, name, block, key, value, cause):

@@ -111,6 +111,7 @@ def test_impossible_settings_are_refused(settings, cause):
             make(**settings)
 
 
+@pytest.mark.exhaustive
 def test_the_block_and_an_offset_run_from_companion(root, tmp_path):
     graph = yaml.safe_load((root / "examples/file_link.grc").read_text())
     named = {block["name"]: block for block in graph["blocks"]}

@@ -266,6 +266,7 @@ def test_a_file_that_is_not_whole_at_the_time_limit_gets_exit_1(radio, payload, 
     assert Path("got").read_bytes() == sent[: 58 * 466].ljust(50_000, b"\0")
 
 
+@pytest.mark.exhaustive
 def test_a_device_that_fails_gets_exit_1_and_what_came_is_kept(radio, payload, cli, tmp_path):
     """All at once, since each waits for seconds."""
     sent = payload(50_000)
@@ -444,6 +445,7 @@ def test_off_centre_the_radio_is_tuned_beside_the_frequency(radio, payload):
 
 
 @real_time
+@pytest.mark.exhaustive
 def test_inspect_and_rx_find_the_command_for_a_radio(radio, payload, cli):
     sent = payload(20_000)
     cli("tx sent air.cf32 --fec conv --symbol-rate 5e5 --radio-rate 2e6 --offset-hz 3e5")

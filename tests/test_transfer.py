@@ -216,6 +216,7 @@ def test_ctrl_c_on_a_silent_pipe_keeps_what_came_and_the_old_file(send, tmp_path
     assert Path("received.partial").read_bytes()[:4000] == PAYLOAD[:4000].tobytes()
 
 
+@pytest.mark.exhaustive
 def test_memory_is_flat_over_a_long_recording_and_behind_a_slow_reader(cli):
     for name, copies in ("short", 3), ("long", 30):
         np.tile(PAYLOAD, copies).tofile(name)

@@ -24,21 +24,19 @@ protected:
 
     std::size_t elements() const { return emulator_.elements(); }
 
-    void reset() override
-    {
-        whole_frame_block::reset();
-        fastest_hz_ = 0;
-    }
-
     /// Returns the beam's mean loss over the frame's blocks.
     double emulate(const frame& frame, const ::hrisotfs::FrameChannel& channel, const float* phases)
     {
+        // By this a receiver warns of a short search. A tag of its own would upset programs that
+        // take every tag for a frame's start.
+        const pmt::pmt_t speed =
+            pmt::cons(keys::get().max_doppler_hz, pmt::from_double(channel.max_doppler_hz));
         bool burst_ends = false;
         for (const gr::tag_t& passed : frame.tags) {
             burst_ends = burst_ends || pmt::eq(passed.key, keys::get().burst_end);
-            tag(0, passed.key, passed.value, passed.offset);
+            const bool starts = pmt::eq(passed.key, keys::get().frame_start);
+            tag(0, passed.key, passed.value, passed.offset, starts ? speed : nullptr);
         }
-        tag_doppler(channel.max_doppler_hz);
         const std::size_t count = frame.samples.size();
         const auto& truth = emulator_.run(frame.number, channel, frame.samples.data(), count,
                                           phases, queue<Sample>(0, count));
@@ -62,18 +60,7 @@ protected:
     }
 
 private:
-    /// So that a receiver can warn if its search falls short: when a run begins, and whenever the
-    /// scenario gets faster than it has been.
-    void tag_doppler(double max_doppler_hz)
-    {
-        if (max_doppler_hz > fastest_hz_) {
-            tag(0, keys::get().max_doppler_hz, pmt::from_double(max_doppler_hz), 0);
-            fastest_hz_ = max_doppler_hz;
-        }
-    }
-
     Emulator emulator_;
-    double fastest_hz_ = 0;
 };
 
 class channel_emulator final : public emulating_block

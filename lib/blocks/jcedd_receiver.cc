@@ -67,11 +67,15 @@ private:
     void warn_of_short_search(const frame& frame)
     {
         for (const gr::tag_t& tag : frame.tags) {
-            if (!perfect_csi_ && pmt::eq(tag.key, keys::get().max_doppler_hz) &&
-                pmt::is_real(tag.value) && pmt::to_double(tag.value) > reach_hz_ * (1 + 1e-6)) {
+            const pmt::pmt_t& note = tag.srcid;
+            if (!perfect_csi_ && note && pmt::is_pair(note) &&
+                pmt::eq(pmt::car(note), keys::get().max_doppler_hz) &&
+                pmt::is_real(pmt::cdr(note)) &&
+                pmt::to_double(pmt::cdr(note)) > std::max(reach_hz_ * (1 + 1e-6), warned_hz_)) {
+                warned_hz_ = pmt::to_double(pmt::cdr(note));
                 d_logger->warn("the scenario has Dopplers up to {:.0f} Hz, but the receiver "
                                "searches only up to {:.0f} Hz; raise its max_doppler_hz",
-                               pmt::to_double(tag.value), reach_hz_);
+                               warned_hz_, reach_hz_);
             }
         }
     }
@@ -145,6 +149,7 @@ private:
     std::uint64_t blocks_ = 0;
     std::size_t queued_ = 0; ///< bits
     double reach_hz_;
+    double warned_hz_ = 0;
     bool coded_;
     bool perfect_csi_;
     std::vector<::hrisotfs::BlockReport> reports_;

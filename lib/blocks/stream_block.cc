@@ -277,14 +277,15 @@ char* stream_block::queue_bytes(int port, std::size_t count)
 
 bool stream_block::connected(int output) const { return output < detail()->noutputs(); }
 
-void stream_block::tag(int port, const pmt::pmt_t& key, const pmt::pmt_t& value, std::size_t index)
+void stream_block::tag(int port, const pmt::pmt_t& key, const pmt::pmt_t& value, std::size_t index,
+                       const pmt::pmt_t& source)
 {
     if (connected(port)) {
         gr::tag_t made;
         made.offset = index;
         made.key = key;
         made.value = value;
-        made.srcid = alias_pmt();
+        made.srcid = source ? source : alias_pmt();
         state_->outboxes[port].add(made);
     }
 }

@@ -79,7 +79,9 @@ protected:
     bool connected(int output) const;
 
     /// Tags item number `index` of the items queued in this step, if the output is connected.
-    void tag(int port, const pmt::pmt_t& key, const pmt::pmt_t& value, std::size_t index);
+    /// The tag's srcid is `source`, or else this block's alias.
+    void tag(int port, const pmt::pmt_t& key, const pmt::pmt_t& value, std::size_t index,
+             const pmt::pmt_t& source = nullptr);
 
     // These hide gr::block's functions of the same names, so that they serve the kept items too.
     void consume(int port, int count);

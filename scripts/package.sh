@@ -30,6 +30,7 @@ fi
 # Debian's own PATH keeps a venv's or another Python out of the build.
 (cd "$work/source" && PATH=/usr/sbin:/usr/bin:/sbin:/bin dpkg-buildpackage --build=binary --no-sign) >&2
 mkdir -p dist
+rm -f dist/gr-hrisotfs_*.deb
 for package in "$work"/*.deb; do
     cp "$package" dist/
     echo "dist/${package##*/}"

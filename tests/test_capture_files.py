@@ -96,7 +96,8 @@ def test_tx_writes_rf64_once_the_lengths_do_not_fit(cli, monkeypatch, kind):
     cli(f"tx sent small.wav --format {kind}")
     monkeypatch.setattr("gr_hrisotfs.files.wav_writer.MOST_RIFF_BYTES", 100_000)
     monkeypatch.setattr("gr_hrisotfs.files.wav_writer.MOVED_BYTES", 999)
-    cli(f"tx sent large.wav --format {kind}")
+    Path("large.wav").write_bytes(bytes(200_000))  # an older file must lend it nothing
+    assert cli(f"tx sent large.wav --format {kind}")[0] == 0
     small, large = Path("small.wav").read_bytes(), Path("large.wav").read_bytes()
     samples = libsndfile_samples("small.wav")
     assert (large[:4], large[12:16]) == (b"RF64", b"ds64")

@@ -57,6 +57,7 @@ def test_files_read_alike_however_they_are_saved(tmp_path, form):
         (CLEAN.replace("1500.5", '"1,500"'), "line 2, column 2 (doppler_hz): 1,500 and"),
         (NOTED + '0,1,2,3,4,5,"wall\n0,1,2,3,4,5,roof', "line 4, column 7: a quote is not closed"),
         (NOTED + '0,1,2,3,4,5,"wall\n0,1,2,3,4,5,roof"', "line 4, column 7: a quote is not"),
+        (NOTED + '0,1,2,3,4,5,"wall\n0 ns,(1),(2),3°,4°,5°,roof', "column 7: a quote is not"),
         (CLEAN.replace("-200", '"2\n0"'), "line 3, column 2 (doppler_hz): '2\\n0' is not a"),
         (CLEAN.replace("1500.5", '"1.500,5"'), "1.500,5 and 175.5 use different decimal marks"),
         (CLEAN.replace("1500.5", '"15,00.5"'), "'15,00.5' is not a number"),

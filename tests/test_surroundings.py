@@ -87,6 +87,7 @@ def test_a_command_needs_no_stream(shell, line, result):
             ("tx sent - >/dev/full", "standard output: cannot be written: No space"),
             ("tx /dev/stdin new.cf32 <&-", "standard input is closed"),
             ("rx air.cf32 /dev/stdout >&-", "standard output is closed"),
+            ("simulate --frames 1 --json >&-", "standard output is closed"),
         ],
         0,
         4,

@@ -20,7 +20,7 @@ Array<std::uint8_t> encode(const Ldpc& code, const Array<std::uint8_t>& info)
     return bits;
 }
 
-py::tuple decode(const Ldpc& code, const Array<float>& llr, int iterations)
+py::tuple decode_llr(const Ldpc& code, const Array<float>& llr, int iterations)
 {
     const py::ssize_t blocks = llr.size() / code.waveform().bits_per_block();
     Array<std::uint8_t> info({blocks, py::ssize_t{code.info_bits()}});
@@ -88,7 +88,7 @@ void bind_coding(py::module_& m)
         .def("info_bits", &Ldpc::info_bits)
         .def("codewords", &Ldpc::codewords)
         .def("encode", encode)
-        .def("decode", decode);
+        .def("decode", decode_llr);
     m.def("whole_codeword", whole_codeword);
     py::class_<CodeReport>(m, "CodeReport")
         .def_readonly("modulation", &CodeReport::modulation)

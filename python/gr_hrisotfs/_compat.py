@@ -64,6 +64,7 @@ def array_link() -> type:
         def __init__(self, experiment: Any, perfect_csi: bool = False):
             super().__init__(experiment, perfect_csi_beam=perfect_csi)
 
+    ArrayLink.__module__, ArrayLink.__qualname__ = PACKAGE + "study.frames", "ArrayLink"
     return ArrayLink
 
 

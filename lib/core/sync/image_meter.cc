@@ -7,7 +7,7 @@ namespace hrisotfs
 namespace
 {
 
-constexpr int kPiece = 8192; // samples, as near as whole slots of one block come
+constexpr int kMeteredPiece = 8192; // samples, as near as whole slots of one block come
 constexpr int kLeastInSlot = 8;
 // Headers are much the same in every block, so what they add to the mean would not average out.
 constexpr int kHeaderCells = 192;
@@ -28,8 +28,8 @@ ImageMeter::ImageMeter(const Waveform& waveform)
       first_row_(waveform.pilot_reach() +
                  (kHeaderCells + waveform.doppler_bins() - 1) / waveform.doppler_bins()),
       per_slot_(2 * (rows_ - first_row_)),
-      slots_in_piece_(
-          std::clamp(kPiece / std::max(per_slot_, 1), 1, std::max(waveform.doppler_bins() - 2, 1)))
+      slots_in_piece_(std::clamp(kMeteredPiece / std::max(per_slot_, 1), 1,
+                                 std::max(waveform.doppler_bins() - 2, 1)))
 {
 }
 

@@ -10,7 +10,7 @@ namespace hrisotfs
 namespace
 {
 
-constexpr int kPeriods = Waveform::kSyncRepeats - 1; // the first takes up the echoes
+constexpr int kCleanPeriods = Waveform::kSyncRepeats - 1; // the first takes up the echoes
 // Of the signal's power: what data and fading add to the noise on the pilots.
 constexpr double kDisturbance = 0.03;
 
@@ -21,7 +21,7 @@ std::pair<std::vector<Wide>, double> field_taps(const std::vector<Sample>& seque
     const auto period = static_cast<int>(sequence.size());
     std::vector<Wide> folded(period);
     double energy = 0;
-    for (int n = period; n < (1 + kPeriods) * period; ++n) {
+    for (int n = period; n < (1 + kCleanPeriods) * period; ++n) {
         folded[n % period] += field[n];
         energy += std::norm(Wide(field[n]));
     }
@@ -30,10 +30,10 @@ std::pair<std::vector<Wide>, double> field_taps(const std::vector<Sample>& seque
         for (int n = 0; n < period; ++n) {
             taps[delay] += folded[(n + delay) % period] * Wide(std::conj(sequence[n]));
         }
-        taps[delay] /= kPeriods * period;
-        energy -= kPeriods * period * std::norm(taps[delay]);
+        taps[delay] /= kCleanPeriods * period;
+        energy -= kCleanPeriods * period * std::norm(taps[delay]);
     }
-    return {taps, std::max(energy, 0.0) / ((kPeriods - 1) * period)};
+    return {taps, std::max(energy, 0.0) / ((kCleanPeriods - 1) * period)};
 }
 
 double power_of(const Wide* first, const Wide* last)
@@ -70,7 +70,8 @@ PilotProbe::Result PilotProbe::operator()(const std::vector<Sample>& symbols)
 
     Result result;
     result.snr = power / (noise + kDisturbance * power);
-    result.lag = kPeriods * period / 2.0 + waveform_.cp_length() + waveform_.pilot_columns() / 2.0;
+    result.lag =
+        kCleanPeriods * period / 2.0 + waveform_.cp_length() + waveform_.pilot_columns() / 2.0;
     result.slots.resize(std::min(slots, std::max(4, slots / 4)));
     const Sample* block = symbols.data() + waveform_.sync_length() + waveform_.cp_length();
     for (int slot = 0; slot < slots; ++slot, block += waveform_.delay_bins()) {
@@ -124,7 +125,8 @@ CarrierGuess PilotProbe::from_phase(const Result& result, double fine) const
         return {};
     }
     const Wide first = moments[2] * sums[0] - moments[1] * sums[1];
-    const double field_energy = kPeriods * static_cast<double>(waveform_.sync_sequence().size());
+    const double field_energy =
+        kCleanPeriods * static_cast<double>(waveform_.sync_sequence().size());
     const double variance = (moments[2] / determinant + 1 / field_energy) / (2 * result.snr);
     const double radians = kTwoPi * result.lag;
     return {std::arg(first) / radians, radians * radians / variance};

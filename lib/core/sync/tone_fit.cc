@@ -67,9 +67,8 @@ namespace hrisotfs
 namespace
 {
 
-constexpr int kWindow = kToneWindow;
 constexpr int kPiece = 512;
-constexpr int kPieces = kWindow / kPiece;
+constexpr int kPieces = kToneWindow / kPiece;
 
 // A new tone must show beyond its strongest few pieces: with so many times the energy of chance, or
 // in the next piece with this share of the power, which is five lines of the preamble.
@@ -148,7 +147,8 @@ struct Amplitudes {
             slope += trust * (i - middle) * std::arg(relative);
             spread += trust * (i - middle) * (i - middle);
         }
-        return std::clamp(slope / (spread * kTwoPi * kPiece), -1.0 / kWindow, 1.0 / kWindow);
+        return std::clamp(slope / (spread * kTwoPi * kPiece), -1.0 / kToneWindow,
+                          1.0 / kToneWindow);
     }
 
     /// Whether it lasts. The preamble and the field have lines too, but only in a few pieces. Quiet
@@ -204,7 +204,7 @@ struct Amplitudes {
 
 bool cancel_tone(Sample* window, double& frequency, Sample dc, ToneKind kind)
 {
-    const float largest = peak(window, kWindow);
+    const float largest = peak(window, kToneWindow);
     Amplitudes amplitudes{};
     for (int round = 0; round < 2 && kind != ToneKind::kDc; ++round) {
         amplitudes.measure(window, frequency, dc, 1 / largest);

@@ -4,6 +4,7 @@ import argparse
 import logging
 import os
 import re
+import sys
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
@@ -71,6 +72,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             if debug := arguments.debug:
                 LOG.setLevel(logging.DEBUG)
                 LOG.handlers = [logging.StreamHandler()]
+            if sys.__stdout__ is None and getattr(arguments, "json", False):
+                raise InputError("standard output is closed, so --json has nowhere to go")
             return arguments.run(arguments)
     except (Exception, KeyboardInterrupt) as fault:
         status = explain(fault, debug)

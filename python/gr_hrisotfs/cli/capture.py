@@ -14,7 +14,7 @@ from ..checks import InputError
 from ..files.guess import first_bytes, likely_formats
 from ..files.metadata import AirFormat
 from ..files.output import STANDARD, NamedFile
-from ..files.recording import Recording, UnknownFormatError, open_recording, open_stream
+from ..files.recording import ARCHIVES, Recording, UnknownFormatError, open_recording, open_stream
 from ..files.samples import Samples, read_some, sample_bytes
 from ..inspection.survey import LEAST_EXCERPT, Excerpt, Levels, scan
 from .listening import air_format, listen_to_radio, told_settings, within_time_limit
@@ -97,7 +97,8 @@ class Capture:
         with ExitStack() as stack:
             pipe = stack.enter_context(open_stream(self._arguments.recording)[0])
             copy = PipeCopy(pipe, out, (given_s or SECONDS) + PIPE_GRACE_S)
-            copy.fill_to(HEAD_BYTES)
+            # An archive may have its metadata last.
+            copy.fill_to(MOST_KEPT_BYTES if self._name.endswith(ARCHIVES) else HEAD_BYTES)
             metadata = self._open_or_guess(stack).metadata
             rate = air_format(self._arguments, metadata).radio_rate
             # At a low rate, a second holds less than a block.

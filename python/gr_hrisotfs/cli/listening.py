@@ -128,7 +128,8 @@ def listen_to_radio(arguments: argparse.Namespace, device: str) -> tuple[Any, Ai
 def told_settings(arguments: argparse.Namespace, air: AirFormat) -> "Settings":
     from ..inspection.hearing import Settings
 
-    return Settings(air, arguments.max_doppler_hz, arguments.max_carrier_hz, arguments.iq_skew)
+    iq_skew = getattr(arguments, "iq_skew", 0)  # a program's own Namespace may be older
+    return Settings(air, arguments.max_doppler_hz, arguments.max_carrier_hz, iq_skew)
 
 
 def within_time_limit(samples: Samples, arguments: argparse.Namespace, air: AirFormat) -> Samples:

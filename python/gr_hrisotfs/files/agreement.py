@@ -58,7 +58,8 @@ def readings(
         # Real gains hold no carrier, and would fit where a step is a whole number of wavelengths.
         plain = {"lack the carrier's phase": given * carrier}
     yield from plain.items()
-    if trace.has_relative_delays:
+    # These readings always fit each step's strongest pair, so that pair is no evidence.
+    if trace.has_relative_delays and len(pairs.step) - len(np.unique(pairs.step)) >= FEWEST_PAIRS:
         for claim, gain in plain.items():
             relative = f"{claim} and count from each instant's first ray"
             yield relative, without_common_turn(drive, pairs, gain)

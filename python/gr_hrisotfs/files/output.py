@@ -96,7 +96,7 @@ class Output:
         if sys.__stdout__ is None and str(path) in (STANDARD, "/dev/stdout"):
             raise InputError(f"{STANDARD_OUTPUT} is closed")
         self.path = Path(path)
-        self._scratch: Path | None = None
+        self.scratch: Path | None = None
         self.file: IO[bytes]
         self.is_standard = str(path) == STANDARD or (
             is_same(path, 1) and not is_same(path, os.devnull)
@@ -110,22 +110,22 @@ class Output:
             self.file = io.BufferedWriter(NamedFile(self.path, "w", path))
             return
         self.path = self.path.resolve()
-        self._scratch = self.path.with_name(f".hrisotfs-{secrets.token_hex(6)}.part")
-        self.file = io.BufferedWriter(NamedFile(self._scratch, "x", path))
-        self._clean_up = weakref.finalize(self, remove, self._scratch)
+        self.scratch = self.path.with_name(f".hrisotfs-{secrets.token_hex(6)}.part")
+        self.file = io.BufferedWriter(NamedFile(self.scratch, "x", path))
+        self._clean_up = weakref.finalize(self, remove, self.scratch)
         CLEAN_UPS.add(self._clean_up)
 
     @property
     def is_file(self) -> bool:
-        return self._scratch is not None
+        return self.scratch is not None
 
     def keep(self, path: Path | None = None) -> None:
         """Under its own name, or under another in the same folder."""
         self.file.close()
-        if self._scratch:
+        if self.scratch:
             if self.path.exists():
-                shutil.copymode(self.path, self._scratch)
-            self._scratch.replace(path or self.path)
+                shutil.copymode(self.path, self.scratch)
+            self.scratch.replace(path or self.path)
 
     def __enter__(self) -> Self:
         return self
@@ -135,7 +135,7 @@ class Output:
 
     def close(self) -> None:
         """What was not kept is gone, so a failure to write it is no fault."""
-        if self._scratch:
+        if self.scratch:
             self._clean_up()
         with suppress(OSError):
             self.file.close()

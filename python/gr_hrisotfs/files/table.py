@@ -14,6 +14,8 @@ from ..checks import InputError
 
 DELIMITERS = ",;\t|"
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+NUMBER_BEGINS = re.compile(r"\W{0,3}\d")
+"""In any form that is read: with a sign, a bracket, a unit or wide digits."""
 NOT_OF_A_NUMBER = re.compile(r"[^0-9.,eE+\n-]")
 COMMENT = re.compile(r"#($|[\s\d.+-])|```")
 """Or a pasted code fence. Not a spreadsheet's #N/A or #DIV/0!, which stands for a number."""
@@ -31,7 +33,7 @@ WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+|°)")
 FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 """From the wide signs of East Asian keyboards to ASCII."""
 FEWEST_NUMBERS = 4
-"""Text with so many numbers between delimiters is taken for a row of the table."""
+"""A title with so many numbers between delimiters is taken for a row of the table."""
 HEAD_ROWS = 1000
 """The header must be among them."""
 CHUNK_ROWS = 20_000
@@ -74,8 +76,8 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
         raise InputError(f"line {reader.line_num}: {fault}") from None
 
 
-def is_like_a_row(texts: list[str]) -> bool:
-    return sum(bool(NUMBER.fullmatch(text.strip())) for text in texts) >= FEWEST_NUMBERS
+def is_like_a_row(texts: list[str], fewest: int, is_number: Callable[[str], object]) -> bool:
+    return sum(bool(is_number(text.strip())) for text in texts) >= fewest
 
 
 def find_table(text: str, is_name: Callable[[str], bool]) -> Table | None:
@@ -90,7 +92,9 @@ def find_table(text: str, is_name: Callable[[str], bool]) -> Table | None:
             continue
         first = counts.index(max(counts))
         for line, texts in head[:first]:
-            if is_like_a_row(texts) and not COMMENT.match(texts[0]):
+            if is_like_a_row(texts, FEWEST_NUMBERS, NUMBER.fullmatch) and not COMMENT.match(
+                texts[0]
+            ):
                 raise InputError(f"line {line} has numbers above the header")
         line, names = head[first]
         header = [Cell(name, line, column) for column, name in enumerate(names, 1)]
@@ -103,7 +107,8 @@ def body(rows: Iterator[Row], names: list[str], delimiter: str) -> Iterator[Row]
     for line, texts in rows:
         # A quoted note may have several lines, but a stray quote swallows the rows after it.
         for column, text in enumerate(texts if "\n" in "".join(texts) else (), 1):
-            if "\n" in text and is_like_a_row(text.replace("\n", delimiter).split(delimiter)):
+            later = (part.split(delimiter) for part in text.split("\n")[1:])
+            if any(is_like_a_row(cells, 2, NUMBER_BEGINS.match) for cells in later):
                 raise InputError(
                     f"line {line}, column {column}: a quote is not closed before the next row"
                 )

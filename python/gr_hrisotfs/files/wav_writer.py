@@ -2,7 +2,6 @@
 
 import os
 import struct
-from pathlib import Path
 
 from ..checks import InputError
 from ..modem.rates import same_rate
@@ -58,7 +57,8 @@ class WavWriter:
         self._is_wide = True
         file, start = self._out.file, len(self._header(known=False))
         file.flush()
-        with Path(file.name).open("rb") as written:
+        assert self._out.scratch
+        with self._out.scratch.open("rb") as written:
             for at in reversed(range(0, self._data_bytes, MOVED_BYTES)):
                 count = min(MOVED_BYTES, self._data_bytes - at)
                 file.seek(start + at)

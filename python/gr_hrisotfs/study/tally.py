@@ -214,18 +214,18 @@ def measure_frame(link: Link, number: int) -> Tally:
     )
 
 
-PAUSED: deque[tuple[str, Link, int]] = deque(maxlen=16)
-"""This process's links whose surface never forgets: each with its point and its next frame."""
+PAUSED: deque[tuple[Link, int]] = deque(maxlen=16)
+"""This process's links whose surface never forgets: each with its next frame."""
 
 
-def caught_up(link: Link, point: str, frame: int) -> Link:
+def caught_up(link: Link, frame: int) -> Link:
     """A link whose surface has heard all earlier frames. A paused link spares most of them."""
-    heard = 0
-    for entry in list(PAUSED):
-        if entry[0] == point and entry[2] <= frame:
+    heard, wanted = 0, (link.experiment, link.perfect_csi)
+    for entry in reversed(list(PAUSED)):
+        if entry[1] <= frame and (entry[0].experiment, entry[0].perfect_csi) == wanted:
             with suppress(ValueError):  # another thread has taken it
                 PAUSED.remove(entry)
-                _, link, heard = entry
+                link, heard = entry
                 break
     for number in range(heard, frame):
         link.transmit(number)
@@ -240,12 +240,12 @@ def measure_batch(point: Mapping[str, Any], batch: int) -> Tally:
     count = min(MOST_BATCH_FRAMES, math.ceil(BATCH_SAMPLES / waveform.frame_length))
     count += -count % scenario.frames_in_draw(waveform)
     if never_forgets := link.experiment.surface.track and not scenario.lasts:
-        link = caught_up(link, repr(point), batch * count)
+        link = caught_up(link, batch * count)
     total = Tally()
     for first in range(batch * count, (batch + 1) * count, scenario.frames_per_draw):
         numbers = range(first, first + scenario.frames_per_draw)
         frames = (measure_frame(link, number) for number in numbers)
         total += sum(frames, Tally()).as_one_draw()
     if never_forgets:
-        PAUSED.append((repr(point), link, (batch + 1) * count))
+        PAUSED.append((link, (batch + 1) * count))
     return total

@@ -25,7 +25,7 @@ constexpr float kClimb = 0.65F;
 constexpr float kTied = 0.3F;
 // A round ends after so many fruitless searches in a row, and on a grid of more than 4096 cells
 // after more in proportion. At 4 there are 170 errors; at 64 there are 2, for four times the work.
-constexpr int kPatience = 16;
+constexpr int kFruitlessSearches = 16;
 // A burst that is this much less likely, or more, counts 1 / e as a close call. The LLRs are
 // predicted about as well with 4.
 constexpr float kClose = 1.5F;
@@ -88,7 +88,7 @@ public:
     /// Grows the seeds of the untried rows, the likeliest first.
     void round()
     {
-        const int patience = kPatience * std::max(s_.waveform.block_length() / 4096, 1);
+        const int patience = kFruitlessSearches * std::max(s_.waveform.block_length() / 4096, 1);
         int failures = 0;
         for (int next : find_seeds()) {
             for (; next != kEnd && failures < patience; next = s_.seeds[next].next) {

@@ -24,15 +24,15 @@ namespace
 // The decoder's iterations in the first round, and in each later round. Twice as many save 2% of
 // the lost blocks, for a third more time.
 constexpr int kFirstIterations = 8;
-constexpr int kIterations = 6;
+constexpr int kLaterIterations = 6;
 // A round makes progress if it takes the symbols' variance under this share of the least variance
 // so far. One more round of patience saves 7% of the lost blocks, for a third more time.
-constexpr float kProgress = 0.99F;
-constexpr int kPatience = 3;
+constexpr float kRoundProgress = 0.99F;
+constexpr int kRoundPatience = 3;
 // If the noise estimate rises by this factor, the symbols' variances so far were overconfident, and
 // no later round need beat them. Without this rule, 16QAM with four pilots loses one block in eight
 // on TDL-A at 20 dB, not one in seventy.
-constexpr float kSteepRise = 1.3F;
+constexpr float kSteepRoundRise = 1.3F;
 // For Equalizer::harmless, once a block has not passed at once. With the usual share, 16QAM 5/6
 // loses two thirds more blocks at 13.5 dB.
 constexpr float kHarmlessLater = 0.02F;
@@ -229,7 +229,7 @@ private:
         for (int stalled = 0;; ++estimate.iterations) {
             demapper_.decide(with_priors(), llr_.data(), nullptr);
             estimate.passed = decoder_->decode(
-                llr_.data(), estimate.iterations == 1 ? kFirstIterations : kIterations);
+                llr_.data(), estimate.iterations == 1 ? kFirstIterations : kLaterIterations);
             if (*estimate.passed && estimate.iterations == 1 && estimate.haste) {
                 channel.noise = estimate.haste->noise;
                 amplify(channel.taps, std::sqrt((1 - channel.noise) /
@@ -246,14 +246,14 @@ private:
                 break;
             }
             estimate.uncertainty = std::max(doubt, kNextToNothing);
-            stalled = doubt < kProgress * least ? 0 : stalled + 1;
+            stalled = doubt < kRoundProgress * least ? 0 : stalled + 1;
             least = std::min(least, doubt);
-            if (stalled == kPatience || estimate.iterations >= max_iterations_) {
+            if (stalled == kRoundPatience || estimate.iterations >= max_iterations_) {
                 break;
             }
             const float noise = channel.noise;
             learn(y, known_noise, channel);
-            least = channel.noise > kSteepRise * noise ? 2 : least;
+            least = channel.noise > kSteepRoundRise * noise ? 2 : least;
             if (!has_paths()) {
                 return;
             }

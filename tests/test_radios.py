@@ -354,7 +354,7 @@ def test_a_signal_ends_rx_and_keeps_what_came(radio, drivers, payload, cli, numb
                 "1.1 steps of the DAC's 8 bits",
             ),
             (
-                f"tx sent {HACKRF} --frequency 1e9 --scenario /dev/null "
+                f"tx sent {HACKRF} --frequency 1e9 --scenario {ho.example_path('fast_train.toml')} "
                 "--beamformer random --speed-kmh 9",
                 "steps",
             ),

@@ -39,19 +39,18 @@ class ActivationAdvice:
         coarse = settings.phase_bits or not is_ideal(scenario)
         absorbed_db = -min((gain_db for gain_db, _ in scenario.states), default=0)
         self._poor_db = POOR_BEAM_DB + COARSE_ELEMENTS_DB * bool(coarse) + absorbed_db
-        self._frames, self._poor_frames, self._worst_db = 0, 0, 0.0
+        self._frames, self._poor_frames = 0, 0
 
     def __call__(self, beam_loss_db: float, frames: int = 1) -> bool:
         """Takes the mean loss of so many frames. Returns whether it has just warned."""
         self._frames += frames
         self._poor_frames += frames * (beam_loss_db > self._poor_db)
-        self._worst_db = max(self._worst_db, beam_loss_db)
         shows = self._poor_frames > 2 + LEAST_POOR_SHARE * self._frames
         if warns := self.is_pending and shows:
             self.is_pending = False
             LOG.warning(
-                "the beam loses up to %.0f dB, as one row and one column cannot tell these rays "
-                "apart; activation scattered would win most of that back",
-                self._worst_db,
+                "the beam often loses over %.0f dB, as one row and one column cannot tell these "
+                "rays apart; activation scattered would win most of that back",
+                self._poor_db,
             )
         return warns

@@ -59,7 +59,7 @@ def test_scenario_files_read_as_editors_save_them(tmp_path, encoding):
         ("", "sped_kmh = 3", "unknown key 'sped_kmh'; did you mean 'speed_kmh'?"),
         ("", "[waveform]\nsnr_db = 3", "it belongs in [scenario]"),
         ("", "seed = 1\n[scenario]\nseed = 2", "seed is given twice"),
-        ("", "snr_db = '14'", "it must be a number"),
+        ("", "snr_db = 'high'", "it must be a number"),
         ("", "version = 2", "reads version 1"),
         ("", "cp_length = 2", "cp_length is 2; it must be from 6"),
         ("", "elements_x = 1000", "elements_x is 1000; it must be from 1 to 256"),

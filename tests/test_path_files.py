@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 
 import gr_hrisotfs as ho
+from gr_hrisotfs.study import Sweep
 
 CLEAN = "delay_ns,doppler_hz,gain_db,phase_deg,azimuth_deg,elevation_deg\n"
 CLEAN += "100,1500.5,-90,0,30,0\n175.5,-200,-96.0206,90,0,-30\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 NOTED = CLEAN.replace("elevation_deg", "elevation_deg,note")
+BRIEF = "delay_samples;doppler_hz;gain_db;u;v\n"
 SAVED = {
     "commented": ("# " + NOTED + "# wall, then roof\n#0,1,2,3,4,5\n").encode(),
     "clean": CLEAN.encode(),
@@ -54,7 +56,9 @@ def test_files_read_alike_however_they_are_saved(tmp_path, form):
         (CLEAN.replace("phase_deg", "delay_s"), "column 4: delay_s repeats column 1"),
         (CLEAN.replace("elevation_deg", "note"), "must have azimuth_deg and elevation_deg, or u"),
         (CLEAN.replace("1500.5", "1500,5"), "line 2, column 7 lies beyond"),
-        (CLEAN.replace("1500.5", '"1,500"'), "line 2, column 2 (doppler_hz): 1,500 and"),
+        (CLEAN.replace("1500.5", '"0,500"'), "line 2, column 2 (doppler_hz): 0,500 and"),
+        (BRIEF + "0;1,500;-3.125;0;0", "1,500 and -3.125 use different decimal marks"),
+        (BRIEF + "1.000;1.500;0;0,5;0", "0,5 and 1.000 use different decimal marks"),
         (NOTED + '0,1,2,3,4,5,"wall\n0,1,2,3,4,5,roof', "line 4, column 7: a quote is not closed"),
         (NOTED + '0,1,2,3,4,5,"wall\n0,1,2,3,4,5,roof"', "line 4, column 7: a quote is not"),
         (NOTED + '0,1,2,3,4,5,"wall\n0 ns,(1),(2),3°,4°,5°,roof', "column 7: a quote is not"),
@@ -81,8 +85,90 @@ def test_what_is_ambiguous_is_refused_with_its_place(refusal, text, cause):
 @pytest.mark.parametrize("marks", [",.", ".,"])
 def test_one_cell_tells_the_thousands_mark_of_the_others(tmp_path, marks):
     rows = "0;1,500;0;0;0\n1;-1,942.125;0;0;0\n2;2.125;0;0;0".translate(str.maketrans(",.", marks))
-    (path := tmp_path / "paths.csv").write_text("delay_samples;doppler_hz;gain_db;u;v\n" + rows)
+    (path := tmp_path / "paths.csv").write_text(BRIEF + rows)
     assert [ray.doppler_hz for ray in ho.read_rays(path)] == [1500, -1942.125, 2.125]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        BRIEF.replace(";", ",") + '0,"1,942",0,0.5,0\n1,"-2,000",0,0.25,0',
+        BRIEF + "0;1,942;0;0.5;0\n1;-2,000;0;0.25;0",
+        BRIEF + "0;1.942;0;0,5;0\n1;-2.000;0;0,25;0",
+    ],
+)
+def test_beside_a_sure_decimal_mark_the_other_parts_thousands_with_a_warning(
+    tmp_path, caplog, text
+):
+    (path := tmp_path / "paths.csv").write_text(text)
+    rays = ho.read_rays(path)
+    assert [(ray.doppler_hz, ray.u) for ray in rays] == [(1942, 0.5), (-2000, 0.25)]
+    assert caplog.text.count("line 2, column 2: 1") == caplog.text.count("is read as 1942") == 1
+
+
+def test_a_scenario_may_quote_its_numbers_and_type_its_choices_loosely(tmp_path):
+    (path := tmp_path / "a.toml").write_text(
+        """
+        version = "1"
+        snr_db = " 22.5"
+        seed = "9007199254740993"
+        bs_position_m = ["\u221220", "\uff11", 5]
+        bs_fading = "True"
+        image_db = "none."
+        modulation = "\uff11\uff16\uff31\uff21\uff2d"
+        beamformer = "Paper."
+        code_rate = "0.5"
+        rays = [{ delay = "2", doppler_hz = "1e3" }]
+        """
+    )
+    assert ho.Experiment.load(path) == ho.Experiment.from_settings(
+        snr_db=22.5,
+        seed=2**53 + 1,
+        bs_position_m=(-20, 1, 5),
+        bs_fading=True,
+        modulation="16qam",
+        beamformer="paper",
+        code_rate="1/2",
+        rays=[ho.Ray(2, 1000, 1, 0, 0)],
+    )
+    with pytest.raises(ho.InputError, match="it must be a number"):
+        ho.Experiment.load(path, snr_db="22.5")
+
+
+def test_a_sweep_file_is_read_as_loosely_but_a_files_name_as_it_stands(tmp_path):
+    names = "1.", "\uff41.csv"
+    for name in names:
+        (tmp_path / name).write_text(CLEAN)
+    (path := tmp_path / "a.toml").write_text(
+        f"""
+        perfect_csi = "true"
+        stop = {{ errors = "50" }}
+        [vary]
+        snr_db = {{ from = "8", to = "10", step = 2 }}
+        phase_bits = ["1", 2]
+        modulation = ["bpsk.", "qpsk"]
+        paths_file = {list(names)}
+        """
+    )
+    sweep = Sweep.load(path)
+    assert (sweep.settings, sweep.stop.errors) == ({"perfect_csi": True}, 50)
+    files = [str(tmp_path / name) for name in names]
+    assert list(sweep.vary.values()) == [[8, 10], [1, 2], ["bpsk", "qpsk"], files]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ('speed_kmh = "1,942"', "it must be a number"),
+        ('snr_db = "10²"', "it must be a number"),
+        ('snr_db = "nan"', "snr_db is nan; it must be from"),
+        ('modulation = "16"', "it must be one of"),
+        ('detector = "mine\uff1adetect"', "a file cannot name a detector's function"),
+    ],
+)
+def test_a_scenarios_text_that_has_no_one_meaning_is_refused(refusal, line, cause):
+    Path("a.toml").write_text(line)
+    assert cause in refusal("simulate --scenario a.toml")
 
 
 def test_a_scenario_may_be_pasted_and_have_keys_in_any_case(tmp_path):

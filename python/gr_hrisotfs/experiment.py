@@ -24,7 +24,7 @@ from .checks import (
 )
 from .files.rays import MOST_DELAY, fixed_rays, shared_drive, within_window
 from .files.rotations import ROTATION_KEYS
-from .files.text import read_toml
+from .files.text import plain_word, read_toml, unquoted
 from .files.traces import Placement
 from .hris.controller import SurfaceSettings
 from .modem.coding import FecSettings
@@ -32,7 +32,7 @@ from .modem.pulse import PULSE_REACH
 from .modem.receiver import ReceiverSettings
 from .modem.schemes import SCHEMES, Scheme
 from .modem.waveform import PAPER_MAX_DELAY, RADIO_MAX_DELAY, Waveform
-from .settings import Settings, setting
+from .settings import Settings, setting, takes_text
 
 FORMAT_VERSION = 1
 FITTED: Any = None
@@ -219,7 +219,7 @@ def read_settings(path: str | Path) -> dict[str, Any]:
 
 def parse_settings(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A key may stand in its own table or at the top. The files that it names are sought from
-    `folder`."""
+    `folder`. A number may be quoted, and a choice may be typed as plain_word allows."""
     settings: dict[str, Any] = {}
     for name, content in document.items():
         is_table = isinstance(content, dict) and name != "scene"
@@ -231,6 +231,11 @@ def parse_settings(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
                 raise InputError(f"{key} is in [{name}]; it belongs in [{TABLE_OF[key]}]")
             if key in settings:
                 raise InputError(f"{key} is given twice")
+            if not isinstance(value, str):
+                value = unquoted(value)
+            elif key not in ("paths_file", *ROTATION_KEYS):
+                is_word = takes_text(TABLES[TABLE_OF[key]], key)
+                value = plain_word(value) if is_word else unquoted(value)
             settings[key] = value
     if ":" in str(settings.get("detector")):
         raise InputError(

@@ -7,7 +7,7 @@ from the declaration, and tests/test_settings.py holds Companion and the manual'
 import dataclasses
 import functools
 import inspect
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar, get_args
 
 from .checks import InputError, coerce_fields, require_choice, require_range
 
@@ -39,6 +39,11 @@ def rules_of(table: type) -> dict[str, Setting]:
     tables = filter(dataclasses.is_dataclass, reversed(table.__mro__))
     fields = (field for base in tables for field in dataclasses.fields(base))
     return {field.name: declared(field) for field in fields if Setting in field.metadata}
+
+
+def takes_text(table: type, name: str) -> bool:
+    kinds = (field.type for field in dataclasses.fields(table) if field.name == name)
+    return any(str in (kind, *get_args(kind)) for kind in kinds)
 
 
 def documented(table: T) -> T:

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import InputError
+from ..checks import LOG, InputError
+from .text import FULL_WIDTH
 
 DELIMITERS = ",;\t|"
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -30,8 +31,6 @@ THOUSANDS = re.compile(
 NEGATIVE = re.compile(r"\((\d.*)\)|(\d.*)-")
 """A spreadsheet's (94.86) or 94.86-."""
 WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+|°)")
-FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-"""From the wide signs of East Asian keyboards to ASCII."""
 FEWEST_NUMBERS = 4
 """A title with so many numbers between delimiters is taken for a row of the table."""
 HEAD_ROWS = 1000
@@ -146,12 +145,26 @@ class Marks:
             if self.all_grouped:
                 self.doubtful.append((out, rows))
 
-    def settle(self) -> None:
-        """Reads 1,234 as a thousand and more, if another cell shows the mark to part thousands."""
-        if self.thousands and self.all_grouped:
-            for out, rows in self.doubtful:
-                out[rows] = np.round(1000 * out[rows])
-            self.first = None
+    def settle(self, other: "Marks") -> None:
+        """Reads 1,234 as a thousand and more, if another cell shows the mark to part thousands.
+
+        It does so too if the `other` mark is surely decimal, as in 0.5, and is no rarer. Then it
+        warns, since the cell may have been typed with another decimal mark than the file's.
+        """
+        if not (self.first and self.all_grouped):
+            return
+        if not self.thousands:
+            if other.all_grouped or other.count < self.count:
+                return
+            LOG.warning(
+                "%s: %s is read as %s, since the file's decimal mark is '%s'%s",
+                *(self.first.place, self.first.text, self.first.text.replace(self.mark, "")),
+                other.mark,
+                f"; so are all {self.count:,} such cells" * (self.count > 1),
+            )
+        for out, rows in self.doubtful:
+            out[rows] = np.round(1000 * out[rows])
+        self.first = None
 
 
 def plain_numbers(texts: Texts) -> list[float] | None:
@@ -232,8 +245,8 @@ def read_columns(
                     notes += 1
     if pushed and notes:
         raise refusal(pushed, "a number among notes; does a number before it hold a comma?")
-    for marks in commas, points:
-        marks.settle()
+    for marks, other in (commas, points), (points, commas):
+        marks.settle(other)
         if marks.thousands and marks.first:
             both = f"{marks.thousands.text} and {marks.first.text}"
             raise refusal(marks.thousands, f"{both} use different decimal marks")

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,6 +12,8 @@ from ..checks import InputError, as_type
 MAX_BYTES = 2**20
 PASTED = re.compile(r"""("[^"\n]*"|'[^'\n]*')|^```\w*$|\xa0""", re.M)
 """What pasting from a web page leaves: a code fence, or a no-break space. Quoted text stays."""
+FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+"""From the wide signs of East Asian keyboards to ASCII."""
 
 
 def read_text(path: str | Path) -> str:
@@ -32,6 +35,26 @@ def with_lower_keys(value: Any) -> Any:
     return table
 
 
+def plain_word(text: str) -> str:
+    """Without wide signs, spaces around it, or a full stop after it."""
+    return re.sub(r"[.\u3002]\Z", "", text.translate(FULL_WIDTH).replace("\u2212", "-").strip())
+
+
+def unquoted(value: Any) -> Any:
+    """With each quoted number, true or false as that value, in lists and tables at any depth."""
+    if isinstance(value, list):
+        return list(map(unquoted, value))
+    if isinstance(value, dict):
+        return dict(zip(value, map(unquoted, value.values()), strict=True))
+    if not isinstance(value, str):
+        return value
+    word = plain_word(value)
+    for kind in int, float:
+        with suppress(ValueError):
+            return kind(word)
+    return {"true": True, "false": False}.get(word.lower(), word)
+
+
 def read_toml(path: str | Path, version: int) -> dict[str, Any]:
     """With its keys in lower case, and without the key `version`, which must be `version` if it
     is there."""
@@ -42,7 +65,8 @@ def read_toml(path: str | Path, version: int) -> dict[str, Any]:
         raise
     except (ValueError, RecursionError) as fault:
         raise InputError(f"not valid TOML: {fault}") from None
-    if (given := as_type("version", document.pop("version", version), int)) != version:
+    given = as_type("version", unquoted(document.pop("version", version)), int)
+    if given != version:
         raise InputError(f"version is {given}; this release reads version {version}")
     return document
 

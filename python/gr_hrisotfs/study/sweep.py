@@ -9,8 +9,7 @@ from typing import Any
 
 from ..checks import InputError, about, as_type, require_choice, require_known_key, require_range
 from ..experiment import TABLE_OF, TABLES, parse_settings
-from ..files.rotations import ROTATION_KEYS
-from ..files.text import read_toml
+from ..files.text import read_toml, unquoted
 from ..link.advice import ActivationAdvice, warn_of_short_search
 from . import plots
 from .journal import Batches, Journal, key_of, plain, read_journal, told_apart
@@ -194,7 +193,7 @@ def read_sweep_file(path: str | Path) -> tuple[dict[str, Any], dict[str, Any], S
     for name, content in document.items():
         if isinstance(content, dict):
             require_known_key(name, [*TABLES, "vary", "stop"], "table")
-    vary, stop = document.pop("vary", {}), document.pop("stop", {})
+    vary, stop = document.pop("vary", {}), unquoted(document.pop("stop", {}))
     if not isinstance(vary, dict) or not isinstance(stop, dict):
         raise InputError("vary and stop must be tables, begun by [vary] and [stop]")
     for key in stop:
@@ -203,8 +202,11 @@ def read_sweep_file(path: str | Path) -> tuple[dict[str, Any], dict[str, Any], S
         if isinstance(values, dict):
             if set(values) != {"from", "to", "step"}:
                 raise InputError(f"the range of {key} must have the keys from, to and step")
-            vary[key] = inclusive_range(key, values["from"], values["to"], values["step"])
-        elif key in ("paths_file", "rays", "detector", *ROTATION_KEYS) and isinstance(values, list):
+            ends = unquoted(values)
+            vary[key] = inclusive_range(key, ends["from"], ends["to"], ends["step"])
+        elif key in TABLE_OF and isinstance(values, list):
             vary[key] = [parse_settings({key: value}, folder)[key] for value in values]
+        else:
+            vary[key] = unquoted(values)
     mode = {"perfect_csi": document.pop("perfect_csi")} if "perfect_csi" in document else {}
-    return vary, parse_settings(document, folder) | mode, StopRule(**stop)
+    return vary, parse_settings(document, folder) | unquoted(mode), StopRule(**stop)

@@ -111,6 +111,12 @@ def test_tracking_gains_on_fixed_rays_also_from_batch_to_batch():
     assert_same(with_track.figures(), reading)
 
 
+def test_a_sweep_that_has_ended_keeps_no_link(tmp_path):
+    sweep = Sweep({"snr_db": [10]}, SMALL | {"track": True}, StopRule(1, 1, 1))
+    assert sweep.run(tmp_path)[0]["frames"]
+    assert not tally.PAUSED
+
+
 def test_ofdm_runs_on_the_same_link():
     point = {"scheme": "ofdm", "snr_db": 6, "blocks_per_frame": 1}
     row = tally.measure_batch(point, 0).figures()
@@ -138,7 +144,10 @@ def test_a_search_that_cannot_reach_the_speed_warns_once(caplog, cli):
         (1, lambda: ho.Link(short).run(2)),
         (1, lambda: LinkFlowgraph(short, 300).measure()),
         (1, lambda: sweep.run("out")),
+        (0, lambda: LinkFlowgraph(short, 1, perfect_csi=True).measure()),
         (1, lambda: (changed.link.set_speed_kmh(750), changed.measure())),
+        (1, changed.measure),
+        (0, lambda: (changed.link.set_speed_kmh(100), changed.measure())),
     ):
         caplog.clear()
         run()

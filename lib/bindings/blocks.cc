@@ -211,6 +211,7 @@ PYBIND11_MODULE(_blocks, m)
                  const py::object text = py::cast(block.error());
                  return block.refused() ? from_checks("Refusal")(text) : text;
              })
+        .def("warning", &stream_block::warning)
         .def("end_input", &stream_block::end_input)
         .def("ended", &stream_block::ended);
     py::class_<run_watch>(m, "RunWatch")

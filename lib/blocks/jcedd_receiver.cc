@@ -1,6 +1,8 @@
 #include "whole_frame_block.h"
 #include "truth_queue.h"
 
+#include <cmath>
+
 namespace gr::hrisotfs
 {
 namespace
@@ -37,6 +39,7 @@ private:
     {
         whole_frame_block::reset();
         truth_.clear();
+        warned_hz_ = 0;
         if (adaptive_) {
             adaptive_->reset();
         }
@@ -63,7 +66,8 @@ private:
         return true;
     }
 
-    /// The emulator's tag serves this warning alone; the search never follows it.
+    /// Once for each Doppler that is higher than all before it in this run. The emulator gives it
+    /// in the srcid of frame_start, for this warning alone: the search never follows it.
     void warn_of_short_search(const frame& frame)
     {
         for (const gr::tag_t& tag : frame.tags) {
@@ -73,9 +77,9 @@ private:
                 pmt::is_real(pmt::cdr(note)) &&
                 pmt::to_double(pmt::cdr(note)) > std::max(reach_hz_ * (1 + 1e-6), warned_hz_)) {
                 warned_hz_ = pmt::to_double(pmt::cdr(note));
-                d_logger->warn("the scenario has Dopplers up to {:.0f} Hz, but the receiver "
-                               "searches only up to {:.0f} Hz; raise its max_doppler_hz",
-                               warned_hz_, reach_hz_);
+                warn("the scenario has Dopplers up to " + std::to_string(std::lround(warned_hz_)) +
+                     " Hz, but the receiver searches only up to " +
+                     std::to_string(std::lround(reach_hz_)) + " Hz; raise its max_doppler_hz");
             }
         }
     }

@@ -29,8 +29,9 @@ struct stream_block::state {
     bool finished = false; ///< step() is not to be called again
     std::atomic<bool> input_ended = false;
     std::atomic<bool> ended = false;
-    mutable std::mutex error_mutex;
+    mutable std::mutex text_mutex; ///< for the next two
     std::string error;
+    std::string warning;
     std::atomic<bool> refused = false;
 
     bool output_waits() const
@@ -87,11 +88,24 @@ stream_block::~stream_block() = default;
 
 std::string stream_block::error() const
 {
-    const std::lock_guard lock(state_->error_mutex);
+    const std::lock_guard lock(state_->text_mutex);
     return state_->error;
 }
 
 bool stream_block::refused() const { return state_->refused; }
+
+std::string stream_block::warning() const
+{
+    const std::lock_guard lock(state_->text_mutex);
+    return state_->warning;
+}
+
+void stream_block::warn(const std::string& text)
+{
+    d_logger->warn("{}", text);
+    const std::lock_guard lock(state_->text_mutex);
+    state_->warning = text;
+}
 
 void stream_block::end_input() { state_->input_ended = true; }
 
@@ -129,8 +143,9 @@ bool stream_block::start()
         starting.unlock(); // reset() may call Python, whose blocks wait for the mutex with the GIL
         reset();
         starting.lock();
-        const std::lock_guard lock(s.error_mutex);
+        const std::lock_guard lock(s.text_mutex);
         s.error.clear();
+        s.warning.clear();
     } else if (error().empty()) {
         const bool wanted = resume();
         for (std::size_t port = 0; port < inputs.size(); ++port) {
@@ -236,7 +251,7 @@ void stream_block::take_step()
         if (!s.refused || !boost::this_thread::interruption_requested()) {
             d_logger->error("{}", fault.what());
         }
-        const std::lock_guard lock(s.error_mutex);
+        const std::lock_guard lock(s.text_mutex);
         s.error = fault.what();
         s.finished = true;
         sent_ports = 0;

@@ -20,6 +20,8 @@ public:
     std::string error() const;
     /// Whether the error refuses the user's input: the block threw std::invalid_argument.
     bool refused() const;
+    /// The last warning about its settings that the block has logged in this run; empty if none.
+    std::string warning() const;
 
     /// Makes the block flush and end, as if its input had ended. A radio's samples never do.
     void end_input();
@@ -77,6 +79,9 @@ protected:
     }
 
     bool connected(int output) const;
+
+    /// Logs `text`, and keeps it for warning().
+    void warn(const std::string& text);
 
     /// Tags item number `index` of the items queued in this step, if the output is connected.
     /// The tag's srcid is `source`, or else this block's alias.

@@ -1,7 +1,6 @@
 """The whole link as a flowgraph."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from gnuradio import gr
@@ -15,8 +14,8 @@ from ..blocks import (
     OtfsModulator,
     Reading,
 )
+from ..checks import LOG
 from ..experiment import Experiment
-from ..link.advice import warn_of_short_search
 from ..link.link import checked_frames
 from .running import run_to_end
 
@@ -55,7 +54,6 @@ class LinkFlowgraph(gr.top_block):
         self.meter = LinkMeter(waveform, seed, experiment.scheme().code)
         self.source = BitSource(seed, blocks * self.meter.bits_per_block)
         self._stages = *stages, self.meter
-        self._experiment, self._perfect_csi, self._checked_hz = experiment, perfect_csi, 0.0
         self.connect(self.source, *self._stages)
         self.connect((self.link, 1), (self.meter, 1))
         if perfect_csi:
@@ -68,19 +66,21 @@ class LinkFlowgraph(gr.top_block):
 
         `max_items` caps the items that the scheduler asks of a block at a time.
         """
-        self.receiver.set_log_level("critical")  # or its faults would be told twice
+        # The receiver's faults are raised here and its warnings go to LOG, so its own log would
+        # tell them twice.
+        self.receiver.set_log_level("critical")
+        told = {""}
+
+        def pass_on_warning() -> None:
+            if (warning := self.receiver.warning()) not in told:
+                told.add(warning)
+                LOG.warning("%s", warning)
 
         def tick() -> None:
-            self._check_search()
+            pass_on_warning()
             if progress:
                 progress(self.meter.reading())
 
-        self._check_search()
         run_to_end(self, self._stages, tick, max_items)
+        pass_on_warning()
         return self.meter.reading()
-
-    def _check_search(self) -> None:
-        """Once for each speed that is higher than all before it."""
-        if (scenario := self.link.scenario.current).max_doppler_hz > self._checked_hz:
-            self._checked_hz = scenario.max_doppler_hz
-            warn_of_short_search(replace(self._experiment, scenario=scenario), self._perfect_csi)

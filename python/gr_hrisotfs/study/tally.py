@@ -218,6 +218,11 @@ PAUSED: deque[tuple[Link, int]] = deque(maxlen=16)
 """This process's links whose surface never forgets: each with its next frame."""
 
 
+def drop_paused() -> None:
+    """When a sweep ends. Another sweep that loses its links so is slower, with the same results."""
+    PAUSED.clear()
+
+
 def caught_up(link: Link, frame: int) -> Link:
     """A link whose surface has heard all earlier frames. A paused link spares most of them."""
     heard, wanted = 0, (link.experiment, link.perfect_csi)

@@ -8,12 +8,13 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent import futures
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any, NamedTuple
 
 from ..checks import LOG, InputError, as_within
 from ..modem.detectors.calling import interrupted
+from .tally import drop_paused
 
 CONNECT_S = 10
 
@@ -74,6 +75,7 @@ def local_workers(count: int) -> Iterator[Workers]:
         for process in filter(SpawnProcess.is_alive, context.made):
             process.terminate()
         pool.shutdown(cancel_futures=True)
+        drop_paused()
 
 
 def require_module(client: Any, workers: list[str] | None) -> None:
@@ -134,6 +136,8 @@ def dask_workers(address: str) -> Iterator[Workers]:
             yield Workers(
                 client.get_executor(pure=False), capacity, distributed.protocol.pickle.dumps
             )
+            with suppress(OSError):  # the results are in, even if the cluster is now lost
+                client.run(drop_paused, on_error="ignore")
         except ImportError:  # of a worker that has only just joined
             capacity()
             raise

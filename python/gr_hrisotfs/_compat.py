@@ -36,6 +36,7 @@ NAMES = {
         "modem.pulse": "AMPLITUDE",
     },
     "blocks.meter": {"link.reading": "mean_db"},
+    "blocks.python_block": {"blocks.lifetime": "first_error"},
     "channel.scenario": {
         "channel.drive": "MAX_RAYS",
         "channel.rays": "Ray as_ray",

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from .. import _blocks
 from ..checks import LOG, InputError, Refusal
 from .lifetime import PYTHON_BLOCKS, release_unused
-from .lifetime import first_error as first_error
 
 WORK_DONE = -1
 

@@ -7,7 +7,7 @@ from concurrent import futures
 from typing import Any
 
 from ..blocks.files import FileBlock
-from ..blocks.python_block import first_error
+from ..blocks.lifetime import first_error
 from ..checks import InputError, Refusal, StuckError
 from ..modem.detectors.calling import interrupted
 

@@ -7,7 +7,7 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from ..blocks import BitSource
-from ..blocks.python_block import first_error
+from ..blocks.lifetime import first_error
 from ..channel.scenario import SNR_MODES
 from ..experiment import Experiment
 from ..flowgraphs.link import link_stages

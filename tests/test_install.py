@@ -179,6 +179,17 @@ def test_two_hundred_starts_and_stops_leak_nothing():
     assert later_kilobytes < kilobytes + 20_000
 
 
+def test_the_package_and_the_setup_script_ask_for_the_same_packages(root):
+    script = re.search(r"^packages=\((.*?)\)", (root / "scripts/setup.sh").read_text(), re.M | re.S)
+    lists = re.findall(
+        r"^(?:Build-)?Depends:(.*(?:\n .*)*)", (root / "debian/control").read_text(), re.M
+    )
+    control = {entry.split()[0] for entry in ",".join(lists).split(",") if "$" not in entry}
+    # Every Debian build has make and g++, and this one makes no venv.
+    for_script = set(script[1].split()) - {"make", "g++", "python3-venv"}
+    assert control - {"debhelper-compat", "dh-sequence-python3"} == for_script
+
+
 @pytest.mark.parametrize("name", ["CITATION.cff", "MANIFEST.yml"])
 def test_the_version_stands_in_the_command_the_citation_and_the_manifest(root, tmp_path, name):
     version = re.search(r"^version: (.*)", (root / name).read_text(), re.M)[1]

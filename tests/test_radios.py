@@ -445,6 +445,19 @@ def test_off_centre_the_radio_is_tuned_beside_the_frequency(radio, payload):
 
 
 @real_time
+@pytest.mark.parametrize("lag", sampled([1, -1], 0))
+def test_iq_skew_brings_a_radios_i_and_q_into_step(radio, payload, cli, lag):
+    """At two samples a symbol the skew's image is 12 dB down, too strong for uncoded 64QAM."""
+    sent, flags = payload(20_000), "--modulation 64qam --fec none --radio-rate 2e6"
+    cli(f"tx sent air.cf32 {flags} --symbol-rate 1e6")
+    samples = np.fromfile("air.cf32", np.complex64)
+    samples.imag = np.roll(samples.imag, lag)
+    samples.tofile("air.cf32")
+    radio(f"rx {CABLE} got {flags} --symbol-rate 1e6 --frequency 1e9 --seconds 5 --iq-skew={lag}")
+    assert Path("got").read_bytes() == sent
+
+
+@real_time
 @pytest.mark.exhaustive
 def test_inspect_and_rx_find_the_command_for_a_radio(radio, payload, cli):
     sent = payload(20_000)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import gr_hrisotfs as ho
-from gr_hrisotfs.channel import emulate
 from gr_hrisotfs.channel.hardware import tr38803_db
+from gr_hrisotfs.link.passage import Passage
 
 LINKS = {"qpsk": 13, "16qam": 21, "64qam": 28}
 NOISES = "none", "tr38803", "10", "100", "1000"
@@ -27,6 +27,7 @@ SETTINGS = {
     "speed_kmh": 240,
     "paths": 3,
     "snr_mode": "frame",
+    "beamformer": "paper",
 }
 
 
@@ -44,19 +45,15 @@ def oscillator(noise: str, count: int, rate: float, rng: np.random.Generator) ->
 def errors_of(modulation: str, noise: str, frames: range) -> NDArray[Any]:
     """The wrong bits, all bits, the blocks that are not ok, the iterations, and all blocks."""
     link = ho.Experiment.from_settings(modulation=modulation, snr_db=LINKS[modulation], **SETTINGS)
-    waveform, scenario = link.waveform, link.scenario
-    sensor, surface = (
-        ho.channel.Sensor(waveform, scenario),
-        ho.hris.Controller(waveform, scenario, "paper"),
-    )
+    waveform = link.waveform
+    passage = Passage(waveform, link.scenario, link.surface)
     receiver, totals = ho.Receiver(waveform, "ep", link.receiver.max_doppler_hz), np.zeros(5, int)
     for frame in frames:
         rng = np.random.default_rng(frame)
         bits = rng.integers(0, 2, (4, waveform.bits_per_block), np.uint8)
         ends = [oscillator(noise, waveform.frame_length, waveform.sample_rate, rng) for _ in "ab"]
         sent = waveform.modulate_frame(bits) * ends[0]
-        phases = surface(sensor(sent, frame), frame)
-        heard = emulate(waveform, scenario, sent, phases, frame).samples * ends[1]
+        heard = passage(sent, frame).samples * ends[1]
         out = receiver.decode(waveform.split_frame(heard))
         totals += (out.bits != bits).sum(), bits.size, (~out.ok).sum(), out.iterations.sum(), 4
     return totals

@@ -34,6 +34,7 @@ SAVED = {
     ).encode(),
     "pasted": ("```csv\n" + CLEAN.replace("175", "\uff11\uff17\uff15") + "```").encode(),
     "long note": NOTED.replace("30,0\n", '30,0,"wall, 2 m\n\nthen roof, 3"\n').encode(),
+    "note of numbers": NOTED.replace("30,0\n", '30,0,"wall\n2 bounces, 3 m high"\n').encode(),
     "other units": b"id,DelayUs,Doppler kHz,gain_re,gain_im,u,v\n"
     b"a,0,1.5005,2,0,0.5,0\nb,0.0755,-0.2,0,1,0,-0.5",
 }
@@ -62,6 +63,7 @@ def test_files_read_alike_however_they_are_saved(tmp_path, form):
         (NOTED + '0,1,2,3,4,5,"wall\n0,1,2,3,4,5,roof', "line 4, column 7: a quote is not closed"),
         (NOTED + '0,1,2,3,4,5,"wall\n0,1,2,3,4,5,roof"', "line 4, column 7: a quote is not"),
         (NOTED + '0,1,2,3,4,5,"wall\n0 ns,(1),(2),3°,4°,5°,roof', "column 7: a quote is not"),
+        ("note;" + BRIEF + '"wall;0;1;0;0;0\n"roof";1;2;0;0;0', "line 2, column 1: a quote is not"),
         (CLEAN.replace("-200", '"2\n0"'), "line 3, column 2 (doppler_hz): '2\\n0' is not a"),
         (CLEAN.replace("1500.5", '"1.500,5"'), "1.500,5 and 175.5 use different decimal marks"),
         (CLEAN.replace("1500.5", '"15,00.5"'), "'15,00.5' is not a number"),

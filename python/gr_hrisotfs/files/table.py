@@ -32,7 +32,7 @@ NEGATIVE = re.compile(r"\((\d.*)\)|(\d.*)-")
 """A spreadsheet's (94.86) or 94.86-."""
 WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d_]+|°)")
 FEWEST_NUMBERS = 4
-"""A title with so many numbers between delimiters is taken for a row of the table."""
+"""Text with so many numbers between delimiters is taken for a row of the table."""
 HEAD_ROWS = 1000
 """The header must be among them."""
 CHUNK_ROWS = 20_000
@@ -75,8 +75,8 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
         raise InputError(f"line {reader.line_num}: {fault}") from None
 
 
-def is_like_a_row(texts: list[str], fewest: int, is_number: Callable[[str], object]) -> bool:
-    return sum(bool(is_number(text.strip())) for text in texts) >= fewest
+def is_like_a_row(texts: list[str], is_number: Callable[[str], object]) -> bool:
+    return sum(bool(is_number(text.strip())) for text in texts) >= FEWEST_NUMBERS
 
 
 def find_table(text: str, is_name: Callable[[str], bool]) -> Table | None:
@@ -91,9 +91,7 @@ def find_table(text: str, is_name: Callable[[str], bool]) -> Table | None:
             continue
         first = counts.index(max(counts))
         for line, texts in head[:first]:
-            if is_like_a_row(texts, FEWEST_NUMBERS, NUMBER.fullmatch) and not COMMENT.match(
-                texts[0]
-            ):
+            if is_like_a_row(texts, NUMBER.fullmatch) and not COMMENT.match(texts[0]):
                 raise InputError(f"line {line} has numbers above the header")
         line, names = head[first]
         header = [Cell(name, line, column) for column, name in enumerate(names, 1)]
@@ -104,10 +102,11 @@ def find_table(text: str, is_name: Callable[[str], bool]) -> Table | None:
 
 def body(rows: Iterator[Row], names: list[str], delimiter: str) -> Iterator[Row]:
     for line, texts in rows:
-        # A quoted note may have several lines, but a stray quote swallows the rows after it.
+        # A quoted note may have several lines, but a stray quote swallows a row's worth of
+        # numbers: the end of its own row, and the rest from the next.
         for column, text in enumerate(texts if "\n" in "".join(texts) else (), 1):
-            later = (part.split(delimiter) for part in text.split("\n")[1:])
-            if any(is_like_a_row(cells, 2, NUMBER_BEGINS.match) for cells in later):
+            cells = text.replace("\n", delimiter).split(delimiter)
+            if "\n" in text and is_like_a_row(cells, NUMBER_BEGINS.match):
                 raise InputError(
                     f"line {line}, column {column}: a quote is not closed before the next row"
                 )

@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import tarfile
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -359,6 +360,23 @@ def test_rx_leaves_an_endless_pipe_after_its_seconds(cli, endless_pipe):
         f"rx {name} got --format cu8 --fec conv --radio-rate 2e6 --seconds 0.1 --json"
     )
     assert (status, json.loads(out)["samples"]) == (0, 200_000)
+
+
+def test_a_piped_archive_is_inspected_and_a_refusal_names_the_pipe(inspect, refusal):
+    write_sigmf("a", plain(), 2e6)
+    with tarfile.open("a.sigmf.gz", "w:gz", compresslevel=1) as archive:
+        archive.add("a.sigmf-data")
+        archive.add("a.sigmf-meta")
+    os.mkfifo(pipe := Path("pipe.sigmf.gz"))
+
+    def feed(data):
+        threading.Thread(target=pipe.write_bytes, args=[data], daemon=True).start()
+
+    feed(Path("a.sigmf.gz").read_bytes())
+    assert inspect(pipe)["found"]
+    feed(b"no archive")
+    assert f": {pipe}: not a whole SigMF archive" in refusal(f"inspect {pipe}")
+    assert "cannot be read from a pipe" in refusal(f"rx {pipe} got")
 
 
 def test_refusals(refusal):

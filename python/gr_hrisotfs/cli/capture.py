@@ -3,7 +3,8 @@
 import argparse
 import math
 import time
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from io import BufferedWriter
 from pathlib import Path
@@ -77,7 +78,7 @@ class Capture:
         device = device_in(self._name, arguments, timed=True)
         path, air = Path(self._name), None
         if device is not None or self._name == STANDARD or path.is_fifo() or path.is_char_device():
-            suffix = path.suffix if device is None else ".cf32"
+            suffix = "".join(path.suffixes[-2:]) if device is None else ".cf32"
             kept = Path(stack.enter_context(TemporaryDirectory()), f"capture{suffix}")
             self._name = str(kept)
             with BufferedWriter(NamedFile(kept, "w", kept)) as out:
@@ -109,8 +110,13 @@ class Capture:
             more = "; --seconds takes more" if out.tell() < MOST_KEPT_BYTES else ""
             say(f"only the first {out.tell():,} bytes of the pipe are inspected{more}")
 
-    def _open(self) -> AbstractContextManager[Recording]:
-        return open_recording(self._name, self._datatype, channels=1)
+    @contextmanager
+    def _open(self) -> Iterator[Recording]:
+        try:
+            with open_recording(self._name, self._datatype, channels=1) as recording:
+                yield recording
+        except InputError as fault:  # it must name the user's pipe, not our copy
+            raise type(fault)(str(fault).replace(self._name, self._arguments.recording)) from None
 
     def _open_or_guess(self, stack: ExitStack) -> Recording:
         try:

@@ -104,6 +104,8 @@ def open_single(path: Path, datatype: str | None, channels: int, stack: ExitStac
         file, size = open_stream(files[1])
         stack.enter_context(file)
     elif path.name.endswith(ARCHIVES):
+        if path.is_fifo():
+            raise InputError("a SigMF archive cannot be read from a pipe; save it as a file")
         metadata, file, size = stack.enter_context(open_archive(path))
     else:
         file, size = open_stream(path)

@@ -19,6 +19,8 @@ struct Counts {
     double beam_gain = 0;
     double beam_loss_db = 0;
     std::uint64_t block_errors = 0; ///< blocks with a wrong bit
+    double path_gain = 0;           ///< the true channel's power
+    double link_snr = 0;            ///< that power over the true noise
 
     /// A block with so many wrong bits, and what the receiver reported of it.
     void add_block(std::uint64_t errors, bool ok, int its_iterations, double snr_db);

@@ -3,10 +3,12 @@
 //     y[n] = sum_p h_p (a_r^H Omega a_p / N_r) exp(j 2 pi nu_p (n - l_p) / fs) s[n - l_p] + w[n]
 //
 // while the surface reflects, and w[n] alone while it absorbs. A perfect beam has gain 1.
+// With a PhysicalSurface, the sum of wavefront.h takes the place of a_r^H Omega a_p / N_r.
 #pragma once
 
 #include <hrisotfs/impairer.h>
 #include <hrisotfs/waveform.h>
+#include <hrisotfs/wavefront.h>
 
 #include <optional>
 
@@ -35,6 +37,15 @@ struct ReflectedRay {
 
 using Ray = ReflectedRay; ///< the name that it was released under
 
+/// The waves of a channel's rays, whose own u and v then have no effect. With A waves arriving, ray
+/// l * A + a arrives as wave a and leaves as wave l.
+struct PhysicalSurface {
+    double pitch_x = 0.5; ///< wavelengths
+    double pitch_y = 0.5;
+    std::vector<std::vector<Wavefront>> arriving; ///< for each block, or once for all
+    std::vector<Wavefront> leaving;
+};
+
 struct FrameChannel {
     std::vector<ReflectedRay> rays;
     /// The frame's noiseless power at the base station over the noise power.
@@ -51,6 +62,10 @@ struct FrameChannel {
     ImpairerSettings receiver = {};
     /// The largest Doppler that the scenario can have, so that a receiver can warn of it.
     double max_doppler_hz = 0;
+    std::optional<PhysicalSurface> physical = {};
+    /// Rays that pass the surface by. They also arrive while it absorbs, and are no part of the
+    /// beam's gain or loss. Their u and v have no effect.
+    std::vector<ReflectedRay> direct = {};
 };
 
 /// a_r^H Omega a_p / N_r for each of the rays, of which only `u` and `v` count. `phases` are as
@@ -87,7 +102,10 @@ public:
 
 private:
     void check(const FrameChannel& channel) const;
+    void sum_elements(const FrameChannel& channel, const std::vector<ReflectedRay>& rays,
+                      std::size_t block, const float* phases, std::vector<Reflection>& out) const;
     void reflect(const FrameChannel& channel, const float* phases);
+    void bypass(const std::vector<ReflectedRay>& direct);
     std::vector<std::complex<double>> impair(const ImpairerSettings& settings, std::uint64_t draw,
                                              double rms, Sample* samples, std::size_t count) const;
 
@@ -96,6 +114,7 @@ private:
     int elements_y_;
     std::uint64_t seed_;
     std::vector<BlockTruth> truth_;
+    std::vector<std::vector<Path>> direct_; ///< for each block
     std::vector<Sample> sent_;
 };
 

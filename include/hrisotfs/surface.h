@@ -18,6 +18,8 @@ struct Slot {
     int chains;
     const int* x; ///< for each chain
     const int* y;
+    /// If given, [ray][chain]: each ray's wave at the elements, in place of what u and v give.
+    const Sample* waves = nullptr;
 };
 
 /// Adds what the chains hear of `frame` to `out`, which is [sample][chain]. Each tap of a ray acts

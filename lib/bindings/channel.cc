@@ -52,6 +52,21 @@ Rays make_rays(const Array<double>& doppler_hz, const Array<double>& u, const Ar
     return {std::move(rays)};
 }
 
+/// `arriving` is (blocks, waves, 5), or has one row for all blocks.
+PhysicalSurface make_physical(double pitch_x, double pitch_y, const Array<double>& arriving,
+                              const Array<double>& leaving)
+{
+    PhysicalSurface surface{pitch_x, pitch_y, {}, to_wavefronts(leaving)};
+    const std::vector<Wavefront> all = to_wavefronts(arriving);
+    const py::ssize_t waves = arriving.shape(1);
+    require_size(arriving, arriving.shape(0) * waves * 5);
+    for (py::ssize_t block = 0; block < arriving.shape(0); ++block) {
+        surface.arriving.emplace_back(all.begin() + block * waves,
+                                      all.begin() + (block + 1) * waves);
+    }
+    return surface;
+}
+
 Array<Sample> factors_of(const Array<double>& u, const Array<double>& v, const Array<float>& phases,
                          int elements_x, int elements_y)
 {
@@ -80,12 +95,15 @@ void bind_counts(py::module_& m)
         .def_readonly("gain_nmse", &Counts::gain_nmse)
         .def_readonly("beam_gain", &Counts::beam_gain)
         .def_readonly("beam_loss_db", &Counts::beam_loss_db)
+        .def_readonly("path_gain", &Counts::path_gain)
+        .def_readonly("link_snr", &Counts::link_snr)
         .def("add_block", &Counts::add_block)
-        .def("add_truth", [](Counts& counts, const Waveform& waveform, const Array<Path>& found,
-                             const Array<Path>& paths, double beam_gain, double beam_loss_db) {
-            counts.add_truth(waveform, to_vector(found),
-                             {to_vector(paths), 0, beam_gain, beam_loss_db});
-        });
+        .def("add_truth",
+             [](Counts& counts, const Waveform& waveform, const Array<Path>& found,
+                const Array<Path>& paths, double noise_var, double beam_gain, double beam_loss_db) {
+                 counts.add_truth(waveform, to_vector(found),
+                                  {to_vector(paths), noise_var, beam_gain, beam_loss_db});
+             });
 }
 
 } // namespace
@@ -95,6 +113,7 @@ void bind_channel(py::module_& m)
     bind_counts(m);
     py::class_<Rays>(m, "Rays").def(py::init(&make_rays), py::kw_only(), "doppler_hz"_a, "u"_a,
                                     "v"_a, "pulses"_a, "gains"_a);
+    py::class_<PhysicalSurface>(m, "PhysicalSurface").def(py::init(&make_physical));
     using Pair = std::array<double, 2>;
     py::class_<ImpairerSettings>(m, "ImpairerSettings")
         .def(py::init<double, double, double, std::vector<Pair>, std::complex<double>, int, double,
@@ -105,12 +124,17 @@ void bind_channel(py::module_& m)
         .def(py::init([](const Rays& rays, double snr_db, std::optional<double> noise_var,
                          const std::vector<double>& best_power, const std::vector<Sample>& response,
                          const ImpairerSettings& transmitter, const ImpairerSettings& receiver,
-                         double max_doppler_hz) {
-                 return FrameChannel{rays.all, snr_db,      noise_var, best_power,
-                                     response, transmitter, receiver,  max_doppler_hz};
+                         double max_doppler_hz, const std::optional<PhysicalSurface>& physical,
+                         const std::optional<Rays>& direct) {
+                 return FrameChannel{rays.all,  snr_db,
+                                     noise_var, best_power,
+                                     response,  transmitter,
+                                     receiver,  max_doppler_hz,
+                                     physical,  direct.value_or(Rays{}).all};
              }),
              py::kw_only(), "rays"_a, "snr_db"_a, "noise_var"_a, "best_power"_a,
-             "element_response"_a, "transmitter"_a, "receiver"_a, "max_doppler_hz"_a);
+             "element_response"_a, "transmitter"_a, "receiver"_a, "max_doppler_hz"_a,
+             "physical"_a = py::none(), "direct"_a = py::none());
     m.def("array_factors", factors_of);
     py::class_<BlockTruth>(m, "BlockTruth")
         .def_property_readonly("paths", [](const BlockTruth& t) { return to_array(t.paths); })

@@ -211,6 +211,7 @@ PYBIND11_MODULE(_core, m)
     bind_waveform(m);
     bind_channel(m);
     bind_surface(m);
+    bind_wavefront(m);
     bind_coding(m);
     bind_receiver(m);
     m.def("raised_cosine", py::vectorize(raised_cosine));

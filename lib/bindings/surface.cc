@@ -10,17 +10,29 @@ namespace
 
 using Wide = PreambleFit::Wide;
 
-/// `heard` is (slots, length, chains) and is added to. `x` and `y` are (slots, chains).
+/// `heard` is (slots, length, chains) and is added to. `x` and `y` are (slots, chains), and
+/// `waves` is (slots, rays, chains).
 void listen_to_slots(const Waveform& waveform, const Rays& rays, const Array<Sample>& frame,
                      const Array<int>& blocks, const Array<int>& starts, const Array<int>& x,
-                     const Array<int>& y, py::array_t<Sample, py::array::c_style>& heard)
+                     const Array<int>& y, py::array_t<Sample, py::array::c_style>& heard,
+                     const std::optional<Array<Sample>>& waves)
 {
     const auto length = static_cast<int>(heard.shape(1));
     const auto chains = static_cast<int>(heard.shape(2));
     require_size(x, x.shape(0) * chains);
     require_size(y, x.shape(0) * chains);
+    const auto per_slot = static_cast<py::ssize_t>(rays.all.size()) * chains;
+    if (waves) {
+        require_size(*waves, heard.shape(0) * per_slot);
+    }
     for (py::ssize_t i = 0; i < heard.shape(0); ++i) {
-        const Slot slot{blocks.at(i), starts.at(i), length, chains, x.data(i), y.data(i)};
+        const Slot slot{blocks.at(i),
+                        starts.at(i),
+                        length,
+                        chains,
+                        x.data(i),
+                        y.data(i),
+                        waves ? waves->data() + i * per_slot : nullptr};
         if (slot.start < waveform.max_delay() || slot.start + length > frame.size()) {
             throw std::invalid_argument("a slot lies outside the frame's samples");
         }

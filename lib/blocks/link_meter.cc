@@ -135,8 +135,8 @@ private:
         if (const pmt::pmt_t truth = truth_.find(sequence_)) {
             const pmt::pmt_t loss = pmt::dict_ref(truth, key.beam_loss_db, pmt::from_double(0));
             totals_.add_truth(waveform_, paths_of(report_),
-                              {paths_of(truth), 0, pmt::to_double(entry(truth, key.beam_gain)),
-                               pmt::to_double(loss)});
+                              {paths_of(truth), pmt::to_double(entry(truth, key.noise_var)),
+                               pmt::to_double(entry(truth, key.beam_gain)), pmt::to_double(loss)});
         }
         next_sequence_ = sequence_ + 1;
         report_ = nullptr;

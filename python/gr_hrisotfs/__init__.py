@@ -26,6 +26,7 @@ from .channel.live import LiveScenario
 from .channel.rays import Ray
 from .channel.scenario import Scenario
 from .channel.scene import Scene
+from .channel.site import path_gain
 from .checks import InputError
 from .experiment import Experiment
 from .files.rays import read_drive, read_rays, sionna_drive
@@ -64,6 +65,7 @@ __all__ = [
     "hris",
     "make_paths",
     "ofdm",
+    "path_gain",
     "radio_waveform",
     "read_drive",
     "read_rays",

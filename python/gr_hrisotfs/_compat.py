@@ -40,8 +40,7 @@ NAMES = {
     "channel.scenario": {
         "channel.drive": "MAX_RAYS",
         "channel.rays": "Ray as_ray",
-        "channel.scene": "LIGHT_M_PER_S",
-        "hris.surface": "ACTIVATIONS as_position",
+        "hris.surface": "ACTIVATIONS LIGHT_M_PER_S as_position",
     },
     "cli.rx": {"cli.reception": "MOST_GAPS_SHOWN SIGNAL summary what_is_missing"},
     "files.rays": {"files.path_table": "COLUMNS LIMITS NEEDS STEMS choose_columns column_name"},

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .channel.drive import Drive
-from .channel.rays import Ray
+from .channel.rays import Ray, fixed_rays
 from .channel.scenario import Scenario
 from .channel.scene import Scene
 from .checks import (
@@ -22,7 +22,7 @@ from .checks import (
     require_known_key,
     require_range,
 )
-from .files.rays import MOST_DELAY, fixed_rays, shared_drive, within_window
+from .files.rays import MOST_DELAY, shared_drive, within_window
 from .files.rotations import ROTATION_KEYS
 from .files.text import plain_word, read_toml, unquoted
 from .files.traces import Placement
@@ -89,14 +89,16 @@ class Experiment:
 
     @property
     def void_settings(self) -> tuple[str, ...]:
-        """The settings that have no effect: the rays are given, or the scheme is OFDM."""
+        """The settings that have no effect: for these rays, this snr_mode, or this scheme."""
         return tuple(self.void_reasons)
 
     @property
     def void_reasons(self) -> dict[str, str]:
         by_scheme = SCHEMES[self.link.scheme].void_settings
-        return dict.fromkeys(self.scenario.void_settings, "where the paths are given") | (
-            dict.fromkeys(by_scheme, f"with scheme {self.link.scheme}")
+        return (
+            dict.fromkeys(self.scenario.void_settings, "where the paths are given")
+            | self.scenario.void_levels
+            | dict.fromkeys(by_scheme, f"with scheme {self.link.scheme}")
         )
 
     def scheme(self) -> Scheme:
@@ -144,7 +146,7 @@ def with_given_paths(
 ) -> dict[str, Any]:
     """The scenario's settings, with rays or a drive in place of a paths_file or a scene."""
     table = dict(table)
-    keys = "rays", "drive", "paths_file", "scene"
+    keys = "rays", "drive", "paths_file", "scene", "user_position_m"
     sources = [key for key in keys if is_given(table.get(key))]
     if len(sources) > 1:
         raise InputError(f"there are {sources[0]} as well as a {sources[1]}; give one")
@@ -165,6 +167,8 @@ def with_given_paths(
     drive = shared_drive(name, sample_rate, carrier_hz, max_delay, **placement)
     if drive.duration_s:
         return table | {"drive": drive}
+    if str(table.get("geometry", "auto")).lower() == "auto":
+        table["geometry"] = "physical"
     return table | {"rays": fixed_rays(drive, sample_rate)}
 
 
@@ -208,7 +212,7 @@ def fitting_max_delay(scenario: Scenario, sample_rate: float, sync: bool) -> int
     longest = PAPER_MAX_DELAY if own is None else math.ceil(own)
     if scenario.lead or sync:
         return min(max(longest + 2 * PULSE_REACH, RADIO_MAX_DELAY if sync else 0), 63)
-    return PAPER_MAX_DELAY if scenario.rays else max(longest, PAPER_MAX_DELAY)
+    return PAPER_MAX_DELAY if scenario.void_settings else max(longest, PAPER_MAX_DELAY)
 
 
 def read_settings(path: str | Path) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 // The sum over the surface's elements. A steering vector is a product of one along each axis.
 #include <hrisotfs/emulator.h>
 
+#include "channel/weights.h"
 #include "support/checks.h"
 #include "support/turns.h"
 
@@ -69,15 +70,15 @@ HWY_AFTER_NAMESPACE();
 namespace hrisotfs
 {
 
-namespace
+Plane element_weights(int elements_x, int elements_y, const std::vector<Sample>& response,
+                      const float* phases)
 {
-
-void set_weights(const std::vector<Sample>& response, const float* phases, int elements_x,
-                 int elements_y, Plane& weights)
-{
+    require_range("elements_x", elements_x, 1, Emulator::kMaxSide);
+    require_range("elements_y", elements_y, 1, Emulator::kMaxSide);
+    Plane weights(elements_x, elements_y);
     if (response.empty()) {
         HRISOTFS_KERNEL(set_ideal_weights)(phases, elements_x, elements_y, weights);
-        return;
+        return weights;
     }
     const auto size = static_cast<double>(response.size());
     for (int x = 0; x < elements_x; ++x) {
@@ -91,18 +92,14 @@ void set_weights(const std::vector<Sample>& response, const float* phases, int e
             weights.at(x, y)[kGroup] = value.imag();
         }
     }
+    return weights;
 }
-
-} // namespace
 
 void array_factors(const std::vector<ReflectedRay>& rays, int elements_x, int elements_y,
                    const std::vector<Sample>& response, const float* phases,
                    std::vector<Sample>& factors)
 {
-    require_range("elements_x", elements_x, 1, Emulator::kMaxSide);
-    require_range("elements_y", elements_y, 1, Emulator::kMaxSide);
-    Plane weights(elements_x, elements_y);
-    set_weights(response, phases, elements_x, elements_y, weights);
+    const Plane weights = element_weights(elements_x, elements_y, response, phases);
     // All of TDL's rays come from one direction, and so share one sum.
     std::vector<const ReflectedRay*> distinct;
     std::vector<std::size_t> sum_of_ray;

@@ -19,6 +19,10 @@ void Counts::add_truth(const Waveform& waveform, const std::vector<Path>& found,
     ++blocks_with_truth;
     beam_gain += truth.beam_gain;
     beam_loss_db += truth.beam_loss_db;
+    const double power =
+        channel_power(truth.paths, waveform.sample_rate(), waveform.block_length());
+    path_gain += power;
+    link_snr += truth.noise_var > 0 ? power / truth.noise_var : 0;
     gain_nmse += channel_nmse(found, truth.paths, waveform.sample_rate(), waveform.block_length());
 }
 

@@ -73,44 +73,75 @@ void Emulator::check(const FrameChannel& channel) const
         }
     };
     require_blocks("the number of best powers", channel.best_power.size(), true);
-    for (const ReflectedRay& ray : channel.rays) {
-        require_pulse(ray.pulse);
-        require_blocks("a ray's number of gains", ray.gains.size(), false);
-        require_blocks("a ray's number of places", ray.motion.size(), true);
-        for (const RayPlace& now : ray.motion) {
-            require_pulse(now.pulse);
+    for (const auto* rays : {&channel.rays, &channel.direct}) {
+        for (const ReflectedRay& ray : *rays) {
+            require_pulse(ray.pulse);
+            require_blocks("a ray's number of gains", ray.gains.size(), false);
+            require_blocks("a ray's number of places", ray.motion.size(), true);
+            for (const RayPlace& now : ray.motion) {
+                require_pulse(now.pulse);
+            }
         }
+    }
+    if (const auto& surface = channel.physical) {
+        if (surface->arriving.size() != 1) {
+            require_blocks("the number of rows of waves", surface->arriving.size(), false);
+        }
+        const auto rays = static_cast<double>(channel.rays.size());
+        for (const std::vector<Wavefront>& row : surface->arriving) {
+            require_range("the number of pairs of waves",
+                          static_cast<double>(row.size() * surface->leaving.size()), rays, rays,
+                          "one for each ray");
+        }
+    }
+}
+
+void Emulator::sum_elements(const FrameChannel& channel, const std::vector<ReflectedRay>& rays,
+                            std::size_t block, const float* phases,
+                            std::vector<Reflection>& out) const
+{
+    if (const auto& surface = channel.physical) {
+        reflect_waves({elements_x_, elements_y_, surface->pitch_x, surface->pitch_y},
+                      channel.element_response, phases,
+                      surface->arriving[block % surface->arriving.size()], surface->leaving, out);
+        return;
+    }
+    std::vector<Sample> factors;
+    array_factors(rays, elements_x_, elements_y_, channel.element_response, phases, factors);
+    out.clear();
+    for (const Sample factor : factors) {
+        out.push_back({factor, 1});
     }
 }
 
 void Emulator::reflect(const FrameChannel& channel, const float* phases)
 {
-    std::vector<Sample> factors;
+    std::vector<Reflection> sums;
     std::vector<ReflectedRay> rays = channel.rays;
     std::optional<DopplerBasis> basis;
     std::vector<std::complex<double>> gains(channel.rays.size());
+    const bool waves_move = channel.physical && channel.physical->arriving.size() > 1;
     for (std::size_t block = 0; block < truth_.size(); ++block, phases += elements()) {
         const bool moved = place(channel.rays, block, rays) || !basis;
         if (moved) {
             basis.emplace(waveform_, rays);
         }
-        if (moved || !std::equal(phases, phases + elements(), phases - elements())) {
-            array_factors(rays, elements_x_, elements_y_, channel.element_response, phases,
-                          factors);
+        if (moved || waves_move || !std::equal(phases, phases + elements(), phases - elements())) {
+            sum_elements(channel, rays, block, phases, sums);
         }
         const double start_s =
             waveform_.block_start(static_cast<int>(block)) / waveform_.sample_rate();
         BlockTruth& truth = truth_[block];
         double arriving = 0;
         double reflected = 0;
-        for (std::size_t i = 0; i < factors.size(); ++i) {
-            if (!std::isfinite(std::norm(factors[i]))) {
+        for (std::size_t i = 0; i < sums.size(); ++i) {
+            if (!std::isfinite(std::norm(sums[i].gain))) {
                 throw std::invalid_argument("the surface's phases must be finite");
             }
             const ReflectedRay& ray = channel.rays[i];
-            gains[i] = ray.gains[block] * std::complex<double>(factors[i]) *
+            gains[i] = ray.gains[block] * std::complex<double>(sums[i].gain) *
                        turn(rays[i].doppler_hz * start_s);
-            arriving += std::norm(ray.gains[block]);
+            arriving += std::norm(ray.gains[block]) * sums[i].power;
             reflected += std::norm(gains[i]);
         }
         basis->make_paths(gains, truth.paths);
@@ -119,6 +150,25 @@ void Emulator::reflect(const FrameChannel& channel, const float* phases)
         // A beam that delivers nothing counts as 100 dB down.
         truth.beam_loss_db =
             best > reflected ? 10 * std::log10(best / std::max(reflected, 1e-10 * best)) : 0;
+    }
+}
+
+/// Adds the direct rays to each block's truth.
+void Emulator::bypass(const std::vector<ReflectedRay>& direct)
+{
+    direct_.resize(direct.empty() ? 0 : truth_.size());
+    std::vector<ReflectedRay> rays = direct;
+    std::vector<std::complex<double>> gains(direct.size());
+    for (std::size_t block = 0; block < direct_.size(); ++block) {
+        place(direct, block, rays);
+        const double start_s =
+            waveform_.block_start(static_cast<int>(block)) / waveform_.sample_rate();
+        for (std::size_t i = 0; i < gains.size(); ++i) {
+            gains[i] = direct[i].gains[block] * turn(rays[i].doppler_hz * start_s);
+        }
+        DopplerBasis(waveform_, rays).make_paths(gains, direct_[block]);
+        std::vector<Path>& paths = truth_[block].paths;
+        paths.insert(paths.end(), direct_[block].begin(), direct_[block].end());
     }
 }
 
@@ -153,11 +203,17 @@ const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameCha
     check(channel);
     truth_.resize(waveform_.steered_blocks(count));
     reflect(channel, phases);
+    bypass(channel.direct);
     std::vector<std::complex<double>> sent_phasors(truth_.size(), 1);
-    if (!channel.transmitter.ideal()) {
-        sent_.assign(in, in + count);
-        sent_phasors = impair(channel.transmitter, 2 * frame, 1, sent_.data(), count);
-        in = sent_.data();
+    if (!channel.transmitter.ideal() || !direct_.empty()) {
+        // Direct rays carry the frame's first samples too, and so read the silence before them.
+        sent_.assign(waveform_.max_delay(), Sample{});
+        sent_.insert(sent_.end(), in, in + count);
+        Sample* sent = sent_.data() + waveform_.max_delay();
+        if (!channel.transmitter.ideal()) {
+            sent_phasors = impair(channel.transmitter, 2 * frame, 1, sent, count);
+        }
+        in = sent;
     }
 
     double power = 0;
@@ -166,7 +222,13 @@ const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameCha
     for (int block = 0; block < static_cast<int>(truth_.size()); ++block) {
         const int first = waveform_.reflect_start(block);
         const int body = waveform_.block_start(block);
-        std::fill(out + last, out + first, Sample{}); // while the surface absorbs
+        // Until `first`, the surface absorbs.
+        if (direct_.empty()) {
+            std::fill(out + last, out + first, Sample{});
+        } else {
+            apply_paths(direct_[block], waveform_.sample_rate(), in + last, last - body,
+                        first - last, out + last);
+        }
         last = std::min(waveform_.segment_start(block + 1), static_cast<int>(count));
         apply_paths(truth_[block].paths, waveform_.sample_rate(), in + first, first - body,
                     last - first, out + first);

@@ -1,1 +1,2 @@
-target_sources(hrisotfs-core PRIVATE beams.cc cross_search.cc listening.cc preamble_fit.cc)
+target_sources(hrisotfs-core PRIVATE beams.cc cross_search.cc listening.cc preamble_fit.cc
+               wave_fit.cc wave_search.cc)

@@ -39,7 +39,7 @@ void add_wave(const Place& place, Sample gain, double sample_rate, const Slot& s
 }
 
 /// Gives each chain the wave that is `arriving` from one direction, and clears that.
-void spread(double u, double v, const Slot& slot, Plane& arriving, Plane& heard)
+void spread(double u, double v, std::ptrdiff_t ray, const Slot& slot, Plane& arriving, Plane& heard)
 {
     for (int first = 0; first < slot.chains; first += kLanes) {
         const int chains = std::min(kLanes, slot.chains - first);
@@ -49,7 +49,8 @@ void spread(double u, double v, const Slot& slot, Plane& arriving, Plane& heard)
         }
         store(phasor(load_real(steering)), steering);
         for (int i = 0; i < chains; ++i) {
-            const Complex weight = splat(Sample(steering[i], steering[kGroup + i]));
+            const Complex weight = splat(slot.waves ? slot.waves[ray * slot.chains + first + i]
+                                                    : Sample(steering[i], steering[kGroup + i]));
             for (int n = 0; n < slot.length; n += kLanes) {
                 float* sum = heard.at(first + i, n);
                 store(add_mul(load(sum), load(arriving.at(0, n)), weight), sum);
@@ -71,13 +72,14 @@ void hear_rays(const std::vector<ReflectedRay>& rays, double sample_rate, const 
         if (!ray->motion.empty()) {
             const RayPlace& place = ray->motion.at(slot.block);
             add_wave(place, gain, sample_rate, slot, frame, arriving);
-            spread(place.u, place.v, slot, arriving, heard);
+            spread(place.u, place.v, ray - rays.begin(), slot, arriving, heard);
             continue;
         }
         add_wave(*ray, gain, sample_rate, slot, frame, arriving);
         const auto next = ray + 1;
-        if (next == rays.end() || !next->motion.empty() || next->u != ray->u || next->v != ray->v) {
-            spread(ray->u, ray->v, slot, arriving, heard);
+        if (slot.waves || next == rays.end() || !next->motion.empty() || next->u != ray->u ||
+            next->v != ray->v) {
+            spread(ray->u, ray->v, ray - rays.begin(), slot, arriving, heard);
         }
     }
 }

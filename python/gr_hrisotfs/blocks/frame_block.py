@@ -45,6 +45,13 @@ class FrameBlock(PythonBlock):
         """
         raise NotImplementedError
 
+    def _read_tags(self) -> None:
+        """Called while a frame's first item is the next one of the input."""
+
+    def _write_tags(self, offset: int) -> None:
+        """For a frame's first output item."""
+        self.add_item_tag(0, offset, FRAME_START, pmt.from_uint64(self._number))
+
     def _reset(self) -> None:
         self._number = 0
         self._drop_frame()
@@ -85,6 +92,7 @@ class FrameBlock(PythonBlock):
                 self._begin(pmt.to_uint64(tag.value))
                 for short in self.get_tags_in_window(0, 0, 1, FRAME_LENGTH):
                     self._length = min(self._length, pmt.to_uint64(short.value))
+                self._read_tags()
         self._add(items[:end])
         self.consume(0, end)
 
@@ -101,7 +109,7 @@ class FrameBlock(PythonBlock):
             new = self.convert(so_far, self._number, self._done)
             if len(new):
                 if self._done == 0:
-                    self.add_item_tag(0, self._queued, FRAME_START, pmt.from_uint64(self._number))
+                    self._write_tags(self._queued)
                 self._outbox.append(new)
                 self._done += len(new)
                 self._queued += len(new)

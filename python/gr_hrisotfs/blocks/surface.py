@@ -27,6 +27,7 @@ from .settable_block import SettableBlock
 
 NOTHING = np.empty(0)
 PHASES = pmt.intern("phases")
+CURVATURE = pmt.intern("curvature_per_m")
 
 
 def chains_port(schedule: Schedule) -> Port:
@@ -77,7 +78,8 @@ class PreambleEstimator(FrameBlock):
 
     With `search` it takes an unbroken recording of the chains, with no tags, and finds each
     preamble itself. `track` is hris.Tracker's. If it is not given, it is on where the scenario's
-    channel lasts, and for a recording of scattered elements.
+    channel lasts, and for a recording of scattered elements. With physical geometry, each frame's
+    first vector has a tag `curvature_per_m`, which is the Tracker's.
 
     >>> wf, scenario = ho.Waveform(), ho.Scenario(rays=[ho.Ray(2, 0, 1)])
     >>> stages = blocks.HrisSensing(wf, scenario), blocks.PreambleEstimator(wf, scenario)
@@ -99,6 +101,7 @@ class PreambleEstimator(FrameBlock):
         self._new_finder = partial(PreambleFinder, waveform, scenario)
         self._search = as_type("search", search, bool)
         require_instance("scenario", scenario, Scenario)
+        self._is_physical = scenario.is_physical
         self._scattered_recording = search and scenario.activation == "scattered"
         scenario.check(waveform)
         if track is None and self._scattered_recording:
@@ -113,6 +116,7 @@ class PreambleEstimator(FrameBlock):
     def _reset(self) -> None:
         super()._reset()
         self.tracker.forget()
+        self.blocks_without_path = 0
         self._place = self._new_place() if self._scattered_recording else None
         self._finder = self._new_finder() if self._search else None
 
@@ -141,13 +145,21 @@ class PreambleEstimator(FrameBlock):
         if done == 0:
             preamble = slots[:preamble_slots]
             self.tracker.begin(preamble, self._place(preamble, frame) if self._place else frame)
-        return self.tracker.blocks(slots[preamble_slots:])[done:].view(np.float32)
+        paths = self.tracker.blocks(slots[preamble_slots:])[done:]
+        self.blocks_without_path += np.count_nonzero(~paths["gain"].any(axis=1))
+        return paths.view(np.float32)
+
+    def _write_tags(self, offset: int) -> None:
+        super()._write_tags(offset)
+        if self._is_physical:
+            curvature = pmt.to_pmt(self.tracker.curvature_per_m.astype(np.float32))
+            self.add_item_tag(0, offset, CURVATURE, curvature)
 
 
 class HrisBeamformer(SettableBlock):
     """Paths to one vector of phases for each block, in radians; also as messages, on `phases`.
 
-    `method` and `phase_bits` are hris.Beamformer's.
+    `method` and `phase_bits` are hris.Beamformer's. It focuses by the tag `curvature_per_m`.
 
     >>> wf, scenario = ho.Waveform(), ho.Scenario()
     >>> stages = blocks.HrisSensing(wf, scenario), blocks.PreambleEstimator(wf, scenario)
@@ -179,10 +191,15 @@ class HrisBeamformer(SettableBlock):
         """From the next frame on."""
         self._next = self._make(method)
 
+    def _read_tags(self) -> None:
+        tags = self.get_tags_in_window(0, 0, 1, CURVATURE)
+        self._curvature_per_m = pmt.to_python(tags[0].value) if tags else None
+
     def convert(self, items: NDArray[Any], frame: int, done: int) -> NDArray[Any]:
         if done == 0:
             self._beamformer = self._next
-        phases = self._beamformer(items[done:].view(SURFACE_PATH_DTYPE), frame)
+        paths = items[done:].view(SURFACE_PATH_DTYPE)
+        phases = self._beamformer(paths, frame, self._curvature_per_m)
         if not pmt.is_null(self.message_subscribers(PHASES)):
             for sequence, row in enumerate(phases, frame * self._blocks_per_frame + done):
                 about = pmt.to_pmt({"sequence": sequence, **self._shape})

@@ -5,7 +5,7 @@ Delays count from each instant's first arrival, as if the user's timing advance 
 
 import hashlib
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -23,10 +23,19 @@ MAX_ROWS = 4_000_000
 RAY_DTYPE = np.dtype(
     [("delay_s", "f8"), ("doppler_hz", "f8"), ("gain", "c16"), ("u", "f8"), ("v", "f8")]
 )
+MAX_ONWARD = 16
+ONWARD_DTYPE = np.dtype(
+    [("delay_s", "f8"), ("gain", "c16"), *((name, "f8") for name in ("u", "v", "across", "along"))]
+)
+"""A ray from the surface to the BS. `u` and `v` are as in Ray. At the BS, `along` is the cosine of
+its angle from the line to the surface, and `across` the cosine from the BS's row of antennas."""
+ARRAYS = "time_s", "instant", "rays", "position_m", "onward"
+Ball = tuple[float, float, float, float]
+"""Its centre and its radius."""
 
 
 def require_finite(rays: NDArray[Any]) -> None:
-    for name in RAY_DTYPE.names or ():
+    for name in rays.dtype.names or ():
         if not np.all(np.isfinite(rays[name])):
             raise InputError(f"a path's {name} is not finite")
 
@@ -52,6 +61,18 @@ class Drive:
     """
     position_m: NDArray[np.float64] | None = None
     """(instants, 3): the user in the surface's coordinates, if known."""
+    has_lengths: bool = False
+    """Whether the delays are absolute. Each ray then curves as if from its whole length away."""
+    gain_scale: float | None = 1.0
+    """Times this, a gain is the S21 between antennas of 0 dBi. None if that is not known."""
+    onward: NDArray[Any] | None = None
+    """Traced rays from the surface to the BS, with absolute `delay_s` and `gain`, their `u` and
+    `v`, and their cosines `across` and `along` at the BS. Without them there is a line of sight."""
+    direct: "Drive | None" = None
+    """Traced rays from the user to the BS, at the same instants. Their `u` and `v` are the cosines
+    `across` and `along` at the BS."""
+    blocker_m: Ball | None = None
+    """A ball that may block the direct path of `direct_loss_db`: x, y, z and its radius."""
 
     def __post_init__(self) -> None:
         require_range("the number of instants", len(self.time_s), 1, MAX_INSTANTS)
@@ -60,14 +81,29 @@ class Drive:
         if not np.all(np.diff(self.time_s) > 0) or not np.all(np.isfinite(self.time_s)):
             raise InputError("the instants' times must be finite, and rise")
         require_finite(self.rays)
+        if self.onward is not None:
+            require_range("the number of paths to the BS", len(self.onward), 1, MAX_ONWARD)
+            require_finite(self.onward)
+        if self.direct and not np.array_equal(self.direct.time_s, self.time_s):
+            raise InputError("the direct paths must have the drive's own instants")
+        if (self.direct or self.onward is not None) and not self.has_lengths:
+            raise InputError("paths to the BS need absolute delays on every link")
 
     @cached_property
     def digest(self) -> str:
-        arrays = self.time_s, self.instant, self.rays
-        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
+        """Of the rays of all links. Stored results name a drive by it."""
+        arrays = [self.time_s, self.instant, self.rays, self.onward]
+        arrays += [self.direct.instant, self.direct.rays] if self.direct else []
+        whole = b"".join(array.tobytes() for array in arrays if array is not None)
+        return hashlib.sha256(whole).hexdigest()[:16]
+
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        places = None if self.position_m is None else hash(self.position_m.tobytes())
+        return self.digest, places, self.has_lengths, self.gain_scale, self.blocker_m
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Drive) and self.digest == other.digest
+        return isinstance(other, Drive) and self._identity == other._identity
 
     def __hash__(self) -> int:
         return hash(self.digest)
@@ -80,11 +116,23 @@ class Drive:
         return np.searchsorted(self.instant, np.arange(len(self.time_s) + 1))
 
     @cached_property
-    def excess_delay_s(self) -> NDArray[np.float64]:
-        """Of each ray, after the first arrival of its instant."""
+    def first_delay_s(self) -> NDArray[np.float64]:
+        """Of each instant's first arrival. An instant with no ray has it from its neighbours."""
         first = np.full(len(self.time_s), np.inf)
         np.minimum.at(first, self.instant, self.rays["delay_s"])
-        return read_only(self.rays["delay_s"] - first[self.instant])
+        seen = np.isfinite(first)
+        return read_only(np.interp(self.time_s, self.time_s[seen], first[seen]))
+
+    @cached_property
+    def excess_delay_s(self) -> NDArray[np.float64]:
+        """Of each ray, after the first arrival of its instant."""
+        return read_only(self.rays["delay_s"] - self.first_delay_s[self.instant])
+
+    @cached_property
+    def rms_gain(self) -> float | None:
+        """The S21 between antennas of 0 dBi that a `power` of 1 stands for, if that is known."""
+        size, strongest = abs(self.rays["gain"]), self.power.argmax()
+        return self.gain_scale and self.gain_scale * size[strongest] / self.power[strongest] ** 0.5
 
     @cached_property
     def power(self) -> NDArray[np.float64]:
@@ -111,20 +159,25 @@ class Drive:
 
     def frozen(self) -> "Drive":
         """A drive that nobody can change, as a Scenario or a cache needs; this one if it is so."""
-        if not any(np.asarray(a).flags.writeable for a in values_of(self) if a is not None):
+        arrays = {name: a for name in ARRAYS if (a := getattr(self, name)) is not None}
+        direct = self.direct and self.direct.frozen()
+        if direct is self.direct and not any(
+            np.asarray(a).flags.writeable for a in arrays.values()
+        ):
             return self
-        arrays: list[Any] = [a if a is None else read_only(np.array(a)) for a in values_of(self)]
-        return Drive(*arrays)
+        kept: dict[str, Any] = {name: read_only(np.array(a)) for name, a in arrays.items()}
+        return replace(self, direct=direct, **kept)
 
     def only(self, kept: NDArray[np.bool_]) -> "Drive":
-        return Drive(self.time_s, self.instant[kept], self.rays[kept], self.position_m)
+        return replace(self, instant=self.instant[kept], rays=self.rays[kept])
 
     def faster(self, factor: float) -> "Drive":
         """The same way at `factor` times the speed."""
         require_range("the factor of speed", factor, 1e-6, 1e6)
         rays = self.rays.copy()
         rays["doppler_hz"] *= factor
-        return Drive(self.time_s / factor, self.instant, rays, self.position_m)
+        direct = self.direct and self.direct.faster(factor)
+        return replace(self, time_s=self.time_s / factor, rays=rays, direct=direct)
 
     def pairs(self) -> Pairs:
         """The rays that go on from one instant to the next."""
@@ -134,7 +187,7 @@ class Drive:
         """With these complex gains, one for each ray."""
         rays = self.rays.copy()
         rays["gain"] = gain
-        return Drive(self.time_s, self.instant, rays, self.position_m)
+        return replace(self, rays=rays)
 
     def with_doppler_phases(self) -> "Drive":
         """Each ray goes on from its first phase with the phase that its Doppler leads to."""
@@ -149,17 +202,23 @@ class Drive:
         rays["gain"] = np.sqrt(self.power[rows]) * np.exp(1j * np.angle(rays["gain"]))
         return rays
 
+    def between(self, values: NDArray[Any], seconds: ArrayLike) -> NDArray[np.float64]:
+        """From a value for each instant to one for each of these times since the first."""
+        return np.interp(self.time_s[0] + seconds, self.time_s, values)
+
     def position_at(self, seconds: float) -> NDArray[np.float64] | None:
         if self.position_m is None:
             return None
-        return np.array(
-            [np.interp(self.time_s[0] + seconds, self.time_s, x) for x in self.position_m.T]
-        )
+        return np.array([self.between(x, seconds) for x in self.position_m.T])
 
     def at(self, seconds: ArrayLike) -> Moment:
         """The rays at these rising times since the first instant, as arrays of (times, rays). A
         column keeps to one ray, or to one after another where their lives do not overlap."""
         times = self.time_s[0] + np.atleast_1d(np.asarray(seconds, float))
+        if len(self.time_s) == 1:
+            rays = np.tile(self.rays_at(0), (len(times), 1))
+            rays["gain"] *= np.exp(2j * np.pi * rays["doppler_hz"] * (times - self.time_s)[:, None])
+            return Moment(*(rays[name] for name in Moment._fields))
         steps = np.clip(np.searchsorted(self.time_s, times, "right") - 1, 0, len(self.time_s) - 2)
         pieces, columns, previous = [], np.empty(0, int), -2
         for step in np.unique(steps).tolist():

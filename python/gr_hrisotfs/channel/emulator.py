@@ -1,7 +1,6 @@
 """Passes a frame over the surface to the base station, with the C++ emulator."""
 
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,33 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from ..checks import InputError, as_rows
-from ..hris.elements import TABLE_PHASES, is_ideal, pattern_gain, response
+from ..hris.elements import response_table
 from ..modem.waveform import Waveform
-from ..seeds import Purpose, complex_normal, generator
+from ..seeds import Purpose
 from .hardware import frame_step, impairer, oscillator
-from .optimum import best_powers
-from .paths import shared_paths
+from .reflection import best_power_by_block, direct_rays, physical_surface, reflected_rays
 from .scenario import Scenario
 from .wander import wander
-
-
-def reflected_rays(waveform: Waveform, scenario: Scenario, frame: int) -> dict[str, NDArray[Any]]:
-    """The frame's rays with the way from the surface to the BS in them, for _core.Rays."""
-    paths = shared_paths(waveform, scenario, frame)
-    _, doppler_hz, u, v, pulses = paths.by_block
-    bs_u, bs_v = scenario.bs_direction
-    gains = paths.gains * pattern_gain(scenario, bs_u, bs_v)
-    if scenario.bs_fading:
-        draw = frame // scenario.frames_in_draw(waveform)
-        gains = gains * complex_normal(generator(scenario.seed, Purpose.BS_GAIN, draw), 1)
-    u, v = scenario.phase_step * (u - bs_u), scenario.phase_step * (v - bs_v)
-    return {"doppler_hz": doppler_hz, "u": u, "v": v, "pulses": pulses, "gains": gains}
-
-
-@lru_cache(maxsize=4)
-def best_power_by_block(waveform: Waveform, scenario: Scenario, frame: int) -> tuple[float, ...]:
-    rays = reflected_rays(waveform, scenario, frame)
-    return tuple(best_powers(rays["u"], rays["v"], abs(rays["gains"]) ** 2, scenario.shape))
 
 
 def oscillator_phases(waveform: Waveform, scenario: Scenario, frame: int) -> tuple[Any, Any]:
@@ -58,14 +37,16 @@ def frame_channel(waveform: Waveform, scenario: Scenario, frame: int) -> Any:
     radio = scenario, waveform.sample_rate, scenario.carrier_hz
     user, bs = oscillator_phases(waveform, scenario, frame)
     return _core.FrameChannel(
-        rays=_core.Rays(**reflected_rays(waveform, scenario, frame)),
+        rays=reflected_rays(waveform, scenario, frame).for_core(),
         snr_db=scenario.snr_db,
-        noise_var=scenario.fixed_noise_var,
+        noise_var=scenario.noise_var(waveform.sample_rate),
         best_power=best_power_by_block(waveform, scenario, alike),
-        element_response=[] if is_ideal(scenario) else response(scenario, TABLE_PHASES).tolist(),
+        element_response=response_table(scenario),
         transmitter=impairer(*radio, receives=False, frame_phases=user),
         receiver=impairer(*radio, sends=False, frame_phases=bs),
-        max_doppler_hz=source.max_doppler_hz,
+        max_doppler_hz=scenario.max_doppler_hz,
+        physical=physical_surface(waveform, scenario, frame),
+        direct=direct_rays(waveform, scenario, frame),
     )
 
 

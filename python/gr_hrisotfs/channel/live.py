@@ -11,7 +11,14 @@ from ..checks import LOG, require_instance, require_known_key
 from ..modem.waveform import Waveform
 from .scenario import Scenario
 
-CHANGEABLE = ("snr_db", "speed_kmh", "sensing_snr_db", "snr_mode", "gain_correlation")
+CHANGEABLE = (
+    "snr_db",
+    "speed_kmh",
+    "sensing_snr_db",
+    "snr_mode",
+    "gain_correlation",
+    "tx_power_dbm",
+)
 REMEMBERED = 4096
 """Changes; far more than the frames that a flowgraph's buffers hold."""
 LOCK = threading.Lock()
@@ -68,7 +75,7 @@ class LiveScenario(Scenario):
         return self._changes[-1][1]
 
     def change(self, **settings: Any) -> None:
-        """Takes snr_db, speed_kmh, sensing_snr_db, snr_mode and gain_correlation, by name."""
+        """Takes snr_db, speed_kmh, sensing_snr_db, snr_mode, gain_correlation and tx_power_dbm."""
         for key in settings:
             require_known_key(key, CHANGEABLE, "live setting")
         with LOCK:

@@ -52,3 +52,33 @@ def best_powers(u: NDArray[Any], v: NDArray[Any], powers: NDArray[Any], size: Si
     u, v = np.broadcast_to(u, powers.shape), np.broadcast_to(v, powers.shape)
     boost = [best_power(u[i], v[i], powers[i], size) / plain[i] if plain[i] else 1 for i in rows]
     return plain * np.interp(np.arange(len(powers)), rows, boost)
+
+
+def focused_shares(
+    u: NDArray[Any],
+    v: NDArray[Any],
+    powers: NDArray[Any],
+    size: Size,
+    aperture: Any,
+    arriving: NDArray[Any],
+    leaving: NDArray[Any],
+) -> NDArray[Any]:
+    """For each row of `powers`: what the best beam on one ray gathers from the curved waves, over
+    what it would from plane waves. It is summed for the first and the last row, and interpolated.
+
+    The rays are the pairs of the wavefronts, in the order of reflect_waves.
+    """
+    rows, shares = np.unique([0, len(powers) - 1]), []
+    for row in rows:
+        place, power = row % len(u), powers[row]
+        plain = np.einsum("pq,q->p", overlaps(u[place], v[place], size), power)
+        gathered = 0.0
+        for ray in {int(plain.argmax()), int(power.argmax())}:
+            out, into = divmod(ray, arriving.shape[1])
+            phases = np.zeros((1, size[0] * size[1]), np.float32)
+            _core.add_beams([[-u[place, ray]]], [[-v[place, ray]]], [[1]], *size, phases)
+            _core.add_lenses(aperture, [[arriving[place, into], leaving[out]]], phases)
+            sums = _core.reflect_waves(aperture, [], phases, arriving[place], leaving)
+            gathered = max(gathered, float(np.sum(power * abs(sums.ravel()) ** 2)))
+        shares.append(gathered / plain.max() if plain.any() else 1)
+    return np.interp(np.arange(len(powers)), rows, shares)

@@ -12,29 +12,40 @@ from ..modem.pulse import delay_taps
 from ..modem.waveform import Waveform
 from .rays import FramePaths, Places
 from .scenario import Scenario
+from .site import curvatures, site_of
 
 
 def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths:
     """The true rays from the user to the surface, in the frame of that number.
 
     The result has `delay` (samples), `doppler_hz`, `u` and `v`, each of shape (rays,), and complex
-    `gains` of shape (blocks, rays).
+    `gains` of shape (blocks, rays). With physical geometry, `u` and `v` point at the source.
 
     >>> ho.draw_paths(ho.Waveform(), ho.Scenario(paths=3), frame=0).gains.shape
     (20, 3)
     """
     scenario.check(waveform)
-    delay, doppler_hz, gains, u, v = scenario.source.rays(waveform, scenario.seed, frame)
+    source, curvature_per_m = scenario.source, None
+    delay, doppler_hz, gains, u, v = source.rays(waveform, scenario.seed, frame)
+    if scenario.is_physical:
+        gains = gains * site_of(scenario).heard(u, v)
+        start_s, middles_s = source.times_s(waveform, frame)
+        curvature_per_m = curvatures(
+            source.trace, delay / waveform.sample_rate, start_s + middles_s
+        )
+    else:
+        gains = gains * pattern_gain(scenario, u, v)
     lead, taps = scenario.lead, waveform.max_delay + 1
     pulses = delay_taps(delay.ravel() + lead, taps).reshape(*delay.shape, taps)
     return FramePaths(
         delay[0] if lead else delay[0].astype(int),
         doppler_hz[0],
-        gains * pattern_gain(scenario, u, v),
+        gains,
         u[0],
         v[0],
         pulses[0],
         Places(delay, doppler_hz, u, v, pulses) if scenario.drive or len(u) > 1 else None,
+        curvature_per_m,
     )
 
 

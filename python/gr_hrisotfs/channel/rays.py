@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import InputError, require_range
+from .drive import Drive
 
 
 class Ray(NamedTuple):
@@ -43,6 +44,26 @@ def as_ray(value: Any) -> Ray:
     return ray
 
 
+class TracedRays(tuple[Ray, ...]):
+    """The rays of a drive with one instant. Its `trace` keeps what physical geometry needs too."""
+
+    trace: Drive
+
+    def __hash__(self) -> int:
+        """Caches must tell equal rays of different traces apart."""
+        return hash((*self, self.trace))
+
+
+def fixed_rays(drive: Drive, sample_rate: float) -> TracedRays:
+    """Of a drive with one instant."""
+    rays = drive.rays.copy()
+    rays["delay_s"] = np.round(drive.excess_delay_s * sample_rate, 9)
+    rays["gain"] /= np.linalg.norm(rays["gain"].copy())
+    fixed = TracedRays(map(as_ray, rays.tolist()))
+    fixed.trace = drive.frozen()
+    return fixed
+
+
 class Places(NamedTuple):
     """The fields of FramePaths, for each block."""
 
@@ -61,13 +82,16 @@ class FramePaths:
     """Integers if all are whole."""
     doppler_hz: NDArray[np.float64]
     gains: NDArray[np.complex128]
-    """(blocks_per_frame, paths). Their mean powers sum to 1."""
+    """(blocks_per_frame, paths). Their mean powers sum to 1; in a budget they are the S21 from
+    the user to an element at the surface's centre."""
     u: NDArray[np.float64]
     v: NDArray[np.float64]
     pulses: NDArray[np.float64]
     """(paths, max_delay + 1): the share of each path on each tap."""
     motion: Places | None = None
     """Of a drive, whose rays move from block to block."""
+    curvature_per_m: NDArray[np.float64] | None = None
+    """With physical geometry: one over each ray's length, or 0; shaped as the rows of by_block."""
 
     @property
     def by_block(self) -> Places:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import InputError, Vector, as_vector, coerce_fields, require_range
-from .drive import MAX_INSTANTS, RAY_DTYPE, Drive
+from ..hris.surface import LIGHT_M_PER_S
+from .drive import MAX_INSTANTS, RAY_DTYPE, Ball, Drive
 
-LIGHT_M_PER_S = 299_792_458.0
 STEP_S = 5e-3
 """A third of a metre at 240 km/h. The blocker's shadow comes and goes within one step."""
 MAX_SCATTERERS = 16
@@ -80,15 +80,19 @@ class Scene:
         size = np.where(direct[:, 0], 1, 10 ** (-self.scatterer_loss_db / 20)) / length
         rays["gain"] = size * np.exp(-2j * np.pi * length / wavelength)
         rays["u"], rays["v"] = source[..., 0], source[..., 1]
-        seen = (source[..., 2] > 0) & ~self._blocks(user, turn) & ~self._blocks(0 * user, turn)
+        ball = self.blocker_m and (*self.blocker_m, self.blocker_radius_m)
+        seen = (source[..., 2] > 0) & ~blocked(ball, user, turn) & ~blocked(ball, 0 * user, turn)
         if not seen.any():
             raise InputError("no ray of the scene reaches the surface's front, which faces +z")
-        return Drive(time_s, np.nonzero(seen)[0], rays[seen], user[:, 0])
+        known: dict[str, Any] = {"gain_scale": wavelength / (4 * np.pi), "blocker_m": ball}
+        return Drive(time_s, np.nonzero(seen)[0], rays[seen], user[:, 0], has_lengths=True, **known)
 
-    def _blocks(self, start: NDArray[Any], end: NDArray[Any]) -> NDArray[np.bool_]:
-        leg = end - start
-        if self.blocker_m is None:
-            return np.zeros(leg.shape[:2], bool)
-        along = np.sum((self.blocker_m - start) * leg, axis=2) / (np.sum(leg**2, axis=2) + 1e-30)
-        nearest = start + np.clip(along, 0, 1)[..., None] * leg
-        return np.linalg.norm(nearest - self.blocker_m, axis=2) < self.blocker_radius_m
+
+def blocked(ball: Ball | None, start: NDArray[Any], end: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which of the lines pass through the ball. Points are along the last axis."""
+    leg = end - start
+    if ball is None:
+        return np.zeros(leg.shape[:-1], bool)
+    along = np.sum((ball[:3] - start) * leg, axis=-1) / (np.sum(leg**2, axis=-1) + 1e-30)
+    nearest = start + np.clip(along, 0, 1)[..., None] * leg
+    return np.linalg.norm(nearest - ball[:3], axis=-1) < ball[3]

@@ -2,7 +2,8 @@
 
 y[n, chain] = sum_p h_p exp(j 2 pi nu_p (n - l_p) / fs) a_p[element(n, chain)] s[n - l_p] + w
 
-A ray with a fractional delay is one such path on each tap of its pulse, as in the emulator.
+A ray with a fractional delay is one such path on each tap of its pulse, as in the emulator. On a
+physical surface, the ray's wave of site.py takes the place of a_p.
 """
 
 import numpy as np
@@ -10,10 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from ..hris.geometry import Schedule, schedule_number
+from ..hris.waves import from_centre
 from ..modem.waveform import Waveform
 from ..seeds import Purpose, complex_normal, generator
 from .paths import shared_paths
 from .scenario import Scenario
+from .site import site_of
 
 
 class Sensor:
@@ -45,12 +48,17 @@ class Sensor:
         slots = schedule.preamble_slots + self.waveform.core.steered_blocks(sent.size) - 1
         rng = generator(scenario.seed, Purpose.SENSING_NOISE, frame)
         noise = complex_normal(rng, slots, schedule.slot_length, scenario.rf_chains)
-        heard = (10 ** (-scenario.sensing_snr_db / 20) * noise).astype(np.complex64)
+        heard = (scenario.sensing_noise_rms(self.waveform.sample_rate) * noise).astype(np.complex64)
 
         paths = shared_paths(self.waveform, scenario, frame)
         _, doppler_hz, u, v, pulses = paths.by_block
-        u, v = scenario.phase_step * u, scenario.phase_step * v
+        waves = None
+        if scenario.is_physical:
+            fronts = site_of(scenario).arriving(u, v, paths.curvature_per_m)
+            places = from_centre(scenario, schedule.x[:slots], schedule.y[:slots])
+            waves = _core.sample_waves(fronts[schedule.block[:slots] % len(fronts)], *places)
+        u, v = map(np.multiply, scenario.phase_steps, (u, v))
         rays = _core.Rays(doppler_hz=doppler_hz, u=u, v=v, pulses=pulses, gains=paths.gains)
         where = schedule.block, schedule.time[:, 0], schedule.x, schedule.y
-        _core.listen(self.waveform.core, rays, sent, *where, heard)
+        _core.listen(self.waveform.core, rays, sent, *where, heard, waves)
         return heard

@@ -2,17 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import require_range
+from ..hris.elements import front_cosine
+from ..hris.surface import LIGHT_M_PER_S
 from ..modem.pulse import PULSE_REACH
 from ..modem.waveform import PAPER_MAX_DELAY, Waveform
 from ..seeds import Purpose, complex_normal, generator
+from .drive import RAY_DTYPE, Drive
 from .profiles import clusters, draw_rays
-from .scene import LIGHT_M_PER_S
+from .rays import Ray, fixed_rays
 from .wander import added_variance, wander
 
 if TYPE_CHECKING:
@@ -60,6 +64,33 @@ class RaySource(ABC):
         return PULSE_REACH
 
     @property
+    def trace(self) -> Drive | None:
+        """The rays with their real lengths and gains, as far as those are known."""
+        return None
+
+    @property
+    def rms_gain(self) -> float | None:
+        """The S21 between antennas of 0 dBi that a ray's gain of 1 stands for, if that is known."""
+        return self.trace.rms_gain if self.trace else None
+
+    @property
+    def rms_size(self) -> float:
+        """The root of the rays' summed powers, on average."""
+        return 1.0
+
+    @property
+    def mean_cosine(self) -> float:
+        """Of the rays' angles from the surface's normal, weighted by their powers."""
+        return 1.0
+
+    def times_s(self, waveform: Waveform, frame: int) -> tuple[float, NDArray[np.float64]]:
+        """The frame's start within its draw or drive, and each block's middle within the frame."""
+        first = waveform.core.block_start(0) + waveform.block_length / 2
+        middles = first + waveform.core.block_period() * np.arange(waveform.blocks_per_frame)
+        start = frame % self.frames_in_draw(waveform) * waveform.frame_length
+        return start / waveform.sample_rate, middles / waveform.sample_rate
+
+    @property
     def lasts(self) -> bool:
         return self.settings.frames_per_draw > 1
 
@@ -81,10 +112,10 @@ class RaySource(ABC):
 
     def check(self, waveform: Waveform) -> None:
         """Refuse rays that the waveform cannot carry."""
-        longest, lead, given = self.longest_delay(waveform), self.lead, self.void_settings
-        if given:
-            limit_hz = waveform.doppler_limit_hz
-            require_range("a ray's doppler_hz", self.max_doppler_hz, 0, limit_hz, WITHIN_GRID)
+        longest, lead = self.settings.longest_delay(waveform), self.settings.lead
+        if given := self.void_settings:
+            most_hz, limit_hz = self.settings.max_doppler_hz, waveform.doppler_limit_hz
+            require_range("a ray's doppler_hz", most_hz, 0, limit_hz, WITHIN_GRID)
         else:
             limit_kmh = self.settings.speed_limit_kmh(waveform)
             require_range("speed_kmh", self.settings.speed_kmh, 0, limit_kmh, WITHIN_GRID)
@@ -201,6 +232,10 @@ class FixedRays(StillRays):
 
     void_settings, has_many_directions = FOR_DRAWN_RAYS, True
 
+    @property
+    def given(self) -> tuple[Ray, ...]:
+        return self.settings.rays
+
     def is_chosen(self) -> bool:
         return bool(self.settings.rays)
 
@@ -208,19 +243,54 @@ class FixedRays(StillRays):
         return "fixed paths"
 
     def own_longest_delay(self, sample_rate: float) -> float:
-        return max(ray.delay for ray in self.settings.rays)
+        return max(ray.delay for ray in self.given)
 
     @property
     def max_doppler_hz(self) -> float:
-        return max(abs(ray.doppler_hz) for ray in self.settings.rays)
+        return max(abs(ray.doppler_hz) for ray in self.given)
 
     @property
     def lead(self) -> int:
-        return PULSE_REACH * any(ray.delay % 1 for ray in self.settings.rays)
+        return PULSE_REACH * any(ray.delay % 1 for ray in self.given)
+
+    @property
+    def trace(self) -> Drive | None:
+        return getattr(self.given, "trace", None)
+
+    @property
+    def rms_gain(self) -> float | None:
+        return self.trace.rms_gain if self.trace else 1.0
+
+    @property
+    def rms_size(self) -> float:
+        return math.hypot(*(abs(ray.gain) for ray in self.given))
+
+    @property
+    def mean_cosine(self) -> float:
+        _, _, gain, u, v = map(np.array, zip(*self.given, strict=True))
+        return float(np.average(front_cosine(u, v), weights=abs(gain) ** 2))
 
     def draw(self, waveform: Waveform, rng: np.random.Generator) -> Arrays:
-        delay, doppler_hz, first, u, v = map(np.array, zip(*self.settings.rays, strict=True))
+        delay, doppler_hz, first, u, v = map(np.array, zip(*self.given, strict=True))
         return delay, doppler_hz, first, u, v, abs(first)
+
+
+class StillUser(FixedRays):
+    """The line of sight from user_position_m."""
+
+    @cached_property
+    def given(self) -> tuple[Ray, ...]:
+        position = np.array([self.settings.user_position_m])
+        length = float(np.linalg.norm(position))
+        gain, (u, v, _) = free_space(length, self.settings.wavelength_m), position[0] / length
+        rays = np.array([(length / LIGHT_M_PER_S, 0, gain, u, v)], RAY_DTYPE)
+        return fixed_rays(Drive(np.zeros(1), np.zeros(1, int), rays, position, True), 1)
+
+    def is_chosen(self) -> bool:
+        return self.settings.user_position_m is not None
+
+    def __str__(self) -> str:
+        return "a user at ({:g}, {:g}, {:g}) m".format(*self.settings.user_position_m or ())
 
 
 class DriveRays(RaySource):
@@ -249,15 +319,30 @@ class DriveRays(RaySource):
     def frames_in_draw(self, waveform: Waveform) -> int:
         return max(int(self._drive.duration_s * waveform.sample_rate / waveform.frame_length), 1)
 
+    @property
+    def trace(self) -> Drive:
+        return self._drive
+
+    @property
+    def mean_cosine(self) -> float:
+        rays = self._drive.rays
+        return float(np.average(front_cosine(rays["u"], rays["v"]), weights=self._drive.power))
+
     def rays(self, waveform: Waveform, seed: int, frame: int) -> Arrays:
-        rate, blocks = waveform.sample_rate, np.arange(waveform.blocks_per_frame)
-        start_s = frame % self.frames_in_draw(waveform) * waveform.frame_length / rate
-        first = waveform.core.block_start(0) + waveform.block_length / 2
-        middles_s = (first + waveform.core.block_period() * blocks) / rate
-        delay_s, doppler_hz, gains, u, v = self._drive.at(start_s + middles_s)
-        gains *= np.exp(-2j * np.pi * doppler_hz * middles_s[:, None])
-        return delay_s * rate, doppler_hz, gains, u, v
+        return played(self._drive, waveform.sample_rate, *self.times_s(waveform, frame))
 
 
-SOURCES: tuple[type[RaySource], ...] = DriveRays, FixedRays, ProfileRays, PaperRays
+def played(drive: Drive, rate: float, start_s: float, middles_s: NDArray[np.float64]) -> Arrays:
+    """As RaySource.rays, for a frame with these times_s."""
+    delay_s, doppler_hz, gains, u, v = drive.at(start_s + middles_s)
+    gains *= np.exp(-2j * np.pi * doppler_hz * middles_s[:, None])
+    return delay_s * rate, doppler_hz, gains, u, v
+
+
+def free_space(length_m: Any, wavelength_m: float) -> Any:
+    """The S21 between two antennas of 0 dBi."""
+    return wavelength_m / (4 * np.pi * length_m) * np.exp(-2j * np.pi * length_m / wavelength_m)
+
+
+SOURCES: tuple[type[RaySource], ...] = DriveRays, FixedRays, StillUser, ProfileRays, PaperRays
 """The last is for settings that choose none of the others."""

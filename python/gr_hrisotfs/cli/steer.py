@@ -1,9 +1,11 @@
 """Find the preambles in a recording of a surface's RF chains, and save its phases."""
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from ..channel.propagation import Inferred
 from ..checks import InputError
 from ..files.output import Output
 from ..files.phases import PhaseWriter
@@ -25,12 +27,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("out", metavar="PHASES", type=Path, help="a .npy or .csv file, with a row for each block")
     add("--format", choices=FORMATS, help="of raw samples")
     add("--indices", action="store_true", help="save each element's state, not its phase")
-    names = "beamformer", "activation", "phase_bits"
+    names = "beamformer", "activation", "phase_bits", "geometry"
     add_settings(parser, *names, purpose="the waveform, the surface and the BS's position")
 
 
 def run(arguments: argparse.Namespace) -> int:
     experiment = experiment_from(arguments)
+    if isinstance(experiment.scenario.geometry, Inferred):  # a recording comes from a real surface
+        experiment = replace(experiment, scenario=replace(experiment.scenario, geometry="physical"))
     scenario, bits = experiment.scenario, experiment.surface.phase_bits
     if arguments.indices and not (scenario.states or bits):
         raise InputError("--indices needs a surface with states or phase_bits")
@@ -47,7 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
 
         with Output(arguments.out) as out, progress_bar(recording.samples.total, "S") as progress:
             try:
-                steer(recording.samples, experiment, partial(writer.append, out.file), progress)
+                write = partial(writer.append, out.file)
+                estimator = steer(recording.samples, experiment, write, progress)
             except KeyboardInterrupt:
                 if writer.rows:
                     keep_unfinished(out)
@@ -57,4 +62,11 @@ def run(arguments: argparse.Namespace) -> int:
     if not rows:
         raise RuntimeError("found no preamble")
     print(f"phases for {rows:,} blocks are in {arguments.out}")
+    if (position_m := estimator.tracker.position_m) is not None:
+        print("the last frame came from ({:.2f}, {:.2f}, {:.2f}) m".format(*position_m))
+    if unsteered := estimator.blocks_without_path:
+        raise RuntimeError(
+            f"{unsteered:,} of those blocks have no beam, as their preambles showed no direction; "
+            "check the surface's size, carrier_hz and the activation"
+        )
     return 0

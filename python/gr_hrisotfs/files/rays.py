@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..channel.drive import Drive
-from ..channel.rays import Ray, as_ray
+from ..channel.rays import Ray, fixed_rays
 from ..channel.scenario import Scenario
 from ..checks import InputError, about
 from ..modem.pulse import PULSE_REACH
@@ -70,14 +70,6 @@ def within_window(drive: Drive, sample_rate: float, max_delay: int | None, name:
         longest = min(longest, max(needed, PAPER_MAX_DELAY))
     report_dropped(name, f"later than {longest} samples", drive.power, delay > longest)
     return drive.only(delay <= longest)
-
-
-def fixed_rays(drive: Drive, sample_rate: float) -> tuple[Ray, ...]:
-    """Of a drive with one instant."""
-    rays = drive.rays.copy()
-    rays["delay_s"] = np.round(drive.excess_delay_s * sample_rate, 9)
-    rays["gain"] /= np.linalg.norm(rays["gain"].copy())
-    return tuple(map(as_ray, rays.tolist()))
 
 
 def playable_drive(

@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..channel.drive import MAX_RAYS, RAY_DTYPE, Drive, require_finite
-from ..channel.scene import LIGHT_M_PER_S
 from ..checks import LOG, InputError, Vector, as_vector, coerce_fields, require_range
+from ..hris.surface import LIGHT_M_PER_S
 from .rotations import ROTATION_KEYS, Rotations, as_rotations
 
 FAINTEST_DB = 60
 """A drive's paths further under the strongest of their instant only cost time."""
 MOST_DELAY_S = 5e-4
 """After the first arrival. A detour of 150 km is a wrong unit."""
+SHORTEST_DELAY_S = 1e-9
+"""No real ray is shorter, so a file with one counts its delays from elsewhere."""
 
 
 @dataclass(frozen=True)
@@ -198,7 +200,8 @@ def drive_of(trace: Trace, placement: Placement, carrier_hz: float, name: object
     report_dropped(name, "from behind the surface", power[rows], behind)
     rows = rows[~behind]
     rows = rows[strong_rays(instant[rows], power[rows], len(time_s) > 1, name)]
-    drive = Drive(time_s, instant[rows], rays[rows], position_m)
+    has_lengths = not trace.has_relative_delays and rays["delay_s"][rows].min() >= SHORTEST_DELAY_S
+    drive = Drive(time_s, instant[rows], rays[rows], position_m, bool(has_lengths))
     if drive.longest_delay_s > MOST_DELAY_S:
         late = rows[drive.excess_delay_s.argmax()]
         place = "" if trace.lines is None else f"line {trace.lines[late]}: "

@@ -138,14 +138,16 @@ def steer(
     experiment: Experiment,
     write: Callable[[NDArray[Any]], object],
     progress: Progress,
-) -> None:
-    """From a recording of the RF chains to rows of phases."""
+) -> PreambleEstimator:
+    """From a recording of the RF chains to rows of phases. Returns the estimator, which has run."""
     waveform, scenario, surface = experiment.waveform, experiment.scenario, experiment.surface
     source = Source(chains.read, np.complex64, scenario.rf_chains)
+    estimator = PreambleEstimator(waveform, scenario, surface.calibrate, True, surface.track)
     stages = [
         source,
-        PreambleEstimator(waveform, scenario, surface.calibrate, search=True, track=surface.track),
+        estimator,
         HrisBeamformer(waveform, scenario, surface.beamformer, surface.phase_bits),
         Sink(write, np.float32, scenario.elements),
     ]
     run_to_end(chain("hrisotfs_steer", *stages), stages, lambda: progress(source.items))
+    return estimator

@@ -10,6 +10,7 @@ from .estimator import PathEstimator
 from .finder import PreambleFinder
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, steering
 from .tracker import Tracker
+from .waves import lens
 
 __all__ = [
     "BEAMFORMERS",
@@ -22,5 +23,6 @@ __all__ = [
     "Schedule",
     "Sensor",
     "Tracker",
+    "lens",
     "steering",
 ]

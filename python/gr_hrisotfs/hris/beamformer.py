@@ -6,9 +6,11 @@ With b_p = a(u_BS, v_BS) conj(a(u_p, v_p)), the beam that suits path p alone:
     best:   omega = argmax sum_p |h_p|^2 |b_p^H exp(j omega)|^2
 
 The second sum is the received power, on average over the paths' turning phases. The paper's weight
-|S_p| is the same for every path, and is left out.
+|S_p| is the same for every path, and is left out. On a physical surface, lenses then focus the beam
+on the BS and on the source of the path that leads the beam.
 """
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +24,7 @@ from .ascent import ascend, axis_steering, overlaps, worth_climbing
 from .elements import StatePicker, is_ideal, state_indices, state_values
 from .geometry import SURFACE_PATH_DTYPE, crowded
 from .surface import Surface
+from .waves import add_lenses
 
 BEAMFORMERS = ("paper", "best", "random")
 """The names that Beamformer takes.
@@ -30,7 +33,7 @@ BEAMFORMERS = ("paper", "best", "random")
 ('paper', 'best', 'random')
 """
 DEFAULT_BEAMFORMER = "best"
-Method = str | Callable[[NDArray[Any], Any], ArrayLike]
+Method = str | Callable[..., ArrayLike]
 """A name, or a function from one block's paths and the scenario to its phases."""
 
 HEDGE = 3
@@ -56,7 +59,8 @@ class Beamformer:
 
     :param scenario: The surface and the BS.
     :param method: One of BEAMFORMERS; or a function of one block's paths and the scenario, which
-        returns radians of shape (elements,) or (elements_x, elements_y).
+        returns radians of shape (elements,) or (elements_x, elements_y). If the function has a
+        parameter `curvature_per_m`, it gets that of each path, and can focus with `lens`.
     :param phase_bits: From 1 to 8, it rounds each phase to a multiple of 2 pi / 2^phase_bits.
 
     >>> paths = np.array([[(0, 0, 0.3, -0.1, 1)]], ho.hris.SURFACE_PATH_DTYPE)
@@ -71,28 +75,40 @@ class Beamformer:
             raise InputError("there are states as well as phase_bits; give one")
         self._method = method if callable(method) else method.lower()
         self._for_function: Any = scenario if callable(method) else None
+        self._focuses = callable(method) and takes_curvature(method)
         self._phase_bits = phase_bits
         self._picker = None if is_ideal(surface) else StatePicker(surface, phase_bits)
 
-    def __call__(self, paths: NDArray[Any], frame: int = 0) -> NDArray[np.float32]:
+    def __call__(
+        self, paths: NDArray[Any], frame: int = 0, curvature_per_m: ArrayLike | None = None
+    ) -> NDArray[np.float32]:
         """From (blocks, paths) of SURFACE_PATH_DTYPE to (blocks, elements) radians.
 
         Element (x, y) is at x * elements_y + y. With no path, all phases are zero.
+        `curvature_per_m` is the Tracker's. Without it the user's waves are taken as plane.
         """
         if np.ndim(paths) != 2 or getattr(paths, "dtype", None) != SURFACE_PATH_DTYPE:
             raise InputError("paths must be an array (blocks, paths) of SURFACE_PATH_DTYPE")
+        curvatures = as_curvatures(curvature_per_m, paths.shape)
         phases = np.zeros((len(paths), self._surface.elements), np.float32)
         if callable(self._method):
-            for row, out in zip(paths, phases, strict=True):
+            for row, curvature, out in zip(paths, curvatures, phases, strict=True):
                 if (used := row["gain"] != 0).any():
+                    more = {"curvature_per_m": curvature[used]} if self._focuses else {}
                     out[:] = self._checked(
-                        self._method(row[used].view(np.recarray), self._for_function)
+                        self._method(row[used].view(np.recarray), self._for_function, **more)
                     )
         elif self._method == "random":
             rng = generator(self._surface.seed, Purpose.RANDOM_BEAM, frame)
             phases[:] = rng.uniform(-np.pi, np.pi, self._surface.elements)
         else:
-            self._steer(paths, phases)
+            used = paths["gain"].any(axis=0)
+            leaders = self._steer(paths[:, used], phases)
+            if self._surface.is_physical and used.any():
+                lead = np.arange(len(paths)), np.flatnonzero(used)[leaders]
+                leader = paths[lead]
+                add_lenses(self._surface, leader["u"], leader["v"], curvatures[lead], phases)
+                phases[leader["gain"] == 0] = 0
             if self._picker:
                 return self._picker(phases)
         if self._surface.states and np.isfinite(phases).all():
@@ -112,22 +128,42 @@ class Beamformer:
             )
         return phases.ravel()
 
-    def _steer(self, paths: NDArray[Any], phases: NDArray[np.float32]) -> None:
-        used = paths["gain"].any(axis=0)
+    def _steer(self, paths: NDArray[Any], phases: NDArray[np.float32]) -> NDArray[np.int_]:
+        """For plane waves. Returns the path that leads each block's beam."""
         bs_u, bs_v = self._surface.bs_direction
-        u, v = bs_u - paths["u"][:, used], bs_v - paths["v"][:, used]
-        sizes = np.abs(paths["gain"][:, used])
+        u, v, sizes = bs_u - paths["u"], bs_v - paths["v"], np.abs(paths["gain"])
+        if not sizes.size:
+            return np.zeros(len(paths), int)
         if self._method == "paper":
             add_beams(self._surface, u, v, sizes, phases)
-            return
+            return sizes.argmax(axis=1)
         hedged = np.zeros((len(paths), 1), bool)
         if self._surface.activation == "paper":
-            delays = np.where(sizes != 0, paths["delay"][:, used], np.nan)
+            delays = np.where(sizes != 0, paths["delay"], np.nan)
             hedged = crowded(delays).any(axis=1, keepdims=True)
-        best_beam(self._surface, u, v, sizes * ~hedged, phases)
+        leaders = best_beam(self._surface, u, v, sizes * ~hedged, phases)
         if hedged.any():
             shares = sizes / (sizes.max(axis=1, keepdims=True) + np.float32(1e-37))
             add_beams(self._surface, u, v, shares**HEDGE * hedged, phases)
+            return np.where(hedged[:, 0], sizes.argmax(axis=1), leaders)
+        return leaders
+
+
+def takes_curvature(function: Callable[..., Any]) -> bool:
+    try:
+        return "curvature_per_m" in inspect.signature(function).parameters
+    except (TypeError, ValueError):  # a compiled function may have no signature
+        return False
+
+
+def as_curvatures(curvature_per_m: ArrayLike | None, shape: tuple[int, ...]) -> NDArray[Any]:
+    if curvature_per_m is None:
+        return np.zeros(shape)
+    given = np.asarray(curvature_per_m)
+    fits = given.dtype.kind in "iuf" and given.shape in (shape, shape[1:])
+    if not (fits and np.isfinite(given).all()):
+        raise InputError(f"curvature_per_m must be finite numbers of shape {shape[1:]} or {shape}")
+    return given + np.zeros(shape)
 
 
 def add_beams(
@@ -136,7 +172,8 @@ def add_beams(
     """`sizes` is (blocks, paths), and so are `u` and `v` unless they hold for all blocks. A block
     with no sizes keeps its phases."""
     u, v = (
-        np.broadcast_to(scenario.phase_step * np.asarray(c, float), sizes.shape) for c in (u, v)
+        np.broadcast_to(step * np.asarray(c, float), sizes.shape)
+        for step, c in zip(scenario.phase_steps, (u, v), strict=True)
     )
     out = np.ascontiguousarray(phases, np.float32)
     _core.add_beams(u, v, sizes, *scenario.shape, out)
@@ -145,17 +182,19 @@ def add_beams(
 
 def best_beam(
     scenario: Surface, u: NDArray[Any], v: NDArray[Any], sizes: NDArray[Any], phases: NDArray[Any]
-) -> None:
+) -> NDArray[np.int_]:
     """Starts from the path whose own beam gathers most. Unless others lie within that beam's
-    slopes, that is already the maximum. The arguments are as in add_beams."""
+    slopes, that is already the maximum. The arguments are as in add_beams. Returns each block's
+    starting path."""
     directions = u, v = np.broadcast_to(u, sizes.shape), np.broadcast_to(v, sizes.shape)
+    leaders = np.zeros(len(sizes), int)
     if not len(blocks := np.flatnonzero(sizes.any(axis=1))):
-        return
-    shape = scenario.shape
-    u, v = scenario.phase_step * u[blocks], scenario.phase_step * v[blocks]
+        return leaders
+    shape, (step_x, step_y) = scenario.shape, scenario.phase_steps
+    u, v = step_x * u[blocks], step_y * v[blocks]
     powers = (sizes[blocks] / sizes[blocks].max(axis=1, keepdims=True)) ** 2
     overlap = overlaps(u, v, shape)
-    starts = np.einsum("bpq,bq->bp", overlap, powers).argmax(axis=1)
+    leaders[blocks] = starts = np.einsum("bpq,bq->bp", overlap, powers).argmax(axis=1)
     rows = np.arange(len(blocks))
     climbs = worth_climbing(overlap[rows, starts], powers)
     alone = np.zeros(sizes.shape, np.float32)
@@ -168,3 +207,4 @@ def best_beam(
         else:
             along = axis_steering(u[row], shape[0]), axis_steering(v[row], shape[1])
             phases[block] = ascend(*along, powers[row], starts[row])
+    return leaders

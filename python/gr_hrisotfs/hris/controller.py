@@ -54,4 +54,5 @@ class Controller:
 
     def __call__(self, heard: ArrayLike, frame: int = 0) -> NDArray[np.float32]:
         """From what `Sensor` returns to (blocks, elements) radians. Frames must come in order."""
-        return self.beamformer(self.tracker(heard, frame), frame)
+        paths = self.tracker(heard, frame)
+        return self.beamformer(paths, frame, self.tracker.curvature_per_m)

@@ -18,9 +18,14 @@ TABLE_PHASES = np.arange(TABLE_SIZE) * (2 * np.pi / TABLE_SIZE)
 ROTATIONS = 16
 
 
+def front_cosine(u: ArrayLike, v: ArrayLike) -> NDArray[np.float64]:
+    """Of a direction's angle from the normal."""
+    return np.sqrt(np.maximum(1 - np.square(u) - np.square(v), 1e-12))
+
+
 def pattern_gain(surface: Surface, u: ArrayLike, v: ArrayLike) -> NDArray[np.float64]:
     """An element's amplitude towards a direction: its power falls as cos^q off the normal."""
-    return np.maximum(1 - np.square(u) - np.square(v), 1e-12) ** (surface.element_pattern / 4)
+    return front_cosine(u, v) ** (surface.element_pattern / 2)
 
 
 def is_ideal(surface: Surface) -> bool:
@@ -51,6 +56,11 @@ def response(surface: Surface, phases: NDArray[Any]) -> NDArray[np.complex128]:
     least = surface.least_amplitude
     size = (1 - least) * ((np.sin(phases - 0.43 * np.pi) + 1) / 2) ** 1.6 + least
     return size * np.exp(1j * phases)
+
+
+def response_table(surface: Surface) -> list[complex]:
+    """For the core: the response at each of TABLE_PHASES. It is empty for ideal elements."""
+    return [] if is_ideal(surface) else response(surface, TABLE_PHASES).tolist()
 
 
 class StatePicker:

@@ -18,9 +18,11 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _core
 from ..checks import InputError, as_type
 from ..modem.waveform import Waveform
-from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, crowded, schedule_number
+from .focus import FocusedNomp
+from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule, crowded, schedule_number, tap_filter
 from .nomp import Nomp
 from .surface import Surface
+from .waves import bends
 
 MOST_GROWTH = 4
 """Of a gain's size over the preamble's. A faint path may be a ghost, with a real path's v and a
@@ -47,14 +49,15 @@ class PathEstimator:
     ):
         scenario = Surface.of(scenario)
         self.schedule = Schedule(waveform, scenario, frame)
-        self.from_preamble = Nomp(waveform, scenario, frame)
+        self.from_preamble = (FocusedNomp if scenario.is_physical else Nomp)(
+            waveform, scenario, frame
+        )
         self.delays = waveform.max_delay + 1
         self._waveform, self._surface = waveform, scenario
         self._calibrate = as_type("calibrate", calibrate, bool)
         self._number = schedule_number(scenario, frame)
         self._others: dict[int, PathEstimator] = {}
-        shifts = np.arange(self.schedule.slot_length)
-        self._matched = waveform.training[shifts - shifts[:, None]].conj() / len(shifts)
+        self._filter = tap_filter(waveform)
 
     def at(self, frame: int) -> "PathEstimator":
         """The estimator for the elements that listen in that frame."""
@@ -69,7 +72,8 @@ class PathEstimator:
     def __call__(self, heard: ArrayLike, frame: int = 0) -> NDArray[Any]:
         """From what `Sensor` returns to (blocks, MAX_PATHS) of SURFACE_PATH_DTYPE."""
         (preamble, pilots), estimator = self.split(heard), self.at(frame)
-        return estimator.track(estimator.from_preamble(preamble), pilots)
+        paths, curvature_per_m = estimator.from_preamble.find(preamble)
+        return estimator.track(paths, pilots, estimator.pilot_bends(paths, curvature_per_m))
 
     def split(self, heard: ArrayLike) -> tuple[NDArray[Any], NDArray[Any]]:
         """What `Sensor` returns, as the preamble's slots and the pilots'."""
@@ -84,18 +88,33 @@ class PathEstimator:
 
     def taps_of(self, slots: NDArray[Any]) -> NDArray[Any]:
         """(slots, chains, slot_length): each element's gain at each delay."""
-        return slots.swapaxes(1, 2) @ self._matched.T
+        return slots.swapaxes(1, 2) @ self._filter
 
-    def track(self, paths: NDArray[Any], pilots: NDArray[Any]) -> NDArray[Any]:
-        """The preamble's `paths` for block 0, then recalibrated for each of the frame's pilots."""
-        return self.calibrated(self.unchanged(paths, 1 + len(pilots)), len(paths), pilots)
+    def pilot_bends(
+        self, paths: NDArray[Any], curvature_per_m: NDArray[Any]
+    ) -> NDArray[Any] | None:
+        """(paths, pilots, chains): what its curvature does to each path. None for plane waves."""
+        if not curvature_per_m.any():
+            return None
+        slots = slice(self.schedule.preamble_slots, None)
+        x, y = self.schedule.x[slots], self.schedule.y[slots]
+        return bends(self._surface, paths, curvature_per_m, x, y) if len(x) else None
+
+    def track(
+        self, paths: NDArray[Any], pilots: NDArray[Any], bent: NDArray[Any] | None = None
+    ) -> NDArray[Any]:
+        """The preamble's `paths` for block 0, then recalibrated for each of the frame's pilots.
+        `bent` is their pilot_bends."""
+        return self.calibrated(self.unchanged(paths, 1 + len(pilots)), len(paths), pilots, bent)
 
     def unchanged(self, paths: NDArray[Any], blocks: int) -> NDArray[Any]:
         out = np.zeros((blocks, MAX_PATHS), SURFACE_PATH_DTYPE)
         out[:, : len(paths)] = paths
         return out
 
-    def calibrated(self, out: NDArray[Any], count: int, pilots: NDArray[Any]) -> NDArray[Any]:
+    def calibrated(
+        self, out: NDArray[Any], count: int, pilots: NDArray[Any], bent: NDArray[Any] | None = None
+    ) -> NDArray[Any]:
         """Refits the gains of the first `count` paths in each row of `out` after the first."""
         if not (self._calibrate and count and len(pilots)):
             return out
@@ -112,6 +131,8 @@ class PathEstimator:
         rows = 1 if same else len(pilots)
         u, v = later["u"][:rows].T, later["v"][:rows].T
         elements = self.schedule.steering(u, v, slice(slots.start, slots.start + rows))
+        if bent is not None:
+            elements *= bent[:, :rows]
         size = abs(paths["gain"]).astype(float)
         spread = np.maximum(size, LEAST_SPREAD * size.max())
         basis = (spread[:, None] * pilot)[:, :, None] * elements.swapaxes(0, 1)[:, :, None]

@@ -1,9 +1,10 @@
 """Finds the preambles in an unbroken recording of the RF chains, one sample to a symbol.
 
-    score[n] = sum_{slot, chain} |sum_k y[n + slot L + k, chain] conj(t[k])|^2 / (L sum |y|^2)
+    score[n] = sum_chain |sum_k y[n + k, chain] conj(t[k])|^2 / sum |y|^2
 
-is the share of the power that the strongest path holds, and 1 / L for noise, DC and tones. The
-chains switch elements between slots, so the slots add in power, not in phase.
+is L times the share of a slot's power that the strongest path holds, and 1 for noise, DC and
+tones. The chains switch elements between slots, so a preamble's score is the mean of its slots'.
+Each slot's is capped, since a calibration pilot between silences is one such slot too.
 """
 
 from collections.abc import Iterator
@@ -13,13 +14,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from ..checks import LOG
 from ..modem.waveform import Waveform
-from .geometry import Schedule
+from .geometry import Schedule, tap_filter
 from .surface import Surface
 
 CHUNK = 1024
 DEVIATIONS = 10
 """How far above its mean for noise a score must lie."""
+PILOT_SHARE = 0.25
+"""Of the preamble's score over that of noise: what its pilots must reach on average."""
 
 
 class PreambleFinder:
@@ -35,7 +39,7 @@ class PreambleFinder:
 
     def __init__(self, waveform: Waveform, scenario: Surface, first_frame: int = 0):
         schedule = Schedule(waveform, scenario)
-        self._training = waveform.training
+        self._training, self._filter = waveform.training, tap_filter(waveform)
         self._max_delay = waveform.max_delay
         self._slots = schedule.preamble_slots
         self._times = schedule.time - schedule.time[0, 0]
@@ -46,6 +50,10 @@ class PreambleFinder:
         self._first = -self._margin
         self._cursor = 0
         self._pilots: list[int] = []
+        self._frame_length = waveform.frame_length
+        self._last: int | None = None
+        self._scores: list[float] = []
+        self._has_warned = False
         self.frames = first_frame
         """The number of the next frame."""
 
@@ -59,18 +67,54 @@ class PreambleFinder:
             if self._pilots and self._pilots[0] < self._cursor + CHUNK:
                 if self._pilots[0] + length > end:
                     break
-                yield None, self._at(self._pilots.pop(0), length)
+                pilot = self._at(self._pilots.pop(0), length)
+                self._judge(pilot)
+                yield None, pilot
             elif self._cursor + CHUNK + 2 * self._span + self._margin > end:
                 break
             elif (start := self._search()) is None:
                 self._cursor += CHUNK
             else:
+                self._begin(start)
                 self._cursor = start + self._span
                 self._pilots = (start + self._times[self._slots :, 0]).tolist()
                 self.frames += 1
                 yield self.frames - 1, self._at(start, self._span)
         kept = min([self._cursor - self._margin, *self._pilots[:1]])
         self._held, self._first = self._held[kept - self._first :], kept
+
+    def _begin(self, start: int) -> None:
+        apart = self._frame_length if self._last is None else start - self._last
+        if apart < self._frame_length - self._margin:
+            self._warn(
+                f"the next preamble comes after {apart:,} samples, of {self._frame_length:,}"
+            )
+        self._last, self._scores = start, [self._score(self._at(start, self._span))]
+
+    def _judge(self, pilot: NDArray[Any]) -> None:
+        self._scores.append(self._score(pilot))
+        if not self._pilots and np.mean(self._scores[1:]) < PILOT_SHARE * self._scores[0]:
+            self._warn("its calibration pilots are not where they are due")
+
+    def _warn(self, misfit: str) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            LOG.warning(
+                "the frame at sample %d does not fit the waveform's timing: %s; unless that frame "
+                "was cut short, check delay_bins, doppler_bins, max_delay and blocks_per_frame",
+                *(self._last, misfit),
+            )
+
+    def _score(self, slots: NDArray[Any]) -> float:
+        """Over that of noise, on the tap that the last preamble had strongest."""
+        power = self._tap_powers(slots)
+        if len(slots) == self._span:
+            self._tap = power.argmax()
+        return float(len(power) * power[self._tap] / (power.sum() or 1) - 1)
+
+    def _tap_powers(self, slots: NDArray[Any]) -> NDArray[np.float64]:
+        by_slot = slots.reshape(-1, self._training.size, slots.shape[1]).astype(complex)
+        return np.sum(abs(by_slot.swapaxes(1, 2) @ self._filter) ** 2, axis=(0, 1))
 
     def _at(self, position: int, count: int) -> NDArray[Any]:
         return self._held[position - self._first :][:count]
@@ -82,9 +126,14 @@ class PreambleFinder:
         count = len(heard) - length + 1
         matched = sum(heard[k : k + count] * t for k, t in enumerate(self._training.conj()))
         power = np.sum(abs(matched) ** 2, axis=1)
-        total = sliding_window_view(power, self._span - length + 1)[:, ::length].sum(axis=1)
-        energy = sliding_window_view(np.sum(abs(heard) ** 2, axis=1), self._span).sum(axis=1)
-        passed = np.flatnonzero(total > self._threshold(heard) * energy)
+        energy = sliding_window_view(np.sum(abs(heard) ** 2, axis=1), length).sum(axis=1)
+        margin = self._least_margin(heard)
+        scores = np.minimum(power / (energy + 1e-300), 1 + margin * max(self._slots / 4, 1.3))
+        total, score = (
+            sliding_window_view(values, self._span - length + 1)[:, ::length].mean(axis=1)
+            for values in (power, scores)
+        )
+        passed = np.flatnonzero(score > 1 + margin)
         if passed.size == 0 or passed[0] >= CHUNK:
             return None
         # The sum is greatest where all slots count, while its share may peak on a silent edge.
@@ -92,15 +141,13 @@ class PreambleFinder:
         starts = self._cursor + peak - np.arange(self._max_delay + 1)
         return int(max(starts, key=self._sparseness))
 
-    def _threshold(self, heard: NDArray[Any]) -> float:
+    def _least_margin(self, heard: NDArray[Any]) -> float:
         """Over the mean score of noise. Chains that hear the same data count as one."""
         covariance = np.einsum("na,nb->ab", heard, heard.conj())
         chains = np.trace(covariance).real ** 2 / (np.sum(abs(covariance) ** 2) or 1)
-        return 1 + DEVIATIONS / np.sqrt(self._slots * max(chains, 1))
+        return DEVIATIONS / np.sqrt(self._slots * max(chains, 1))
 
     def _sparseness(self, start: int) -> float:
         """Greatest where the slots begin as the chains switch, with every path in the window."""
-        slots = self._at(start, self._span).reshape(self._slots, self._training.size, -1)
-        spectrum = np.fft.fft(slots, axis=1) * np.fft.fft(self._training).conj()[:, None]
-        power = np.sum(abs(np.fft.ifft(spectrum, axis=1)) ** 2, axis=(0, 2))
+        power = self._tap_powers(self._at(start, self._span))
         return float(np.sum(np.sqrt(power)[: self._max_delay + 1] ** 3))

@@ -1,8 +1,8 @@
 """The surface's elements, and when each is connected to an RF chain.
 
-    a(u, v)[x elements_y + y] = exp(-j 2 pi spacing (x u + y v))
+    a(u, v)[x elements_y + y] = exp(-j 2 pi (pitch_x x u + pitch_y y v))
 
-The spacing is in wavelengths, and u and v are direction cosines.
+The pitch is in wavelengths, and u and v are direction cosines with the paper's sign: see waves.py.
 """
 
 from typing import Any
@@ -26,6 +26,7 @@ SURFACE_PATH_DTYPE = np.dtype(
     [("delay", "f4"), ("doppler_hz", "f4"), ("u", "f4"), ("v", "f4"), ("gain", "c8")]
 )
 """A path as the surface estimates it, with the fields and units of Ray. Unused entries have gain 0.
+`u` and `v` are those that `steering` takes, so on a physical surface the source lies at (-u, -v).
 
 >>> ho.hris.SURFACE_PATH_DTYPE.names
 ('delay', 'doppler_hz', 'u', 'v', 'gain')
@@ -49,10 +50,17 @@ def steering(scenario: Surface, u: ArrayLike, v: ArrayLike) -> NDArray[np.comple
     >>> ho.hris.steering(ho.Scenario(), u=[0, 0.5], v=[0, 0.1]).shape
     (2, 4096)
     """
-    along_x = axis_steering(np.multiply(scenario.phase_step, u), scenario.elements_x)
-    along_y = axis_steering(np.multiply(scenario.phase_step, v), scenario.elements_y)
+    step_x, step_y = scenario.phase_steps
+    along_x = axis_steering(np.multiply(step_x, u), scenario.elements_x)
+    along_y = axis_steering(np.multiply(step_y, v), scenario.elements_y)
     both = along_x[..., :, None] * along_y[..., None, :]
     return both.reshape(*both.shape[:-2], scenario.elements)
+
+
+def tap_filter(waveform: Waveform) -> NDArray[np.complex64]:
+    """A slot's samples, times this matrix, give its gain at each delay."""
+    shifts = np.arange(waveform.training.size)
+    return (waveform.training[shifts - shifts[:, None]].conj() / len(shifts)).T
 
 
 def scattered_order(elements: int, frame: int) -> NDArray[np.int_]:
@@ -101,7 +109,7 @@ class Schedule:
             elements = np.resize(scattered_order(scenario.elements, frame), self.x.shape)
             self.x, self.y = np.divmod(elements, scenario.elements_y)
         self.blocks = waveform.blocks_per_frame
-        self._phase_step = scenario.phase_step
+        self._phase_steps = scenario.phase_steps
         self.block: NDArray[Any] = np.append(np.zeros(self.preamble_slots, int), pilots)
         """(slots,): the block that follows."""
         ends = np.array([waveform.core.reflect_start(block) for block in self.block])
@@ -112,8 +120,11 @@ class Schedule:
 
     def steering(self, u: ArrayLike, v: ArrayLike, slots: slice) -> NDArray[np.complex128]:
         """(paths, slots, chains). The directions are (paths,), or (paths, slots) if they move."""
-        u, v = (np.reshape(c, (*np.shape(c), 1, 1)[:3]) for c in (u, v))
-        return np.exp(-1j * np.pi * self._phase_step * (u * self.x[slots] + v * self.y[slots]))
+        u, v = (
+            np.reshape(np.multiply(step, c, dtype=float), (*np.shape(c), 1, 1)[:3])
+            for step, c in zip(self._phase_steps, (u, v), strict=True)
+        )
+        return np.exp(-1j * np.pi * (u * self.x[slots] + v * self.y[slots]))
 
 
 def schedule_number(scenario: Surface, frame: int) -> int:

@@ -25,7 +25,7 @@ LEAST_MISFIT = 0.02
 """Of a pilot's power. It keeps one clean pilot from outweighing all the others."""
 
 
-def wrapped(direction: NDArray[Any]) -> NDArray[Any]:
+def wrapped(direction: Any) -> Any:
     return (direction + 1) % 2 - 1
 
 
@@ -60,7 +60,8 @@ class Follower:
         self.beam = 2 / np.array([surface.elements_x, surface.elements_y])
         """From a beam's peak to its first null."""
         self._step = RATE_STEP * self.beam / 2
-        turn = FASTEST_TURN * surface.phase_step * waveform.frame_length / waveform.sample_rate
+        frame_s = waveform.frame_length / waveform.sample_rate
+        turn = FASTEST_TURN * np.array(surface.phase_steps) * frame_s
         self._counts = np.minimum(np.ceil(turn / self._step), MOST_RATES).astype(int)
 
     def reach(self, track: Track) -> NDArray[np.float64]:

@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 from .. import _core
 from ..modem.waveform import Waveform
 from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE, Schedule
+from .motion import wrapped
 from .spectrum import cosine_of, directional, grid_shape
 from .surface import Surface
 
@@ -43,7 +44,7 @@ LEAST_PIVOT = 1e-6
 HINTED_ALARM_RATE = 1e-2
 HINT_PREFERRED = 0.9
 """A path where the hint has it goes first if it is at least this large beside the strongest."""
-FAINTEST_SCATTERED = 3e-3
+FAINTEST = 3e-3
 """Of the strongest path's power. Fainter ones are mostly the tails of its pulse."""
 NO_SAMPLES = np.zeros(0, complex)
 
@@ -54,6 +55,9 @@ class Hint(NamedTuple):
     delay: int
     direction: NDArray[np.float64]
     reach: NDArray[np.float64]
+    path: NDArray[Any] | None = None
+    """(1,): as it was last estimated."""
+    curvature_per_m: float = 0.0
 
 
 @dataclass
@@ -74,7 +78,7 @@ class Nomp:
         self.shape = (*time.shape, scenario.rf_chains)
         self.elements = x.ravel(), y.ravel()
         self._size = np.array([scenario.elements_x, scenario.elements_y])
-        self._phase_step = scenario.phase_step
+        self._phase_steps = scenario.phase_steps
         # A small surface has few elements to listen to, and so needs the finer grid.
         shape = grid_shape(scenario, 2 if scenario.elements > 1024 else OVERSAMPLING)
         self._plane = shape if scenario.activation == "scattered" else None
@@ -119,6 +123,13 @@ class Nomp:
                 refine_all(fit, count + 1, DYNAMIC_RANGE * power)
         return self._paths(fit.atoms())
 
+    def find(
+        self, preamble: NDArray[Any], hint: Hint | None = None
+    ) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        """The paths, and the curvature of each one's wave in 1/m. The paper's waves are plane."""
+        paths = self(preamble, hint)
+        return paths, np.zeros(len(paths))
+
     def _detect(self, taps: NDArray[Any], noise: float) -> Atom | None:
         """The best delay and direction on the grid. The Doppler barely shows, and starts at 0."""
         delay, theta, gain = _core.search_cross(taps, *self.elements, self._directions, PEAKS)
@@ -135,7 +146,7 @@ class Nomp:
         """The best direction on the strongest tap that has one."""
         assert self._plane
         levels = np.mean(abs(taps) ** 2, axis=1)
-        faintest = FAINTEST_SCATTERED * max(map(abs, found), default=0) ** 2
+        faintest = FAINTEST * max(map(abs, found), default=0) ** 2
         for delay in np.argsort(-levels, kind="stable"):
             if levels[delay] <= (faintest + noise / self.shape[1] if found else 0):
                 break
@@ -177,7 +188,7 @@ class Nomp:
         for delay, theta, gain in sorted(atoms, key=lambda atom: -abs(atom[2])):
             turns, u, v = theta
             phase = 2 * np.pi * turns * delay - sum(map(operator.mul, theta, self._origin))
-            u, v = (((cosine + 1) % 2 - 1) / self._phase_step for cosine in (u, v))
+            u, v = map(operator.truediv, (wrapped(u), wrapped(v)), self._phase_steps)
             rows.append((delay, turns * self._rate, u, v, gain * cmath.rect(1, phase)))
         return np.array(rows, SURFACE_PATH_DTYPE)
 

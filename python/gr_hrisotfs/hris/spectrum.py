@@ -72,7 +72,7 @@ def envelope_of(cells: NDArray[Any], frames: float) -> NDArray[np.float32]:
 class Spectrum:
     def __init__(self, surface: Surface):
         self._shape = grid_shape(surface)
-        self._phase_step = surface.phase_step
+        self._phase_steps = surface.phase_steps
         self._beam = tuple(np.maximum(1 - 2 * lag, 0) for lag in lags_of(self._shape))
         self._sum = np.zeros(self._shape, np.float32)
         self._weight = 0.0
@@ -105,8 +105,8 @@ class Spectrum:
         cells = np.argsort(-given.ravel(), kind="stable")[:MAX_PATHS]
         paths = np.zeros(len(cells), SURFACE_PATH_DTYPE)
         places = np.unravel_index(cells, self._shape)
-        for name, place, count in zip("uv", places, self._shape, strict=True):
-            paths[name] = cosine_of(place, count) / self._phase_step
+        for axis, name in enumerate("uv"):
+            paths[name] = cosine_of(places[axis], self._shape[axis]) / self._phase_steps[axis]
         paths["delay"] = self._tap
         paths["gain"] = np.sqrt(self._power * power.flat[cells] / power.sum())
         return paths

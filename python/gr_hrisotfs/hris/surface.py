@@ -11,7 +11,11 @@ from ..modem.waveform import Waveform
 from ..settings import Settings, setting
 
 ACTIVATIONS = ("paper", "scattered")
+GEOMETRIES = ("auto", "physical", "paper")
 MAX_STATES = 256
+LIGHT_M_PER_S = 299_792_458.0
+PITCHES = 0.05, 2
+"""The least and the most from one element to the next, in wavelengths."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Surface(Settings):
         choices=ACTIVATIONS,
         flag=True,
     )
-    element_spacing: float = setting(0.5, "In wavelengths.", (0.05, 2))
+    element_spacing: float = setting(0.5, "In wavelengths.", PITCHES)
     element_pattern: float = setting(
         0.0, "q: an element's power falls as cos^q of the angle off the normal, both ways.", (0, 20)
     )
@@ -41,6 +45,17 @@ class Surface(Settings):
     states: tuple[tuple[float, float], ...] = setting(
         (), "If given, all that an element can do: (gain in dB, phase in degrees) for each state."
     )
+    carrier_hz: float = setting(28e9, "It sets the wavelength and the Dopplers.", (1e3, 1e13))
+    geometry: str = setting(
+        "auto",
+        "physical has a real surface's sign and curved waves, and paper the paper's algebra. auto "
+        "becomes physical where places are given: user_position_m, a drive or a paths file.",
+        choices=GEOMETRIES,
+        flag=True,
+    )
+    element_size_m: tuple[float, float] | None = setting(
+        None, "An element's sides along x and y, in place of element_spacing."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -48,6 +63,31 @@ class Surface(Settings):
         object.__setattr__(self, "states", as_states(self.states))
         if self.states and self.least_amplitude < 1:
             raise InputError("there are states as well as a least_amplitude; give one")
+        if self.element_size_m is not None:
+            object.__setattr__(self, "element_size_m", as_sides(self.element_size_m))
+            if self.element_spacing != Surface.element_spacing:
+                raise InputError("there is an element_size_m as well as element_spacing; give one")
+            for pitch in self.pitch:
+                name = "element_size_m in wavelengths"
+                require_range(name, pitch, *PITCHES, "check the unit, and carrier_hz")
+
+    @property
+    def is_physical(self) -> bool:
+        """Whether the geometry is physical."""
+        return self.geometry == "physical"
+
+    @property
+    def wavelength_m(self) -> float:
+        """Of the carrier."""
+        return LIGHT_M_PER_S / self.carrier_hz
+
+    @property
+    def pitch(self) -> tuple[float, float]:
+        """From one element to the next along x and along y, in wavelengths."""
+        if self.element_size_m is None:
+            return self.element_spacing, self.element_spacing
+        x, y = self.element_size_m
+        return x / self.wavelength_m, y / self.wavelength_m
 
     @property
     def elements(self) -> int:
@@ -59,9 +99,16 @@ class Surface(Settings):
         return self.elements_x, self.elements_y
 
     @property
+    def phase_steps(self) -> tuple[float, float]:
+        """From one element to the next along x and along y, in units of pi, for a direction cosine
+        of 1."""
+        x, y = self.pitch
+        return 2 * x, 2 * y
+
+    @property
     def phase_step(self) -> float:
-        """From one element to the next, in units of pi, for a direction cosine of 1."""
-        return 2 * self.element_spacing
+        """The first of phase_steps."""
+        return self.phase_steps[0]
 
     @property
     def preamble_slots(self) -> int:
@@ -86,10 +133,19 @@ class Surface(Settings):
         require_range("preamble_slots", waveform.preamble_slots, self.preamble_slots, 512, reason)
 
 
-def as_position(value: object) -> tuple[float, float, float]:
-    x, y, z = as_vector("bs_position_m", value)
-    require_range("the z of bs_position_m", z, 1e-3, 1e9, "in front of the surface")
+def as_position(value: object, name: str = "bs_position_m") -> tuple[float, float, float]:
+    x, y, z = as_vector(name, value)
+    require_range(f"the z of {name}", z, 1e-3, 1e9, "in front of the surface")
     return x, y, z
+
+
+def as_sides(value: Any) -> tuple[float, float]:
+    """One number stands for a square."""
+    sides = list(value) if isinstance(value, tuple | list | np.ndarray) else [value, value]
+    if len(sides) != 2:
+        raise InputError(f"element_size_m is {value!r}; it must be two numbers: x, y")
+    x, y = (as_type("a side in element_size_m", side, float) for side in sides)
+    return x, y
 
 
 def as_states(value: Any) -> tuple[tuple[float, float], ...]:

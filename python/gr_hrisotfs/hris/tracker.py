@@ -1,7 +1,8 @@
 """The surface's paths for each block, from this frame's samples and from earlier frames.
 
 1. NOMP looks first where the strongest ray is due (the paper's Section III-C), then everywhere.
-2. If the strongest direction stands out, it is followed, and moved on for each block.
+2. If the strongest direction stands out, it is followed, and moved on for each block. The
+   search of the next frame begins at its distance too.
 3. If it was followed and is now too faint to find, it coasts for some frames.
 4. Otherwise, with scattered elements, the beam goes where the frames' spectrum has most power.
 
@@ -16,11 +17,12 @@ from numpy.typing import ArrayLike, NDArray
 from ..checks import as_type
 from ..modem.waveform import Waveform
 from .estimator import PathEstimator
-from .geometry import SURFACE_PATH_DTYPE
+from .geometry import MAX_PATHS, SURFACE_PATH_DTYPE
 from .motion import Follower, Track, wrapped
 from .nomp import Hint
 from .spectrum import Spectrum
 from .surface import Surface
+from .waves import position_of
 
 STANDS_OUT = 0.35
 """Over the power that no path explains. The best spot of a CDL cluster has under 0.05 on average,
@@ -38,10 +40,14 @@ class Sighting(NamedTuple):
     direction: NDArray[np.float64]
     """At the preamble."""
     snr: float
+    curvature_per_m: NDArray[np.float64]
+    """Of each path."""
 
-    @property
-    def delay(self) -> int:
-        return int(self.paths["delay"][self.ray][0])
+    def hint(self, direction: NDArray[np.float64], reach: NDArray[np.float64]) -> Hint:
+        path = self.paths[self.ray][:1]
+        return Hint(
+            int(path["delay"][0]), direction, reach, path, self.curvature_per_m[self.ray][0]
+        )
 
 
 class Tracker:
@@ -75,10 +81,19 @@ class Tracker:
         self._tracks = self.frames_per_user > 0 if track is None else as_type("track", track, bool)
         self._follower = Follower(waveform, surface)
         self._spectrum = Spectrum(surface) if surface.activation == "scattered" else None
-        self._phase_step = surface.phase_step
-        self._paths = np.empty(0, SURFACE_PATH_DTYPE)
-        self._seen = Sighting(self._paths, np.empty(0, bool), np.zeros(2), 0.0)
+        self._phase_steps = np.array(surface.phase_steps)
+        self._paths, self._curvatures = np.empty(0, SURFACE_PATH_DTYPE), np.empty(0)
+        self._seen = Sighting(self._paths, np.empty(0, bool), np.zeros(2), 0.0, self._curvatures)
+        self.position_m: NDArray[np.float64] | None = None
+        """Where the strongest ray came from at the last preamble: the user, or for a ray by a wall
+        the user's mirror image. None if its wave was plane, as it is from far away."""
         self.forget()
+
+    @property
+    def curvature_per_m(self) -> NDArray[np.float64]:
+        """(MAX_PATHS,): one over the distance of each path's source, in the last frame; 0 for a
+        plane wave. A Beamformer needs it to focus."""
+        return np.append(self._curvatures, np.zeros(MAX_PATHS - len(self._curvatures)))
 
     def __call__(self, heard: ArrayLike, frame: int = 0) -> NDArray[Any]:
         """From what `Sensor` returns to (blocks, MAX_PATHS) of SURFACE_PATH_DTYPE."""
@@ -94,6 +109,14 @@ class Tracker:
 
     def begin(self, preamble: NDArray[Any], frame: int) -> None:
         """Takes a frame's preamble, once."""
+        self._estimate(preamble, frame)
+        position_m = None
+        if self._curvatures.any():
+            first = self._strongest(self._paths).argmax()
+            position_m = position_of(self._paths[first], self._curvatures[first])
+        self.position_m = position_m
+
+    def _estimate(self, preamble: NDArray[Any], frame: int) -> None:
         user = self.frames_per_user
         new_user = user and frame // user != self._frame // user
         if not self._tracks or new_user or not 0 < frame - self._frame <= MOST_COASTING:
@@ -102,8 +125,8 @@ class Tracker:
         if track and frame - track.frame > MOST_COASTING:
             track = self._track = None
         seen, nomp = self._seen, self.estimator.at(frame).from_preamble
-        hint = Hint(seen.delay, track.at(frame), self._follower.reach(track)) if track else None
-        self._paths = paths = nomp(preamble, hint)
+        hint = seen.hint(track.at(frame), self._follower.reach(track)) if track else None
+        self._paths, self._curvatures = paths, _ = nomp.find(preamble, hint)
         self._follows, self._resolved = False, True
         scale = np.sqrt(np.mean(np.square(abs(preamble), dtype=float)))
         if not (self._tracks or self._spectrum) or not 0 < scale < np.inf:
@@ -125,33 +148,37 @@ class Tracker:
             if self._spectrum:
                 self._spectrum.forget()
         elif track and track.confirmed and not unexplained:
-            self._paths = seen.paths.copy()
-            self._move(self._paths, track.at(frame) - seen.direction)
+            self._paths, self._curvatures = seen.paths.copy(), seen.curvature_per_m
+            self._move(self._paths, wrapped(track.at(frame) - seen.direction))
             self._seen = seen._replace(paths=self._paths, direction=track.at(frame))
             self._follows, self._resolved = True, False
         elif self._spectrum:
             self._spectrum.add(taps[:, : self.estimator.delays], *nomp.elements, noise)
             self._paths, self._resolved, self._track = self._spectrum.paths(), False, None
             self._paths["gain"] *= scale
+            self._curvatures = np.zeros(len(self._paths))
 
     def blocks(self, pilots: NDArray[Any]) -> NDArray[Any]:
         """The paths for the frame's first block, and for one more block for each pilot so far."""
         estimator = self.estimator.at(self._frame)
         out = estimator.unchanged(self._paths, 1 + len(pilots))
+        bent = estimator.pilot_bends(self._paths, self._curvatures)
         if self._follows and self._track:
             profile = self._paths[self._seen.ray]
             taps = estimator.taps_of(pilots)[..., profile["delay"].astype(int)]
             heard = np.einsum(
                 "bep,p->be", taps, profile["gain"].conj() / abs(profile["gain"]).max()
             )
+            if bent is not None:
+                heard = heard * bent[self._seen.ray.argmax(), : len(pilots)].conj()
             shifts = self._follower.shifts(
                 self._track, self._seen.direction, heard, estimator.schedule, self._seen.snr
             )
             self._move(out[:, : len(self._paths)], shifts[:, None])
-        return estimator.calibrated(out, len(self._paths), pilots) if self._resolved else out
+        return estimator.calibrated(out, len(self._paths), pilots, bent) if self._resolved else out
 
     def _directions(self, paths: NDArray[Any]) -> NDArray[np.float64]:
-        return self._phase_step * np.transpose([paths["u"], paths["v"]]).astype(float)
+        return self._phase_steps * np.transpose([paths["u"], paths["v"]]).astype(float)
 
     def _strongest(self, paths: NDArray[Any]) -> NDArray[np.bool_]:
         """Which paths are of the strongest direction. One ray may be on several taps."""
@@ -164,10 +191,11 @@ class Tracker:
 
     def _sight(self, ray: NDArray[np.bool_], snr: float) -> None:
         direction = self._directions(self._paths[ray])[0]
-        self._seen, self._follows = Sighting(self._paths, ray, direction, snr), self._tracks
+        self._seen = Sighting(self._paths, ray, direction, snr, self._curvatures)
+        self._follows = self._tracks
         self._track = self._follower.follow(self._track, direction, self._frame)
 
     def _move(self, paths: NDArray[Any], shifts: NDArray[Any]) -> None:
         """Shifts the directions of the followed ray's paths."""
-        paths["u"][..., self._seen.ray] += shifts[..., 0] / self._phase_step
-        paths["v"][..., self._seen.ray] += shifts[..., 1] / self._phase_step
+        paths["u"][..., self._seen.ray] += shifts[..., 0] / self._phase_steps[0]
+        paths["v"][..., self._seen.ray] += shifts[..., 1] / self._phase_steps[1]

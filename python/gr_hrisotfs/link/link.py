@@ -99,5 +99,6 @@ class Link:
                 else (1, 0, np.empty(0, PATH_DTYPE))
             )
             counts.add_block(errors, bool(out.ok[i]), iterations, snr_db)
-            counts.add_truth(core, found, truth.paths[i], truth.beam_gain[i], truth.beam_loss_db[i])
+            beam = truth.beam_gain[i], truth.beam_loss_db[i]
+            counts.add_truth(core, found, truth.paths[i], truth.noise_var, *beam)
         return out

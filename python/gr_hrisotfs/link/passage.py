@@ -36,21 +36,25 @@ class Passage:
     ) -> tuple[NDArray[Any], NDArray[np.float32]]:
         """The surface's paths and its phases, for each block that begins within `sent`."""
         if self._perfect_csi:
-            paths = self._true_paths(frame)
+            paths, curvature_per_m = self._true_paths(frame)
         else:
             heard = timed("sensing", self._sensor, sent, frame)
             paths = timed("preamble estimator", self.controller.tracker, heard, frame)
-        return paths, timed("beamformer", self.controller.beamformer, paths, frame)
+            curvature_per_m = self.controller.tracker.curvature_per_m
+        return paths, timed("beamformer", self.controller.beamformer, paths, frame, curvature_per_m)
 
     def __call__(self, sent: NDArray[Any], frame: int, timed: Timer = untimed) -> Received:
         _, phases = self.steer(sent, frame, timed)
         scenario = self.scenario.at(frame)
         return timed("channel emulator", emulate, self.waveform, scenario, sent, phases, frame)
 
-    def _true_paths(self, frame: int) -> NDArray[Any]:
-        """As a beamformer takes them. Each has a delay of its own, since none is a ghost."""
+    def _true_paths(self, frame: int) -> tuple[NDArray[Any], Any]:
+        """With their curvatures, as a beamformer takes them. Each has a delay of its own, since
+        none is a ghost."""
         rays = shared_paths(self.waveform, self.scenario.at(frame), frame)
         paths = np.zeros(rays.gains.shape, SURFACE_PATH_DTYPE)
         paths["delay"], paths["gain"] = np.arange(paths.shape[1]), rays.gains
-        paths["u"], paths["v"] = rays.by_block.u, rays.by_block.v
-        return paths
+        sign = -1 if self.scenario.is_physical else 1
+        paths["u"], paths["v"] = sign * rays.by_block.u, sign * rays.by_block.v
+        curvature_per_m = 0 if rays.curvature_per_m is None else rays.curvature_per_m
+        return paths, np.broadcast_to(curvature_per_m, paths.shape)

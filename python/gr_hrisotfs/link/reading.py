@@ -45,6 +45,10 @@ class Reading:
     """The share of blocks with a wrong bit."""
     goodput: float | None = None
     """In bit/s/Hz: the bits of the blocks with no error, over all samples of all frames."""
+    link_snr_db: float | None = None
+    """The true SNR at the BS, averaged as a ratio."""
+    path_gain_db: float | None = None
+    """The true channel's mean power. In a budget, that is the mean of the squared size of S21."""
 
 
 def mean_db(total: float, count: int) -> float | None:
@@ -73,4 +77,6 @@ def reading_of(counts: Any, waveform: Waveform, bits_per_block: int) -> Reading:
         block_errors=counts.block_errors,
         bler=mean(counts.block_errors, blocks),
         goodput=mean(right, blocks + counts.blocks_lost),
+        link_snr_db=mean_db(counts.link_snr, counts.blocks_with_truth),
+        path_gain_db=mean_db(counts.path_gain, counts.blocks_with_truth),
     )

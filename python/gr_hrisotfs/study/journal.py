@@ -91,6 +91,15 @@ def key_of(value: Any) -> str:
     return hashlib.sha256(json.dumps(plain(value), sort_keys=True).encode()).hexdigest()[:16]
 
 
+def point_key(point: Mapping[str, Any]) -> str:
+    return key_of(without_paper_geometry(point))
+
+
+def without_paper_geometry(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """As releases that had no other geometry stored them, so that their sweeps can go on."""
+    return {k: v for k, v in settings.items() if (k, str(v).lower()) != ("geometry", "paper")}
+
+
 def read_journal(path: Path) -> tuple[dict[str, Any] | None, Batches, int]:
     """The header, the batches, and the bytes in whole lines. A kill may have torn the last line."""
     header, size = None, 0
@@ -143,6 +152,8 @@ def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> Iterable
     """
     for key, before in stored.items():
         now = asked.get(key)
+        if key == "settings" and now is not None:
+            before, now = without_paper_geometry(before), without_paper_geometry(now)
         if key in ("resolved", "stop") and isinstance(before, dict) and now:
             yield from differences(before, now)
         elif key in asked and key != "max_doppler_hz" and before != now:
@@ -167,6 +178,13 @@ class Journal:
         except BlockingIOError:
             raise InputError(f"{path} is in use by another run") from None
         header, batches, size = read_journal(path)
+        if header is not None and "geometry" in definition:
+            began = header.get("geometry", "paper")
+            if began != definition["geometry"] and header.get("paths") == definition["paths"]:
+                raise InputError(
+                    f"{path} was begun with the geometry {began}, which is now "
+                    f"{definition['geometry']}; set geometry as it was, or use another folder"
+                )
         if header is not None and (change := next(iter(differences(header, definition)), None)):
             raise InputError(f"{path} has results of other settings: {change}; use another folder")
         before, now = (

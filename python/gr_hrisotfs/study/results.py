@@ -31,6 +31,7 @@ def settings_of(experiment: Experiment) -> dict[str, Any]:
     tables = (getattr(experiment, name) for name in TABLES)
     settings = {key: value for table in tables for key, value in table.by_name().items()}
     settings["rays"] = key_of(settings["rays"]) if settings["rays"] else None
+    settings["geometry"] = str(settings["geometry"])
     for key in experiment.void_settings:
         del settings[key]
     return plain(settings)

@@ -16,7 +16,7 @@ from typing import Any
 from ..checks import LOG, InputError
 from ..modem.detectors.calling import name_of
 from ..settings import Settings, setting
-from .journal import Batches, Journal, key_of
+from .journal import Batches, Journal, key_of, point_key
 from .tally import Tally, measure_batch, resolve
 from .workers import Workers
 
@@ -55,7 +55,7 @@ class Count:
 
     def __init__(self, point: Point, rule: StopRule, batches: Batches):
         self.point = point
-        self.key = key_of(point)
+        self.key = point_key(point)
         self.tally = Tally()
         self.running: set[int] = set()
         self.share_done = 0.0
@@ -118,7 +118,7 @@ def measure_points(
     names = sorted({name for point in points for name in functions_in(point)})
     if names and any(journal.batches.values()):
         LOG.warning("results of %s are stored; if it has changed, use another folder", names[0])
-    counts = {key_of(point): Count(point, rule, journal.batches) for point in points}
+    counts = {point_key(point): Count(point, rule, journal.batches) for point in points}
     waiting = [count for count in counts.values() if not count.finished]
     require_functions([count.point for count in waiting], workers)
     tasks: dict[futures.Future[Tally], tuple[Count, int]] = {}

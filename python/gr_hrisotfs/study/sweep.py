@@ -124,6 +124,7 @@ class Sweep:
             "resolved": resolved[0],
             "settings": self.settings,
             "paths": key_of([settings["rays"] or settings["drive"] for settings in resolved]),
+            "geometry": " and ".join(sorted({settings["geometry"] for settings in resolved})),
         }
         any(warn_of_short_search(*resolve(point)) for point in self.points)
         with workers_at(dask, workers) as pool:

@@ -185,12 +185,11 @@ def measure_frame(link: Link, number: int) -> Tally:
     """The link's own counts of that frame, and the sums that only sweeps report."""
     waveform, counts = link.experiment.waveform, _core.Counts()
     out = link.receive(frame := link.transmit(number), counts)
-    truth, blocks, span = frame.truth, counts.blocks, (waveform.sample_rate, waveform.block_length)
+    truth, blocks = frame.truth, counts.blocks
     estimates, doppler = link.scheme.reports_channel and not link.perfect_csi, np.zeros(2)
     if estimates and not link.experiment.scenario.lead:
         doppler = np.sum(list(map(doppler_sums, out.paths, truth.paths)), axis=0)
-    power = np.mean([_core.channel_power(paths, *span) for paths in truth.paths])
-    link_snr = float(power / truth.noise_var) if truth.noise_var else 0
+    link_snr = counts.link_snr / blocks
     efficiency = spectral_efficiency(waveform, link.scheme.info_bits)
     return Tally(
         frames=1,

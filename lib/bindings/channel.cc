@@ -146,9 +146,6 @@ void bind_channel(py::module_& m)
                              double sample_rate, int length) {
         return channel_nmse(to_vector(estimate), to_vector(truth), sample_rate, length);
     });
-    m.def("channel_power", [](const Array<Path>& paths, double sample_rate, int length) {
-        return channel_power(to_vector(paths), sample_rate, length);
-    });
     m.def("channel_capacity",
           [](const Array<Path>& paths, double noise_var, double sample_rate, int length) {
               return channel_capacity(to_vector(paths), noise_var, sample_rate, length);

@@ -14,7 +14,7 @@ from ..channel.live import CHANGEABLE, LiveScenario
 from ..channel.scenario import Scenario
 from ..hris.beamformer import DEFAULT_BEAMFORMER, Beamformer, Method
 from ..hris.controller import SurfaceSettings
-from ..link.advice import ActivationAdvice
+from ..link.advice import ActivationAdvice, warn_of_squint
 from ..link.passage import Passage
 from ..modem.waveform import Waveform
 from .lifetime import Composite
@@ -29,6 +29,7 @@ class Steering:
 
     def __init__(self, waveform: Waveform, live: LiveScenario, settings: SurfaceSettings):
         self.passage, self.settings = Passage(waveform, live, settings), settings
+        warn_of_squint(waveform, live.current)
         self.advice = ActivationAdvice(live, settings)
         self.setters: Setters = {key: partial(live.set, key) for key in CHANGEABLE}
         self.setters["beamformer"] = self.set_method
@@ -104,6 +105,8 @@ class HrisLink(Composite):
         self.scenario, self._ports = live, count
         settings = SurfaceSettings(beamformer, calibrate, phase_bits, track)
         self._steering = steering = Steering(waveform, live, settings)
+        self.tracker = steering.passage.controller.tracker
+        """The surface's Tracker, which has the user's estimated `position_m`."""
         whole = _blocks.surface_link(waveform.core, *live.shape, live.seed, floats, steering)
         whole.scenario, whole.setters = live, steering.setters
         whole.set_method, whole.on_settings = steering.set_method, steering.on_settings

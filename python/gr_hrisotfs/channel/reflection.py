@@ -93,7 +93,7 @@ def direct_rays(waveform: Waveform, scenario: Scenario, frame: int) -> Any:
         return None
     times_s = scenario.source.times_s(waveform, frame)
     delay, doppler_hz, gains, across, along = played(direct, waveform.sample_rate, *times_s)
-    gains = direct.rms_gain * gains * site_of(scenario).direct(across, along)
+    gains = gains * site_of(scenario).direct(across, along)
     pulses = pulses_of(waveform, scenario, delay + lateness(waveform, scenario, frame)[1])
     return Rays(doppler_hz, across, along, pulses, gains).for_core()
 

@@ -53,7 +53,8 @@ class Site:
         self.onward_gains = to_bs / unit_out * combined * self._slant(onward["u"], onward["v"])
         """For each ray to the BS: the factor of a mean over the elements."""
         self._to_surface = to_surface / unit_in
-        self._direct = user_gain * bs_gain / (unit_in * unit_out)
+        direct_gain = self.routes.direct and self.routes.direct.rms_gain
+        self._direct = user_gain * bs_gain * (direct_gain or 0) / (unit_in * unit_out)
 
     def heard(self, u: ArrayLike, v: ArrayLike) -> NDArray[np.float64]:
         """From the gain of a source's ray to what an element at the centre hears."""
@@ -63,7 +64,7 @@ class Site:
         return self._fronts(u, v, curvature_per_m, self.scenario.user_gain_dbi)
 
     def direct(self, across: ArrayLike, along: ArrayLike) -> NDArray[np.float64]:
-        """From a direct ray's gain between antennas of 0 dBi to the output of the BS's combiner."""
+        """From a direct ray's gain, as Drive.at gives it, to the output of the BS's combiner."""
         return self._direct * self._at_bs(across, along)
 
     def reflected(self, phases: NDArray[Any], arriving: NDArray[Any]) -> NDArray[np.complex128]:
@@ -130,5 +131,5 @@ def path_gain(scenario: Scenario, phases: ArrayLike, seconds: float = 0.0) -> co
     total = np.sum(gains * site.heard(u, v) * site.reflected(rows, arriving))
     if direct := site.routes.direct:
         _, _, gains, across, along = direct.at(times)
-        total += np.sum((direct.rms_gain or 0) * gains * site.direct(across, along))
+        total += np.sum(gains * site.direct(across, along))
     return complex(total)

@@ -7,9 +7,12 @@ import time
 from dataclasses import asdict
 from typing import Any
 
+from ..channel.budget import budget
 from ..experiment import Experiment
-from ..link.advice import ActivationAdvice, warn_of_short_search
+from ..hris import Tracker
+from ..link.advice import opening_advice
 from ..link.link import Link, checked_frames
+from ..link.reading import mean_db
 from ..modem.coding import spectral_efficiency
 from ..simd import set_simd_target, simd_target, simd_targets
 from ..study.results import settings_of
@@ -20,7 +23,7 @@ from .terminal import progress_bar
 
 FRAMES = 20
 SUMMARY = """\
-{modulation}{code}, {pattern} pilots, {channel}, SNR {snr_db:g} dB ({snr_mode}), seed {seed}
+{modulation}{code}, {pattern} pilots, {channel}, {level}, seed {seed}
   BER          {ber:.2e}  ({bit_errors:,} errors in {bits:,} bits)
   blocks       {blocks:,}, of which {blocks_failed:,} failed
   BLER         {bler:.2e}  ({block_errors:,} blocks with an error)
@@ -28,10 +31,10 @@ SUMMARY = """\
   receiver     {detector}, {iterations:.1f} iterations a block, sees {estimated_snr_db:.1f} dB SNR
   gain NMSE    {gain_nmse_db:.1f} dB
   beam gain    {beam_gain_db:.1f} dB over random phases ({beamformer})
-  beam loss    {beam_loss_db:.2f} dB under the best beam ({activation} activation)
+  beam loss    {beam_loss_db:.2f} dB under the best beam ({activation} activation, {geometry} geometry)
   speed        {msps:.1f} MS/s ({seconds:.2f} s, {simd})"""
 ARRAY_SUMMARY = """\
-{modulation}{code} on {name}, SNR {snr_db:g} dB, seed {seed}
+{modulation}{code} on {name}, {level}, seed {seed}
   a block      {layout}
   BER          {ber:.2e}  ({bit_errors:,} errors in {bits:,} bits)
   BLER         {bler:.2e}  ({block_errors:,} of {blocks:,} blocks with an error)
@@ -58,11 +61,44 @@ def code_words(experiment: Experiment) -> str:
     return f" with LDPC {experiment.code.code_rate}" if experiment.code.fec == "ldpc" else ""
 
 
+def report(
+    arguments: argparse.Namespace,
+    experiment: Experiment,
+    result: dict[str, Any],
+    summary: str,
+    **words: Any,
+) -> None:
+    """Prints the result as JSON or in the summary, with the budget and the user's place if any."""
+    scenario, lines = experiment.scenario, []
+    level = f"SNR {scenario.snr_db:g} dB ({scenario.snr_mode})"
+    if scenario.has_budget:
+        lines = budget(experiment.waveform, scenario, result["frames"], result["path_gain_db"])
+        level = f"{scenario.tx_power_dbm:g} dBm (budget)"
+        result |= {"snr_db": None, "budget_db": {line.name: line.value for line in lines}}
+    else:
+        result |= {"path_gain_db": None}
+    if arguments.json:
+        print(json.dumps(result))
+        return
+    print(summary.format(**result, **words, code=code_words(experiment), level=level))
+    if position_m := result["estimated_position_m"]:
+        print(
+            "  user         seen at ({:.2f}, {:.2f}, {:.2f}) m in the last frame".format(
+                *position_m
+            )
+        )
+    for name, value, unit, is_sum in lines:
+        print(f"  {'=' if is_sum else ' '} {name:48}{value:7.1f} {unit}")
+
+
+def position_of(tracker: Tracker) -> list[float] | None:
+    return None if tracker.position_m is None else tracker.position_m.tolist()
+
+
 def run_on_arrays(arguments: argparse.Namespace, link: Link, frames: int) -> int:
     """For a scheme that has no blocks. It reports the figures of a sweep's point."""
     experiment, tally = link.experiment, Tally()
-    advice = ActivationAdvice(experiment.scenario, experiment.surface)
-    warn_of_short_search(experiment, link.perfect_csi)
+    advice = opening_advice(experiment, link.perfect_csi)
     try:
         with progress_bar(frames, "frame") as progress:
             for number in range(frames):
@@ -73,12 +109,14 @@ def run_on_arrays(arguments: argparse.Namespace, link: Link, frames: int) -> int
         if tally.frames:
             layout, about = link.scheme.layout, settings_of(experiment)
             result = tally.figures() | layout | about | {"perfect_csi": link.perfect_csi}
+            result["estimated_position_m"] = position_of(link.tracker)
+            if noise_var := experiment.scenario.noise_var(experiment.waveform.sample_rate):
+                result["path_gain_db"] = mean_db(tally.link_snr * noise_var, tally.frames)
             words = {
-                "code": code_words(experiment),
                 "name": experiment.link.scheme.upper(),
                 "layout": ", ".join(f"{count} {name}" for name, count in layout.items()),
             }
-            print(json.dumps(result) if arguments.json else ARRAY_SUMMARY.format(**result, **words))
+            report(arguments, experiment, result, ARRAY_SUMMARY, **words)
     return 0
 
 
@@ -100,18 +138,23 @@ def run(arguments: argparse.Namespace) -> int:
             graph.measure(lambda so_far: progress(so_far.blocks // per_frame))
     finally:  # what was counted before Ctrl-C is shown too
         if (reading := graph.meter.reading()).gain_nmse_db is not None:
-            show(arguments, experiment, reading, time.perf_counter() - started)
+            seconds = time.perf_counter() - started
+            show(arguments, experiment, reading, seconds, graph.link.tracker)
     return 0
 
 
 def show(
-    arguments: argparse.Namespace, experiment: Experiment, reading: Any, seconds: float
+    arguments: argparse.Namespace,
+    experiment: Experiment,
+    reading: Any,
+    seconds: float,
+    tracker: Tracker,
 ) -> None:
     waveform, scenario = experiment.waveform, experiment.scenario
     frames = reading.blocks // waveform.blocks_per_frame
     given = bool(scenario.void_settings)
     efficiency = spectral_efficiency(waveform, reading.bits // reading.blocks)
-    snr_db = reading.estimated_snr_db if scenario.snr_mode == "fixed" else scenario.snr_db
+    snr_db = reading.estimated_snr_db if scenario.snr_mode != "frame" else scenario.snr_db
     code = experiment.code if experiment.code.fec == "ldpc" else None
     result: dict[str, Any] = {
         **asdict(reading),
@@ -132,6 +175,8 @@ def show(
         "estimator": experiment.receiver.estimator,
         "profile": None if given else scenario.profile,
         "activation": scenario.activation,
+        "geometry": scenario.geometry,
+        "estimated_position_m": position_of(tracker),
         "phase_bits": experiment.surface.phase_bits,
         "perfect_csi": arguments.perfect_csi,
         "beamformer": experiment.surface.beamformer,
@@ -140,5 +185,4 @@ def show(
         "seconds": seconds,
         "msps": frames * waveform.frame_length / seconds / 1e6,
     }
-    words = {"channel": scenario.source, "code": code_words(experiment)}
-    print(json.dumps(result) if arguments.json else SUMMARY.format(**result, **words))
+    report(arguments, experiment, result, SUMMARY, channel=scenario.source)

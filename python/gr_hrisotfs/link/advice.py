@@ -1,10 +1,12 @@
 """Warnings of settings that run, but give a worse link than their user can have meant."""
 
+from ..channel.budget import squint_db
 from ..channel.scenario import Scenario
 from ..checks import LOG
 from ..experiment import Experiment
 from ..hris.controller import SurfaceSettings
 from ..hris.elements import is_ideal
+from ..modem.waveform import Waveform
 
 POOR_BEAM_DB = 4.0
 """A frame's loss. With a row and a column, half of CDL-A's to CDL-C's frames lose 6 dB or more."""
@@ -12,6 +14,7 @@ COARSE_ELEMENTS_DB = 6.0
 """What elements of few states may lose with any activation; one bit alone costs 3.9 dB."""
 LEAST_POOR_SHARE = 0.08
 """Of the frames. A blockage on a drive costs a frame or two, whichever elements listen."""
+MOST_SQUINT_DB = 0.5
 
 
 def warn_of_short_search(experiment: Experiment, perfect_csi: bool = False) -> bool:
@@ -26,6 +29,25 @@ def warn_of_short_search(experiment: Experiment, perfect_csi: bool = False) -> b
     return is_short
 
 
+def warn_of_squint(waveform: Waveform, scenario: Scenario) -> bool:
+    """Returns whether it warned."""
+    loss_db = squint_db(waveform, scenario) if scenario.is_physical else 0
+    if squints := loss_db > MOST_SQUINT_DB:
+        LOG.warning(
+            "over a band of %g MHz the beam squints, and loses up to %.1f dB at the band's edges; "
+            "the emulator gives the whole band the carrier's gain",
+            *(waveform.sample_rate / 1e6, loss_db),
+        )
+    return squints
+
+
+def opening_advice(experiment: Experiment, perfect_csi: bool) -> "ActivationAdvice":
+    """For a run on arrays: it warns of what shows beforehand, and returns what watches the rest."""
+    warn_of_short_search(experiment, perfect_csi)
+    warn_of_squint(experiment.waveform, experiment.scenario)
+    return ActivationAdvice(experiment.scenario, experiment.surface)
+
+
 class ActivationAdvice:
     """Says once that scattered elements would do better, when the beam's loss shows it."""
 
@@ -34,7 +56,7 @@ class ActivationAdvice:
             scenario.activation == "paper"
             and scenario.source.has_many_directions
             and settings.beamformer in ("best", "paper")
-            and scenario.sensing_snr_db >= -5  # below that, the noise is the likelier cause
+            and (scenario.sensing_snr_db >= -5 or scenario.has_budget)  # or noise is the cause
         )
         coarse = settings.phase_bits or not is_ideal(scenario)
         absorbed_db = -min((gain_db for gain_db, _ in scenario.states), default=0)

@@ -13,7 +13,7 @@ from ..channel import Received
 from ..checks import as_type, require_instance, require_range
 from ..experiment import Experiment
 from ..modem.receiver import PATH_DTYPE
-from .advice import ActivationAdvice, warn_of_short_search
+from .advice import opening_advice
 from .passage import Passage
 from .reading import Reading, reading_of
 from .stopwatch import Timer, untimed
@@ -55,6 +55,8 @@ class Link:
         self._passage = Passage(
             experiment.waveform, experiment.scenario, experiment.surface, perfect_csi_beam
         )
+        self.tracker = self._passage.controller.tracker
+        """The surface's Tracker, which has the user's estimated `position_m`."""
 
     @cached_property
     def receiver(self) -> Any:
@@ -64,8 +66,7 @@ class Link:
     def run(self, frames: int, progress: Callable[[int], object] = lambda frames: None) -> Reading:
         """Sends so many frames from number 0 on. `progress` takes the number that are done."""
         counts, experiment = _core.Counts(), self.experiment
-        advice = ActivationAdvice(experiment.scenario, experiment.surface)
-        warn_of_short_search(experiment, self.perfect_csi)
+        advice = opening_advice(experiment, self.perfect_csi)
         for number in range(checked_frames(frames)):
             self.receive(frame := self.transmit(number), counts)
             advice(frame.truth.beam_loss_db.mean())

@@ -10,7 +10,7 @@ from typing import Any
 from ..checks import InputError, about, as_type, require_choice, require_known_key, require_range
 from ..experiment import TABLE_OF, TABLES, parse_settings
 from ..files.text import read_toml, unquoted
-from ..link.advice import ActivationAdvice, warn_of_short_search
+from ..link.advice import ActivationAdvice, warn_of_short_search, warn_of_squint
 from . import plots
 from .journal import Batches, Journal, key_of, plain, read_journal, told_apart
 from .results import Row, all_settings, row_of, write_csv
@@ -127,6 +127,8 @@ class Sweep:
             "geometry": " and ".join(sorted({settings["geometry"] for settings in resolved})),
         }
         any(warn_of_short_search(*resolve(point)) for point in self.points)
+        ends = (resolve(point)[0] for point in (self.points[0], self.points[-1]))
+        any(warn_of_squint(end.waveform, end.scenario) for end in ends)
         with workers_at(dask, workers) as pool:
             (out := Path(out)).mkdir(parents=True, exist_ok=True)
             with Journal(out / JOURNAL, definition) as journal:

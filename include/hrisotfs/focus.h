@@ -30,13 +30,13 @@ public:
         double turns; ///< for each sample
         double u;
         double v;
-        double curvature; ///< 0 unless it lies two deviations over 0
+        double curvature; ///< 0 unless neither noise nor another wave can have feigned it
         Wide gain;
         std::array<double, kTapers> taper;
     };
 
-    /// It starts with no waves. There must be a listener.
-    WaveFit(std::vector<Listener> listeners, const Wide* heard);
+    /// It starts with no waves. There must be a listener. `noise` is the power in each one's value.
+    WaveFit(std::vector<Listener> listeners, const Wide* heard, double noise);
 
     const std::vector<Fitted>& waves() const { return waves_; }
     /// What the waves leave of each listener's value.
@@ -59,12 +59,14 @@ private:
 
     void shape(const Fitted& wave, Shape& out) const;
     double refine(std::size_t index, bool with_taper);
+    double feigned(double noise) const;
     double step_phases(Fitted& wave, const Shape& shape, double noise) const;
     double step_taper(Fitted& wave, const Shape& shape, double noise) const;
 
     std::vector<Listener> listeners_;
     std::vector<std::array<double, kTapers>> terms_; ///< of the quadratic, for each listener
     std::vector<Wide> rest_;
+    double true_noise_;
     double least_noise_ = 0;
     std::vector<Fitted> waves_;
     std::vector<Shape> shapes_;

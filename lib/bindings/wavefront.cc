@@ -70,14 +70,15 @@ Array<Sample> reflect(const Aperture& aperture, const Array<Sample>& response,
 }
 
 /// `listeners` is (count, 3).
-WaveFit make_wave_fit(const Array<double>& listeners, const Array<WaveFit::Wide>& heard)
+WaveFit make_wave_fit(const Array<double>& listeners, const Array<WaveFit::Wide>& heard,
+                      double noise)
 {
     require_size(listeners, heard.size() * 3);
     std::vector<Listener> all;
     for (const double* at = listeners.data(); at != listeners.data() + listeners.size(); at += 3) {
         all.push_back({at[0], at[1], at[2]});
     }
-    return {std::move(all), heard.data()};
+    return {std::move(all), heard.data(), noise};
 }
 
 } // namespace

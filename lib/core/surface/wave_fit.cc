@@ -20,8 +20,12 @@ namespace
 constexpr double kLeastGain = 0.01;
 constexpr double kSettled = 0.5;
 constexpr double kLeastTaperGain = 12;
+/// Of the power of waves that are not fitted yet: so much may pass for a neighbour's curvature or
+/// taper.
+constexpr double kFeignedShare = 0.3;
 constexpr int kMostSteps = 12;
 constexpr int kMostRounds = 6;
+constexpr double kLeastDeviations = 2; ///< of a curvature over 0
 /// Nepers at the outermost listeners: in one step, and in all.
 constexpr double kMostTaperStep = 1;
 constexpr double kMostTaper = 20;
@@ -99,8 +103,8 @@ struct Normal {
 
 } // namespace
 
-WaveFit::WaveFit(std::vector<Listener> listeners, const Wide* heard)
-    : listeners_(std::move(listeners)), rest_(heard, heard + listeners_.size())
+WaveFit::WaveFit(std::vector<Listener> listeners, const Wide* heard, double noise)
+    : listeners_(std::move(listeners)), rest_(heard, heard + listeners_.size()), true_noise_(noise)
 {
     require_range("the number of listeners", static_cast<double>(rest_.size()), 1, 1 << 20);
     least_noise_ = std::max(kLeastNoise * mean_power_of(rest_), 1e-300);
@@ -142,12 +146,21 @@ void WaveFit::shape(const Fitted& wave, Shape& out) const
     }
 }
 
+/// The log-likelihood that a curvature or a taper may owe to other waves, which `noise` includes.
+double WaveFit::feigned(double noise) const
+{
+    const auto count = static_cast<double>(rest_.size());
+    return kFeignedShare * std::max(count * (1 - true_noise_ / noise) - 2 * std::sqrt(count), 0.0);
+}
+
 double WaveFit::step_phases(Fitted& wave, const Shape& shape, double noise) const
 {
     const Normal<4> normal(shape.slopes, shape.values, rest_, Wide(0, 1) * wave.gain);
     auto step = normal.solve(normal.slope);
     const double variance = noise / 2 * normal.solve({0, 0, 0, 1})[3];
-    const bool flattens = !(wave.curvature + step[3] > 2 * std::sqrt(variance) && variance > 0);
+    const double least =
+        std::sqrt(variance * (kLeastDeviations * kLeastDeviations + 2 * feigned(noise)));
+    const bool flattens = !(wave.curvature + step[3] > least && variance > 0);
     if (flattens) {
         auto right = normal.slope;
         for (std::size_t a = 0; a < 3; ++a) {
@@ -175,7 +188,7 @@ double WaveFit::step_taper(Fitted& wave, const Shape& shape, double noise) const
     }
     const auto step = normal.solve(normal.slope);
     const double gained = normal.gain_of(step) / noise;
-    if (!(gained > kLeastTaperGain)) {
+    if (!(gained > kLeastTaperGain + feigned(noise))) {
         return 0;
     }
     double largest = kMostTaperStep;

@@ -23,7 +23,7 @@ CHUNK = 1024
 DEVIATIONS = 10
 """How far above its mean for noise a score must lie."""
 PILOT_SHARE = 0.25
-"""Of the preamble's score over that of noise: what its pilots must reach on average."""
+"""Of the score of the preamble's faintest slot: what the pilots must reach on average."""
 
 
 class PreambleFinder:
@@ -89,11 +89,14 @@ class PreambleFinder:
             self._warn(
                 f"the next preamble comes after {apart:,} samples, of {self._frame_length:,}"
             )
-        self._last, self._scores = start, [self._score(self._at(start, self._span))]
+        preamble = self._at(start, self._span)
+        self._last, self._scores, self._tap = start, [], self._tap_powers(preamble).argmax()
+        # From nearby, some elements hear little, and the pilots' may be those.
+        self._due_score = min(map(self._score, np.split(preamble, self._slots)))
 
     def _judge(self, pilot: NDArray[Any]) -> None:
         self._scores.append(self._score(pilot))
-        if not self._pilots and np.mean(self._scores[1:]) < PILOT_SHARE * self._scores[0]:
+        if not self._pilots and np.mean(self._scores) < PILOT_SHARE * (self._due_score - 2):
             self._warn("its calibration pilots are not where they are due")
 
     def _warn(self, misfit: str) -> None:
@@ -108,8 +111,6 @@ class PreambleFinder:
     def _score(self, slots: NDArray[Any]) -> float:
         """Over that of noise, on the tap that the last preamble had strongest."""
         power = self._tap_powers(slots)
-        if len(slots) == self._span:
-            self._tap = power.argmax()
         return float(len(power) * power[self._tap] / (power.sum() or 1) - 1)
 
     def _tap_powers(self, slots: NDArray[Any]) -> NDArray[np.float64]:

@@ -56,7 +56,7 @@ class Pursuit:
         self.first: Any = None
 
     def fit_of(self, delay: int) -> Any:
-        return self.fits.get(delay) or _core.WaveFit(self._listeners, self.rest[delay])
+        return self.fits.get(delay) or _core.WaveFit(self._listeners, self.rest[delay], self.noise)
 
     def tried(self, delay: int, *place: float) -> Trial:
         """From a `place` of u, v and curvature."""
@@ -84,6 +84,9 @@ class FocusedNomp(Nomp):
         self._middle = times.mean()
         times = np.repeat(times - self._middle, scenario.rf_chains)
         self._listeners = np.column_stack([times, *from_centre(scenario, *self.elements)])
+        column = self.elements[0] == 0
+        both = scenario.activation == "paper" and not column.all()
+        self._parts: list[Any] = [column, ~column] if both else [slice(None)]
         diagonal = math.hypot(*(self._size * scenario.pitch))
         self._curvature_step = CURVATURE_STEP / diagonal**2
         self._most_curvature = 1 / min(NEAREST_M / scenario.wavelength_m, diagonal)
@@ -159,16 +162,23 @@ class FocusedNomp(Nomp):
         self, pursuit: Pursuit, delay: int, best: Trial | None, reach: float, least: float
     ) -> Trial | None:
         """`best`, or a stronger wave on that tap with a curvature of up to about `reach`."""
-        enough, step = EXPLAINED * (pursuit.levels[delay] - pursuit.noise), self._direction_step
         count = min(math.ceil(reach / self._curvature_step), MOST_CURVATURES)
-        fit = pursuit.fit_of(delay)
+        fit, step = pursuit.fit_of(delay), self._direction_step
         for curvature in self._curvature_step * np.arange(1, count + 1):
-            if best and best.power > enough:
+            if best and self._has_no_rival(pursuit, best, delay):
                 break
             trial = pursuit.tried(delay, *place_of(fit.search(curvature, step, step)))
             if trial.power > least * (1 + math.log(count) / self._threshold):
                 best = better(pursuit, best, trial) if best else trial
         return best
+
+    def _has_no_rival(self, pursuit: Pursuit, trial: Trial, delay: int) -> bool:
+        """On that tap. A wave from a wrong place can fit a row or a column, but not both."""
+        if trial.delay != delay:
+            return trial.power > EXPLAINED * (pursuit.levels[delay] - pursuit.noise)
+        before, after = pursuit.rest[delay], trial.fit.rest()
+        levels = ((mean_power(before[part]), mean_power(after[part])) for part in self._parts)
+        return all(was - now > EXPLAINED * (was - 1.5 * pursuit.noise) for was, now in levels)
 
     def _path(self, delay: int, wave: Any) -> tuple[Any, ...]:
         """With its gain at element (0, 0), as the plane wave would have it."""

@@ -35,6 +35,10 @@ SAVED = {
     "pasted": ("```csv\n" + CLEAN.replace("175", "\uff11\uff17\uff15") + "```").encode(),
     "long note": NOTED.replace("30,0\n", '30,0,"wall, 2 m\n\nthen roof, 3"\n').encode(),
     "note of numbers": NOTED.replace("30,0\n", '30,0,"wall\n2 bounces, 3 m high"\n').encode(),
+    "list in a note": NOTED.replace(
+        "30,0\n", '30,0,"1. wall\n2. roof\n3. car\n4. tree"\n'
+    ).encode(),
+    "dated note": NOTED.replace("30,0\n", '30,0,"May 4, 2026\n3 walls, 2 roofs, 1 car"\n').encode(),
     "other units": b"id,DelayUs,Doppler kHz,gain_re,gain_im,u,v\n"
     b"a,0,1.5005,2,0,0.5,0\nb,0.0755,-0.2,0,1,0,-0.5",
 }
@@ -64,6 +68,8 @@ def test_files_read_alike_however_they_are_saved(tmp_path, form):
         (NOTED + '0,1,2,3,4,5,"wall\n0,1,2,3,4,5,roof"', "line 4, column 7: a quote is not"),
         (NOTED + '0,1,2,3,4,5,"wall\n0 ns,(1),(2),3°,4°,5°,roof', "column 7: a quote is not"),
         ("note;" + BRIEF + '"wall;0;1;0;0;0\n"roof";1;2;0;0;0', "line 2, column 1: a quote is not"),
+        (BRIEF.replace("v", "v;note") + '0;1;0;0;0;"wall\n1;2;0;0;0', "column 6: a quote is not"),
+        (BRIEF.replace("u", "note;u") + '0;1;0;"a;0;0\n1;2;0;"b";0;0', "column 4: a quote is not"),
         (CLEAN.replace("-200", '"2\n0"'), "line 3, column 2 (doppler_hz): '2\\n0' is not a"),
         (CLEAN.replace("1500.5", '"1.500,5"'), "1.500,5 and 175.5 use different decimal marks"),
         (CLEAN.replace("1500.5", '"15,00.5"'), "'15,00.5' is not a number"),
@@ -156,6 +162,18 @@ def test_a_sweep_file_is_read_as_loosely_but_a_files_name_as_it_stands(tmp_path)
     assert (sweep.settings, sweep.stop.errors) == ({"perfect_csi": True}, 50)
     files = [str(tmp_path / name) for name in names]
     assert list(sweep.vary.values()) == [[8, 10], [1, 2], ["bpsk", "qpsk"], files]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("rays = [{ delay = 1 }, { delay = 2 }]", "rays must be a list of tables"),
+        ("snr_db = [{ from = 1, to = 2, step = 1 }]", "it must be a number"),
+    ],
+)
+def test_a_table_among_a_sweeps_values_is_refused_as_a_value(refusal, line, cause):
+    Path("a.toml").write_text(f"[vary]\n{line}")
+    assert cause in refusal("sweep a.toml --out out")
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,17 @@ def test_a_wrong_carrier_costs_the_phases_but_not_the_dopplers(root, caplog):
     arrays, given = traced_drive(root, 0, "")
     require_files_dopplers(ho.sionna_drive(arrays, **given | {"carrier_hz": 28e9}), arrays)
     assert "do not agree with their Dopplers" in caplog.text
-    assert "check carrier_hz" in caplog.text
+    assert "passed over; check carrier_hz" in caplog.text
+
+
+def test_a_lone_ray_with_normalized_delays_names_them_as_the_likely_cause(root, caplog):
+    arrays, given = traced_drive(root, 0, "normalized_", flat=True)
+    arrays = {name: array.reshape(len(array), -1) for name, array in arrays.items()}
+    arrays["a"] = arrays["a"] * (arrays["tau"] == 0)
+    drive = ho.sionna_drive(arrays, **given)
+    assert "passed over; they may count from each instant's first ray" in caplog.text
+    played = drive.at(drive.time_s[:-1] + given["step_s"] / 2).doppler_hz[:, 0]
+    assert played == pytest.approx(arrays["doppler"][arrays["tau"] == 0][:-1], rel=0.01)
 
 
 @pytest.mark.parametrize("doppler_hz", [0, 12, 3604])

@@ -41,6 +41,12 @@ def without_common_turn(drive: Drive, pairs: Pairs, gain: NDArray[Any]) -> NDArr
     return gain * np.exp(-2j * np.pi * np.cumsum(turns))[drive.instant]
 
 
+def shows_common_turn(pairs: Pairs) -> bool:
+    """Whether without_common_turn can be judged. It always fits each step's strongest pair, so that
+    pair is no evidence."""
+    return len(pairs.step) - len(np.unique(pairs.step)) >= FEWEST_PAIRS
+
+
 def readings(
     drive: Drive, pairs: Pairs, trace: Trace, carrier_hz: float
 ) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -58,8 +64,7 @@ def readings(
         # Real gains hold no carrier, and would fit where a step is a whole number of wavelengths.
         plain = {"lack the carrier's phase": given * carrier}
     yield from plain.items()
-    # These readings always fit each step's strongest pair, so that pair is no evidence.
-    if trace.has_relative_delays and len(pairs.step) - len(np.unique(pairs.step)) >= FEWEST_PAIRS:
+    if trace.has_relative_delays and shows_common_turn(pairs):
         for claim, gain in plain.items():
             relative = f"{claim} and count from each instant's first ray"
             yield relative, without_common_turn(drive, pairs, gain)
@@ -93,13 +98,17 @@ def with_agreeing_phases(drive: Drive, trace: Trace, carrier_hz: float, name: ob
             )
     missed = pairs.missed_turns(gain)
     if (far := abs(missed) > limit_turns).any():
-        share = power[far].sum() / power.sum()
+        share, advice = power[far].sum() / power.sum(), f"check {trace.doppler_settings}"
+        if trace.has_relative_delays and not shows_common_turn(pairs):
+            advice = (
+                f"they may count from each instant's first ray, as its delays do; else {advice}"
+            )
         LOG.warning(
             "%s: the phases of paths with %.3g%% of the power do not agree with their Dopplers, "
             "and are passed over%s",
             name,
             100 * share,
-            f"; check {trace.doppler_settings}" if share > WRONG_SETTING_SHARE else "",
+            f"; {advice}" if share > WRONG_SETTING_SHARE else "",
         )
         gain = pairs.turned_back(gain, missed * far)
     return drive.with_gains(gain)

@@ -102,11 +102,10 @@ def find_table(text: str, is_name: Callable[[str], bool]) -> Table | None:
 
 def body(rows: Iterator[Row], names: list[str], delimiter: str) -> Iterator[Row]:
     for line, texts in rows:
-        # A quoted note may have several lines, but a stray quote swallows a row's worth of
-        # numbers: the end of its own row, and the rest from the next.
+        # A quoted note may have several lines, but a stray quote swallows a row's worth of cells:
+        # the end of its own row, and the rest from the next. Only the two at the line's end merge.
         for column, text in enumerate(texts if "\n" in "".join(texts) else (), 1):
-            cells = text.replace("\n", delimiter).split(delimiter)
-            if "\n" in text and is_like_a_row(cells, NUMBER_BEGINS.match):
+            if "\n" in text and is_like_a_row(text.split(delimiter), NUMBER_BEGINS.match):
                 raise InputError(
                     f"line {line}, column {column}: a quote is not closed before the next row"
                 )

@@ -208,7 +208,8 @@ def read_sweep_file(path: str | Path) -> tuple[dict[str, Any], dict[str, Any], S
             ends = unquoted(values)
             vary[key] = inclusive_range(key, ends["from"], ends["to"], ends["step"])
         elif key in TABLE_OF and isinstance(values, list):
-            vary[key] = [parse_settings({key: value}, folder)[key] for value in values]
+            documents = ({TABLE_OF[key]: {key: value}} for value in values)
+            vary[key] = [parse_settings(one, folder)[key] for one in documents]
         else:
             vary[key] = unquoted(values)
     mode = {"perfect_csi": document.pop("perfect_csi")} if "perfect_csi" in document else {}

@@ -362,21 +362,32 @@ def test_rx_leaves_an_endless_pipe_after_its_seconds(cli, endless_pipe):
     assert (status, json.loads(out)["samples"]) == (0, 200_000)
 
 
+def feed(pipe, data):
+    threading.Thread(target=pipe.write_bytes, args=[data], daemon=True).start()
+
+
 def test_a_piped_archive_is_inspected_and_a_refusal_names_the_pipe(inspect, refusal):
     write_sigmf("a", plain(), 2e6)
     with tarfile.open("a.sigmf.gz", "w:gz", compresslevel=1) as archive:
         archive.add("a.sigmf-data")
         archive.add("a.sigmf-meta")
     os.mkfifo(pipe := Path("pipe.sigmf.gz"))
-
-    def feed(data):
-        threading.Thread(target=pipe.write_bytes, args=[data], daemon=True).start()
-
-    feed(Path("a.sigmf.gz").read_bytes())
+    feed(pipe, Path("a.sigmf.gz").read_bytes())
     assert inspect(pipe)["found"]
-    feed(b"no archive")
+    feed(pipe, b"no archive")
     assert f": {pipe}: not a whole SigMF archive" in refusal(f"inspect {pipe}")
     assert "cannot be read from a pipe" in refusal(f"rx {pipe} got")
+
+
+def test_sigmfs_samples_in_a_pipe_are_inspected_by_the_pipes_name(inspect, refusal):
+    name = write_sigmf("a", plain(), 2e6)
+    samples = (pipe := Path("a.sigmf-data")).read_bytes()
+    pipe.unlink()
+    os.mkfifo(pipe)
+    feed(pipe, samples)
+    assert inspect(pipe)["found"]
+    feed(pipe, b"")
+    assert f"{pipe} is a pipe" in refusal(f"inspect {name}")
 
 
 def test_refusals(refusal):

@@ -13,7 +13,7 @@ from typing import IO, TYPE_CHECKING
 
 from ..checks import InputError
 from ..files.guess import first_bytes, likely_formats
-from ..files.metadata import AirFormat
+from ..files.metadata import DATA, AirFormat
 from ..files.output import STANDARD, NamedFile
 from ..files.recording import ARCHIVES, Recording, UnknownFormatError, open_recording, open_stream
 from ..files.samples import Samples, read_some, sample_bytes
@@ -78,7 +78,8 @@ class Capture:
         device = device_in(self._name, arguments, timed=True)
         path, air = Path(self._name), None
         if device is not None or self._name == STANDARD or path.is_fifo() or path.is_char_device():
-            suffix = "".join(path.suffixes[-2:]) if device is None else ".cf32"
+            # The copy has no SigMF metadata beside it.
+            suffix = "".join(path.suffixes[-2:]).removesuffix(DATA) if device is None else ".cf32"
             kept = Path(stack.enter_context(TemporaryDirectory()), f"capture{suffix}")
             self._name = str(kept)
             with BufferedWriter(NamedFile(kept, "w", kept)) as out:
@@ -88,6 +89,10 @@ class Capture:
                     air = keep_radio(arguments, device, out)
         recording = self._open_or_guess(stack)
         self.files = recording.files
+        if pipe := next(filter(Path.is_fifo, self.files), None):
+            raise InputError(
+                f"{pipe} is a pipe, and can be read only once; inspect it by that name"
+            )
         self.recording: Recording | None = None if air else recording
         self.air = air or air_format(arguments, recording.metadata)
         self.raw_format = recording.metadata.datatype if recording.raw and not air else None

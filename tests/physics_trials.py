@@ -46,7 +46,7 @@ def gain_errors(plate, user, bs, user_dbi, bs_dbi, rng):
 
 
 def chamber_rows(path):
-    with open(path) as file:
+    with Path(path).open() as file:
         rows = list(csv.DictReader(file))
     return [{k: v if k == "surface" else float(v) for k, v in row.items()} for row in rows]
 

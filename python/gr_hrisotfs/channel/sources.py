@@ -31,8 +31,6 @@ class RaySource(ABC):
     """The defaults suit rays that are drawn, with Dopplers from the user's speed."""
 
     void_settings: ClassVar[tuple[str, ...]] = ()
-    has_many_directions: ClassVar[bool] = False
-    """Whether several rays of one delay may come from different sides."""
 
     def __init__(self, settings: "Propagation"):
         self.settings = settings
@@ -62,6 +60,11 @@ class RaySource(ABC):
         """If any delay is fractional, all rays come so many samples later, so that a pulse has
         room to begin."""
         return PULSE_REACH
+
+    @property
+    def has_many_directions(self) -> bool:
+        """Whether several rays of one delay may come from different sides."""
+        return False
 
     @property
     def trace(self) -> Drive | None:
@@ -230,7 +233,11 @@ class ProfileRays(StillRays):
 class FixedRays(StillRays):
     """The same rays in every draw."""
 
-    void_settings, has_many_directions = FOR_DRAWN_RAYS, True
+    void_settings = FOR_DRAWN_RAYS
+
+    @property
+    def has_many_directions(self) -> bool:
+        return len(self.given) > 1
 
     @property
     def given(self) -> tuple[Ray, ...]:
@@ -296,7 +303,7 @@ class StillUser(FixedRays):
 class DriveRays(RaySource):
     """Each block has the drive's rays at its middle, whose phases turn by Doppler within it."""
 
-    void_settings, has_many_directions = FOR_DRAWN_RAYS, True
+    void_settings = FOR_DRAWN_RAYS
     lasts, is_steady = True, False
 
     def __init__(self, settings: "Propagation"):
@@ -318,6 +325,10 @@ class DriveRays(RaySource):
 
     def frames_in_draw(self, waveform: Waveform) -> int:
         return max(int(self._drive.duration_s * waveform.sample_rate / waveform.frame_length), 1)
+
+    @property
+    def has_many_directions(self) -> bool:
+        return bool(np.any(np.diff(self._drive.instant) == 0))
 
     @property
     def trace(self) -> Drive:

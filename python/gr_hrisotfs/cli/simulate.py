@@ -23,7 +23,7 @@ from .terminal import progress_bar
 
 FRAMES = 20
 SUMMARY = """\
-{modulation}{code}, {pattern} pilots, {channel}, {level}, seed {seed}
+{modulation}{code}, {pattern} pilots, {channel}, {geometry} geometry, {level}, seed {seed}
   BER          {ber:.2e}  ({bit_errors:,} errors in {bits:,} bits)
   blocks       {blocks:,}, of which {blocks_failed:,} failed
   BLER         {bler:.2e}  ({block_errors:,} blocks with an error)
@@ -31,7 +31,7 @@ SUMMARY = """\
   receiver     {detector}, {iterations:.1f} iterations a block, sees {estimated_snr_db:.1f} dB SNR
   gain NMSE    {gain_nmse_db:.1f} dB
   beam gain    {beam_gain_db:.1f} dB over random phases ({beamformer})
-  beam loss    {beam_loss_db:.2f} dB under the best beam ({activation} activation, {geometry} geometry)
+  beam loss    {beam_loss_db:.2f} dB under the best beam ({activation} activation)
   speed        {msps:.1f} MS/s ({seconds:.2f} s, {simd})"""
 ARRAY_SUMMARY = """\
 {modulation}{code} on {name}, {level}, seed {seed}

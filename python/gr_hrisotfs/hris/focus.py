@@ -173,9 +173,12 @@ class FocusedNomp(Nomp):
         return best
 
     def _has_no_rival(self, pursuit: Pursuit, trial: Trial, delay: int) -> bool:
-        """On that tap. A wave from a wrong place can fit a row or a column, but not both."""
+        """On that tap. A wave from a wrong place can fit a row or a column. It nearly fits both if
+        its Doppler adds a whole turn while each is heard."""
         if trial.delay != delay:
             return trial.power > EXPLAINED * (pursuit.levels[delay] - pursuit.noise)
+        if abs(trial.fit.waves()[-1].turns) * self.shape[0] * self.shape[1] > 1:
+            return False
         before, after = pursuit.rest[delay], trial.fit.rest()
         levels = ((mean_power(before[part]), mean_power(after[part])) for part in self._parts)
         return all(was - now > EXPLAINED * (was - 1.5 * pursuit.noise) for was, now in levels)

@@ -16,7 +16,15 @@ from .goodput import goodput
 from .tracking import TRACKING_FIGURES
 
 OWN_RULE_FIGURES = {"goodput": goodput, "detectors": detectors, "ofdm": ofdm}
-NAMES = ("nomp", *CURVE_FIGURES, "overhead", "papr", *TRACKING_FIGURES, *OWN_RULE_FIGURES)
+NAMES = (
+    "nomp",
+    "position",
+    *CURVE_FIGURES,
+    "overhead",
+    "papr",
+    *TRACKING_FIGURES,
+    *OWN_RULE_FIGURES,
+)
 QUICK = StopRule(errors=100, max_bits=5e5, min_frames=32)
 FULL = StopRule(errors=1000, max_bits=8e6, min_frames=96)
 

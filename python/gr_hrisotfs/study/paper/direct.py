@@ -1,4 +1,4 @@
-"""The figures that need no receiver: NOMP's error, the overhead and the PAPR."""
+"""The figures that need no receiver: NOMP's errors, the overhead and the PAPR."""
 
 import math
 from pathlib import Path
@@ -10,6 +10,7 @@ from ...modem.waveform import Waveform
 from .. import plots
 from ..results import Row, all_settings
 from ..surface import cramer_rao_bound, single_path_errors
+from .position import position
 
 PARAMETERS = "Doppler", "u", "v"
 OFDM_PILOT_SPACING = 2
@@ -114,4 +115,4 @@ def papr(stem: Path, quick: bool, seed: int) -> None:
     plots.save(figure, stem, rows)
 
 
-DIRECT_FIGURES = {"nomp": nomp, "overhead": overhead, "papr": papr}
+DIRECT_FIGURES = {"nomp": nomp, "position": position, "overhead": overhead, "papr": papr}

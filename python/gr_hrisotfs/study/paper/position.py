@@ -22,7 +22,7 @@ SNR_DB = 10
 def position_bound_m(experiment: Experiment) -> float:
     """The least RMS error of a still user's position, from the preamble's phases.
 
-    The Doppler and the gain are unknown too. So is the user's antenna, and so the sizes tell nothing.
+    The Doppler, the gain and the antenna are unknown too, so the waves' sizes tell nothing.
     """
     waveform, scenario = experiment.waveform, experiment.scenario
     schedule, user = Schedule(waveform, scenario), np.array(scenario.user_position_m)

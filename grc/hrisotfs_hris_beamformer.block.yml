@@ -69,7 +69,8 @@ documentation: |
 
   Inputs
   paths: one vector for each block: 16 paths of delay, Doppler (Hz), u, v, and the real and
-      imaginary gain. Unused paths are zero.
+      imaginary gain. Unused paths are zero. With physical geometry the source lies at (-u, -v),
+      and each frame's tag curvature_per_m has one over each source's distance.
   settings: a dictionary, or a pair of name and value, that changes beamformer from the next
       frame.
 

@@ -139,14 +139,15 @@ documentation: |
   Inputs
   in: frames of samples, each begun by a frame_start tag.
   settings: a dictionary, or a pair of name and value, that changes snr_db, speed_kmh,
-      sensing_snr_db or beamformer from the next frame.
+      sensing_snr_db, snr_mode, gain_correlation, tx_power_dbm or beamformer from the next frame.
 
   Outputs
   out: the base station's samples, with the input's tags.
   truth: zeros that carry a truth tag for each block, with its paths, noise and beam gain. For
       the Link Meter and perfect CSI.
   paths: one vector for each block: 16 paths of delay, Doppler (Hz), u, v, and the real and
-      imaginary gain. Unused paths are zero.
+      imaginary gain. Unused paths are zero. With physical geometry the source lies at (-u, -v),
+      and each frame's tag curvature_per_m has one over each source's distance.
   phases: one vector of radians for each block. Element (x, y) is at x * Elements Y + y.
   phases: a PDU for each block: its sequence number, and its radians as floats.
 file_format: 1

@@ -44,8 +44,8 @@ documentation: |
 
   Inputs
   in: frames of samples, each begun by a frame_start tag.
-  settings: a dictionary, or a pair of name and value, that changes snr_db, speed_kmh or
-      sensing_snr_db from the next frame.
+  settings: a dictionary, or a pair of name and value, that changes snr_db, speed_kmh,
+      sensing_snr_db, snr_mode, gain_correlation or tx_power_dbm from the next frame.
 
   Outputs
   chains: one vector of RF chains for each sample of the preamble and the calibration pilots,

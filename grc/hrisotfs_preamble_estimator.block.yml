@@ -90,5 +90,6 @@ documentation: |
 
   Outputs
   paths: one vector for each block: 16 paths of delay, Doppler (Hz), u, v, and the real and
-      imaginary gain. Unused paths are zero.
+      imaginary gain. Unused paths are zero. With physical geometry the source lies at (-u, -v),
+      and each frame's tag curvature_per_m has one over each source's distance.
 file_format: 1

@@ -53,18 +53,20 @@ templates:
         truth=${truth})
     ${gui_hint() % ('self.%s.widget' % id)}
 documentation: |
-  The surface's phases, and its beam pattern with the paths' directions. A slow display drops
-  pictures, never samples.
+  The surface's phases, and its beam pattern with the paths' directions. With physical geometry
+  these point at the sources. A slow display drops pictures, never samples.
 
   Parameters
   Waveform: the id of an OTFS Waveform block.
   Scenario: the id of an HRIS Scenario block.
   True Directions: whether to mark the directions that the scenario draws, and to show
-      the user on a map if a drive has positions.
+      the user's true and estimated place on a map, if the scenario has a User Position or a
+      drive with positions.
   GUI Hint: the place in the window: row, column, row span, column span.
 
   Inputs
   paths: one vector for each block: 16 paths of delay, Doppler (Hz), u, v, and the real and
-      imaginary gain. Unused paths are zero.
+      imaginary gain. Unused paths are zero. With physical geometry the source lies at (-u, -v),
+      and each frame's tag curvature_per_m has one over each source's distance.
   phases: one vector of radians for each block. Element (x, y) is at x * Elements Y + y.
 file_format: 1

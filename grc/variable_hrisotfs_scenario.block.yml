@@ -80,7 +80,7 @@ parameters:
   label: BS Antennas
   dtype: int
   default: '8'
-  hide: ${ 'all' if snr_mode == 'frame' and not (drive or user_position_m) else 'part' if snr_mode == 'frame' else 'none' }
+  hide: ${ 'part' if snr_mode == 'frame' else 'none' }
 - id: seed
   label: Seed
   dtype: int
@@ -101,6 +101,7 @@ parameters:
   - cdl-c
   - cdl-d
   - cdl-e
+  hide: ${ 'all' if profile == 'paper' and (rays or drive or user_position_m) else 'none' }
 - id: delay_spread_ns
   label: Delay Spread (ns)
   dtype: real

@@ -72,14 +72,15 @@ public:
         const py::gil_scoped_acquire acquire;
         // With a base, the array is a view and no copy. The sensing reads it and keeps nothing.
         const Array<Sample> samples(static_cast<py::ssize_t>(sent.size()), sent.data(), py::none());
-        const auto [channel, paths, phases] = steer_(frame, samples, last_loss_db);
+        const auto [channel, paths, phases, curvatures] = steer_(frame, samples, last_loss_db);
         out.channel = channel;
         out.paths.assign(paths.data(), paths.data() + paths.size());
         out.phases.assign(phases.data(), phases.data() + phases.size());
+        out.curvature_per_m.assign(curvatures.data(), curvatures.data() + curvatures.size());
     }
 
 private:
-    using Steered = std::tuple<::hrisotfs::FrameChannel, Array<float>, Array<float>>;
+    using Steered = std::tuple<::hrisotfs::FrameChannel, Array<float>, Array<float>, Array<double>>;
     std::function<void()> reset_;
     std::function<Steered(std::uint64_t, Array<Sample>, std::optional<double>)> steer_;
     std::function<void(pmt::pmt_t)> on_settings_;

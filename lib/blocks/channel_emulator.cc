@@ -152,6 +152,10 @@ private:
             throw std::length_error("the surface must give paths and phases for each block");
         }
         last_loss_db_ = emulate(frame, steered_.channel, steered_.phases.data());
+        if (const auto& curvatures = steered_.curvature_per_m; !curvatures.empty()) {
+            tag(2, keys::get().curvature_per_m, pmt::init_f64vector(curvatures.size(), curvatures),
+                0);
+        }
         pass_on(2, frame, steered_.paths);
         pass_on(3, frame, steered_.phases);
         const bool heard = !pmt::is_null(message_subscribers(keys::get().phases));

@@ -32,6 +32,7 @@ struct keys {
     pmt::pmt_t doppler_hz = pmt::intern("doppler_hz");
     pmt::pmt_t max_doppler_hz = pmt::intern("max_doppler_hz");
     pmt::pmt_t phases = pmt::intern("phases");
+    pmt::pmt_t curvature_per_m = pmt::intern("curvature_per_m");
     pmt::pmt_t gain = pmt::intern("gain");
     pmt::pmt_t sync = pmt::intern("sync");
     pmt::pmt_t locked = pmt::intern("locked");

@@ -39,6 +39,8 @@ struct steered_frame {
     ::hrisotfs::FrameChannel channel;
     std::vector<float> paths;
     std::vector<float> phases;
+    /// One over the distance of each path's source. Empty with the paper's geometry.
+    std::vector<double> curvature_per_m;
 };
 
 /// The surface's side of a surface link. It is called on the block's own thread.

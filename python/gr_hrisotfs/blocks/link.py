@@ -54,9 +54,11 @@ class Steering:
         waveform = self.passage.waveform
         channel = frame_channel(waveform, self._live.at(frame), frame)
         if not waveform.core.steered_blocks(len(sent)):  # the frame is cut within its preamble
-            return channel, NOTHING, NOTHING
+            return channel, NOTHING, NOTHING, NOTHING
         paths, phases = self.passage.steer(sent, frame)
-        return channel, paths.view(np.float32), phases
+        tracker = self.passage.controller.tracker
+        curvatures = tracker.curvature_per_m if self._live.is_physical else NOTHING
+        return channel, paths.view(np.float32), phases, curvatures
 
     def on_settings(self, message: Any) -> None:
         apply_settings(self.setters, message)
@@ -67,7 +69,7 @@ class HrisLink(Composite):
 
     It gives what an HrisSensing, a PreambleEstimator, an HrisBeamformer and an HrisChannelEmulator
     give together, and takes their arguments. With `truth`, output 1 gives the truth. With `surface`
-    it does too, and outputs 2 and 3 give the estimated paths and the phases.
+    it does too, and outputs 2 and 3 give the estimated paths, with their tags, and the phases.
 
     Inside it is one block, which is faster. Asking for its `sensing`, `estimator`, `beamformer` or
     `emulator` before the first run puts those four blocks in its place. Later, each of the four

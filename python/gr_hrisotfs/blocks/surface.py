@@ -152,8 +152,7 @@ class PreambleEstimator(FrameBlock):
     def _write_tags(self, offset: int) -> None:
         super()._write_tags(offset)
         if self._is_physical:
-            curvature = pmt.to_pmt(self.tracker.curvature_per_m.astype(np.float32))
-            self.add_item_tag(0, offset, CURVATURE, curvature)
+            self.add_item_tag(0, offset, CURVATURE, pmt.to_pmt(self.tracker.curvature_per_m))
 
 
 class HrisBeamformer(SettableBlock):

@@ -16,6 +16,7 @@ from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.gui.surface import beam_pattern
 from gr_hrisotfs.gui.window import LiveWindow, QtWidgets
 from gr_hrisotfs.link.link import Link
+from physics import Plate, place
 from support import COMMAND, SMALL, process_status, wait_until
 
 
@@ -102,6 +103,19 @@ def test_the_beam_pattern_peaks_where_the_beam_points():
     assert pattern[128 + 64, 128 - 32] == pytest.approx(1, abs=1e-3)
 
 
+def test_a_real_surfaces_focused_beam_is_a_narrow_one_at_its_source():
+    plate, bs = Plate(28e9, (64, 48), (0.005, 0.007)), (3, 0.5, 4)
+    u, v, distance = 0.5, -0.25, 1.5
+    user = distance * np.array([u, v, np.sqrt(1 - u * u - v * v)])
+    scenario = ho.Scenario(**plate.settings(), geometry="physical", bs_position_m=bs)
+    phases = -np.angle(plate.cascade(user, bs))
+    pattern = beam_pattern(scenario, phases, (-u, -v, 1 / distance))
+    assert np.unravel_index(pattern.argmax(), pattern.shape) == (128 + 64, 128 - 32)
+    assert pattern.max() > 0.95
+    assert np.count_nonzero(pattern > 0.5) < 20
+    assert beam_pattern(scenario, phases).max() < 0.1
+
+
 @pytest.fixture(scope="module")
 def application():
     return QtWidgets.QApplication(["test", "-platform", "offscreen"])
@@ -143,6 +157,39 @@ def test_a_drive_shows_its_user_and_its_beam_loss(application):
     assert np.allclose(np.array(route.beam.getData())[:, 1], np.ravel(route.user.getData()), atol=2)
     assert 0 < points[-1][5] < 1
     assert not window.speed.isEnabled()
+
+
+def test_a_near_user_is_found_on_the_map_and_a_budget_follows_the_power(application):
+    def until(condition):
+        wait_until(condition, lambda: (application.processEvents(), time.sleep(0.005)))
+
+    user = place(2, -25, -10)
+    room = {"user_position_m": user, "bs_position_m": (3, 0.5, 4), "snr_db": 25}
+    window = LiveWindow(ho.Experiment.from_settings(**room, tx_power_dbm=-20), frames_per_s=50)
+    window.start()
+    surface, history = window.surface, window.history.points
+    until(lambda: history and len(surface.route.found.data))
+    assert np.allclose(np.ravel(surface.route.user.getData()), user[::2])
+    assert np.allclose(np.ravel(surface.route.found.getData()), user[::2], atol=0.2)
+    for markers in surface.found, surface.true:
+        assert np.allclose(np.ravel(markers.getData()), np.divide(user[:2], 2), atol=0.01)
+    assert surface.pattern.image.max() > -0.5
+    assert (window.snr.isVisible(), window.power.isVisible()) == (True, False)
+
+    window.noise.setCurrentText("budget")
+    assert (window.snr.isVisible(), window.power.isVisible()) == (False, True)
+    s21 = np.sum(abs(Plate(28e9).cascade(user, room["bs_position_m"])))
+    noise_dbm = -174 + 10 * np.log10(20e6 / 8) + 7
+    for dbm in -20, -26:
+        window.power.setValue(dbm)
+        snr_db = dbm + 20 * np.log10(s21) - noise_dbm
+        until(lambda snr_db=snr_db: abs(history[-1][3] - snr_db) < 0.3)
+    window.close()
+    assert window.history.meter.reading().blocks_failed == 0
+
+
+def test_drawn_rays_are_offered_no_budget(window):
+    assert [window.noise.itemText(i) for i in range(window.noise.count())] == ["frame", "fixed"]
 
 
 def test_a_display_that_never_draws_loses_no_block(window):

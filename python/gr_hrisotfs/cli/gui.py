@@ -1,4 +1,4 @@
-"""Watch the link live, and change its SNR, speed and beamformer."""
+"""Watch the link live, and change its SNR or power, its speed and its beamformer."""
 
 import argparse
 import math

@@ -25,7 +25,8 @@ BLUE, ORANGE, GREEN = "#1f77b4", "#ff7f0e", "#2ca02c"
 class Tap(PythonBlock):
     """Keeps, for the last few frames, what `keep` makes of the frame's first tag and its items.
 
-    `frame_of` gives a tag's frame number, or None for a tag within a frame.
+    `frame_of` gives a tag's frame number, or None for a tag within a frame. `keep` also gets the
+    value of each tag on the same item that `beside` names, or None if it is not there.
     """
 
     def __init__(
@@ -33,10 +34,12 @@ class Tap(PythonBlock):
         port: tuple[Any, int],
         key: str,
         frame_of: Callable[[Any], int | None],
-        keep: Callable[[Any, NDArray[Any]], Any],
+        keep: Callable[..., Any],
+        beside: Sequence[Any] = (),
     ):
         super().__init__("panel_tap", [port], [])
         self._key, self._frame_of, self._keep = pmt.intern(key), frame_of, keep
+        self._beside = beside
         self.frames: OrderedDict[int, Any] = OrderedDict()
         self.newest: int | None = None
 
@@ -44,10 +47,11 @@ class Tap(PythonBlock):
         items = inputs[0]
         for tag in self.get_tags_in_window(0, 0, len(items), self._key):
             if (frame := self._frame_of(tag.value)) is not None:
+                first = tag.offset - self.nitems_read(0)
+                found = (self.get_tags_in_window(0, first, first + 1, key) for key in self._beside)
+                others = (tags[0].value if tags else None for tags in found)
                 self.frames.pop(frame, None)
-                self.frames[frame] = self._keep(
-                    tag.value, items[tag.offset - self.nitems_read(0) :]
-                )
+                self.frames[frame] = self._keep(tag.value, items[first:], *others)
                 self.newest = frame
                 if len(self.frames) > KEPT_FRAMES:
                     self.frames.popitem(last=False)

@@ -1,4 +1,4 @@
-"""The user's way past the surface, seen from above."""
+"""The user's place, and its way past the surface, seen from above."""
 
 from typing import Any
 
@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..channel.drive import Drive
-from .panel import BLUE, GREEN
+from ..checks import Vector
+from .panel import BLUE, add_markers, pg
 
 MOST_POINTS = 2000
 
@@ -14,23 +15,30 @@ MOST_POINTS = 2000
 class RouteMap:
     """Draws on `plot`. The surface's x axis runs across, and so its normal down."""
 
-    def __init__(self, plot: Any, drive: Drive, positions_m: NDArray[Any]):
-        self._drive = drive
+    def __init__(self, plot: Any, trace: Drive, positions_m: NDArray[Any], bs_position_m: Vector):
+        self._trace = trace
         way = positions_m[:: -(-len(positions_m) // MOST_POINTS)]
         plot.setAspectLocked()
         plot.invertY()
         plot.plot(way[:, 0], way[:, 2], pen="#999999")
-        plot.plot([0], [0], symbol="s", symbolBrush=BLUE, symbolPen=None)
-        plot.autoRange(padding=0.1)
+        ends = {"surface": (0, 0, 0), "BS": bs_position_m}
+        for (name, (x, _, z)), text_below in zip(ends.items(), (False, True), strict=True):
+            plot.plot([x], [z], symbol="s", symbolBrush=BLUE, symbolPen=None)
+            label = pg.TextItem(name, color=BLUE, anchor=(0.5, -0.1 if text_below else 1.1))
+            label.setPos(x, z)
+            plot.addItem(label, ignoreBounds=True)
+        plot.autoRange(padding=0.2)
         self.beam = plot.plot(pen="r")
-        self.user = plot.plot(pen=None, symbol="o", symbolBrush=GREEN, symbolPen=None)
+        self.user, self.found = add_markers(plot)
 
-    def draw(self, seconds: float, paths: NDArray[Any]) -> None:
-        """The line points where the strongest of the estimated `paths` comes from."""
-        if (place := self._drive.position_at(seconds)) is None:
+    def draw(self, seconds: float, direction: NDArray[Any], curvature_per_m: float) -> None:
+        """The unit vector `direction` and the curvature are those of the strongest estimated path.
+        A plane wave has no distance, so it gets a line as long as the true distance, and no cross.
+        """
+        if (place := self._trace.position_at(seconds)) is None:
             return
         self.user.setData(place[:1], place[2:])
-        end = np.zeros(2)
-        for _, _, u, v, _ in paths[np.argsort(-abs(paths["gain"]))[:1]].tolist():
-            end = np.linalg.norm(place) * np.array([u, np.sqrt(max(1 - u * u - v * v, 0))])
-        self.beam.setData([0, end[0]], [0, end[1]])
+        is_near = curvature_per_m > 0
+        x, _, z = direction * (1 / curvature_per_m if is_near else np.linalg.norm(place))
+        self.beam.setData([0, x], [0, z])
+        self.found.setData(*(([x], [z]) if is_near else ([], [])))

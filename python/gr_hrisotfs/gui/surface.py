@@ -6,12 +6,12 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..blocks.surface import paths_port
+from ..blocks.surface import CURVATURE, paths_port
 from ..channel import draw_paths
 from ..channel.live import LiveScenario
 from ..channel.scenario import Scenario
-from ..hris import SURFACE_PATH_DTYPE, steering
-from ..hris.elements import response
+from ..hris import MAX_PATHS, SURFACE_PATH_DTYPE, lens, steering
+from ..hris.elements import front_cosine, response
 from ..modem.waveform import Waveform
 from .panel import Panel, QtCore, Tap, add_image, add_markers, pg, power_colours
 from .route import RouteMap
@@ -21,20 +21,42 @@ STEPS = 256
 MOST_TRUE_PATHS = 32
 
 
-def beam_pattern(scenario: Scenario, phases: NDArray[Any]) -> NDArray[Any]:
-    """(STEPS, STEPS): the power over a perfect beam's power, for u and v from -1 up."""
-    weights = response(scenario, phases) * steering(scenario, *scenario.bs_direction).conj()
+def true_sign(scenario: Scenario) -> int:
+    """Times this, an estimated path's u and v are those of its ray."""
+    return -1 if scenario.is_physical else 1
+
+
+def beam_pattern(
+    scenario: Scenario, phases: NDArray[Any], focus: tuple[float, float, float] = (0, 0, 0)
+) -> NDArray[Any]:
+    """(STEPS, STEPS): the power over a perfect beam's power, for a ray's u and v from -1 up.
+
+    On a physical surface, the wave from every direction is bent like the wave of the estimated path
+    `focus`, which is (u, v, curvature_per_m). That is exact in the path's own direction.
+    """
+    weights = response(scenario, phases) * np.exp(-1j * lens(scenario, *focus))
+    weights *= steering(scenario, *scenario.bs_direction).conj()
     field = np.fft.fft2(weights.reshape(scenario.elements_x, -1), (STEPS, STEPS))
-    cells = np.rint(scenario.phase_step * np.arange(-STEPS // 2, STEPS // 2)).astype(int) % STEPS
-    return abs(field[np.ix_(cells, cells)] / scenario.elements) ** 2
+    steps = true_sign(scenario) * np.arange(-STEPS // 2, STEPS // 2)
+    cells = np.rint(np.outer(scenario.phase_steps, steps)).astype(int) % STEPS
+    return abs(field[np.ix_(*cells)] / scenario.elements) ** 2
+
+
+def first_paths(_: Any, items: NDArray[Any], tag: Any) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The estimated paths of a frame's first block, the strongest first, and their curvatures."""
+    paths = items[0].view(SURFACE_PATH_DTYPE)
+    curvatures = np.zeros(MAX_PATHS) if tag is None else pmt.to_python(tag)
+    order = np.argsort(-abs(paths["gain"]))[: np.count_nonzero(paths["gain"])]
+    return paths[order], curvatures[order]
 
 
 class SurfaceView(Panel):
     """Shows the surface's phases, and its beam pattern over 45 dB with the paths' directions.
 
     Input 0 takes the Preamble Estimator's paths, and input 1 the beamformer's phases. With `truth`
-    it marks the directions that the scenario draws for each frame, and shows the user on a map if a
-    drive has positions.
+    it marks the directions that the scenario draws for each frame, and shows a map if the scenario
+    has the user's position. On a physical surface the directions point at the sources, and the
+    pattern is for waves that curve as the strongest estimated path's wave does.
 
     >>> view = gui.SurfaceView(ho.Waveform(), ho.Scenario())
     >>> view.widget.show()
@@ -44,9 +66,10 @@ class SurfaceView(Panel):
         self._waveform = waveform
         self._scenario = LiveScenario.of(scenario, waveform)
         self._truth = truth
-        self._paths, self._phases = (
-            Tap(port, "frame_start", pmt.to_uint64, lambda _, items: np.array(items[0], ndmin=1))
-            for port in (paths_port(waveform)[:2], (np.float32, scenario.elements))
+        start = "frame_start", pmt.to_uint64
+        self._paths = Tap(paths_port(waveform)[:2], *start, first_paths, [CURVATURE])
+        self._phases = Tap(
+            (np.float32, scenario.elements), *start, lambda _, items: np.array(items[0], ndmin=1)
         )
         super().__init__("surface_view", [[self._paths], [self._phases]])
         plot = self.add_plot("Surface phases", "Element x", "Element y")
@@ -60,27 +83,29 @@ class SurfaceView(Panel):
         plot.plot(horizon.real, horizon.imag, pen="#999999")
         self.true, self.found = add_markers(plot)
         self.route = None
-        if truth and (drive := scenario.drive) and drive.position_m is not None:
-            plot = self.add_plot("From above", "Along the surface (m)", "Out from it (m)")
-            self.route = RouteMap(plot, drive, drive.position_m)
+        if truth and (trace := scenario.source.trace) and trace.position_m is not None:
+            plot = self.add_plot("Map", "Along the surface (m)", "Out from it (m)")
+            self.route = RouteMap(plot, trace, trace.position_m, scenario.bs_position_m)
 
     def draw(self) -> None:
         frame = self._phases.newest
         if frame is None or (phases := self._phases.frames.get(frame)) is None:
             return
+        paths, curvatures = self._paths.frames.get(frame, (np.empty(0, SURFACE_PATH_DTYPE), ()))
+        focus = (paths["u"][0], paths["v"][0], curvatures[0]) if len(paths) else (0, 0, 0)
         scenario, phases = self._scenario.at(frame), np.nan_to_num(phases)
         grid = phases.reshape(scenario.elements_x, -1) % (2 * np.pi)
         self.phases.setImage(grid, autoLevels=False)
         self.pattern.setImage(
-            10 * np.log10(beam_pattern(scenario, phases) + 1e-9), autoLevels=False
+            10 * np.log10(beam_pattern(scenario, phases, focus) + 1e-9), autoLevels=False
         )
         self.pattern.setRect(QtCore.QRectF(-1 - 1 / STEPS, -1 - 1 / STEPS, 2, 2))
-        paths = self._paths.frames.get(frame, np.empty(0, np.float32)).view(SURFACE_PATH_DTYPE)
-        paths = paths[paths["gain"] != 0]
-        self.found.setData(paths["u"], paths["v"])
+        u, v = (true_sign(scenario) * paths[name] for name in "uv")
+        self.found.setData(u, v)
         if self.route:
-            age = frame % scenario.frames_in_draw(self._waveform)
-            self.route.draw(age * self._waveform.frame_length / self._waveform.sample_rate, paths)
+            direction = np.array([u[0], v[0], front_cosine(u[0], v[0])] if len(u) else [0, 0, 0])
+            start_s, _ = scenario.source.times_s(self._waveform, frame)
+            self.route.draw(start_s, direction, focus[2])
         if self._truth:
             true = draw_paths(self._waveform, scenario, frame)
             sizes = abs(true.gains[0])

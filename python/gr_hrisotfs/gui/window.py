@@ -8,7 +8,8 @@ from gnuradio import blocks, gr
 
 from ..blocks import BitSource
 from ..blocks.lifetime import first_error
-from ..channel.scenario import SNR_MODES
+from ..channel.scenario import SNR_MODES, Scenario
+from ..checks import InputError
 from ..experiment import Experiment
 from ..flowgraphs.link import link_stages
 from ..hris import BEAMFORMERS
@@ -19,7 +20,16 @@ from .paths import PathView
 from .surface import SurfaceView
 
 SNR_RANGE_DB = -5, 35
+POWER_RANGE_DBM = -40, 40
 TOP_SPEED_KMH = 600
+
+
+def allows(scenario: Scenario, snr_mode: str) -> bool:
+    try:
+        replace(scenario, snr_mode=snr_mode)
+    except InputError:
+        return False
+    return True
 
 
 class LiveWindow(QtWidgets.QWidget):
@@ -64,7 +74,14 @@ class LiveWindow(QtWidgets.QWidget):
         self.resize(1200, 840)
         scenario, live = experiment.scenario, self.link.scenario
         self._controls = QtWidgets.QHBoxLayout()
+        self._labels: dict[Any, Any] = {}
         self.snr = self._slider("SNR {} dB", scenario.snr_db, *SNR_RANGE_DB, self.link.set_snr_db)
+        self.power = self._slider(
+            "Power {} dBm",
+            scenario.tx_power_dbm,
+            *POWER_RANGE_DBM,
+            lambda dbm: live.change(tx_power_dbm=dbm),
+        )
         self.speed = self._slider(
             "Speed as given" if scenario.void_settings else "Speed {} km/h",
             scenario.speed_kmh,
@@ -76,14 +93,24 @@ class LiveWindow(QtWidgets.QWidget):
         self.beamformer = self._chooser(
             "Beamformer", BEAMFORMERS, experiment.surface.beamformer, self.link.set_beamformer
         )
-        self._chooser("Noise", SNR_MODES, scenario.snr_mode, lambda m: live.change(snr_mode=m))
+        modes = [mode for mode in SNR_MODES if allows(scenario, mode)]
+        self.noise = self._chooser("Noise", modes, scenario.snr_mode, self._set_snr_mode)
         grid = QtWidgets.QGridLayout(self)
         grid.addLayout(self._controls, 0, 0, 1, 2)
+        self._set_snr_mode(scenario.snr_mode)
         for place, panel in enumerate((self.constellation, self.paths, self.surface, self.history)):
             grid.addWidget(panel.widget, 1 + place // 2, place % 2)
         for column, stretch in enumerate((3, 2)):
             grid.setColumnStretch(column, stretch)
             grid.setRowStretch(1 + column, 1)
+
+    def _set_snr_mode(self, snr_mode: str) -> None:
+        """Of the sliders for the SNR and the power, only the one that has an effect is shown."""
+        self.link.scenario.change(snr_mode=snr_mode)
+        has_budget = self.link.scenario.has_budget
+        for slider, shown in (self.snr, not has_budget), (self.power, has_budget):
+            slider.setVisible(shown)
+            self._labels[slider].setVisible(shown)
 
     def _slider(
         self, text: str, value: float, low: int, high: int, apply: Callable[..., Any]
@@ -95,6 +122,7 @@ class LiveWindow(QtWidgets.QWidget):
         slider.setValue(int(value))
         slider.valueChanged.connect(lambda moved: label.setText(text.format(moved)))
         slider.valueChanged.connect(lambda moved: apply(moved))
+        self._labels[slider] = label
         self._controls.addWidget(label)
         self._controls.addWidget(slider, 1)
         return slider

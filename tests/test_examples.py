@@ -40,6 +40,32 @@ def test_flowgraphs_of_the_first_release_still_run(root, tmp_path, name):
     assert "bits=3200000" in python(f"{name}.py", cwd=tmp_path)
 
 
+STREET = "gr_hrisotfs.read_drive(gr_hrisotfs.example_path('street.csv'), 20e6, max_delay=9)"
+
+
+@pytest.mark.parametrize(
+    ("folder", "scenario"),
+    sampled(
+        [
+            ("tests/data", {"drive": STREET, "activation": "scattered"}),
+            ("examples", {"user_position_m": "(-1, -0.3, 2)", "bs_position_m": "(3, 0.5, 4)"}),
+        ],
+        0,
+    ),
+)
+def test_a_released_beam_block_steers_on_a_drive_and_todays_focuses(
+    root, tmp_path, folder, scenario
+):
+    graph = yaml.safe_load((root / folder / "own_beamformer.grc").read_text())
+    parameters = {block["name"]: block["parameters"] for block in graph["blocks"]}
+    parameters["scenario"] |= scenario
+    parameters["waveform"]["max_delay"], parameters["source"]["bits"] = "9", "500000"
+    (tmp_path / "own.grc").write_text(yaml.safe_dump(graph, sort_keys=False))
+    python("-m", "gr_hrisotfs", "grc", "own.grc", "--compile", cwd=tmp_path, HOME=tmp_path)
+    out = python("own_beamformer.py", cwd=tmp_path)
+    assert float(re.search(r"beam_loss_db=([\de.-]+)", out)[1]) < 0.5
+
+
 @pytest.mark.parametrize("name", ["file_link", "play_recording"])
 def test_the_file_examples(compiled, tmp_path, name):
     assert "the file is whole" in python(compiled / f"{name}.py", cwd=tmp_path)
@@ -96,6 +122,33 @@ def test_the_drive_example_tracks_its_user(compiled):
     assert "loss True" in out
 
 
+NEAR = """
+from PyQt5 import Qt
+import near_user
+
+class Driven(near_user.near_user):
+    def __init__(self):
+        super().__init__()
+        self.timer = Qt.QTimer(interval=50, timeout=self.step)
+        self.timer.start()
+
+    def step(self):
+        if points := self.history.points:
+            self.set_power(-15)
+            if points[-1][3] > points[0][3] + 9.5:
+                print("loss", points[-1][5] < 0.1, len(self.surface.route.found.data))
+                self.close()
+
+near_user.main(Driven)
+"""
+
+
+@pytest.mark.exhaustive
+def test_the_near_user_example_focuses_and_follows_its_power(compiled):
+    out = python("-c", NEAR, cwd=compiled, HOME=compiled, QT_QPA_PLATFORM="offscreen")
+    assert "loss True 1" in out
+
+
 @pytest.mark.exhaustive
 def test_ping_and_tcp_pass_over_the_ip_example(root, tmp_path):
     if not allows_tun():
@@ -138,9 +191,13 @@ def test_headless_example(tmp_path):
 
 
 def test_beam_function_example(tmp_path):
-    gains = re.findall(r"gain ([\d.]+) dB", python(EXAMPLES / "beam_function.py", cwd=tmp_path))
+    out = python(EXAMPLES / "beam_function.py", cwd=tmp_path)
+    gains = re.findall(r"gain ([\d.]+) dB", out)
     assert len(gains) == 6
     assert float(gains[0]) > float(gains[4]) > 30
+    plane, focused = map(float, re.findall(r"loss ([\d.]+) dB", out))
+    assert plane > 10
+    assert focused < 0.1
 
 
 @pytest.mark.parametrize(

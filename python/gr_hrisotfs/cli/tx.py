@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -34,6 +35,9 @@ from .settings import add_packet_flags, add_settings, experiment_from, flags_fro
 from .terminal import progress_bar, say
 
 LEVEL_FRAMES = 5
+PEAK_FRAMES = 32
+"""So many frames of a budget are tried for the loudest. A peak between them takes up some of the
+14 dB that the default amplitude leaves under full scale."""
 ENDLESS = 2**62
 NO_LINK = {
     "speed_kmh": 0,
@@ -110,23 +114,49 @@ def at_rate(air: AirFormat, radio_rate: float | None, offset_hz: float | None) -
     return replace(air, samples_per_symbol=radio_rate / symbol_rate, offset=offset)
 
 
-def repeats_within(seconds: float, repeats: int, size: int, air: AirFormat) -> int:
-    """As many of `repeats` as fit whole."""
+def frames_of_copy(size: int, air: AirFormat) -> float:
     from ..blocks import payload_capacity
 
     waveform = air.waveform
     capacity = payload_capacity(waveform, air.fec, air.code_rate, air.interleave_blocks)
-    blocks = max(math.ceil(size / capacity), 1)
-    copy_s = blocks / waveform.blocks_per_frame * waveform.frame_length / waveform.sample_rate
+    return max(math.ceil(size / capacity), 1) / waveform.blocks_per_frame
+
+
+def repeats_within(seconds: float, repeats: int, size: int, air: AirFormat) -> int:
+    """As many of `repeats` as fit whole."""
+    copy_s = frames_of_copy(size, air) * air.waveform.frame_length / air.waveform.sample_rate
     if copy_s > seconds:
         raise InputError(f"--seconds is {seconds:g}; the file takes {copy_s:.3g} s on the air")
     return int(min(repeats, seconds / copy_s))
 
 
-def link_gain(through: Experiment) -> float:
-    """In amplitude, with its noise: the median over its first frames."""
+def levels(through: Experiment, frames: Iterable[int]) -> list[float]:
+    """The RMS of each of these frames behind the link, with its noise."""
     link = Link(replace(through, code=FecSettings()))
-    return float(np.median([link.transmit(frame).blocks.std() for frame in range(LEVEL_FRAMES)]))
+    return [float(link.transmit(frame).blocks.std()) for frame in frames]
+
+
+def link_gain(through: Experiment | None) -> float:
+    """In amplitude, with a budget's make-up gain: the median over the link's first frames."""
+    if not through or through.scenario.has_budget:
+        return 1.0
+    return float(np.median(levels(through, range(LEVEL_FRAMES))))
+
+
+def make_up_gain(
+    through: Experiment | None, size: int | None, repeats: int, air: AirFormat
+) -> float:
+    """A budget's samples are far too small for any converter. This factor brings the loudest frame
+    back to the level that was sent, as the gain of the BS's receiver would."""
+    if not (through and through.scenario.has_budget):
+        return 1.0
+    frames = max(through.scenario.frames_in_draw(through.waveform), PEAK_FRAMES)
+    if size is not None:
+        frames = min(frames, math.ceil(repeats * frames_of_copy(size, air)))
+    tried = np.unique(np.linspace(0, frames - 1, PEAK_FRAMES).round().astype(int))
+    gain = 1 / max(levels(through, tried.tolist()))
+    say(f"the budget's samples are raised by {20 * math.log10(gain):.1f} dB")
+    return gain
 
 
 def to_radio(
@@ -141,12 +171,13 @@ def to_radio(
     if payload.size is not None:  # the limit cuts no copy short
         repeats, seconds = repeats_within(seconds, repeats, payload.size, air), math.inf
     sink, rate = open_radio(device, True, arguments, air.waveform.sample_rate)
-    judge_level(sink, arguments.amplitude, link_gain(through) if through else 1)
+    judge_level(sink, arguments.amplitude, link_gain(through))
     from ..flowgraphs.peers import send_file
     from ..flowgraphs.transfer import chain, file_transmitter
 
     air = at_rate(air, rate, arguments.offset_hz)
-    sender = file_transmitter(payload, air, through, arguments.amplitude, repeats)
+    gain = make_up_gain(through, payload.size, repeats, air)
+    sender = file_transmitter(payload, air, through, arguments.amplitude, repeats, gain)
     with progress_bar(None, "S") as progress:
         graph = chain("hrisotfs_tx", sender, sink)
         send_file(graph, sender, sink, lambda: progress(sink.nitems_read(0)), seconds)
@@ -166,11 +197,12 @@ def to_recording(
 
         wav = WavWriter(outputs[0], name, air.radio_rate) if is_named_wav(data_path) else None
         writer, amplitude = SampleWriter((wav or outputs[0].file).write, name), arguments.amplitude
+        gain = make_up_gain(through, payload.size, arguments.repeats, air)
         progress = stack.enter_context(
             progress_bar(payload.size and payload.size * arguments.repeats, "B")
         )
         sent, samples = transmit(
-            payload, air, writer.write, progress, through, amplitude, arguments.repeats
+            payload, air, writer.write, progress, through, amplitude, arguments.repeats, gain
         )
         if warning := writer.judge_level(amplitude):
             say(warning)

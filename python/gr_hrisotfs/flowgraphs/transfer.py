@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from gnuradio import blocks as stock
 from gnuradio import gr
 from numpy.typing import NDArray
 
@@ -15,7 +16,8 @@ from ..blocks import (
     PreambleEstimator,
     RadioReading,
 )
-from ..blocks.files import Sink, Source
+from ..blocks.files import Sink, Source, with_large_buffer
+from ..blocks.lifetime import Composite
 from ..experiment import Experiment
 from ..files.metadata import AirFormat
 from ..files.payload import Assembler, Payload
@@ -38,15 +40,24 @@ def source_of(samples: Samples) -> Source:
     return Source(samples.read, np.complex64)
 
 
+class AmplifiedLink(Composite):
+    def __init__(self, link: HrisLink, gain: float):
+        super().__init__("amplified_link", [gr.sizeof_gr_complex], [gr.sizeof_gr_complex])
+        self._stages = [link]
+        self.connect(self, link, with_large_buffer(stock.multiply_const_cc(gain)), self)
+
+
 def file_transmitter(
     payload: Payload,
     air: AirFormat,
     through: Experiment | None,
     amplitude: float,
     repeats: int,
+    gain: float = 1.0,
     **feed: Any,
 ) -> FileTransmitter:
-    """Optionally `through` the HRIS link. `feed` is for RadioFeed."""
+    """Optionally `through` the HRIS link, whose samples are multiplied by `gain`. `feed` is for
+    RadioFeed."""
     link = through and HrisLink(air.waveform, through.scenario, **through.surface.by_name())
     packets = air.fec, air.interleave
     return FileTransmitter(
@@ -56,7 +67,7 @@ def file_transmitter(
         amplitude,
         air.radio_rate,
         repeats,
-        link=link,
+        link=AmplifiedLink(link, gain) if link and gain != 1 else link,
         offset_hz=air.offset_hz,
         code_rate=air.code_rate,
         interleave_blocks=air.interleave_blocks,
@@ -72,10 +83,11 @@ def transmit(
     through: Experiment | None = None,
     amplitude: float = AMPLITUDE,
     repeats: int = 1,
+    gain: float = 1.0,
 ) -> tuple[int, int]:
     """Into a recording. Returns the numbers of bytes and of samples."""
     sender = file_transmitter(
-        payload, air, through, amplitude, repeats, buffer_samples=0, flush_samples=0
+        payload, air, through, amplitude, repeats, gain, buffer_samples=0, flush_samples=0
     )
     source, sink = sender.source, Sink(write, np.complex64)
     graph = chain("hrisotfs_tx", sender, sink)

@@ -136,7 +136,7 @@ def test_tx_brings_a_budgets_loudest_frame_to_the_amplitude(cli, rng, place, fla
     assert (status, error.count("\n")) == (0, 2), error
     assert "raised by" in error
     parts = np.fromfile("air.sigmf-data", np.int8) / 2**7
-    powers = np.convolve(2 * parts**2, np.full(8000, 1 / 8000), "valid")
+    powers = 2 * np.mean(parts[: len(parts) // 8000 * 8000].reshape(-1, 8000) ** 2, axis=1)
     assert np.sqrt(powers.max()) == pytest.approx(0.2, rel=0.1)
     assert cli("rx air.sigmf-meta got")[0] == 0
     assert Path("got").read_bytes() == sent

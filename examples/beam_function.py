@@ -33,7 +33,7 @@ for beamformer in "best", "paper", two_strongest:
         print(f"{name:14} phase_bits={phase_bits}: beam gain {gain_db:.1f} dB")
 
 room = {"user_position_m": (-1, -0.3, 2), "bs_position_m": (3, 0.5, 4)}
-for beamformer in two_strongest, focused:
-    experiment = ho.Experiment.from_settings(beamformer=beamformer, **room)
+for function in two_strongest, focused:
+    experiment = ho.Experiment.from_settings(beamformer=function, **room)
     loss_db = LinkFlowgraph(experiment, frames=2).measure().beam_loss_db
-    print(f"{beamformer.__name__:14} in a room: beam loss {loss_db:.1f} dB")
+    print(f"{function.__name__:14} in a room: beam loss {loss_db:.1f} dB")

@@ -43,15 +43,13 @@ def test_flowgraphs_of_the_first_release_still_run(root, tmp_path, name):
 STREET = "gr_hrisotfs.read_drive(gr_hrisotfs.example_path('street.csv'), 20e6, max_delay=9)"
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("folder", "scenario"),
-    sampled(
-        [
-            ("tests/data", {"drive": STREET, "activation": "scattered"}),
-            ("examples", {"user_position_m": "(-1, -0.3, 2)", "bs_position_m": "(3, 0.5, 4)"}),
-        ],
-        0,
-    ),
+    [
+        ("tests/data", {"drive": STREET, "activation": "scattered"}),
+        ("examples", {"user_position_m": "(-1, -0.3, 2)", "bs_position_m": "(3, 0.5, 4)"}),
+    ],
 )
 def test_a_released_beam_block_steers_on_a_drive_and_todays_focuses(
     root, tmp_path, folder, scenario

@@ -33,12 +33,11 @@ class RouteMap:
 
     def draw(self, seconds: float, direction: NDArray[Any], curvature_per_m: float) -> None:
         """The unit vector `direction` and the curvature are those of the strongest estimated path.
-        A plane wave has no distance, so it gets a line as long as the true distance, and no cross.
+        The line shows that direction, and the cross the path's source; a plane wave has none.
         """
         if (place := self._trace.position_at(seconds)) is None:
             return
         self.user.setData(place[:1], place[2:])
-        is_near = curvature_per_m > 0
-        x, _, z = direction * (1 / curvature_per_m if is_near else np.linalg.norm(place))
-        self.beam.setData([0, x], [0, z])
-        self.found.setData(*(([x], [z]) if is_near else ([], [])))
+        across_and_out = direction[::2, None]
+        self.beam.setData(*across_and_out * [0, np.linalg.norm(place)])
+        self.found.setData(*across_and_out * ([1 / curvature_per_m] if curvature_per_m > 0 else []))

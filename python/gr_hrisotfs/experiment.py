@@ -17,15 +17,15 @@ from .checks import (
     InputError,
     about,
     as_type,
-    as_within,
     require_instance,
     require_known_key,
     require_range,
 )
-from .files.rays import MOST_DELAY, shared_drive, within_window
+from .files.rays import shared_drive
 from .files.rotations import ROTATION_KEYS
 from .files.text import plain_word, read_toml, unquoted
 from .files.traces import Placement
+from .files.window import Window, window_of, within_window
 from .hris.controller import SurfaceSettings
 from .modem.coding import FecSettings
 from .modem.pulse import PULSE_REACH
@@ -158,18 +158,14 @@ def with_given_paths(
         raise InputError(f"{next(iter(placement))} is for a paths_file, and there is none")
     if name is None and scene is None:
         return table
-    carrier_hz = Scenario(carrier_hz=table.get("carrier_hz", Scenario.carrier_hz)).carrier_hz
-    if max_delay is not None:
-        max_delay = as_within("max_delay", max_delay, int, 0, MOST_DELAY)
+    window = window_of(sample_rate, max_delay, table)
     if name is None:
-        return table | {"drive": scene_drive(as_scene(scene), sample_rate, carrier_hz, max_delay)}
+        return table | {"drive": scene_drive(as_scene(scene), window)}
     name = name if isinstance(name, Path) else as_type("paths_file", name, str)
-    drive = shared_drive(name, sample_rate, carrier_hz, max_delay, **placement)
+    drive = shared_drive(name, window, **placement)
     if drive.duration_s:
         return table | {"drive": drive}
-    if str(table.get("geometry", "auto")).lower() == "auto":
-        table["geometry"] = "physical"
-    return table | {"rays": fixed_rays(drive, sample_rate)}
+    return table | {"rays": fixed_rays(drive, sample_rate), "geometry": window.settings.geometry}
 
 
 def is_given(source: object) -> bool:
@@ -187,10 +183,8 @@ def as_scene(scene: Any) -> Scene:
 
 
 @lru_cache(maxsize=4)
-def scene_drive(
-    scene: Scene, sample_rate: float, carrier_hz: float, max_delay: int | None
-) -> Drive:
-    return within_window(scene.drive(carrier_hz), sample_rate, max_delay, "the scene").frozen()
+def scene_drive(scene: Scene, window: Window) -> Drive:
+    return within_window(scene.drive(window.settings.carrier_hz), window, "the scene").frozen()
 
 
 def fitted_waveform(scenario: Scenario, **given: Any) -> Waveform:

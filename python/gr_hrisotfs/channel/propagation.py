@@ -22,6 +22,10 @@ class Inferred(str):
     """A geometry that was not given. A copy of the scenario with other rays infers it anew."""
 
 
+class InferredPlace(tuple[float, ...]):
+    """Likewise, the BS's place where a trace gave it."""
+
+
 @dataclass(frozen=True)
 class Propagation(Surface):
     speed_kmh: float = setting(240.0, "The user's speed.", (0, 1e6), flag=True)
@@ -58,6 +62,8 @@ class Propagation(Surface):
     def __post_init__(self) -> None:
         if isinstance(self.geometry, Inferred | None):
             object.__setattr__(self, "geometry", "auto")
+        if isinstance(self.bs_position_m, InferredPlace):
+            object.__setattr__(self, "bs_position_m", Surface.bs_position_m)
         super().__post_init__()
         if self.user_position_m is not None:
             position = as_position(self.user_position_m, "user_position_m")
@@ -87,7 +93,7 @@ class Propagation(Surface):
             ray = trace.onward[abs(trace.onward["gain"]).argmax()]
             direction = ray["u"], ray["v"], max(front_cosine(ray["u"], ray["v"]), 1e-2)
             position = as_position([c * ray["delay_s"] * LIGHT_M_PER_S for c in direction])
-            object.__setattr__(self, "bs_position_m", position)
+            object.__setattr__(self, "bs_position_m", InferredPlace(position))
 
     def require_physical(self, what: str) -> None:
         if not self.is_physical:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..checks import InputError, Vector
 from ..hris.surface import LIGHT_M_PER_S
+from ..modem.pulse import PULSE_REACH
 from .drive import ONWARD_DTYPE, RAY_DTYPE, Drive
 from .scene import blocked
 from .sources import free_space
@@ -93,7 +94,7 @@ class Routes:
             direct = replace(direct, gain_scale=direct.gain_scale * 10 ** (-(loss_db or 0) / 20))
         self.direct = direct and direct.frozen()
 
-        self._ahead_s = np.zeros(1)
+        self.ahead_s = np.zeros(1)
         """For each instant: by so much the first direct ray beats the first one by the surface."""
         self.longest_detour_s = float(self.onward_delay_s.max())
         """The most that a ray by the surface may come later than it reached the surface."""
@@ -102,18 +103,32 @@ class Routes:
             to_surface = trace.first_delay_s
             if not trace.has_lengths and trace.position_m is not None:
                 to_surface = np.linalg.norm(trace.position_m, axis=1) / LIGHT_M_PER_S
-            self._ahead_s = to_surface + self.onward["delay_s"].min() - direct.first_delay_s
-            self.longest_detour_s += max(self._ahead_s.max(), 0)
-            self.longest_direct_s = direct.longest_delay_s + max(-self._ahead_s.min(), 0)
+            ahead_s = to_surface + self.onward["delay_s"].min() - direct.first_delay_s
+            # While the direct path is blocked, the user may go far from where it was last seen.
+            seen = np.unique(direct.instant)
+            self.ahead_s = np.interp(trace.time_s, trace.time_s[seen], ahead_s[seen])
+            self.longest_detour_s += max(self.ahead_s.max(), 0)
+            self.longest_direct_s = direct.longest_delay_s + max(-self.ahead_s.min(), 0)
 
     @property
     def has_detours(self) -> bool:
         """Whether the BS gets other delays than the surface does."""
         return bool(self.direct or self.longest_detour_s)
 
+    def require_room(self, sample_rate: float, max_delay: int) -> None:
+        """Refuse a window that cannot hold even the first ray of each route."""
+        apart_s, room = abs(self.ahead_s).max(), max(max_delay - 2 * PULSE_REACH, 0)
+        if round(apart_s * sample_rate, 9) > room:
+            raise InputError(
+                f"the direct path and the way by the surface differ by up to "
+                f"{apart_s * LIGHT_M_PER_S:.4g} m, or {apart_s * sample_rate:.4g} samples, but a "
+                f"max_delay of {max_delay} has room for {room}; lower sample_rate, or raise "
+                "max_delay if it is under 63"
+            )
+
     def lateness_s(self, seconds: NDArray[np.float64]) -> tuple[Any, Any]:
         """At these times, (times, 1): of the first ray by the surface, and the first direct one."""
         if not self.direct:
             return 0.0, 0.0
-        ahead_s = self.direct.between(self._ahead_s, seconds)[:, None]
+        ahead_s = self.direct.between(self.ahead_s, seconds)[:, None]
         return np.maximum(ahead_s, 0), np.maximum(-ahead_s, 0)

@@ -112,7 +112,7 @@ class Scenario(Propagation, Noise, Hardware, InReleasedOrder):
         if not 0 < (self.source.rms_gain or 0) * self.source.rms_size <= STRONGEST_GAIN:
             raise InputError(
                 f"{what} needs each ray's real gain between antennas of 0 dBi, such as -90 dB, but "
-                "these rays' gains are relative, or are powers in dBm"
+                "these rays' gains are relative, or are powers in dBm with no traced_power_dbm"
             )
 
     @property
@@ -139,4 +139,6 @@ class Scenario(Propagation, Noise, Hardware, InReleasedOrder):
     def check(self, waveform: Waveform) -> None:
         """Refuse a scenario that the waveform cannot carry."""
         super().check(waveform)
+        if self.detours:
+            self.detours.require_room(waveform.sample_rate, waveform.max_delay)
         self.source.check(waveform)

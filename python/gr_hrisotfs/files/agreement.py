@@ -5,6 +5,7 @@ if the phases belong to those Dopplers, and tracers differ in what they put into
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from ..channel.drive import Drive
 from ..channel.pairing import Pairs
 from ..checks import LOG
+from .links import DIRECT
 from .traces import Trace, carrier_phases
 
 BEND_HZ = 25.0
@@ -47,27 +49,41 @@ def shows_common_turn(pairs: Pairs) -> bool:
     return len(pairs.step) - len(np.unique(pairs.step)) >= FEWEST_PAIRS
 
 
-def readings(
-    drive: Drive, pairs: Pairs, trace: Trace, carrier_hz: float
-) -> Iterator[tuple[str, NDArray[Any]]]:
-    """What each reading says of the file's phases, and its gains. Common readings come first."""
-    carrier = carrier_phases(drive.rays["delay_s"], carrier_hz)
-    given: NDArray[np.complex128] = (
-        drive.rays["gain"] / carrier if trace.lacks_carrier else drive.rays["gain"]
-    )
-    plain: dict[str, NDArray[Any]] = {
+def plain_readings(rays: NDArray[Any], trace: Trace, carrier_hz: float) -> dict[str, NDArray[Any]]:
+    """The readings that take each ray by itself."""
+    carrier = carrier_phases(rays["delay_s"], carrier_hz)
+    given: NDArray[np.complex128] = rays["gain"] / carrier if trace.lacks_carrier else rays["gain"]
+    if trace.lacks_carrier and np.all(abs(given.imag) <= 1e-6 * abs(given)):
+        # Real gains hold no carrier, and would fit where a step is a whole number of wavelengths.
+        return {"lack the carrier's phase": given * carrier}
+    return {
         "hold the carrier's phase": given,
         "lack the carrier's phase": given * carrier,
         "have the opposite sign": given.conj(),
     }
-    if trace.lacks_carrier and np.all(abs(given.imag) <= 1e-6 * abs(given)):
-        # Real gains hold no carrier, and would fit where a step is a whole number of wavelengths.
-        plain = {"lack the carrier's phase": given * carrier}
+
+
+def readings(
+    drive: Drive, pairs: Pairs, trace: Trace, carrier_hz: float
+) -> Iterator[tuple[str, NDArray[Any]]]:
+    """What each reading says of the file's phases, and its gains. Common readings come first."""
+    plain = plain_readings(drive.rays, trace, carrier_hz)
     yield from plain.items()
     if trace.has_relative_delays and shows_common_turn(pairs):
         for claim, gain in plain.items():
             relative = f"{claim} and count from each instant's first ray"
             yield relative, without_common_turn(drive, pairs, gain)
+
+
+def with_onward_read_as(claim: str, drive: Drive, trace: Trace, carrier_hz: float) -> Drive:
+    """The rays to the BS have no Dopplers to check. If they were saved in the same form as the
+    user's rays, they are read in the same way."""
+    link = trace.onward
+    if drive.onward is None or not link or link.lacks_carrier != trace.lacks_carrier:
+        return drive
+    onward = drive.onward.copy()
+    onward["gain"] = plain_readings(onward, link, carrier_hz).get(claim, onward["gain"])
+    return replace(drive, onward=onward)
 
 
 def with_agreeing_phases(drive: Drive, trace: Trace, carrier_hz: float, name: object) -> Drive:
@@ -76,6 +92,9 @@ def with_agreeing_phases(drive: Drive, trace: Trace, carrier_hz: float, name: ob
     Doppler too far goes on with the phase that its Doppler leads to."""
     if len(drive.time_s) == 1:
         return drive
+    if drive.direct and trace.direct:
+        direct = with_agreeing_phases(drive.direct, trace.direct, carrier_hz, f"{name}: {DIRECT}")
+        drive = replace(drive, direct=direct)
     if trace.lacks_phase:
         return drive.with_doppler_phases()
     pairs = drive.pairs()
@@ -93,6 +112,7 @@ def with_agreeing_phases(drive: Drive, trace: Trace, carrier_hz: float, name: ob
         enough = min(CLEARLY_BETTER * min(way[0] for way in ways), 1)
         if fitting := [way for way in ways if way[0] <= enough]:
             _, claim, gain = fitting[0]
+            drive = with_onward_read_as(claim, drive, trace, carrier_hz)
             LOG.warning(
                 "%s: its phases fit its Dopplers only if they %s, and are read so", name, claim
             )

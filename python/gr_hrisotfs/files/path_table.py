@@ -172,6 +172,8 @@ def table_trace(text: str, placement: Placement, sample_rate: float) -> Trace:
         gain = np.where(delay_s == -1, 0, gain)
     trace = Trace(len(time_s), instant, delay_s, gain, directions(values, placement, lines))
     trace.doppler_hz, trace.lines = values.get("doppler"), lines
+    trace.in_samples = in_samples
+    trace.in_dbm = "gain" in chosen and column_name(chosen["gain"].text) == "power_dbm"
     if "time" in values:
         trace.time_s = time_s
         trace.lacks_carrier = trace.lacks_phase = "gain" in values and "phase" not in values

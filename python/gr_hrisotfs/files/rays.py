@@ -1,31 +1,25 @@
 """A user's own paths, from any of the files that we read: fixed rays, or a drive."""
 
-import math
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..channel.drive import Drive
 from ..channel.rays import Ray, fixed_rays
 from ..channel.scenario import Scenario
 from ..checks import InputError, about
-from ..modem.pulse import PULSE_REACH
-from ..modem.waveform import PAPER_MAX_DELAY
 from .agreement import with_agreeing_phases
+from .links import with_links
 from .path_table import table_trace
 from .rotations import ROTATION_KEYS
 from .text import text_of
 from .tracers import BLOCK_SEPARATOR, LONE_BLOCK, blocks_trace, qd_trace, read_npz, sionna_trace
-from .traces import Placement, Trace, drive_of, report_dropped
+from .traces import Placement, Trace, drive_of
+from .window import Window, window_of, within_window
 
 MAX_BYTES = 2**28
-MOST_DELAY = 63
-"""The widest window that a waveform can have, in samples."""
-NEGLIGIBLE = 1e-3
-"""The share of a drive's power that may be dropped, for a narrower window and a faster receiver."""
+QD_ONLY = "bs_node", *ROTATION_KEYS
 
 
 def needs_facing(placement: Placement) -> None:
@@ -35,7 +29,7 @@ def needs_facing(placement: Placement) -> None:
 
 def read_trace(path: Path, placement: Placement, sample_rate: float, carrier_hz: float) -> Trace:
     if (suffix := path.suffix.lower()) != ".json":
-        placement.refuse(*ROTATION_KEYS)
+        placement.refuse(*QD_ONLY)
     if suffix == ".npz":
         placement.refuse("link", "links")
         trace = read_npz(path)
@@ -55,61 +49,28 @@ def read_trace(path: Path, placement: Placement, sample_rate: float, carrier_hz:
     return trace
 
 
-def within_window(drive: Drive, sample_rate: float, max_delay: int | None, name: object) -> Drive:
-    """Without the paths beyond a waveform's `max_delay`. If that is not given, fixed paths get the
-    widest window, and a drive the paper's, or as much more as holds nearly all its power."""
-    delay = np.round(drive.excess_delay_s * sample_rate, 9)
-    moves = len(drive.time_s) > 1
-    widest = MOST_DELAY if max_delay is None else max_delay
-    leaks = moves or np.any(delay[delay <= widest] % 1)
-    longest = max(widest - 2 * PULSE_REACH * leaks, 0)
-    if moves and max_delay is None:
-        order = np.argsort(delay)
-        held = np.cumsum(drive.power[order]) / drive.power.sum()
-        needed = math.ceil(delay[order][np.searchsorted(held, 1 - NEGLIGIBLE)])
-        longest = min(longest, max(needed, PAPER_MAX_DELAY))
-    report_dropped(name, f"later than {longest} samples", drive.power, delay > longest)
-    return drive.only(delay <= longest)
-
-
-def playable_drive(
-    trace: Trace,
-    placement: Placement,
-    sample_rate: float,
-    carrier_hz: float,
-    max_delay: int | None,
-    name: object,
-) -> Drive:
+def playable_drive(trace: Trace, placement: Placement, window: Window, name: object) -> Drive:
     """The phases come last, since dropping a ray may change which rays are partners."""
+    carrier_hz = window.settings.carrier_hz
     drive = drive_of(trace, placement, carrier_hz, name)
-    drive = within_window(drive, sample_rate, max_delay, name)
-    return with_agreeing_phases(drive, trace, carrier_hz, name)
+    if window.settings.is_physical:
+        drive = with_links(drive, trace, placement, carrier_hz, name)
+    return with_agreeing_phases(within_window(drive, window, name), trace, carrier_hz, name)
 
 
 @lru_cache(maxsize=4)
-def read_once(
-    path: Path,
-    stamp: object,
-    sample_rate: float,
-    carrier_hz: float,
-    max_delay: int | None,
-    placement: Placement,
-) -> Drive:
+def read_once(path: Path, stamp: object, window: Window, placement: Placement) -> Drive:
     """A sweep asks for each point and batch. The `stamp` tells when the file has changed."""
-    trace = read_trace(path, placement, sample_rate, carrier_hz)
-    return playable_drive(trace, placement, sample_rate, carrier_hz, max_delay, path).frozen()
+    trace = read_trace(path, placement, window.sample_rate, window.settings.carrier_hz)
+    return playable_drive(trace, placement, window, path).frozen()
 
 
-def shared_drive(
-    path: str | Path, sample_rate: float, carrier_hz: float, max_delay: int | None, **placement: Any
-) -> Drive:
+def shared_drive(path: str | Path, window: Window, **placement: Any) -> Drive:
     """As read_drive, but every caller gets the same drive, which cannot be changed."""
     status = Path(path).stat()
     stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
     with about(path):
-        return read_once(
-            Path(path), stamp, sample_rate, carrier_hz, max_delay, Placement(**placement)
-        )
+        return read_once(Path(path), stamp, window, Placement(**placement))
 
 
 def read_drive(
@@ -134,12 +95,14 @@ def read_drive(
     >>> ho.read_drive(ho.example_path("corner.csv")).time_s.shape
     (61,)
     """
-    return shared_drive(path, sample_rate, carrier_hz, max_delay, **placement).copy()
+    window = window_of(sample_rate, max_delay, {"carrier_hz": carrier_hz})
+    return shared_drive(path, window, **placement).copy()
 
 
 def read_rays(path: str | Path, sample_rate: float = 20e6, **more: Any) -> tuple[Ray, ...]:
     """As read_drive, for one instant. The first path's delay becomes 0, and the powers are scaled
-    to a sum of 1.
+    to a sum of 1. With `geometry="physical"`, a scenario gets their real gains and lengths, and the
+    file's other links.
 
     >>> scenario = ho.Scenario(rays=ho.read_rays(ho.example_path("paths.csv")))
     >>> len(scenario.rays)
@@ -163,11 +126,14 @@ def sionna_drive(
     shape (instants, paths), or a list with any number of paths for each instant. `time` (s) is
     (instants,). In place of `doppler`, `theta_t` and `phi_t` serve, with `velocity_m_per_s`.
 
+    The same names after `bs_` hold the link from the surface to the BS, with all four angles, and
+    after `direct_` the link from the user to the BS.
+
     >>> arrays = dict(np.load(ho.example_path("traced_street.npz")))
     >>> ho.sionna_drive(arrays, surface_facing=[0, -1, 0]).time_s.shape
     (16,)
     """
     needs_facing(where := Placement(**placement))
-    where.refuse("link", "links", *ROTATION_KEYS)
-    trace = sionna_trace(arrays)
-    return playable_drive(trace, where, sample_rate, carrier_hz, max_delay, "Sionna's paths")
+    where.refuse("link", "links", *QD_ONLY)
+    window = window_of(sample_rate, max_delay, {"carrier_hz": carrier_hz})
+    return playable_drive(sionna_trace(arrays), where, window, "Sionna's paths")

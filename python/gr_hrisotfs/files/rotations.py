@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..checks import InputError, Vector, about, as_vector
 from .text import text_of
 
-ROTATION_KEYS = "user_rotation_rad", "surface_rotation_rad"
+ROTATION_KEYS = "user_rotation_rad", "surface_rotation_rad", "bs_rotation_rad"
 MAX_BYTES = 2**24
 Rotations = tuple[Vector, ...]
 

@@ -1,11 +1,13 @@
-"""Ray tracers' own formats. The surface is the receiving end, and the user the sending one."""
+"""Ray tracers' own formats. The user sends to the surface, and both send to the BS."""
 
+import itertools
 import json
 import math
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +15,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..channel.drive import MAX_INSTANTS, MAX_ROWS
-from ..checks import InputError, require_range
-from .rotations import unrotated
+from ..checks import InputError, about, require_range
+from .rotations import ROTATION_KEYS, Rotations, unrotated
 from .traces import Placement, Trace, carrier_phases, unit_vectors
 
 MOST_PADDED = 4 * MAX_ROWS
 SIONNA_KEYS = "a", "tau", "theta_r", "phi_r", "theta_t", "phi_t", "doppler"
 QD_KEYS = "Delay", "Gain", "Phase", "AOAAZ", "AOAEL", "AODAZ", "AODEL"
+QD_ENDS = ("TX", "PAA_TX"), ("RX", "PAA_RX")
+"""Each end's node, and which of its antennas."""
 QD_PHASE_RAD = 0.01
 """How closely a phase follows from its delay. Q-D writes both in single precision, which leaves
 0.002 rad of a ray of 30 m at 60 GHz."""
@@ -27,6 +31,8 @@ BLOCK_SEPARATOR = re.compile(r"^\s*<\w+>\s*$", re.M)
 BLOCK_COLUMNS = 7
 LONE_BLOCK = re.compile(r"\s*([-+.\deE]+[ \t]+){6}[-+.\deE]+\s*$", re.M)
 Columns = dict[str, NDArray[Any]]
+Rotated = tuple[str, Rotations | None]
+"""A Q-D node's key of ROTATION_KEYS, and its value."""
 
 
 def in_any_case(given: Mapping[Any, Any], names: Iterable[str]) -> dict[str, Any]:
@@ -103,7 +109,7 @@ def columns_of(arrays: Mapping[str, Any], instants: int | None) -> tuple[Columns
     return flat, instants, steps > 1 or gains.ndim - stacked == 6
 
 
-def sionna_trace(arrays: Mapping[str, Any]) -> Trace:
+def sionna_link(arrays: Mapping[str, Any]) -> Trace:
     """Sionna RT's a, tau, theta_r and phi_r, and doppler or else theta_t and phi_t; perhaps time
     and position. Each is as Sionna gives it for one instant, or a list or stack of those."""
     arrays = in_any_case(arrays, [*SIONNA_KEYS, "time", "position"])
@@ -134,12 +140,40 @@ def sionna_trace(arrays: Mapping[str, Any]) -> Trace:
     # Sionna gives Dopplers of zero where nothing was set moving.
     if "doppler" in at and (at["doppler"].any() or "phi_t" not in at):
         trace.doppler_hz = at["doppler"]
-    elif "phi_t" in at:
+    if "phi_t" in at:
         trace.at_user = unit_vectors(at["phi_t"], np.pi / 2 - at["theta_t"])
     if "position" in arrays:
         trace.position_m = numbers("position", arrays["position"])
         if trace.position_m.shape != (instants, 3):
             raise InputError(f"position has shape {trace.position_m.shape}, not ({instants}, 3)")
+    return trace
+
+
+def reversed_link(trace: Trace) -> Trace:
+    """The same paths, with the sending end in the surface's place."""
+    if trace.at_user is None:
+        raise InputError("it has no array 'phi_t', for the directions at the surface")
+    return replace(trace, at_surface=trace.at_user, at_user=trace.at_surface)
+
+
+def sionna_trace(arrays: Mapping[str, Any]) -> Trace:
+    """The link to the surface, and the links whose arrays' names begin with bs_ and direct_."""
+    trace = sionna_link(arrays)
+    onward, direct = (
+        {
+            name.removeprefix(prefix): array
+            for name, array in in_any_case(arrays, [prefix + key for key in SIONNA_KEYS]).items()
+        }
+        for prefix in ("bs_", "direct_")
+    )
+    if direct and not onward:
+        raise InputError("the direct_ arrays need the bs_ arrays, which tell where the BS faces")
+    if onward:
+        with about("among the bs_ arrays"):
+            trace.onward = reversed_link(sionna_link(onward))
+    if direct:
+        with about("among the direct_ arrays"):
+            trace.direct = sionna_link(direct | in_any_case(arrays, ["time"]))
     return trace
 
 
@@ -168,28 +202,56 @@ def qd_holds_carrier(
     return bool(holds.sum() > lacks.sum() and holds[gain_db.argmax()])
 
 
-def qd_trace(text: str, placement: Placement, carrier_hz: float) -> Trace:
-    """NIST's Q-D realization: a JSON object for each link, whose lists go by step, then by path."""
-    placement.refuse("links")
+def qd_links(text: str) -> Iterator[Any]:
+    """A JSON object for each link. They are decoded only as far as they are asked for."""
     decoder, place = json.JSONDecoder(), 0
-    links: list[Any] = []
-    try:
-        while (found := re.compile(r"\S").search(text, place)) and len(links) <= (
-            placement.link or 1
-        ):
+    while found := re.compile(r"\S").search(text, place):
+        try:
             link, place = decoder.raw_decode(text, found.start())
-            links += link if isinstance(link, list) else [link]
-    except (ValueError, RecursionError) as fault:
-        raise InputError(f"not valid JSON: {fault}") from None
+        except (ValueError, RecursionError) as fault:
+            raise InputError(f"not valid JSON: {fault}") from None
+        yield from link if isinstance(link, list) else [link]
+
+
+def qd_ends(link: Any) -> list[tuple[Any, ...]]:
+    """Its QD_ENDS."""
+    found = in_any_case(link if isinstance(link, dict) else {}, itertools.chain(*QD_ENDS))
+    return [tuple(map(found.get, keys)) for keys in QD_ENDS]
+
+
+def qd_link_to(links: list[Any], sender: tuple[Any, ...], node: int) -> Any:
+    """From that end to the node's first antenna."""
+    for link in links:
+        start, end = qd_ends(link)
+        if start == sender and end[0] == node:
+            return link
+    raise InputError(f"bs_node is {node}, but no link has (TX, RX) = ({sender[0]}, {node})")
+
+
+def qd_trace(text: str, placement: Placement, carrier_hz: float) -> Trace:
+    """NIST's Q-D realization."""
+    placement.refuse("links")
+    needed = (placement.link or 1) + 1 if placement.bs_node is None else None
+    links = list(itertools.islice(qd_links(text), needed))
     if placement.link is None and len(links) > 1:
-        nodes = (in_any_case(x, ["TX", "RX"]) for x in links[:2] if isinstance(x, dict))
-        ends = [(node.get("TX"), node.get("RX")) for node in nodes]
+        nodes = [(start[0], end[0]) for start, end in map(qd_ends, links[:2])]
         raise InputError(
             "it has several links; give the link whose RX is the surface, counted from 0. The "
-            f"first have (TX, RX) = {', '.join(map(str, ends))}"
+            f"first have (TX, RX) = {', '.join(map(str, nodes))}"
         )
     require_range("link", placement.link or 0, 0, len(links) - 1, "the links in the file")
-    link, columns, counts = links[placement.link or 0], [], None
+    user, surface, bs = ((key, getattr(placement, key)) for key in ROTATION_KEYS)
+    trace = qd_link(link := links[placement.link or 0], user, surface, carrier_hz)
+    if placement.bs_node is not None:
+        direct, onward = (qd_link_to(links, end, placement.bs_node) for end in qd_ends(link))
+        trace.onward = reversed_link(qd_link(onward, surface, bs, carrier_hz))
+        trace.direct = qd_link(direct, user, bs, carrier_hz)
+    return trace
+
+
+def qd_link(link: Any, sender: Rotated, receiver: Rotated, carrier_hz: float) -> Trace:
+    """Its lists go by step, then by path."""
+    columns, counts = [], None
     link = in_any_case(link, QD_KEYS) if isinstance(link, dict) else {}
     for key in QD_KEYS:
         if not isinstance(link.get(key), list):
@@ -205,8 +267,8 @@ def qd_trace(text: str, placement: Placement, carrier_hz: float) -> Trace:
         for azimuth, zenith in (angles[:2], angles[2:])
     )
     counts = counts or []
-    arrival = unrotated("surface_rotation_rad", placement.surface_rotation_rad, arrival, counts)
-    departure = unrotated("user_rotation_rad", placement.user_rotation_rad, departure, counts)
+    arrival = unrotated(*receiver, arrival, counts)
+    departure = unrotated(*sender, departure, counts)
     holds_carrier = qd_holds_carrier(delay_s, gain_db, phase, carrier_hz)
     gain = 10 ** (gain_db / 20) * np.exp(1j * (-phase if holds_carrier else phase))
     instant = np.repeat(np.arange(len(counts)), np.array(counts, int))
@@ -253,4 +315,5 @@ def blocks_trace(text: str, placement: Placement) -> Trace:
         at_surface,
         at_user,
         lines=lines.astype(int),
+        in_dbm=True,
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..channel.drive import MAX_RAYS, RAY_DTYPE, Drive, require_finite
 from ..checks import LOG, InputError, Vector, as_vector, coerce_fields, require_range
@@ -13,6 +13,8 @@ from .rotations import ROTATION_KEYS, Rotations, as_rotations
 
 FAINTEST_DB = 60
 """A drive's paths further under the strongest of their instant only cost time."""
+NEGLIGIBLE = 1e-3
+"""The share of a link's power that may be dropped, for a narrower window or fewer rays."""
 MOST_DELAY_S = 5e-4
 """After the first arrival. A detour of 150 km is a wrong unit."""
 SHORTEST_DELAY_S = 1e-9
@@ -41,6 +43,12 @@ class Placement:
     """Of the user's node in NIST's Q-D, in any form that as_rotations takes."""
     surface_rotation_rad: Rotations | None = None
     """Of the surface's node, likewise."""
+    bs_rotation_rad: Rotations | None = None
+    """Of the BS's node, likewise."""
+    bs_node: int | None = None
+    """The BS's number in NIST's Q-D. If given, the links to it are read too."""
+    traced_power_dbm: float | None = None
+    """What the user sent in the trace, for a file of received powers in dBm."""
 
     def __post_init__(self) -> None:
         coerce_fields(self)
@@ -55,6 +63,9 @@ class Placement:
         require_range("step_s", 1 if self.step_s is None else self.step_s, 1e-9, 1e9)
         require_range("links", 1 if self.links is None else self.links, 1, 10**6)
         require_range("link", self.link or 0, 0, 10**6)
+        require_range("traced_power_dbm", self.traced_power_dbm or 0, -100, 100)
+        if self.bs_rotation_rad is not None and self.bs_node is None:
+            raise InputError("bs_rotation_rad is given, but no bs_node")
 
     def refuse(self, *names: str) -> None:
         """Those that mean nothing in the file's format."""
@@ -63,12 +74,17 @@ class Placement:
                 raise InputError(f"{name} is given, but this kind of file has no use for it")
 
     def axes(self) -> NDArray[np.float64]:
-        """The surface's x, y and normal as rows. On a ceiling or a floor, its x is the file's."""
-        normal = np.array(self.surface_facing or (1, 0, 0), float)
-        normal /= np.linalg.norm(normal)
-        level = np.cross((0, 0, 1), normal)
-        level = level / np.linalg.norm(level) if level.any() else np.array([1.0, 0, 0])
-        return np.array([level, np.cross(normal, level), normal])
+        """The surface's level_axes."""
+        return level_axes(self.surface_facing or (1, 0, 0))
+
+
+def level_axes(facing: ArrayLike) -> NDArray[np.float64]:
+    """A level x, a y and the normal as rows. On a ceiling or a floor, its x is the file's."""
+    normal = np.array(facing, float)
+    normal /= np.linalg.norm(normal)
+    level = np.cross((0, 0, 1), normal)
+    level = level / np.linalg.norm(level) if level.any() else np.array([1.0, 0, 0])
+    return np.array([level, np.cross(normal, level), normal])
 
 
 @dataclass
@@ -94,6 +110,23 @@ class Trace:
     lines: NDArray[np.int_] | None = None
     rotates: bool = False
     """Whether the file's angles are in each end's own frame."""
+    in_dbm: bool = False
+    """Whether the gains are received powers, which hold the sender's power too."""
+    in_samples: bool = False
+    """Whether the file gave the delays in samples, as for taps, which tell no length."""
+    onward: "Trace | None" = None
+    """Between the surface and the BS, which stands in the user's place."""
+    direct: "Trace | None" = None
+    """Between the user and the BS, which stands in the surface's place. It needs `onward`."""
+
+    def real_rows(self, instant: int | None = None) -> NDArray[np.int_]:
+        """Of that instant, or of all. Padding has no gain."""
+        return np.flatnonzero((self.gain != 0) & (instant is None or self.instant == instant))
+
+    @property
+    def has_lengths(self) -> bool:
+        """Whether the delays are absolute."""
+        return not self.in_samples and not np.any(self.delay_s[self.real_rows()] < SHORTEST_DELAY_S)
 
     @property
     def has_relative_delays(self) -> bool:
@@ -168,40 +201,67 @@ def strong_rays(
     return kept
 
 
-def drive_of(trace: Trace, placement: Placement, carrier_hz: float, name: object) -> Drive:
-    """Without weak paths, paths from behind the surface, or padding, which has no gain."""
-    time_s, axes = times_of(trace, placement), placement.axes()
-    rays = np.zeros(len(trace.gain), RAY_DTYPE)
-    rays["delay_s"], rays["gain"] = trace.delay_s, trace.gain
+def gains_of(trace: Trace, carrier_hz: float) -> NDArray[np.complex128]:
+    """With the carrier's phase."""
     if trace.lacks_carrier:
-        rays["gain"] *= carrier_phases(trace.delay_s, carrier_hz)
-    rays["doppler_hz"] = dopplers_of(trace, placement, carrier_hz)
-    rays["u"], rays["v"], front = np.einsum("ak,pk->ap", axes, trace.at_surface)
-    position_m = trace.position_m
-    if position_m is not None and placement.surface_position_m is not None:
-        position_m = np.einsum("ak,tk->ta", axes, position_m - placement.surface_position_m)
-    elif placement.surface_facing is not None:
-        position_m = None
+        return trace.gain * carrier_phases(trace.delay_s, carrier_hz)
+    return trace.gain
 
-    real, instant = trace.gain != 0, trace.instant
-    if placement.instant is not None:
-        require_range("instant", placement.instant, 0, trace.instants - 1)
-        real &= instant == placement.instant
-        time_s, instant, position_m = time_s[:1], 0 * instant, None
-    if not real.any():
-        raise InputError("it has no path with any gain")
-    rows = np.flatnonzero(real)
-    require_finite(rays[rows])
-    size = np.where(real, abs(rays["gain"]), 0)
-    power = (size / size.max()) ** 2
-    behind = front[rows] < -1e-9
+
+def in_front(cosine: NDArray[Any], power: NDArray[Any], name: object) -> NDArray[np.bool_]:
+    """Which rays are, by their cosines from the surface's normal."""
+    behind = cosine < -1e-9
     if behind.all():
         raise InputError("every path comes from behind the surface; check surface_facing")
-    report_dropped(name, "from behind the surface", power[rows], behind)
-    rows = rows[~behind]
-    rows = rows[strong_rays(instant[rows], power[rows], len(time_s) > 1, name)]
-    has_lengths = not trace.has_relative_delays and rays["delay_s"][rows].min() >= SHORTEST_DELAY_S
-    drive = Drive(time_s, instant[rows], rays[rows], position_m, bool(has_lengths))
+    report_dropped(name, "from behind the surface", power, behind)
+    return ~behind
+
+
+def positions_of(trace: Trace, placement: Placement) -> NDArray[np.float64] | None:
+    """In the surface's coordinates."""
+    if trace.position_m is not None and placement.surface_position_m is not None:
+        away = trace.position_m - placement.surface_position_m
+        return np.einsum("ak,tk->ta", placement.axes(), away)
+    return trace.position_m if placement.surface_facing is None else None
+
+
+def drive_of(
+    trace: Trace,
+    placement: Placement,
+    carrier_hz: float,
+    name: object,
+    bs_axes: NDArray[np.float64] | None = None,
+) -> Drive:
+    """Without weak paths, paths from behind the surface, or padding. With the level_axes of a BS,
+    the trace is a direct link, and the BS hears all around."""
+    time_s, position_m = times_of(trace, placement), positions_of(trace, placement)
+    rays = np.zeros(len(trace.gain), RAY_DTYPE)
+    rays["delay_s"], rays["gain"] = trace.delay_s, gains_of(trace, carrier_hz)
+    if not trace.in_dbm:
+        placement.refuse("traced_power_dbm")
+    elif placement.traced_power_dbm is not None:
+        rays["gain"] *= 10 ** (-placement.traced_power_dbm / 20)
+    rays["doppler_hz"] = dopplers_of(trace, placement, carrier_hz)
+    axes = placement.axes() if bs_axes is None else bs_axes
+    rays["u"], up, front = np.einsum("ak,pk->ap", axes, trace.at_surface)
+    rays["v"] = up if bs_axes is None else front
+
+    rows, instant = trace.real_rows(placement.instant), trace.instant
+    if placement.instant is not None:
+        require_range("instant", placement.instant, 0, trace.instants - 1)
+        time_s, instant = time_s[:1], 0 * instant
+        position_m = None if position_m is None else position_m[[placement.instant]]
+    if not len(rows):
+        raise InputError("it has no path with any gain")
+    require_finite(rays[rows])
+    size = abs(rays["gain"][rows])
+    power = (size / size.max()) ** 2
+    if bs_axes is None:
+        seen = in_front(front[rows], power, name)
+        rows, power = rows[seen], power[seen]
+    rows = rows[strong_rays(instant[rows], power, len(time_s) > 1, name)]
+    scale = None if trace.in_dbm and placement.traced_power_dbm is None else 1.0
+    drive = Drive(time_s, instant[rows], rays[rows], position_m, trace.has_lengths, scale)
     if drive.longest_delay_s > MOST_DELAY_S:
         late = rows[drive.excess_delay_s.argmax()]
         place = "" if trace.lines is None else f"line {trace.lines[late]}: "

@@ -14,6 +14,7 @@ from typing import Any, Self, get_type_hints
 import numpy as np
 
 from ..channel.drive import Drive
+from ..channel.rays import TracedRays
 from ..channel.scene import Scene
 from ..checks import LOG, InputError, about, as_type, require_range
 from ..files.output import NamedFile, require_writable
@@ -65,6 +66,8 @@ def plain(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, Mapping):
         return {key: plain(entry) for key, entry in value.items()}
+    if isinstance(value, TracedRays) and value.trace.onward is not None:
+        return value.trace.digest
     if isinstance(value, list | tuple | range):
         return list(map(plain, value))
     if isinstance(value, set | frozenset) and sum(isinstance(entry, str) for entry in value) > 1:

@@ -4,6 +4,8 @@ It needs only `pip install sionna-rt`, in a venv of its own: Sionna wants a newe
 Radio may have.
 """
 
+from typing import Any
+
 import numpy as np
 from sionna import rt
 
@@ -23,7 +25,7 @@ scene.add(receiver)
 solver = rt.PathSolver()
 
 
-def trace(prefix, starts_m, velocity_m_per_s, end_m):
+def trace(prefix: str, starts_m: Any, velocity_m_per_s: Any, end_m: list[float]) -> dict[str, Any]:
     """One link's arrays, each of shape (instants, paths), with the prefix before their names."""
     sender.velocity, receiver.position = list(map(float, velocity_m_per_s)), end_m
     instants = []

@@ -160,8 +160,9 @@ def test_sionna_traces_the_street_that_ships(tmp_path):
     if not (sionna := os.getenv("SIONNA_PYTHON")):
         pytest.skip("SIONNA_PYTHON names no Python with Sionna RT")
     subprocess.run([sionna, EXAMPLES / "trace_street.py"], cwd=tmp_path, check=True)
-    now, shipped = (np.load(folder / "traced_street.npz") for folder in (tmp_path, EXAMPLES))
-    assert np.allclose(np.sort(now["tau"]), np.sort(shipped["tau"]), atol=1e-10)
+    now, shipped = (np.load(folder / "traced_links.npz") for folder in (tmp_path, EXAMPLES))
+    for name in "tau", "bs_tau", "direct_tau":
+        assert np.allclose(np.sort(now[name]), np.sort(shipped[name]), atol=1e-10)
 
 
 def test_an_example_with_no_gui_holds_its_terminal_and_nothing_else(tmp_path):

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,7 +70,7 @@ def compare(python: str) -> None:
             results = zip(theirs["phases"], theirs["gains"], strict=True)
     print("| Geometry | Phases | Ours, dB | Sionna's, dB | Difference | Left after the element |")
     for name, (user, bs) in GEOMETRIES.items():
-        size = {"elements_x": SIDE, "elements_y": SIDE, "carrier_hz": CARRIER_HZ}
+        size: dict[str, Any] = {"elements_x": SIDE, "elements_y": SIDE, "carrier_hz": CARRIER_HZ}
         scenario = ho.Scenario(user_position_m=user, bs_position_m=bs, **size)
         for kind, (phases, gain) in zip(("focused", "zero"), results, strict=False):
             ratio = gain / (ours := ho.path_gain(scenario, phases))

@@ -112,7 +112,8 @@ def test_a_scenes_phase_and_size_follow_the_distance():
     experiment = ho.Experiment.from_settings(scene=scene, elements_x=1, elements_y=1)
     times, heard = tone_through(experiment, range(4))
     distance = np.linalg.norm(scene.start_m + np.outer(times, scene.velocity_m_per_s), axis=1)
-    ratio = heard * distance * np.exp(2j * np.pi * distance / WAVELENGTH)
+    slant = np.sqrt(scene.start_m[2] / distance)  # the element shows less of its area
+    ratio = heard * distance / slant * np.exp(2j * np.pi * distance / WAVELENGTH)
     assert np.allclose(ratio, ratio[0], rtol=0.01)
 
 

@@ -175,6 +175,12 @@ def test_a_wide_band_squints_as_the_sum_at_its_edge_does(cli):
     assert not cli(line)[2]
 
 
+def test_a_preamble_that_is_too_slow_for_the_doppler_gets_a_warning(cli):
+    line = "simulate --frames 1 --set blocks_per_frame=1 --set delay_bins=32 --set sample_rate"
+    assert "turns 1.6 times" in cli(f"{line}=1e6")[2]
+    assert not cli(f"{line}=4e6")[2]
+
+
 def test_a_sweep_of_the_other_geometry_is_not_resumed(tmp_path):
     settings = {"scene": ho.Scene(seconds=0.005), "elements_x": 8, "elements_y": 8}
     stop = study.StopRule(max_bits=1e3, min_frames=1)

@@ -14,7 +14,7 @@ from ..channel.live import CHANGEABLE, LiveScenario
 from ..channel.scenario import Scenario
 from ..hris.beamformer import DEFAULT_BEAMFORMER, Beamformer, Method
 from ..hris.controller import SurfaceSettings
-from ..link.advice import ActivationAdvice, warn_of_squint
+from ..link.advice import ActivationAdvice, warn_of_the_surface
 from ..link.passage import Passage
 from ..modem.waveform import Waveform
 from .lifetime import Composite
@@ -29,8 +29,8 @@ class Steering:
 
     def __init__(self, waveform: Waveform, live: LiveScenario, settings: SurfaceSettings):
         self.passage, self.settings = Passage(waveform, live, settings), settings
-        warn_of_squint(waveform, live.current)
-        self.advice = ActivationAdvice(live, settings)
+        warn_of_the_surface(waveform, live.current)
+        self.advice = ActivationAdvice(waveform, live.current, settings)
         self.setters: Setters = {key: partial(live.set, key) for key in CHANGEABLE}
         self.setters["beamformer"] = self.set_method
         self.has_run = False

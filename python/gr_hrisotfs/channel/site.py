@@ -53,6 +53,8 @@ class Site:
         self.onward_gains = to_bs / unit_out * combined * self._slant(onward["u"], onward["v"])
         """For each ray to the BS: the factor of a mean over the elements."""
         self._to_surface = to_surface / unit_in
+        self.mean_heard = self._to_surface**2 * source.mean_cosine * source.rms_size**2
+        """About the mean power that an element at the centre hears."""
         direct_gain = self.routes.direct and self.routes.direct.rms_gain
         self._direct = user_gain * bs_gain * (direct_gain or 0) / (unit_in * unit_out)
 

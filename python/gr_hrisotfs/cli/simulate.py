@@ -75,8 +75,6 @@ def report(
         lines = budget(experiment.waveform, scenario, result["frames"], result["path_gain_db"])
         level = f"{scenario.tx_power_dbm:g} dBm (budget)"
         result |= {"snr_db": None, "budget_db": {line.name: line.value for line in lines}}
-    else:
-        result |= {"path_gain_db": None}
     if arguments.json:
         print(json.dumps(result))
         return

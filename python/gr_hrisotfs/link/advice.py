@@ -2,6 +2,7 @@
 
 from ..channel.budget import squint_db
 from ..channel.scenario import Scenario
+from ..channel.site import site_of
 from ..checks import LOG
 from ..experiment import Experiment
 from ..hris.controller import SurfaceSettings
@@ -14,7 +15,11 @@ COARSE_ELEMENTS_DB = 6.0
 """What elements of few states may lose with any activation; one bit alone costs 3.9 dB."""
 LEAST_POOR_SHARE = 0.08
 """Of the frames. A blockage on a drive costs a frame or two, whichever elements listen."""
+LEAST_SENSING_SNR = 0.3
+"""Below that ratio, noise is the likelier cause of a poor beam."""
 MOST_SQUINT_DB = 0.5
+MOST_PREAMBLE_TURNS = 0.7
+"""Of a ray's phase during the preamble. The search for directions assumes none."""
 
 
 def warn_of_short_search(experiment: Experiment, perfect_csi: bool = False) -> bool:
@@ -41,22 +46,36 @@ def warn_of_squint(waveform: Waveform, scenario: Scenario) -> bool:
     return squints
 
 
+def warn_of_the_surface(waveform: Waveform, scenario: Scenario) -> bool:
+    """Of a band that is too wide for the beam, or too narrow for the sensing."""
+    preamble_s = waveform.preamble_slots * waveform.training.size / waveform.sample_rate
+    turns = scenario.source.max_doppler_hz * preamble_s
+    if turns > MOST_PREAMBLE_TURNS:
+        LOG.warning(
+            "the fastest ray turns %.1f times while the surface hears the preamble, so the beam "
+            "may miss it; raise the sample rate or rf_chains",
+            turns,
+        )
+    return warn_of_squint(waveform, scenario) or turns > MOST_PREAMBLE_TURNS
+
+
 def opening_advice(experiment: Experiment, perfect_csi: bool) -> "ActivationAdvice":
     """For a run on arrays: it warns of what shows beforehand, and returns what watches the rest."""
     warn_of_short_search(experiment, perfect_csi)
-    warn_of_squint(experiment.waveform, experiment.scenario)
-    return ActivationAdvice(experiment.scenario, experiment.surface)
+    warn_of_the_surface(experiment.waveform, experiment.scenario)
+    return ActivationAdvice(experiment.waveform, experiment.scenario, experiment.surface)
 
 
 class ActivationAdvice:
     """Says once that scattered elements would do better, when the beam's loss shows it."""
 
-    def __init__(self, scenario: Scenario, settings: SurfaceSettings):
+    def __init__(self, waveform: Waveform, scenario: Scenario, settings: SurfaceSettings):
+        heard = site_of(scenario).mean_heard if scenario.has_budget else 1
         self.is_pending = (
             scenario.activation == "paper"
             and scenario.source.has_many_directions
             and settings.beamformer in ("best", "paper")
-            and (scenario.sensing_snr_db >= -5 or scenario.has_budget)  # or noise is the cause
+            and heard >= LEAST_SENSING_SNR * scenario.sensing_noise_rms(waveform.sample_rate) ** 2
         )
         coarse = settings.phase_bits or not is_ideal(scenario)
         absorbed_db = -min((gain_db for gain_db, _ in scenario.states), default=0)

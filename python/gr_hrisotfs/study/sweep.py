@@ -10,7 +10,7 @@ from typing import Any
 from ..checks import InputError, about, as_type, require_choice, require_known_key, require_range
 from ..experiment import TABLE_OF, TABLES, parse_settings
 from ..files.text import read_toml, unquoted
-from ..link.advice import ActivationAdvice, warn_of_short_search, warn_of_squint
+from ..link.advice import ActivationAdvice, warn_of_short_search, warn_of_the_surface
 from . import plots
 from .journal import Batches, Journal, key_of, plain, read_journal, told_apart
 from .results import Row, all_settings, row_of, write_csv
@@ -128,7 +128,7 @@ class Sweep:
         }
         any(warn_of_short_search(*resolve(point)) for point in self.points)
         ends = (resolve(point)[0] for point in (self.points[0], self.points[-1]))
-        any(warn_of_squint(end.waveform, end.scenario) for end in ends)
+        any(warn_of_the_surface(end.waveform, end.scenario) for end in ends)
         with workers_at(dask, workers) as pool:
             (out := Path(out)).mkdir(parents=True, exist_ok=True)
             with Journal(out / JOURNAL, definition) as journal:
@@ -144,7 +144,7 @@ class Sweep:
     def _advise(self, rows: list[Row]) -> None:
         for point, row in zip(self.points, rows, strict=True):
             experiment, _ = resolve(point)
-            advice = ActivationAdvice(experiment.scenario, experiment.surface)
+            advice = ActivationAdvice(experiment.waveform, experiment.scenario, experiment.surface)
             if advice(row["beam_loss_db"] or 0, row["frames"]):
                 return
 

@@ -32,8 +32,17 @@ struct CodeChoice {
     }
 };
 
-/// The fastest choice that loses about one block in a hundred, or fewer, on a channel with this
-/// channel_capacity(). If the capacity is too low for every choice, it is the slowest choice.
+/// The channel_capacity() at which a choice loses about one block in a hundred.
+struct ChoiceNeed {
+    double capacity; ///< bits for each symbol
+    const char* modulation;
+    const char* rate;
+};
+
+/// Of each choice that is the fastest at some capacity, from the slowest up.
+const std::vector<ChoiceNeed>& choice_needs();
+
+/// The fastest choice whose need this capacity meets. If it meets none, it is the slowest choice.
 CodeChoice fastest_choice(double capacity);
 
 class Ldpc

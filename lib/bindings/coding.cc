@@ -99,6 +99,11 @@ void bind_coding(py::module_& m)
     py::class_<CodeChoice>(m, "CodeChoice")
         .def_readonly("modulation", &CodeChoice::modulation)
         .def_readonly("rate", &CodeChoice::rate);
+    py::class_<ChoiceNeed>(m, "ChoiceNeed")
+        .def_readonly("capacity", &ChoiceNeed::capacity)
+        .def_readonly("modulation", &ChoiceNeed::modulation)
+        .def_readonly("rate", &ChoiceNeed::rate);
+    m.def("choice_needs", choice_needs, py::return_value_policy::copy);
     py::class_<AdaptiveReceiver>(m, "AdaptiveReceiver")
         .def(py::init<const Ldpc&, const ReceiverSettings&>())
         .def("follow", follow)

@@ -21,6 +21,7 @@ COMMANDS = (
     "rx",
     "inspect",
     "steer",
+    "coverage",
     "reproduce",
     "sweep",
     "export",

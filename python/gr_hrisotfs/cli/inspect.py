@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..checks import InputError
-from ..files.output import require_distinct, require_writable
+from ..files.output import require_distinct, require_picture
 from ..inspection.survey import Levels
 from ..symptoms import clipping_note
 from ..version import VERSION
@@ -19,8 +18,6 @@ from .listening import add_capture, add_listening_flags, rx_command
 
 if TYPE_CHECKING:
     from ..inspection.search import Finding
-
-PICTURES = ".png", ".pdf", ".svg"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -88,9 +85,7 @@ def verdict_on(capture: Capture, finding: "Finding", levels: Levels) -> list[str
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.out.suffix.lower() not in PICTURES:
-        raise InputError(f"--out is {arguments.out}; it must end in {', '.join(PICTURES)}")
-    require_writable(arguments.out)
+    require_picture(arguments.out)
     with ExitStack() as stack:
         stack.enter_context(stop_on_signals())
         capture = Capture(arguments, stack)

@@ -19,6 +19,7 @@ from ..checks import InputError
 
 STANDARD = "-"
 STANDARD_OUTPUT = "standard output"
+PICTURES = ".png", ".pdf", ".svg"
 CLEAN_UPS: "set[weakref.finalize[..., Output]]" = set()
 """One for each scratch file. It also runs if its Output is collected, or the program ends."""
 
@@ -72,6 +73,13 @@ def require_writable(path: Path) -> None:
     else:
         return
     raise OSError(code, f"cannot be written: {os.strerror(code)}", str(path))
+
+
+def require_picture(path: Path) -> None:
+    """For the flag --out."""
+    if path.suffix.lower() not in PICTURES:
+        raise InputError(f"--out is {path}; it must end in {', '.join(PICTURES)}")
+    require_writable(path)
 
 
 def is_same(path: str | Path, other: str | Path | int) -> bool:

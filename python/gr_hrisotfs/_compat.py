@@ -1,5 +1,6 @@
 """Serves the modules and names of earlier releases from where they are now."""
 
+import math
 import sys
 from collections.abc import Sequence
 from functools import cache, partial
@@ -48,6 +49,7 @@ NAMES = {
     "hris": {"channel.sensing": "Sensor"},
     "hris.tracker": {"hris.controller": "Controller"},
     "modem.coding": {"modem.coding": "FecSettings"},
+    "study.paper.curves": {"_compat": "square_surface"},
     "study.frames": {"link.link": "Frame", "link.stopwatch": "Stopwatch T"},
 }
 """By the module that had them, then by the module that has them."""
@@ -66,6 +68,11 @@ def array_link() -> type:
 
     ArrayLink.__module__, ArrayLink.__qualname__ = PACKAGE + "study.frames", "ArrayLink"
     return ArrayLink
+
+
+def square_surface(side: float) -> dict[str, Any]:
+    """Settings for fixed noise, with the square law put in by hand: 8 dB at 64 elements a side."""
+    return {"elements_y": side, "snr_db": round(8 + 40 * math.log10(side / 64), 3)}
 
 
 def new_module(old: str) -> str | None:

@@ -3,17 +3,20 @@
 import argparse
 import json
 import math
-from dataclasses import asdict, fields
+from contextlib import nullcontext
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..channel.scenario import BUDGET_KEYS, Scenario
+from ..channel.scenario import BUDGET_KEYS, Noise, Scenario
 from ..checks import LOG, InputError, about
 from ..experiment import PLACEMENT_KEYS, TABLE_OF, Experiment, read_settings
-from ..files.output import require_distinct, require_picture, require_writable
+from ..files.output import require_picture, require_writable
 from ..hris.surface import Surface
+from ..link.advice import warn_of_squint
+from ..modem.waveform import Waveform
 from ..study.coverage import WAYS, choices, coverage_at, in_free_space
 from ..study.ground import CELLS, Ground, user_places
 from ..study.results import write_csv
@@ -48,20 +51,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def experiment_for_map(arguments: argparse.Namespace) -> tuple[Experiment, Any]:
     """With the direct_loss_db that was given, which the experiment may lack."""
-    settings = flags = flags_from(arguments)
-    if arguments.scenario is not None:
-        with about(arguments.scenario):
-            settings = read_settings(arguments.scenario) | flags
-    try:
-        experiment = Experiment.from_settings(**settings)
-    except InputError:
-        rest = {key: value for key, value in settings.items() if key not in PLACE_KEYS}
-        with about(arguments.scenario) if arguments.scenario else nullcontext():
-            Noise(snr_mode=settings.get("snr_mode", Noise.snr_mode))
+    flags, file = flags_from(arguments), arguments.scenario
+    with nullcontext() if file is None else about(file):
+        settings = flags if file is None else read_settings(file) | flags
+        try:
+            experiment = Experiment.from_settings(**settings)
+        except InputError:
+            Noise(snr_mode=settings.get("snr_mode", Noise.snr_mode))  # refuses a misspelt one
+            rest = {key: value for key, value in settings.items() if key not in PLACE_KEYS}
             experiment = Experiment.from_settings(**rest)
     for key in sorted(flags.keys() - USED_KEYS):
         LOG.warning("%s has no effect on a map", key)
     return experiment, settings.get("direct_loss_db")
+
+
+def warn_of_widest_squint(waveform: Waveform, scenario: Scenario, found: Any) -> None:
+    """For the cell with a link whose beam turns furthest from the mirror's."""
+    cells = found[found.heard & (found.steered_mbit_per_s > 0)]
+    places = np.column_stack([cells.x_m, cells.y_m, cells.z_m])
+    turns = places[:, :2] / np.linalg.norm(places, axis=1, keepdims=True) + scenario.bs_direction
+    if len(cells):
+        widest = np.linalg.norm(turns * scenario.shape * scenario.pitch, axis=1).argmax()
+        there = replace(scenario, user_position_m=places[widest], direct_loss_db=None)
+        warn_of_squint(waveform, there)
 
 
 def title_of(experiment: Experiment, scenario: Scenario, ground: Ground) -> str:
@@ -125,6 +137,7 @@ def run(arguments: argparse.Namespace) -> int:
     ground = Ground.around(experiment.scenario, *given)
     with progress_bar(math.prod(ground.shape), "cell") as progress:
         found = coverage_at(experiment, ground.positions_m(), loss_db, progress)
+    warn_of_widest_squint(experiment.waveform, scenario, found)
     from ..study.coverage_map import draw  # Matplotlib is slow to load
 
     title = title_of(experiment, scenario, ground)

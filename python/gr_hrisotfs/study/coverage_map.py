@@ -7,13 +7,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from ..channel.scenario import Scenario
 from ..files.output import written_at_once
-from ..version import VERSION
 from .coverage import WAYS, Choice, fastest
 from .ground import Ground
 

@@ -13,16 +13,18 @@ from .comparisons import detectors, ofdm
 from .curves import CURVE_FIGURES
 from .direct import DIRECT_FIGURES
 from .goodput import goodput
+from .size import surface_size
 from .tracking import TRACKING_FIGURES
 
 OWN_RULE_FIGURES = {"goodput": goodput, "detectors": detectors, "ofdm": ofdm}
+SURFACE_FIGURES = {"surface_size": surface_size, **TRACKING_FIGURES}
 NAMES = (
     "nomp",
     "position",
     *CURVE_FIGURES,
     "overhead",
     "papr",
-    *TRACKING_FIGURES,
+    *SURFACE_FIGURES,
     *OWN_RULE_FIGURES,
 )
 QUICK = StopRule(errors=100, max_bits=5e5, min_frames=32)
@@ -54,7 +56,7 @@ def reproduce(
     findings = []
     with Journal(out / f"{'quick' if quick else 'full'}.jsonl", definition) as journal:
         for done, name in enumerate(checked_names(names)):
-            if draw := (DIRECT_FIGURES | TRACKING_FIGURES).get(name):
+            if draw := (DIRECT_FIGURES | SURFACE_FIGURES).get(name):
                 draw(out / name, quick, seed)
             elif name in OWN_RULE_FIGURES:
                 findings += OWN_RULE_FIGURES[name](out / name, quick, seed, journal, workers)

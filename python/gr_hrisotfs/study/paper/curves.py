@@ -1,6 +1,5 @@
 """What each figure of measured curves holds."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -52,11 +51,6 @@ def fixed_noise(method: str) -> dict[str, Any]:
         "beamformer": method,
         "snr_db": FIXED_SNR_DB,
     }
-
-
-def square_surface(side: float) -> dict[str, Any]:
-    """snr_db is the SNR of a perfect beam, whose power grows as the square of the elements."""
-    return {"elements_y": side, "snr_db": round(FIXED_SNR_DB + 40 * math.log10(side / 64), 3)}
 
 
 CURVE_FIGURES = {
@@ -120,17 +114,6 @@ CURVE_FIGURES = {
             for p in ("minimal", "minimal-guarded")
             for i, gap in enumerate((10, 20))
         ),
-    ),
-    "surface_size": CurveFigure(
-        "Surface size, with fixed noise: QPSK, ep",
-        [
-            Curve("", m, fixed_noise(m), (16, 32, 48, 64, 80, 96), i)
-            for i, m in enumerate(BEAMFORMERS)
-        ],
-        x="elements_x",
-        linked=square_surface,
-        x_label="Elements on each side",
-        metrics=("link_snr_db", "ber"),
     ),
     "sensing_snr": CurveFigure(
         "Sensing SNR, with fixed noise: QPSK, ep, 64 x 64 elements",

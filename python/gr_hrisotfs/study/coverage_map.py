@@ -116,6 +116,7 @@ def draw(
     labels = [f"{choice.name.upper()}: {choice.mbit_per_s:.3g}" for choice in offered[1:]]
     bar.set_ticks(range(len(offered)), labels=["no link", *labels], fontsize=8)
     bar.minorticks_off()
-    figure.legend(handles=marks, loc="outside lower center", ncols=len(marks) or 1, frameon=False)
+    figure.legend(handles=marks, loc="lower center", ncol=len(marks) or 1, frameon=False)
+    figure.get_layout_engine().set(rect=(0, 0.05, 1, 0.95))
     with written_at_once(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=100)

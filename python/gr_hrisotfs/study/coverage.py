@@ -127,13 +127,14 @@ def coverage_at(
 
     length = np.linalg.norm(places, axis=1)
     u, v = places[:, 0] / length, places[:, 1] / length
-    at_centre = abs(free_space(length, scenario.wavelength_m) * site.heard(u, v)) ** 2
+    gain = free_space(length, scenario.wavelength_m) / scenario.source.rms_gain
+    at_centre = abs(gain * site.heard(u, v)) ** 2
     out.sensing_snr_db = decibels(at_centre / scenario.sensing_noise_rms(waveform.sample_rate) ** 2)
     out.heard = out.sensing_snr_db >= least_sensing_snr_db(waveform, scenario)
     beamformer = Beamformer(scenario, phase_bits=experiment.surface.phase_bits)
     steered, mirror = at_centre * passed_on(site, beamformer, u, v, length, out.heard, progress)
 
-    aside, aimed = direct_powers(site, places)
+    aside, aimed = direct_powers(scenario, places)
     out.break_even_loss_db = decibels(aimed) - decibels(steered)
     left = 0 if scenario.direct_loss_db is None else 10 ** (-scenario.direct_loss_db / 10)
     powers = steered + left * aside, mirror + left * aside, left * aimed
@@ -170,14 +171,16 @@ def passed_on(
     return abs(gains) ** 2
 
 
-def direct_powers(site: Site, places: NDArray[np.float64]) -> tuple[Any, Any]:
+def direct_powers(scenario: Scenario, places: NDArray[np.float64]) -> tuple[Any, Any]:
     """Of the direct path in free space: with both ends facing the surface, and facing each other,
     as they would if there were no surface."""
-    aside = straight_rays(site.scenario, places)
-    aimed = straight_rays(replace(site.scenario, user_gain_dbi=0), places)
+    site = Site(replace(scenario, direct_loss_db=0), absolute=True)
+    assert site.routes.direct
+    aside, unit = straight_rays(scenario, places), site.routes.direct.rms_gain
+    aimed = straight_rays(replace(scenario, user_gain_dbi=0), places)  # with no pattern
     return (
-        abs(aside["gain"] * site.direct(aside["u"], aside["v"])) ** 2,
-        abs(aimed["gain"] * site.direct(0, 1)) ** 2,
+        abs(aside["gain"] / unit * site.direct(aside["u"], aside["v"])) ** 2,
+        abs(aimed["gain"] / unit * site.direct(0, 1)) ** 2,
     )
 
 

@@ -15,22 +15,12 @@ from ..files.output import written_at_once
 from .coverage import WAYS, Choice, fastest
 from .ground import Ground
 
-TITLES = "Steered", "Plain mirror", "No surface"
+TITLES = "Steered", "Plain mirror", "No surface: the BS and the user face each other"
 NO_LINK_COLOUR = "0.88"
-SHADES = {"bpsk": "Purples", "qpsk": "Blues", "16qam": "Greens", "64qam": "Oranges"}
-SNR_RANGE_DB = -20, 40
+SNR_RANGE_DB = -30, 40
 MARK: dict[str, Any] = {"color": "w", "markeredgecolor": "k", "markersize": 8, "linestyle": ""}
-HATCH = "xxx"
+HATCH = "//"
 NO_DIRECT_PATH = "No link: the scenario has no direct path.\ndirect_loss_db gives it one."
-
-
-def choice_colours(offered: list[Choice]) -> list[Any]:
-    """A hue for each modulation, darker for its faster rates."""
-    modulations = [choice.name.split()[0] for choice in offered[1:]]
-    return [NO_LINK_COLOUR] + [
-        colormaps[SHADES[name]](0.3 + 0.6 * modulations[:i].count(name) / modulations.count(name))
-        for i, name in enumerate(modulations)
-    ]
 
 
 def draw_places(axes: Any, scenario: Scenario, users: NDArray[Any]) -> list[Any]:
@@ -54,7 +44,7 @@ def draw_places(axes: Any, scenario: Scenario, users: NDArray[Any]) -> list[Any]
 
 def draw_break_even(axes: Any, found: Any) -> None:
     """In place of a second empty panel."""
-    axes.set_title("Steering wins if the direct path loses more than", fontsize=10)
+    axes.set_title("Steering wins if the direct path loses more than", fontsize=10, pad=9)
     loss_db = np.ma.masked_invalid(np.where(found.heard, found.break_even_loss_db, np.nan))
     if min(found.shape) > 1 and loss_db.count() > 1:
         low, high = np.quantile(loss_db.compressed(), [0.03, 0.97])
@@ -80,15 +70,16 @@ def draw(
     figure.suptitle(title)
     grid = figure.subplots(2, len(WAYS), sharex=True, sharey=True)
     cells = {"extent": (*ground.x_m, *ground.z_m[::-1]), "interpolation": "none", "aspect": "auto"}
+    colours = colormaps["turbo"](np.linspace(0.05, 0.97, len(offered) - 1))
     steps = np.arange(len(offered) + 1) - 0.5
     by_choice = {
-        "cmap": ListedColormap(choice_colours(offered)),
+        "cmap": ListedColormap([NO_LINK_COLOUR, *colours]),
         "norm": BoundaryNorm(steps, len(offered)),
     }
     marks: list[Any] = []
     for (above, below), way, name in zip(grid.T, WAYS, TITLES, strict=True):
         snr_db = found[f"{way}_snr_db"]
-        above.set_title(name)
+        above.set_title(name, pad=9)
         if way == "no_surface" and scenario.direct_loss_db is None:
             above.set_facecolor(NO_LINK_COLOUR)
             above.text(0.5, 0.55, NO_DIRECT_PATH, ha="center", transform=above.transAxes)
@@ -97,9 +88,6 @@ def draw(
         low, high = SNR_RANGE_DB
         snrs = above.imshow(np.maximum(snr_db, low), vmin=low, vmax=high, **cells)
         rates = below.imshow(fastest(offered, snr_db), **by_choice, **cells)
-        if min(found.shape) > 1 and snr_db.min() < offered[1].least_snr_db < snr_db.max():
-            edge = {"colors": "w", "linewidths": 0.7, "linestyles": "-"}
-            above.contour(found.x_m, found.z_m, snr_db, [offered[1].least_snr_db], **edge)
     for axes in grid.flat:
         axes.set(xlim=ground.x_m, ylim=ground.z_m[::-1], xlabel="x (m)", ylabel="z (m)")
         axes.set_box_aspect(shown)
@@ -117,6 +105,6 @@ def draw(
     bar.set_ticks(range(len(offered)), labels=["no link", *labels], fontsize=8)
     bar.minorticks_off()
     figure.legend(handles=marks, loc="lower center", ncol=len(marks) or 1, frameon=False)
-    figure.get_layout_engine().set(rect=(0, 0.05, 1, 0.95))
+    figure.get_layout_engine().set(rect=(0, 0.05, 0.99, 0.95))
     with written_at_once(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=100)

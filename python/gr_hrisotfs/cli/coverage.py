@@ -13,7 +13,8 @@ import numpy as np
 from ..channel.scenario import BUDGET_KEYS, Noise, Scenario
 from ..checks import LOG, InputError, about
 from ..experiment import PLACEMENT_KEYS, TABLE_OF, Experiment, read_settings
-from ..files.output import require_picture, require_writable
+from ..files.output import require_distinct, require_picture, require_writable
+from ..files.rotations import ROTATION_KEYS
 from ..hris.surface import Surface
 from ..link.advice import warn_of_squint
 from ..modem.waveform import Waveform
@@ -49,8 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object")
 
 
-def experiment_for_map(arguments: argparse.Namespace) -> tuple[Experiment, Any]:
-    """With the direct_loss_db that was given, which the experiment may lack."""
+def experiment_for_map(arguments: argparse.Namespace) -> tuple[Experiment, dict[str, Any]]:
+    """With the settings that were given. The experiment may lack those of PLACE_KEYS."""
     flags, file = flags_from(arguments), arguments.scenario
     with nullcontext() if file is None else about(file):
         settings = flags if file is None else read_settings(file) | flags
@@ -62,7 +63,7 @@ def experiment_for_map(arguments: argparse.Namespace) -> tuple[Experiment, Any]:
             experiment = Experiment.from_settings(**rest)
     for key in sorted(flags.keys() - USED_KEYS):
         LOG.warning("%s has no effect on a map", key)
-    return experiment, settings.get("direct_loss_db")
+    return experiment, settings
 
 
 def warn_of_widest_squint(waveform: Waveform, scenario: Scenario, found: Any) -> None:
@@ -131,7 +132,10 @@ def summary(result: dict[str, Any]) -> list[str]:
 def run(arguments: argparse.Namespace) -> int:
     require_picture(arguments.out)
     require_writable(table := arguments.out.with_suffix(".csv"))
-    experiment, loss_db = experiment_for_map(arguments)
+    experiment, settings = experiment_for_map(arguments)
+    files = (settings.get(key) for key in ("paths_file", *ROTATION_KEYS))
+    require_distinct(table, *(name for name in files if isinstance(name, str)))
+    loss_db = settings.get("direct_loss_db")
     scenario, users = in_free_space(experiment.scenario, loss_db), user_places(experiment.scenario)
     given = arguments.x_m, arguments.z_m, arguments.height_m, arguments.step_m
     ground = Ground.around(experiment.scenario, *given)

@@ -37,8 +37,10 @@ COVERAGE_DTYPE = np.dtype(
         *((f"{way}_{name}", kind) for way in WAYS for name, kind in WAY_FIELDS),
     ]
 )
-LEAST_PREAMBLE_SNR_DB = 20.0
-"""The sensing SNR times the number of samples that the RF chains take of a preamble."""
+LEAST_PREAMBLE_SNR_DB = 22.0
+"""The sensing SNR times the number of samples that the RF chains take of a preamble. From here up
+the surface finds the user, as tests/test_coverage.py measures. A row and a column of 128 elements
+need about 5 dB more for a user within 3 m, where the signal is seldom that weak."""
 PHASES_AT_ONCE = 2**20
 
 
@@ -165,7 +167,9 @@ def passed_on(
     for first in range(0, len(u), count):
         part = slice(first, first + count)
         beams = beamformer(paths[part], curvature_per_m=1 / length_m[part, None])
-        gains[0, part] = [site.reflected(*one)[0] for one in zip(beams, arriving[part], strict=True)]
+        gains[0, part] = [
+            site.reflected(*one)[0] for one in zip(beams, arriving[part], strict=True)
+        ]
         gains[1, part] = site.reflected(np.zeros(elements, np.float32), arriving[part])
         progress(first + len(beams))
     return abs(gains) ** 2

@@ -148,15 +148,15 @@ def test_the_link_carries_each_choice_where_the_map_first_offers_it(index):
 
 def test_the_command_draws_and_its_table_and_json_agree(cli, root):
     line = f"coverage --scenario {root}/examples/hall.toml --out hall.png --json"
-    status, out, error = cli(f"{line} --x-m -13 11 --z-m 1 15 --step-m 2")
+    status, out, error = cli(f"{line} --x-m -10 14 --z-m 1 11 --step-m 2")
     assert (status, error) == (0, "")
     assert Path("hall.png").read_bytes().startswith(b"\x89PNG")
     result = json.loads(out)
     with Path(result["table"]).open() as file:
         rows = list(csv.DictReader(file))
-    assert len(rows) == result["cells"] == 12 * 7
+    assert len(rows) == result["cells"] == 12 * 5
     assert result["mirror_share"] == np.mean([row["mirror_choice"] != "none" for row in rows])
-    assert [float(rows[-1][f"{axis}_m"]) for axis in "xyz"] == [10, -1.5, 14]
+    assert [float(rows[-1][f"{axis}_m"]) for axis in "xyz"] == [13, -1.5, 10]
     assert float(rows[-1]["steered_snr_db"]) == pytest.approx(result["user"]["steered_snr_db"])
     link = ho.Link(ho.Experiment.load(root / "examples/hall.toml")).run(frames=1)
     assert link.link_snr_db == pytest.approx(result["user"]["steered_snr_db"], abs=0.2)
@@ -248,12 +248,13 @@ def test_places_that_are_none_are_refused(places):
 
 @pytest.mark.parametrize("side", sampled([64, 256], 0))
 def test_the_size_figure_is_the_literal_sums(side):
-    row, user = size_row(1, side, frames=1, seed=0), np.array(DIRECTION)
+    row, towards = size_row(2, side, frames=1, seed=0), np.array(DIRECTION)
     plate, bs = Plate(28e9, (side, side)), np.array(ho.Scenario.bs_position_m)
-    cascade = plate.cascade(user, bs)
-    ahead = plate.places @ (user + bs / np.linalg.norm(bs)) / plate.wavelength
+    cascade = plate.cascade(user := 2 * towards, bs, 20)
+    ahead = plate.places @ (towards + bs / np.linalg.norm(bs)) / plate.wavelength
     s21 = {
-        "square_law": side**2 * Plate(28e9, (1, 1)).cascade(user, bs)[0],
+        "square_law": side**2 * Plate(28e9, (1, 1)).cascade(user, bs, 20)[0],
+        "evenly_lit": 10 * abs(plate.cascade(user, bs)).sum(),
         "best": abs(cascade).sum(),
         "measured": abs(cascade).sum(),
         "plane_waves": np.sum(cascade * np.exp(-2j * np.pi * ahead)),

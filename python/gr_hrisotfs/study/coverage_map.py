@@ -15,7 +15,7 @@ from ..files.output import written_at_once
 from .coverage import WAYS, Choice, fastest
 from .ground import Ground
 
-TITLES = "Steered", "Plain mirror", "No surface: the BS and the user face each other"
+TITLES = "Steered", "Plain mirror", "No surface (the BS faces the user)"
 NO_LINK_COLOUR = "0.88"
 SNR_RANGE_DB = -30, 40
 MARK: dict[str, Any] = {"color": "w", "markeredgecolor": "k", "markersize": 8, "linestyle": ""}

@@ -146,9 +146,17 @@ def test_the_link_carries_each_choice_where_the_map_first_offers_it(index):
     assert ho.Link(under).run(frames=1).bler > 0.5
 
 
+@pytest.mark.parametrize("z_m", [4, 6, 8, 10])
+def test_the_link_loses_little_more_than_the_map_where_a_direct_path_sets_its_timing(root, z_m):
+    """Samples that miss a pulse's peak by half a symbol hold 0.8 dB less."""
+    user = 13, -1.5, z_m
+    hall = ho.Experiment.load(root / "examples/hall.toml", user_position_m=user, direct_loss_db=60)
+    assert -0.1 < coverage_at(hall, user).steered_snr_db - ho.Link(hall).run(1).link_snr_db < 0.9
+
+
 def test_the_command_draws_and_its_table_and_json_agree(cli, root):
     line = f"coverage --scenario {root}/examples/hall.toml --out hall.png --json"
-    status, out, error = cli(f"{line} --x-m -10 14 --z-m 1 11 --step-m 2")
+    status, out, error = cli(f"{line} --x-m -11 13 --z-m 2 12 --step-m 2")
     assert (status, error) == (0, "")
     assert Path("hall.png").read_bytes().startswith(b"\x89PNG")
     result = json.loads(out)
@@ -156,7 +164,7 @@ def test_the_command_draws_and_its_table_and_json_agree(cli, root):
         rows = list(csv.DictReader(file))
     assert len(rows) == result["cells"] == 12 * 5
     assert result["mirror_share"] == np.mean([row["mirror_choice"] != "none" for row in rows])
-    assert [float(rows[-1][f"{axis}_m"]) for axis in "xyz"] == [13, -1.5, 10]
+    assert [float(rows[-1][f"{axis}_m"]) for axis in "xyz"] == [12, -1.5, 11]
     assert float(rows[-1]["steered_snr_db"]) == pytest.approx(result["user"]["steered_snr_db"])
     link = ho.Link(ho.Experiment.load(root / "examples/hall.toml")).run(frames=1)
     assert link.link_snr_db == pytest.approx(result["user"]["steered_snr_db"], abs=0.2)
@@ -184,7 +192,7 @@ def test_any_scenario_has_a_map_with_a_direct_path(cli, root, no_map, flags):
     "flags",
     sampled(
         [
-            "--step-m 5 --set sensing_noise_figure_db=40",
+            "--step-m 5 --set sensing_noise_figure_db=48",
             "--step-m 150",
             "--x-m 100 101 --z-m 5 500 --step-m 5",
             "--step-m 5 --set tx_power_dbm=-100",

@@ -9,7 +9,7 @@ element_pattern, but at least 1, since an element shows a slanting wave only cos
 """
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -71,9 +71,12 @@ class Site:
 
     def reflected(self, phases: NDArray[Any], arriving: NDArray[Any]) -> NDArray[np.complex128]:
         """For each of the `arriving` waves: what the BS gets if the centre hears it at gain 1."""
-        table = np.array(response_table(self.scenario), np.complex64)
-        sums = _core.reflect_waves(aperture(self.scenario), table, phases, arriving, self.leaving)
+        sums = _core.reflect_waves(*self._elements, phases, arriving, self.leaving)
         return np.sum(self.onward_gains[:, None] * sums, axis=0)
+
+    @cached_property
+    def _elements(self) -> tuple[Any, NDArray[np.complex64]]:
+        return aperture(self.scenario), np.array(response_table(self.scenario), np.complex64)
 
     def _slant(self, u: ArrayLike, v: ArrayLike) -> NDArray[np.float64]:
         return front_cosine(u, v) ** (self._exponent / 2)

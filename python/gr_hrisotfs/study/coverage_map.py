@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -38,7 +38,7 @@ def draw_places(axes: Any, scenario: Scenario, users: NDArray[Any]) -> list[Any]
             marks += axes.plot(x, z, label=label, **look)
     axes.plot([-half, half], [0, 0], color="crimson", linewidth=6)
     if len(users) > 1:
-        marks += axes.plot(users[:, 0], users[:, 2], "k--", linewidth=1, label="the user's way")
+        marks += axes.plot(users[:, 0], users[:, 2], "m--", linewidth=1.5, label="the user's way")
     return marks
 
 
@@ -54,6 +54,7 @@ def draw_break_even(axes: Any, found: Any) -> None:
         axes.clabel(lines, fmt="%g dB", fontsize=8)
 
 
+@rc_context({"hatch.color": "0.55"})
 def draw(
     path: Path,
     title: str,
@@ -81,6 +82,7 @@ def draw(
         snr_db = found[f"{way}_snr_db"]
         above.set_title(name, pad=9)
         if way == "no_surface" and scenario.direct_loss_db is None:
+            above.set_title("No surface", pad=9)
             above.set_facecolor(NO_LINK_COLOUR)
             above.text(0.5, 0.55, NO_DIRECT_PATH, ha="center", transform=above.transAxes)
             draw_break_even(below, found)

@@ -55,6 +55,8 @@ def experiment_for_map(arguments: argparse.Namespace) -> tuple[Experiment, dict[
     flags, file = flags_from(arguments), arguments.scenario
     with nullcontext() if file is None else about(file):
         settings = flags if file is None else read_settings(file) | flags
+        if str(settings.get("geometry")).lower() == "paper":
+            settings = settings | {"geometry": "auto"}
         try:
             experiment = Experiment.from_settings(**settings)
         except InputError:
@@ -63,6 +65,11 @@ def experiment_for_map(arguments: argparse.Namespace) -> tuple[Experiment, dict[
             experiment = Experiment.from_settings(**rest)
     for key in sorted(flags.keys() - USED_KEYS):
         LOG.warning("%s has no effect on a map", key)
+    if (trace := experiment.scenario.source.trace) and (trace.direct or trace.onward is not None):
+        LOG.warning(
+            "a map leaves out the traced rays to the BS: it has a line of sight from the surface, "
+            "and a direct path only by direct_loss_db"
+        )
     return experiment, settings
 
 

@@ -86,6 +86,7 @@ def in_free_space(scenario: Scenario, direct_loss_db: float | None = None) -> Sc
         scenario,
         **rayless,
         user_position_m=(0, 0, 1),
+        bs_position_m=as_position(scenario.bs_position_m),  # a trace's BS would go with the rays
         geometry="physical",
         snr_mode="budget",
         direct_loss_db=scenario.direct_loss_db if direct_loss_db is None else direct_loss_db,

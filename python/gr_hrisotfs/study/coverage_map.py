@@ -20,7 +20,7 @@ NO_LINK_COLOUR = "0.88"
 SNR_RANGE_DB = -30, 40
 MARK: dict[str, Any] = {"color": "w", "markeredgecolor": "k", "markersize": 8, "linestyle": ""}
 HATCH = "//"
-NO_DIRECT_PATH = "No link: the scenario has no direct path.\ndirect_loss_db gives it one."
+NO_DIRECT_PATH = "No link: this map has no direct path.\ndirect_loss_db gives it one."
 
 
 def draw_places(axes: Any, scenario: Scenario, users: NDArray[Any]) -> list[Any]:

@@ -207,14 +207,16 @@ def test_odd_grounds_and_deaf_surfaces_are_drawn(cli, flags):
 
 
 def test_the_bs_stands_where_the_traced_rays_put_it(cli, root, no_map):
-    traced = {"paths_file": root / "examples/traced_links.npz"}
-    experiment = ho.Experiment.from_settings(**traced)
+    traced = root / "examples/traced_links.npz"
+    experiment = ho.Experiment.from_settings(paths_file=traced, surface_facing=(0, -1, 0))
     bs = tuple(experiment.scenario.bs_position_m)
     assert bs != ho.Scenario.bs_position_m
     placed = ho.Experiment.from_settings(bs_position_m=bs)
     here, there = (coverage_at(each, PLACES).steered_snr_db for each in (experiment, placed))
     assert here == pytest.approx(there)
-    status, _, error = cli(f"coverage --paths-file {traced['paths_file']} --step-m 10")
+    status, _, error = cli(
+        f"coverage --paths-file {traced} --set surface_facing=[0,-1,0] --step-m 5"
+    )
     assert status == 0 and "leaves out the traced rays" in error
 
 

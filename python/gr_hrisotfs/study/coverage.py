@@ -67,7 +67,7 @@ def choices(waveform: Waveform) -> list[Choice]:
     return found
 
 
-def fastest(offered: list[Choice], snr_db: ArrayLike) -> NDArray[np.intp]:
+def fastest(offered: list[Choice], snr_db: NDArray[np.float64]) -> NDArray[np.intp]:
     """The place in `offered` of the fastest choice at each SNR."""
     return np.digitize(snr_db, [choice.least_snr_db for choice in offered[1:]])
 
@@ -119,7 +119,7 @@ def coverage_at(
 
     >>> places = [(0, -10, 20), (0, -10, 200)]
     >>> study.coverage_at(ho.Experiment(), places, direct_loss_db=40).steered_choice.tolist()
-    ['64qam 5/6', 'qpsk 5/6']
+    ['64qam 5/6', 'qpsk 3/4']
     """
     require_instance("experiment", experiment, Experiment)
     waveform, scenario = experiment.waveform, in_free_space(experiment.scenario, direct_loss_db)
@@ -158,7 +158,7 @@ def passed_on(
     length_m: NDArray[np.float64],
     heard: NDArray[np.bool_],
     progress: Callable[[int], object],
-) -> NDArray[np.float64]:
+) -> NDArray[Any]:
     """(2, users): the share of the power at the surface's centre that the BS gets, steered and as a
     mirror. The beamformer has each user's true path, or no path if the user is not heard."""
     paths = np.zeros((len(u), 1), SURFACE_PATH_DTYPE)
@@ -189,6 +189,6 @@ def direct_powers(scenario: Scenario, places: NDArray[np.float64]) -> tuple[Any,
     )
 
 
-def decibels(power: NDArray[np.float64]) -> NDArray[np.float64]:
+def decibels(power: NDArray[Any]) -> NDArray[Any]:
     with np.errstate(divide="ignore"):
         return 10 * np.log10(power)

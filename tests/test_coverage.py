@@ -147,11 +147,11 @@ def test_the_link_carries_each_choice_where_the_map_first_offers_it(index):
 
 
 @pytest.mark.parametrize("z_m", [4, 6, 8, 10])
-def test_the_link_loses_little_more_than_the_map_where_a_direct_path_sets_its_timing(root, z_m):
-    """Samples that miss a pulse's peak by half a symbol hold 0.8 dB less."""
+def test_a_faint_direct_path_costs_the_link_nothing(root, z_m):
+    """Samples that missed the pulse's peak by half a symbol would hold 0.8 dB less."""
     user = 13, -1.5, z_m
     hall = ho.Experiment.load(root / "examples/hall.toml", user_position_m=user, direct_loss_db=60)
-    assert -0.1 < coverage_at(hall, user).steered_snr_db - ho.Link(hall).run(1).link_snr_db < 0.9
+    assert -0.1 < coverage_at(hall, user).steered_snr_db - ho.Link(hall).run(1).link_snr_db < 0.1
 
 
 def test_the_command_draws_and_its_table_and_json_agree(cli, root):

@@ -100,7 +100,7 @@ def test_the_direct_path_has_its_own_gain_delay_and_doppler():
     faint = replace(scenario, direct_loss_db=200)
     paths = ho.emulate(waveform, faint, np.ones(waveform.frame_length), np.zeros((2, 1))).paths[0]
     detour = np.linalg.norm(user) + np.linalg.norm(bs) - np.linalg.norm(user - bs)
-    assert paths.delay[abs(paths.gain).argmax()] == round(3 + detour / LIGHT * 50e6)
+    assert paths.delay[abs(paths.gain).argmax()] == 3 + np.ceil(detour / LIGHT * 50e6)
 
 
 def test_the_bs_combines_the_direct_path_and_a_blocker_takes_it_out():

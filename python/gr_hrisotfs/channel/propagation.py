@@ -141,8 +141,7 @@ class Propagation(Surface):
         own = self.source.own_longest_delay(sample_rate)
         if own is None or not (routes := self.detours):
             return own
-        longest_s = max(own / sample_rate + routes.longest_detour_s, routes.longest_direct_s)
-        return round(longest_s * sample_rate, 9)
+        return routes.longest_delay(sample_rate, own)
 
     def longest_delay(self, waveform: Waveform) -> float:
         """In samples, without the lead."""

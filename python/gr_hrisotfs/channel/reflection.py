@@ -37,14 +37,6 @@ def pulses_of(waveform: Waveform, scenario: Scenario, delay: NDArray[Any]) -> ND
     return delay_taps(delay.ravel() + scenario.lead, taps).reshape(*delay.shape, taps)
 
 
-def lateness(waveform: Waveform, scenario: Scenario, frame: int) -> list[Any]:
-    """Routes.lateness_s in samples, for each block of a drive, or once for still rays."""
-    assert scenario.detours
-    start_s, middles_s = scenario.source.times_s(waveform, frame)
-    seconds = start_s + middles_s[: None if scenario.drive else 1]
-    return [late_s * waveform.sample_rate for late_s in scenario.detours.lateness_s(seconds)]
-
-
 @lru_cache(maxsize=4)
 def reflected_rays(waveform: Waveform, scenario: Scenario, frame: int) -> Rays:
     """With several rays to the BS, all that arrive go on by the first, then by the second."""
@@ -60,7 +52,7 @@ def reflected_rays(waveform: Waveform, scenario: Scenario, frame: int) -> Rays:
         gains = paired(site.onward_gains, paths.gains, np.multiply)
         u, v = -paired(onward["u"], u), -paired(onward["v"], v)
         if scenario.detours:
-            delay = delay + lateness(waveform, scenario, frame)[0]
+            delay = delay + scenario.detours.head_start(waveform.sample_rate)
             delay = paired(site.routes.onward_delay_s * waveform.sample_rate, delay)
             pulses = pulses_of(waveform, scenario, delay)
         else:
@@ -94,7 +86,8 @@ def direct_rays(waveform: Waveform, scenario: Scenario, frame: int) -> Any:
     times_s = scenario.source.times_s(waveform, frame)
     delay, doppler_hz, gains, across, along = played(direct, waveform.sample_rate, *times_s)
     gains = gains * site_of(scenario).direct(across, along)
-    pulses = pulses_of(waveform, scenario, delay + lateness(waveform, scenario, frame)[1])
+    delay = delay + scenario.detours.lateness(waveform.sample_rate, times_s[0] + times_s[1])
+    pulses = pulses_of(waveform, scenario, delay)
     return Rays(doppler_hz, across, along, pulses, gains).for_core()
 
 

@@ -1,7 +1,8 @@
 """The rays that reach the BS of a physical scenario: on from the surface, and from the user.
 
 Their gains are those between antennas of 0 dBi. The BS's antennas stand in a level row, and face
-the surface's centre. Its timing follows the first ray that it gets by either route.
+the surface's centre. Its timing follows the first ray by the surface, and leaves whole samples before
+that for the direct path.
 """
 
 import math
@@ -96,9 +97,6 @@ class Routes:
 
         self.ahead_s = np.zeros(1)
         """For each instant: by so much the first direct ray beats the first one by the surface."""
-        self.longest_detour_s = float(self.onward_delay_s.max())
-        """The most that a ray by the surface may come later than it reached the surface."""
-        self.longest_direct_s = 0.0
         if trace and direct:
             to_surface = trace.first_delay_s
             if not trace.has_lengths and trace.position_m is not None:
@@ -107,18 +105,34 @@ class Routes:
             # While the direct path is blocked, the user may go far from where it was last seen.
             seen = np.unique(direct.instant)
             self.ahead_s = np.interp(trace.time_s, trace.time_s[seen], ahead_s[seen])
-            self.longest_detour_s += max(self.ahead_s.max(), 0)
-            self.longest_direct_s = direct.longest_delay_s + max(-self.ahead_s.min(), 0)
 
     @property
     def has_detours(self) -> bool:
         """Whether the BS gets other delays than the surface does."""
-        return bool(self.direct or self.longest_detour_s)
+        return bool(self.direct or self.onward_delay_s.any())
+
+    def head_start(self, sample_rate: float) -> int:
+        """In samples: the delay of the first ray by the surface."""
+        return math.ceil(round(max(self.ahead_s.max(), 0) * sample_rate, 9))
+
+    def direct_delay(self, sample_rate: float) -> NDArray[np.float64]:
+        """In samples, for each instant: of the first direct ray."""
+        return np.maximum(self.head_start(sample_rate) - self.ahead_s * sample_rate, 0)
+
+    def longest_delay(self, sample_rate: float, at_surface: float) -> float:
+        """In samples, of any ray at the BS, if the rays reach the surface up to so late."""
+        longest = (
+            at_surface + self.head_start(sample_rate) + self.onward_delay_s.max() * sample_rate
+        )
+        if self.direct:
+            excess = self.direct.longest_delay_s * sample_rate
+            longest = max(longest, self.direct_delay(sample_rate).max() + excess)
+        return round(longest, 9)
 
     def require_room(self, sample_rate: float, max_delay: int) -> None:
         """Refuse a window that cannot hold even the first ray of each route."""
         apart_s, room = abs(self.ahead_s).max(), max(max_delay - 2 * PULSE_REACH, 0)
-        if round(apart_s * sample_rate, 9) > room:
+        if max(self.head_start(sample_rate), round(self.direct_delay(sample_rate).max(), 9)) > room:
             raise InputError(
                 f"the direct path and the way by the surface differ by up to "
                 f"{apart_s * LIGHT_M_PER_S:.4g} m, or {apart_s * sample_rate:.4g} samples, but a "
@@ -126,9 +140,7 @@ class Routes:
                 "max_delay if it is under 63"
             )
 
-    def lateness_s(self, seconds: NDArray[np.float64]) -> tuple[Any, Any]:
-        """At these times, (times, 1): of the first ray by the surface, and the first direct one."""
-        if not self.direct:
-            return 0.0, 0.0
-        ahead_s = self.direct.between(self.ahead_s, seconds)[:, None]
-        return np.maximum(ahead_s, 0), np.maximum(-ahead_s, 0)
+    def lateness(self, sample_rate: float, seconds: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The direct_delay at these times, as (times, 1)."""
+        assert self.direct
+        return self.direct.between(self.direct_delay(sample_rate), seconds)[:, None]

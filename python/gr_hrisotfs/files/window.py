@@ -84,11 +84,11 @@ def up_to(drive: Drive, window: Window, longest: float, name: object) -> Drive:
 
 
 def with_timely_direct_rays(drive: Drive, routes: Routes, window: Window, name: object) -> Drive:
-    """A direct ray is late by its own excess delay, and where the way by the surface is shorter."""
+    """A direct ray is late by its own excess delay, and by its route's direct_delay."""
     if not (direct := drive.direct):
         return drive
-    behind_s, excess_s = np.maximum(-routes.ahead_s, 0)[direct.instant], direct.excess_delay_s
-    delay = window.samples(behind_s + excess_s)
+    behind_s = routes.direct_delay(window.sample_rate)[direct.instant] / window.sample_rate
+    delay = window.samples(behind_s + (excess_s := direct.excess_delay_s))
     kept = delay <= window.room_for(direct, delay)
     # Routes allows for the longest excess at every instant.
     kept &= window.samples(behind_s[kept].max(initial=0) + excess_s) <= window.room
@@ -100,7 +100,7 @@ def with_timely_reflections(drive: Drive, routes: Routes, window: Window, name: 
     """The delays before and after the surface add up. They share the room that the direct path's
     head start leaves, in the way that keeps the most power."""
     routes.require_room(window.sample_rate, window.widest)
-    room_s = window.room / window.sample_rate - max(routes.ahead_s.max(), 0)
+    room_s = (window.room - routes.head_start(window.sample_rate)) / window.sample_rate
     onward_s, power = routes.onward_delay_s, abs(routes.onward["gain"]) ** 2
     arriving = window.samples(drive.excess_delay_s)
 

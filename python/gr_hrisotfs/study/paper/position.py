@@ -47,7 +47,7 @@ def position_errors_m(experiment: Experiment, draws: int) -> NDArray[np.float64]
     for seed in range(scenario.seed * draws, (scenario.seed + 1) * draws):
         tracker(Sensor(waveform, replace(scenario, seed=seed % 2**63))(sent))
         if tracker.position_m is not None:
-            errors.append(np.linalg.norm(tracker.position_m - scenario.user_position_m))
+            errors.append(np.linalg.norm(tracker.position_m - np.array(scenario.user_position_m)))
     return np.array(errors)
 
 

@@ -12,6 +12,10 @@ namespace hrisotfs
 void add_noise(std::uint64_t seed, std::uint32_t stream, double variance, std::size_t count,
                Sample* samples);
 
+/// The same for items first .. first + count - 1 of one endless sequence.
+void add_stream_noise(std::uint64_t seed, std::uint64_t first, double variance, std::size_t count,
+                      Sample* samples);
+
 /// Bits first .. first + count - 1 of the test sequence, one to a byte.
 void test_bits(std::uint64_t seed, std::uint64_t first, std::size_t count, std::uint8_t* bits);
 

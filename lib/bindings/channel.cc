@@ -68,7 +68,7 @@ PhysicalSurface make_physical(double pitch_x, double pitch_y, const Array<double
 }
 
 Array<Sample> factors_of(const Array<double>& u, const Array<double>& v, const Array<float>& phases,
-                         int elements_x, int elements_y)
+                         int elements_x, int elements_y, const Array<Sample>& response)
 {
     require_size(phases, py::ssize_t{elements_x} * elements_y);
     std::vector<ReflectedRay> rays;
@@ -76,7 +76,7 @@ Array<Sample> factors_of(const Array<double>& u, const Array<double>& v, const A
         rays.push_back({0, u.at(i), v.at(i), {}, {}});
     }
     std::vector<Sample> factors;
-    array_factors(rays, elements_x, elements_y, {}, phases.data(), factors);
+    array_factors(rays, elements_x, elements_y, to_vector(response), phases.data(), factors);
     return to_array(factors);
 }
 

@@ -212,6 +212,7 @@ PYBIND11_MODULE(_core, m)
     bind_channel(m);
     bind_surface(m);
     bind_wavefront(m);
+    bind_stream(m);
     bind_coding(m);
     bind_receiver(m);
     m.def("raised_cosine", py::vectorize(raised_cosine));

@@ -45,5 +45,6 @@ std::vector<hrisotfs::Wavefront> to_wavefronts(const Array<double>& fronts);
 
 void bind_channel(py::module_& m);
 void bind_coding(py::module_& m);
+void bind_stream(py::module_& m);
 void bind_surface(py::module_& m);
 void bind_wavefront(py::module_& m);

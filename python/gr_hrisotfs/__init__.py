@@ -31,6 +31,7 @@ from .checks import InputError
 from .experiment import Experiment
 from .files.rays import read_drive, read_rays, sionna_drive
 from .link.link import Link
+from .link.stream import StreamEmulator, StreamReading, StreamReport
 from .modem import detectors, ofdm
 from .modem.coding import Ldpc
 from .modem.grid import dd_to_time, time_to_dd
@@ -55,6 +56,9 @@ __all__ = [
     "Receiver",
     "Scenario",
     "Scene",
+    "StreamEmulator",
+    "StreamReading",
+    "StreamReport",
     "Waveform",
     "__version__",
     "dd_to_time",

@@ -12,6 +12,7 @@ class Purpose(IntEnum):
     FADING = 3
     BS_GAIN = 4
     OSCILLATORS = 5
+    STREAM = 6
 
 
 def generator(seed: int, purpose: Purpose, frame: int, *more: int) -> np.random.Generator:

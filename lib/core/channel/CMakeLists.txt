@@ -1,2 +1,2 @@
 target_sources(hrisotfs-core PRIVATE array_factors.cc counts.cc doppler_basis.cc emulator.cc impairer.cc path.cc
-               wavefront.cc)
+               stream_channel.cc wavefront.cc)

@@ -1,35 +1,15 @@
 #include <hrisotfs/emulator.h>
 
 #include <hrisotfs/random.h>
+#include <hrisotfs/stream_channel.h>
 
 #include "support/checks.h"
 #include "channel/doppler_basis.h"
 #include "support/turns.h"
 
-#define HWY_TARGET_INCLUDE "channel/emulator.cc"
-#include "support/for_each_target.h"
-
+#include <algorithm>
 #include <utility>
 
-HWY_BEFORE_NAMESPACE();
-namespace hrisotfs::HWY_NAMESPACE
-{
-
-double energy(const Sample* HWY_RESTRICT samples, int count)
-{
-    double total = 0;
-    const auto* parts = reinterpret_cast<const float*>(samples);
-#pragma omp simd reduction(+ : total)
-    for (int n = 0; n < 2 * count; ++n) {
-        total += static_cast<double>(parts[n]) * parts[n];
-    }
-    return total;
-}
-
-} // namespace hrisotfs::HWY_NAMESPACE
-HWY_AFTER_NAMESPACE();
-
-#if HWY_ONCE
 namespace hrisotfs
 {
 
@@ -234,7 +214,7 @@ const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameCha
                     last - first, out + first);
         // A silent or broken block must not set the noise level of its neighbours.
         const int length = std::min(last - body, waveform_.block_length());
-        const double block_power = HRISOTFS_KERNEL(energy)(out + body, length) / length;
+        const double block_power = energy_of(out + body, std::max(length, 0)) / length;
         if (block_power > 0 && std::isfinite(block_power)) {
             power += block_power;
             ++measured;
@@ -257,4 +237,3 @@ const std::vector<BlockTruth>& Emulator::run(std::uint64_t frame, const FrameCha
 }
 
 } // namespace hrisotfs
-#endif

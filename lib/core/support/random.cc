@@ -61,14 +61,14 @@ HWY_INLINE Real to_real(Word below_2_31)
 }
 
 // Box-Muller: an exponential power and a uniform phase.
-void add_gaussian(std::uint64_t seed, std::uint32_t stream, float deviation, std::size_t count,
-                  Sample* samples)
+void add_gaussian(std::uint64_t seed, std::uint32_t stream, std::uint32_t first, float deviation,
+                  std::size_t count, Sample* samples)
 {
     for (std::size_t n = 0; n < count;) {
         Words a;
         Words b;
         for (int i = 0; i < kAbreast; ++i) {
-            a[i] = hn::Iota(WordTag(), static_cast<std::uint32_t>(n) + i * kLanes);
+            a[i] = hn::Iota(WordTag(), first + static_cast<std::uint32_t>(n) + i * kLanes);
             b[i] = hn::Set(WordTag(), stream);
         }
         threefry(seed, a, b);
@@ -96,7 +96,21 @@ void add_noise(std::uint64_t seed, std::uint32_t stream, double variance, std::s
                Sample* samples)
 {
     const auto deviation = static_cast<float>(std::sqrt(variance));
-    HRISOTFS_KERNEL(add_gaussian)(seed, stream, deviation, count, samples);
+    HRISOTFS_KERNEL(add_gaussian)(seed, stream, 0, deviation, count, samples);
+}
+
+void add_stream_noise(std::uint64_t seed, std::uint64_t first, double variance, std::size_t count,
+                      Sample* samples)
+{
+    const auto deviation = static_cast<float>(std::sqrt(variance));
+    for (std::size_t done = 0; done < count;) {
+        const std::uint64_t place = first + done;
+        const auto low = static_cast<std::uint32_t>(place);
+        const std::size_t take = std::min<std::uint64_t>(count - done, (1ULL << 32U) - low);
+        const auto stream = static_cast<std::uint32_t>(place >> 32U);
+        HRISOTFS_KERNEL(add_gaussian)(seed, stream, low, deviation, take, samples + done);
+        done += take;
+    }
 }
 
 namespace

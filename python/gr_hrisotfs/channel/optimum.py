@@ -32,7 +32,7 @@ def best_power(u: NDArray[Any], v: NDArray[Any], powers: NDArray[Any], size: Siz
             near = np.argsort(apart, kind="stable")[:NEIGHBOURS]
             share = (powers[near] / powers[near].max()).astype(np.float32)
             along = axis_steering(u[near], size[0]), axis_steering(v[near], size[1])
-            reached = abs(_core.array_factors(-u, -v, ascend(*along, share, 0), *size)) ** 2
+            reached = abs(_core.array_factors(-u, -v, ascend(*along, share, 0), *size, [])) ** 2
             best = max(best, float(np.sum(powers * reached)))
     return best
 

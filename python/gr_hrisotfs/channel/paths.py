@@ -6,6 +6,10 @@ Drawing is apart from applying: the surface's sensing and the emulator each take
 """
 
 from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..hris.elements import pattern_gain
 from ..modem.pulse import delay_taps
@@ -13,6 +17,11 @@ from ..modem.waveform import Waveform
 from .rays import FramePaths, Places
 from .scenario import Scenario
 from .site import curvatures, site_of
+
+
+def heard_gain(scenario: Scenario, u: NDArray[Any], v: NDArray[Any]) -> NDArray[np.float64]:
+    """From the gain of a source's ray to what an element hears."""
+    return site_of(scenario).heard(u, v) if scenario.is_physical else pattern_gain(scenario, u, v)
 
 
 def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths:
@@ -28,19 +37,16 @@ def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths
     source, curvature_per_m = scenario.source, None
     delay, doppler_hz, gains, u, v = source.rays(waveform, scenario.seed, frame)
     if scenario.is_physical:
-        gains = gains * site_of(scenario).heard(u, v)
         start_s, middles_s = source.times_s(waveform, frame)
         curvature_per_m = curvatures(
             source.trace, delay / waveform.sample_rate, start_s + middles_s
         )
-    else:
-        gains = gains * pattern_gain(scenario, u, v)
     lead, taps = scenario.lead, waveform.max_delay + 1
     pulses = delay_taps(delay.ravel() + lead, taps).reshape(*delay.shape, taps)
     return FramePaths(
         delay[0] if lead else delay[0].astype(int),
         doppler_hz[0],
-        gains,
+        gains * heard_gain(scenario, u, v),
         u[0],
         v[0],
         pulses[0],

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _core
 from ..checks import InputError, require_range
 from .drive import Drive
 
@@ -39,7 +40,7 @@ def as_ray(value: Any) -> Ray:
             f"a ray is {value!r}; it must be (delay, doppler_hz, gain, u, v)"
         ) from None
     require_range("the size of a ray's gain", abs(ray.gain), 1e-15, 1e15)
-    require_range("a ray's delay", ray.delay, 0, 63, "in samples")
+    require_range("a ray's delay", ray.delay, 0, _core.StreamChannel.MAX_DELAY, "in samples")
     require_range("a ray's u^2 + v^2", ray.u * ray.u + ray.v * ray.v, 0, 1 + 1e-9)
     return ray
 

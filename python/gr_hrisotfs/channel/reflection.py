@@ -37,35 +37,46 @@ def pulses_of(waveform: Waveform, scenario: Scenario, delay: NDArray[Any]) -> ND
     return delay_taps(delay.ravel() + scenario.lead, taps).reshape(*delay.shape, taps)
 
 
+def paired(leaving: NDArray[Any], arriving: NDArray[Any], join: Any = np.add) -> NDArray[Any]:
+    """From (rays to the BS,) and (rows, rays). All that arrive go on by the first ray to the BS,
+    then by the second."""
+    return join(leaving[:, None], arriving[:, None]).reshape(len(arriving), -1)
+
+
+def onward_gains(scenario: Scenario, draw: int) -> NDArray[Any]:
+    """For each ray from the surface to the BS."""
+    if scenario.is_physical:
+        gains = site_of(scenario).onward_gains
+    else:
+        gains = np.array([pattern_gain(scenario, *scenario.bs_direction)])
+    if scenario.bs_fading:
+        return gains * complex_normal(generator(scenario.seed, Purpose.BS_GAIN, draw), 1)
+    return gains
+
+
+def slopes(scenario: Scenario, u: NDArray[Any], v: NDArray[Any]) -> tuple[Any, Any]:
+    """Of the phase over the elements, for the paired rays, as the core's Rays take them."""
+    if scenario.is_physical:
+        onward = site_of(scenario).routes.onward
+        u, v = -paired(onward["u"], u), -paired(onward["v"], v)
+    else:
+        u, v = u - scenario.bs_direction[0], v - scenario.bs_direction[1]
+    return scenario.phase_steps[0] * u, scenario.phase_steps[1] * v
+
+
 @lru_cache(maxsize=4)
 def reflected_rays(waveform: Waveform, scenario: Scenario, frame: int) -> Rays:
-    """With several rays to the BS, all that arrive go on by the first, then by the second."""
     paths = shared_paths(waveform, scenario, frame)
     delay, doppler_hz, u, v, pulses = paths.by_block
-    if scenario.is_physical:
-        site = site_of(scenario)
-        onward = site.routes.onward
-
-        def paired(leaving: Any, arriving: Any, join: Any = np.add) -> NDArray[Any]:
-            return join(leaving[:, None], arriving[:, None]).reshape(len(arriving), -1)
-
-        gains = paired(site.onward_gains, paths.gains, np.multiply)
-        u, v = -paired(onward["u"], u), -paired(onward["v"], v)
-        if scenario.detours:
-            delay = delay + scenario.detours.head_start(waveform.sample_rate)
-            delay = paired(site.routes.onward_delay_s * waveform.sample_rate, delay)
-            pulses = pulses_of(waveform, scenario, delay)
-        else:
-            pulses = np.tile(pulses, (1, len(onward), 1))
-        doppler_hz = np.tile(doppler_hz, len(onward))
-    else:
-        bs_u, bs_v = scenario.bs_direction
-        gains, u, v = paths.gains * pattern_gain(scenario, bs_u, bs_v), u - bs_u, v - bs_v
-    if scenario.bs_fading:
-        draw = frame // scenario.frames_in_draw(waveform)
-        gains = gains * complex_normal(generator(scenario.seed, Purpose.BS_GAIN, draw), 1)
-    step_x, step_y = scenario.phase_steps
-    return Rays(doppler_hz, step_x * u, step_y * v, pulses, gains)
+    onward = onward_gains(scenario, frame // scenario.frames_in_draw(waveform))
+    if scenario.detours:
+        delay = delay + scenario.detours.head_start(waveform.sample_rate)
+        delay = paired(scenario.detours.onward_delay_s * waveform.sample_rate, delay)
+        pulses = pulses_of(waveform, scenario, delay)
+    elif len(onward) > 1:
+        pulses = np.tile(pulses, (1, len(onward), 1))
+    gains = paired(onward, paths.gains, np.multiply)
+    return Rays(np.tile(doppler_hz, len(onward)), *slopes(scenario, u, v), pulses, gains)
 
 
 def arriving_waves(waveform: Waveform, scenario: Scenario, frame: int) -> NDArray[np.float64]:
@@ -94,9 +105,17 @@ def direct_rays(waveform: Waveform, scenario: Scenario, frame: int) -> Any:
 @lru_cache(maxsize=4)
 def best_power_by_block(waveform: Waveform, scenario: Scenario, frame: int) -> tuple[float, ...]:
     rays = reflected_rays(waveform, scenario, frame)
-    powers = abs(rays.gains) ** 2
-    best = best_powers(rays.u, rays.v, powers, scenario.shape)
-    if scenario.is_physical and powers.size:
-        waves = arriving_waves(waveform, scenario, frame), site_of(scenario).leaving
-        best *= focused_shares(rays.u, rays.v, powers, scenario.shape, aperture(scenario), *waves)
-    return tuple(best)
+    fronts = arriving_waves(waveform, scenario, frame) if scenario.is_physical else None
+    return tuple(most_gathered(scenario, rays.u, rays.v, abs(rays.gains) ** 2, fronts))
+
+
+def most_gathered(
+    scenario: Scenario, u: Any, v: Any, powers: NDArray[Any], fronts: NDArray[Any] | None
+) -> NDArray[np.float64]:
+    """By the best beam, for each row of the paired rays' powers. `u` and `v` are their slopes, and
+    `fronts` the arriving waves on a physical surface."""
+    best = best_powers(u, v, powers, scenario.shape)
+    if fronts is not None and powers.size:
+        leaving = site_of(scenario).leaving
+        best *= focused_shares(u, v, powers, scenario.shape, aperture(scenario), fronts, leaving)
+    return best

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..checks import require_range
 from ..hris.elements import front_cosine
+from ..hris.motion import phasors
 from ..hris.surface import LIGHT_M_PER_S
 from ..modem.pulse import PULSE_REACH
 from ..modem.waveform import PAPER_MAX_DELAY, Waveform
@@ -47,6 +48,11 @@ class RaySource(ABC):
     def rays(self, waveform: Waveform, seed: int, frame: int) -> Arrays:
         """Ray's five fields, each as (blocks, rays); all but the gains may have one row for all
         blocks. They depend on the arguments and the settings alone."""
+
+    @abstractmethod
+    def at(self, waveform: Waveform, seed: int, draw: int, seconds: NDArray[np.float64]) -> Arrays:
+        """For a stream: as `rays`, with a row for each of these times since that draw began. Drawn
+        rays have no end here."""
 
     def __str__(self) -> str:
         return f"{self.settings.speed_kmh:g} km/h"
@@ -133,6 +139,8 @@ class RaySource(ABC):
 class StillRays(RaySource):
     """Rays that keep their delays, Dopplers and directions for a draw. Their gains may fade."""
 
+    _drawn: tuple[object, Arrays] = None, ()
+
     @abstractmethod
     def draw(self, waveform: Waveform, rng: np.random.Generator) -> Arrays:
         """Each ray's delay, doppler_hz, first gain, u and v, and the RMS of its gain."""
@@ -149,6 +157,18 @@ class StillRays(RaySource):
                 fade_to_age(gains, kept, step, seed, draw, age, frame)
         start_s = age * waveform.frame_length / waveform.sample_rate
         gains *= np.exp(2j * np.pi * doppler_hz * start_s)
+        return delay[None], doppler_hz[None], gains, u[None], v[None]
+
+    def at(self, waveform: Waveform, seed: int, draw: int, seconds: NDArray[np.float64]) -> Arrays:
+        if self._drawn[0] != (key := (waveform, seed, draw)):
+            self._drawn = key, self.draw(waveform, generator(seed, Purpose.PATHS, draw))
+        delay, doppler_hz, gains, u, v, rms = self._drawn[1]
+        if (kept := self.settings.gain_correlation) < 1:
+            blocks = np.rint(seconds * waveform.sample_rate / waveform.core.block_period())
+            news = [wander(seed, Purpose.FADING, draw, len(rms), kept, int(k)) for k in blocks]
+            gains = kept ** blocks[:, None] * gains + math.sqrt(1 - kept**2) * rms * news
+        turns = np.outer(seconds, doppler_hz)
+        gains = gains * phasors(2 * (turns - np.rint(turns)))
         return delay[None], doppler_hz[None], gains, u[None], v[None]
 
 
@@ -341,6 +361,10 @@ class DriveRays(RaySource):
 
     def rays(self, waveform: Waveform, seed: int, frame: int) -> Arrays:
         return played(self._drive, waveform.sample_rate, *self.times_s(waveform, frame))
+
+    def at(self, waveform: Waveform, seed: int, draw: int, seconds: NDArray[np.float64]) -> Arrays:
+        delay_s, *others = self._drive.at(seconds)
+        return delay_s * waveform.sample_rate, *others
 
 
 def played(drive: Drive, rate: float, start_s: float, middles_s: NDArray[np.float64]) -> Arrays:

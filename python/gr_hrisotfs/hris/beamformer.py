@@ -24,7 +24,7 @@ from .ascent import ascend, axis_steering, overlaps, worth_climbing
 from .elements import StatePicker, is_ideal, state_indices, state_values
 from .geometry import SURFACE_PATH_DTYPE, crowded
 from .surface import Surface
-from .waves import add_lenses
+from .waves import add_lenses, from_centre
 
 BEAMFORMERS = ("paper", "best", "random")
 """The names that Beamformer takes.
@@ -62,13 +62,21 @@ class Beamformer:
         returns radians of shape (elements,) or (elements_x, elements_y). If the function has a
         parameter `curvature_per_m`, it gets that of each path, and can focus with `lens`.
     :param phase_bits: From 1 to 8, it rounds each phase to a multiple of 2 pi / 2^phase_bits.
+    :param keep_phase: "best" and "paper" give the leading ray its phase at the surface's
+        centre, so that a new beam brings no step in the link's phase.
 
     >>> paths = np.array([[(0, 0, 0.3, -0.1, 1)]], ho.hris.SURFACE_PATH_DTYPE)
     >>> ho.hris.Beamformer(ho.Scenario(), "best")(paths).shape
     (1, 4096)
     """
 
-    def __init__(self, scenario: Surface, method: Method = DEFAULT_BEAMFORMER, phase_bits: int = 0):
+    def __init__(
+        self,
+        scenario: Surface,
+        method: Method = DEFAULT_BEAMFORMER,
+        phase_bits: int = 0,
+        keep_phase: bool = False,
+    ):
         self._surface = surface = Surface.of(scenario)
         check_beamformer(method, phase_bits)
         if surface.states and phase_bits:
@@ -77,7 +85,10 @@ class Beamformer:
         self._for_function: Any = scenario if callable(method) else None
         self._focuses = callable(method) and takes_curvature(method)
         self._phase_bits = phase_bits
-        self._picker = None if is_ideal(surface) else StatePicker(surface, phase_bits)
+        self._keeps_phase = as_type("keep_phase", keep_phase, bool)
+        self._picker = (
+            None if is_ideal(surface) else StatePicker(surface, phase_bits, not keep_phase)
+        )
 
     def __call__(
         self, paths: NDArray[Any], frame: int = 0, curvature_per_m: ArrayLike | None = None
@@ -104,11 +115,9 @@ class Beamformer:
         else:
             used = paths["gain"].any(axis=0)
             leaders = self._steer(paths[:, used], phases)
-            if self._surface.is_physical and used.any():
+            if (self._surface.is_physical or self._keeps_phase) and used.any():
                 lead = np.arange(len(paths)), np.flatnonzero(used)[leaders]
-                leader = paths[lead]
-                add_lenses(self._surface, leader["u"], leader["v"], curvatures[lead], phases)
-                phases[leader["gain"] == 0] = 0
+                self._finish(paths[lead], curvatures[lead], phases)
             if self._picker:
                 return self._picker(phases)
         if self._surface.states and np.isfinite(phases).all():
@@ -118,6 +127,17 @@ class Beamformer:
             step = np.float32(2 * np.pi / 2**self._phase_bits)
             phases = np.floor(phases / step + 0.5) % 2**self._phase_bits * step
         return phases
+
+    def _finish(self, leaders: NDArray[Any], curvatures: Any, phases: NDArray[np.float32]) -> None:
+        """Turns and focuses each block's beam, for the path that leads it."""
+        surface, u, v = self._surface, leaders["u"], leaders["v"]
+        if self._keeps_phase:
+            (x, y), (bs_u, bs_v) = from_centre(surface, 0, 0), surface.bs_direction
+            turns = x * (u.astype(float) - bs_u) + y * (v.astype(float) - bs_v)
+            phases += (2 * np.pi * (turns % 1)).astype(np.float32)[:, None]
+        if surface.is_physical:
+            add_lenses(surface, u, v, curvatures, phases)
+        phases[leaders["gain"] == 0] = 0
 
     def _checked(self, result: ArrayLike) -> NDArray[Any]:
         phases, shapes = np.asarray(result), ((self._surface.elements,), self._surface.shape)

@@ -70,14 +70,14 @@ class StatePicker:
     alike leaves an ideal beam as it is, so the best of a few such turns is taken.
     """
 
-    def __init__(self, surface: Surface, phase_bits: int):
+    def __init__(self, surface: Surface, phase_bits: int, may_turn: bool = True):
         if surface.states:
             offered = np.angle(state_values(surface))
         else:
             offered = TABLE_PHASES[:: TABLE_SIZE >> (phase_bits or 8)]
         along = (response(surface, offered) * np.exp(-1j * TABLE_PHASES[:, None])).real
         self._choice = offered[along.argmax(axis=1)].astype(np.float32)
-        self._turns = np.arange(ROTATIONS) * (TABLE_SIZE // ROTATIONS)
+        self._turns = np.arange(ROTATIONS if may_turn else 1) * (TABLE_SIZE // ROTATIONS)
         self._worth = np.array([np.roll(along.max(axis=1), -turn) for turn in self._turns])
 
     def __call__(self, phases: NDArray[np.float32]) -> NDArray[np.float32]:

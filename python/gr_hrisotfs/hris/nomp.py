@@ -136,10 +136,6 @@ class Nomp:
         found = abs(gain) ** 2 * math.prod(self.shape) >= self._threshold * noise
         return Atom(delay, np.array(theta), NO_SAMPLES, gain) if found else None
 
-    def _least_share(self, log_odds: float) -> float:
-        """Of a tap's power. Gaussian noise puts more than that into one direction at those odds."""
-        return -float(np.expm1(-log_odds / max(len(self.elements[0]) - 1, 1)))
-
     def _detect_scattered(
         self, taps: NDArray[Any], noise: float, found: list[complex]
     ) -> Atom | None:
@@ -153,7 +149,7 @@ class Nomp:
             scale = np.sqrt(levels[delay])
             gains = directional(taps[delay] / scale, *self.elements, self._plane)
             cell = np.unravel_index((gains * gains.conj()).real.argmax(), self._plane)
-            least = max(self._least_share(self._threshold), faintest / levels[delay])
+            least = max(least_share(self._threshold, taps.shape[1]), faintest / levels[delay])
             if abs(gains[cell]) ** 2 > least:
                 theta = np.array([0, *map(cosine_of, cell, self._plane)])
                 return Atom(int(delay), theta, NO_SAMPLES, scale * gains[cell])
@@ -175,7 +171,7 @@ class Nomp:
         )
         gains = np.einsum("lue,ve->luv", taps[:, None] * along_x, along_y) / taps.shape[1]
         tap, i, j = cell = np.unravel_index(abs(gains).argmax(), gains.shape)
-        least = self._least_share(np.log(gains.size / OVERSAMPLING / HINTED_ALARM_RATE))
+        least = least_share(np.log(gains.size / OVERSAMPLING / HINTED_ALARM_RATE), taps.shape[1])
         size = abs(gains[cell])
         if size**2 < least * np.mean(abs(taps[tap]) ** 2) or (
             best and size < HINT_PREFERRED * abs(best.gain)
@@ -191,6 +187,11 @@ class Nomp:
             u, v = map(operator.truediv, (wrapped(u), wrapped(v)), self._phase_steps)
             rows.append((delay, turns * self._rate, u, v, gain * cmath.rect(1, phase)))
         return np.array(rows, SURFACE_PATH_DTYPE)
+
+
+def least_share(log_odds: float, listeners: int) -> float:
+    """Of a tap's power. Gaussian noise puts more than that into one direction at those odds."""
+    return -math.expm1(-log_odds / max(listeners - 1, 1))
 
 
 def refine_all(fit: Any, count: int, least_noise: float) -> None:

@@ -21,7 +21,7 @@ def aperture(surface: Surface) -> Any:
     return _core.Aperture(*surface.shape, *surface.pitch)
 
 
-def from_centre(surface: Surface, x: NDArray[Any], y: NDArray[Any]) -> tuple[Any, Any]:
+def from_centre(surface: Surface, x: Any, y: Any) -> tuple[Any, Any]:
     """The places of the elements with these numbers along x and y, in wavelengths."""
     (pitch_x, pitch_y), (count_x, count_y) = surface.pitch, surface.shape
     return (x - (count_x - 1) / 2) * pitch_x, (y - (count_y - 1) / 2) * pitch_y

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from ..channel import Received, Sensor, emulate
 from ..channel.paths import shared_paths
 from ..channel.scenario import Scenario
-from ..hris import SURFACE_PATH_DTYPE, Controller
+from ..hris import Controller
 from ..hris.controller import SurfaceSettings
 from ..modem.waveform import Waveform
+from .steering import true_paths
 from .stopwatch import Timer, untimed
 
 
@@ -49,12 +50,8 @@ class Passage:
         return timed("channel emulator", emulate, self.waveform, scenario, sent, phases, frame)
 
     def _true_paths(self, frame: int) -> tuple[NDArray[Any], Any]:
-        """With their curvatures, as a beamformer takes them. Each has a delay of its own, since
-        none is a ghost."""
+        """And their curvatures."""
         rays = shared_paths(self.waveform, self.scenario.at(frame), frame)
-        paths = np.zeros(rays.gains.shape, SURFACE_PATH_DTYPE)
-        paths["delay"], paths["gain"] = np.arange(paths.shape[1]), rays.gains
-        sign = -1 if self.scenario.is_physical else 1
-        paths["u"], paths["v"] = sign * rays.by_block.u, sign * rays.by_block.v
+        paths = true_paths(self.scenario, rays.gains, rays.by_block.u, rays.by_block.v)
         curvature_per_m = 0 if rays.curvature_per_m is None else rays.curvature_per_m
         return paths, np.broadcast_to(curvature_per_m, paths.shape)

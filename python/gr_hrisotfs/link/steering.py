@@ -1,0 +1,96 @@
+"""The four ways to steer a surface on a bare stream."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..channel.scenario import Scenario
+from ..channel.stream import Stretch
+from ..checks import InputError, as_rows, require_choice
+from ..hris import SURFACE_PATH_DTYPE, Beamformer
+from ..hris.beamformer import Method
+from ..hris.blind import BlindTracker
+from ..hris.listener import Listener
+from ..modem.waveform import Waveform
+
+STEERINGS = ("blind", "ideal", "fixed")
+LISTENERS: dict[str, Callable[[Scenario, float, Waveform], Listener]] = {
+    "blind": lambda scenario, sample_rate, _: BlindTracker(scenario, sample_rate)
+}
+
+
+def true_paths(scenario: Scenario, gain: Any, u: Any, v: Any) -> NDArray[Any]:
+    """As a beamformer takes them. Each has a delay of its own, since none is a ghost."""
+    paths, sign = np.zeros(gain.shape, SURFACE_PATH_DTYPE), -1 if scenario.is_physical else 1
+    paths["delay"], paths["gain"] = np.arange(paths.shape[1]), gain
+    paths["u"], paths["v"] = sign * u, sign * v
+    return paths
+
+
+class Steering:
+    """Gives the phases for a stream's snapshots. Its `version` counts each change of plan."""
+
+    def __init__(
+        self,
+        way: str,
+        scenario: Scenario,
+        sample_rate: float,
+        waveform: Waveform,
+        beamformer: Method,
+        phase_bits: int,
+    ):
+        way = way.lower() if isinstance(way, str) else way
+        require_choice("steering", way, STEERINGS)
+        self._scenario, self._phase_bits, self.version = scenario, phase_bits, 0
+        self.listener = (
+            LISTENERS[way](scenario, sample_rate, waveform) if way in LISTENERS else None
+        )
+        self._is_fixed = way == "fixed"
+        self._given: NDArray[np.float32] | None = None
+        self.paths, self.curvature_per_m = np.zeros(0, SURFACE_PATH_DTYPE), np.zeros(0)
+        """Those that the last beam was made for."""
+        self.set_method(beamformer)
+        self.set_phases(None)
+
+    def set_method(self, method: Method) -> None:
+        self._beamformer = Beamformer(self._scenario, method, self._phase_bits, keep_phase=True)
+        self._last: tuple[bytes, Any] = b"", None
+        self.version += 1
+
+    def set_phases(self, phases: ArrayLike | None) -> None:
+        """They overrule any other way, until None is given."""
+        elements = self._scenario.elements
+        if phases is None:
+            self._given = np.zeros((1, elements), np.float32) if self._is_fixed else None
+        else:
+            flat = np.ravel(phases) if np.shape(phases) == self._scenario.shape else phases
+            rows = as_rows("phases", flat, elements, kinds="iuf").astype(np.float32)
+            if len(rows) > 1 or not np.isfinite(rows).all():
+                raise InputError(f"phases must be {elements} finite numbers, one for each element")
+            self._given = rows
+        self.version += 1
+
+    def phases(self, stretch: Stretch, rows: slice) -> NDArray[np.float32]:
+        """For those rows of the stretch, or one row for all of them."""
+        if (given := self._given) is not None:
+            return given
+        if self.listener:
+            paths, curvature_per_m = self.listener.paths(stretch.times[rows])
+        else:
+            rays = stretch.arriving
+            own = slice(1) if stretch.is_still else rows
+            if self._scenario.source.is_steady:
+                rows = slice(1)
+            sizes = np.sqrt(rays.wave_powers()[rows])
+            sizes = np.round(
+                sizes / (sizes.max(initial=0) or 1), 4
+            )  # so that equal beams look equal
+            paths = true_paths(self._scenario, sizes, rays.u[own], rays.v[own])
+            curvature_per_m = np.broadcast_to(rays.curvature_per_m[own], paths.shape)
+        key, phases = self._last
+        if key != (new := paths.tobytes() + curvature_per_m.tobytes()) or phases is None:
+            self._last = _, phases = new, self._beamformer(paths, 0, curvature_per_m)
+        self.paths, self.curvature_per_m = paths[0], curvature_per_m[0]
+        return phases

@@ -1,4 +1,4 @@
-"""A stream's channel, literally: each sample has its own rays, sinc delays and sum over elements."""
+"""A stream's literal channel: each sample has its own rays, sinc delays and sum over elements."""
 
 import numpy as np
 

@@ -142,10 +142,10 @@ def test_frames_that_do_not_fit_the_waveform_get_one_warning(assumed, misfit, rn
     assert [misfit in record.getMessage() for record in caplog.records] == [True]
 
 
-def test_steer_fails_if_blocks_have_no_beam(cli, rng):
-    """A chirp along each axis is the wave of no source."""
-    chirp = np.exp(1j * np.pi * np.arange(64) ** 2 / 64)
-    heard, _ = recorded(surface_of(Plate(28e9), "paper"), np.outer(chirp, chirp).ravel(), -4, rng)
+def test_steer_fails_if_blocks_have_no_beam(cli, rng, monkeypatch):
+    """A preamble that is found nearly always shows a direction too, so here none may pass."""
+    monkeypatch.setattr("gr_hrisotfs.hris.focus.FocusedNomp._next", lambda *_: None)
+    heard, _ = recorded(surface_of(Plate(28e9), "paper"), Plate(28e9).t((1, 0, 3)), 10, rng)
     np.tile(heard, (2, 1)).astype(np.complex64).tofile("a.cf32")
     status, _, message = cli("steer a.cf32 a.npy --set delay_bins=64 --set blocks_per_frame=4")
     assert (status, "have no beam" in message) == (1, True)

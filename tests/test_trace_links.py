@@ -217,7 +217,7 @@ def test_a_scenes_detour_gets_its_window_or_a_refusal():
         place = {"bs_position_m": (0, 0, distance_m), "direct_loss_db": 20}
         return ho.Experiment.from_settings(scene=scene, **place, **more)
 
-    assert experiment(100).waveform.max_delay == 6 + 29
+    assert experiment(100).waveform.max_delay == 6 + 14 + 16  # the head start, then the echo
     for fitted in experiment(400), experiment(100, max_delay=20):
         assert len(fitted.scenario.drive.rays) == 3
     with pytest.raises(ho.InputError, match=r"differ by up to 998 m.*lower sample_rate"):

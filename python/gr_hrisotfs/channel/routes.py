@@ -1,8 +1,8 @@
 """The rays that reach the BS of a physical scenario: on from the surface, and from the user.
 
 Their gains are those between antennas of 0 dBi. The BS's antennas stand in a level row, and face
-the surface's centre. Its timing follows the first ray by the surface, and leaves whole samples before
-that for the direct path.
+the surface's centre. Its timing follows the first ray by the surface, and leaves whole samples
+before that for the direct path.
 """
 
 import math

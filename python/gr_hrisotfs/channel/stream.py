@@ -176,9 +176,9 @@ class StreamRays:
             if routes.direct:
                 delay_s, doppler_hz, gain, across, along = routes.direct.at(seconds)
                 gain = gain * self._site.direct(across, along)
-                late = routes.lateness(symbol_rate, seconds) * self._per_symbol
-                direct = delay_s * self.sample_rate + late, doppler_hz / self.sample_rate, gain
-        fronts = self._site and self._site.arriving(rays.u, rays.v, rays.curvature_per_m)
+                first_ray = routes.lateness(symbol_rate, seconds) * self._per_symbol
+                direct = delay_s * self.sample_rate + first_ray, doppler_hz / self.sample_rate, gain
+        fronts = self._site.arriving(rays.u, rays.v, rays.curvature_per_m) if self._site else None
         powers = paired(abs(onward) ** 2, rays.wave_powers(), np.multiply)
         both = slopes(scenario, rays.u, rays.v)
         if self._source.is_steady:

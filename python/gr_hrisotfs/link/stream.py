@@ -266,10 +266,11 @@ class StreamEmulator:
     def _begin_step(self) -> None:
         self._end_step()
         rays, number = self._rays, self._time // self._rays.step
-        first = self._ends[1] if self._ends else self._snapshots[number]
         if (scenario := self.scenario.current) is not rays.scenario:
             rays.change(scenario, number * rays.step)
             self._snapshots.forget_rays()
+            self._ends = ()  # fading between two Dopplers would cancel the ray for a moment
+        first = self._ends[1] if self._ends else self._snapshots[number]
         self._ends = first, last = first, self._snapshots[number + 1]
         self._step_end = (number + 1) * rays.step
         self._reflected.begin(first.reflected, last.reflected, self._time)

@@ -89,7 +89,7 @@ def direct() -> None:
         for perfect_csi in False, True:
             vary = {"snr_db": np.arange(1, 4.1, 0.25)}
             sweep = study.Sweep(vary, fixed | {"perfect_csi": perfect_csi}, stop)
-            rows = sweep.run(f"build/direct/{level_db}-{perfect_csi}", workers=2, metric="bler")
+            rows = sweep.run(f"build/direct/{level_db}-{perfect_csi}", workers=1, metric="bler")
             needed.append(snr_at(rows, 1e-2, "bler") or np.nan)
             counts.append(rows[0]["blocks"])
         print(

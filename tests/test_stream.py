@@ -33,6 +33,18 @@ def test_a_drive_with_long_delays_is_the_literal_channel(rng, simd):
         assert error_db(ours[at], true) < -40
 
 
+def test_an_ideal_beam_gives_the_user_the_sum_of_all_sizes(rng):
+    scene, plate = replace(PASSING, scatterers_m=()), Plate(28e9)
+    scenario = passing(scene, snr_mode="budget", tx_power_dbm=100)
+    heard = ho.StreamEmulator(scenario, 2e6, "ideal", amplitude=1)(np.ones(190_000))
+    users = (
+        scene.start_m + np.outer(at := rng.integers(20, 190_000, 40), scene.velocity_m_per_s) / 2e6
+    )
+    turns = (np.linalg.norm(users, axis=1) + np.linalg.norm(BS)) / plate.wavelength
+    sizes = [abs(plate.cascade(user, BS)).sum() for user in users]
+    assert error_db(heard[at], sizes * np.exp(-2j * np.pi * turns)) < -40
+
+
 @pytest.mark.parametrize(("rate", "start"), [(RATE, 0), (1e6, 0), (RATE, 2**35)])
 def test_tdl_a_is_the_sum_of_its_rays_even_after_a_long_time(rate, start, rng):
     settings = {"profile": "tdl-a", "delay_spread_ns": 30 * RATE / rate, "speed_kmh": 240}

@@ -111,17 +111,41 @@ void add_lens(const Aperture& aperture, const Wavefront& wave, float* phases)
     HRISOTFS_KERNEL(add_lags)(aperture, wave, phases);
 }
 
+namespace
+{
+
+/// The waves to the BS are the same from call to call, so each thread keeps its last ones.
+const std::vector<Plane>& waves_to_bs(const Aperture& aperture,
+                                      const std::vector<Wavefront>& fronts)
+{
+    thread_local std::vector<double> kept_for;
+    thread_local std::vector<Plane> kept;
+    std::vector<double> key{1.0 * aperture.elements_x, 1.0 * aperture.elements_y, aperture.pitch_x,
+                            aperture.pitch_y};
+    for (const Wavefront& wave : fronts) {
+        key.insert(key.end(), {wave.u, wave.v, wave.curvature, wave.spreading, wave.taper});
+    }
+    if (key != kept_for) {
+        kept_for.clear();
+        kept.clear();
+        for (const Wavefront& wave : fronts) {
+            kept.emplace_back(aperture.elements_x, aperture.elements_y);
+            HRISOTFS_KERNEL(fill_wave)(aperture, wave, kept.back());
+        }
+        kept_for = key;
+    }
+    return kept;
+}
+
+} // namespace
+
 void reflect_waves(const Aperture& aperture, const std::vector<Sample>& response,
                    const float* phases, const std::vector<Wavefront>& arriving,
                    const std::vector<Wavefront>& leaving, std::vector<Reflection>& out)
 {
     const Plane weights =
         element_weights(aperture.elements_x, aperture.elements_y, response, phases);
-    std::vector<Plane> onward;
-    for (const Wavefront& wave : leaving) {
-        onward.emplace_back(weights.rows(), weights.lanes());
-        HRISOTFS_KERNEL(fill_wave)(aperture, wave, onward.back());
-    }
+    const std::vector<Plane>& onward = waves_to_bs(aperture, leaving);
     Plane incoming(weights.rows(), weights.lanes());
     out.resize(leaving.size() * arriving.size());
     for (std::size_t a = 0; a < arriving.size(); ++a) {

@@ -219,9 +219,9 @@ class Drive:
             rays = np.tile(self.rays_at(0), (len(times), 1))
             rays["gain"] *= np.exp(2j * np.pi * rays["doppler_hz"] * (times - self.time_s)[:, None])
             return Moment(*(rays[name] for name in Moment._fields))
-        steps = np.clip(np.searchsorted(self.time_s, times, "right") - 1, 0, len(self.time_s) - 2)
+        steps = self.time_s[1:-1].searchsorted(times, "right")
         pieces, columns, previous = [], np.empty(0, int), -2
-        for step in np.unique(steps).tolist():
+        for step in sorted(set(steps.tolist())):
             leg = (Drive._leg if self.rays.flags.writeable else shared_leg)(self, step)
             if steps[0] == steps[-1]:
                 return leg.at(times - self.time_s[step])
@@ -230,7 +230,8 @@ class Drive:
             known = (first >= 0) & (step == previous + 1)
             place = np.full(len(first), -1)
             place[known] = columns[first[known]]
-            place[~known] = np.setdiff1d(np.arange(2 * len(first)), place)[: np.sum(~known)]
+            free = sorted(set(range(2 * len(first))) - set(place.tolist()))
+            place[~known] = free[: np.count_nonzero(~known)]
             columns, previous = place[second >= 0][np.argsort(second[second >= 0])], step
             pieces.append((steps == step, place, leg.at(times[steps == step] - self.time_s[step])))
         width = max(place.max(initial=-1) for _, place, _ in pieces) + 1

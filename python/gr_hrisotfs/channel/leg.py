@@ -49,7 +49,7 @@ class Leg:
 
     def at(self, seconds: NDArray[np.float64]) -> Moment:
         """At these times since its start."""
-        share = np.clip(seconds[:, None] / self._seconds, 0, 1)
+        share = np.minimum(np.maximum(seconds[:, None] / self._seconds, 0), 1)  # faster than clip
         start, change = self._start[:, None], (self._end - self._start)[:, None]
         delay_s, doppler_hz, size, u, v = start + share * change
         turned = np.pi * (start[1] + doppler_hz) * seconds[:, None]

@@ -27,9 +27,11 @@ STEPS_S = 5e-5, 1e-3
 """The least and the most from one snapshot to the next."""
 FEWEST_STEP = 16
 """In samples."""
-EDGE_RADIANS, CHIRP_RADIANS = 0.15, 0.016
-"""What a ray's phase may gain within a step: at the surface's edge, as its direction moves; and as
-its Doppler changes. Each leaves an error of about -48 dB."""
+CHIRP_RADIANS = 0.02
+"""What a ray's phase may gain within a step as its Doppler changes; the error is then -46 dB."""
+EDGE_RADIANS = {False: 0.11, True: 0.25}
+"""The same at the surface's edge, as the ray's direction moves. The error is largest on a sidelobe,
+so more is allowed if the beam follows the ray."""
 STRONG = 0.01
 """Of a drive's mean power: fainter rays do not set the step."""
 
@@ -76,7 +78,7 @@ class Stretch(NamedTuple):
         return len(self.arriving.u) < len(self.times)
 
 
-def drive_step_s(scenario: Scenario, drive: Drive) -> float:
+def drive_step_s(scenario: Scenario, drive: Drive, beam_follows: bool) -> float:
     pairs = drive.pairs()
     strong = drive.power[pairs.now] >= STRONG
     now, then = drive.rays[pairs.now[strong]], drive.rays[pairs.then[strong]]
@@ -85,7 +87,7 @@ def drive_step_s(scenario: Scenario, drive: Drive) -> float:
         for name in ("u", "v", "doppler_hz")
     )
     edge_rate = math.pi * max(np.multiply(scenario.shape, scenario.pitch) * (du, dv))
-    limits = EDGE_RADIANS / edge_rate, math.sqrt(CHIRP_RADIANS / (math.pi * chirp))
+    limits = EDGE_RADIANS[beam_follows] / edge_rate, math.sqrt(CHIRP_RADIANS / (math.pi * chirp))
     return min(*limits, np.median(np.diff(drive.time_s)) / 4)
 
 
@@ -93,7 +95,9 @@ class StreamRays:
     """The delays of drawn and of fixed rays count in samples of the `waveform`. Drawn rays last for
     ever, unless frames_per_draw is above 1."""
 
-    def __init__(self, scenario: Scenario, sample_rate: float, waveform: Waveform):
+    def __init__(
+        self, scenario: Scenario, sample_rate: float, waveform: Waveform, beam_follows: bool
+    ):
         self.sample_rate, self._waveform = sample_rate, waveform
         self._per_symbol = sample_rate / waveform.sample_rate
         self.longest_delay = scenario.longest_delay(waveform) * self._per_symbol
@@ -105,7 +109,8 @@ class StreamRays:
             require_range("paths", scenario.paths, 1, most, "one for each delay")
         step_s, self._draw_s = STEPS_S[1], math.inf
         if scenario.drive:
-            step_s, self._draw_s = drive_step_s(scenario, scenario.drive), scenario.drive.duration_s
+            step_s = drive_step_s(scenario, scenario.drive, beam_follows)
+            self._draw_s = scenario.drive.duration_s
         elif scenario.lasts:
             self._draw_s = scenario.frames_per_draw * waveform.frame_length / waveform.sample_rate
         if scenario.gain_correlation < 1:

@@ -154,7 +154,8 @@ class Beamformer:
         u, v, sizes = bs_u - paths["u"], bs_v - paths["v"], np.abs(paths["gain"])
         if not sizes.size:
             return np.zeros(len(paths), int)
-        if self._method == "paper":
+        if self._method == "paper" or sizes.shape[1] == 1:
+            sizes = sizes if self._method == "paper" else np.sign(sizes)
             add_beams(self._surface, u, v, sizes, phases)
             return sizes.argmax(axis=1)
         hedged = np.zeros((len(paths), 1), bool)

@@ -28,7 +28,9 @@ SLOT_LENGTHS = 8, 64
 SWEEP_S = 2.5e-4
 """A sweep is no longer, unless its slots would be too short. A burst of 1 ms then holds one."""
 PERIOD_S = 4e-3
-"""From sweep to sweep, while it follows a user."""
+"""From sweep to sweep, while it follows a user. It doubles while the course foretells well."""
+FORETOLD = 0.05
+"""Of a beam's width."""
 RETRY_S = 3.7e-4
 """The same while it waits for one. It divides no usual frame, so no gap is met every time."""
 DEVIATIONS = 6
@@ -77,7 +79,7 @@ class BlindTracker(Listener):
         self._grid = grid_shape(surface, 2 if surface.elements > 1024 else OVERSAMPLING)
         self._spectrum = Spectrum(surface)
         self._known: Course | Paths = np.zeros((1, 0), SURFACE_PATH_DTYPE), np.zeros((1, 0))
-        self._sweeps, self._searched_s = 0, -math.inf
+        self._sweeps, self._searched_s, self._is_found = 0, -math.inf, False
         self._ask(0)
 
     def paths(self, times: NDArray[np.int_]) -> Paths:
@@ -91,12 +93,14 @@ class BlindTracker(Listener):
     def hear(self, heard: NDArray[np.complex64]) -> bool:
         start, sweep = self.listening.start, sweep_of(self._surface, self._sweeps % SCHEDULES)
         seconds, pause_s = (start + self.longest / 2) / self._rate, RETRY_S
-        if found := self._learn(heard, sweep, seconds):
-            # A new ray is soon heard again, for the rate at which it moves.
-            known = self._known
-            pause_s = (
-                min(known.age_s + RETRY_S, PERIOD_S) if isinstance(known, Course) else PERIOD_S
-            )
+        was_found, self._is_found = self._is_found, (found := self._learn(heard, sweep, seconds))
+        if found:
+            pause_s, self.switches_at_once = PERIOD_S, False
+            if isinstance(course := self._known, Course):
+                # A signal that has just begun should not wait for its beam to fade in.
+                self.switches_at_once = not (was_found or course.age_s)
+                # A new ray is soon heard again, for the rate at which it moves.
+                pause_s = min(course.age_s + RETRY_S, PERIOD_S * (1 + (course.missed < FORETOLD)))
         self._sweeps += 1
         self._ask(start + max(round(pause_s * self._rate), self.longest))
         return found
@@ -161,13 +165,12 @@ class BlindTracker(Listener):
 def reference_products(heard: NDArray[np.complex64]) -> tuple[Any, NDArray[np.bool_]]:
     """Of each chain with chain 0, over its slot's power; and which slots held a signal. Only those
     count. The products are None if noise could have made them, or if most slots were silent."""
-    chains, length = heard.shape[1:]
-    with np.errstate(all="ignore"):
-        parts = heard.view(np.float32)
-        parts = parts / np.sqrt(np.einsum("scn,scn->s", parts, parts) / chains)[:, None, None]
-        unit = parts.view(np.complex64)
-        products = np.nan_to_num((unit[:, 1:] @ unit[:, 0, :, None].conj())[..., 0]).astype(complex)
-    levels = np.mean(products.real**2 + products.imag**2, axis=1)
-    live = levels > SILENT_SLOT * levels.mean()
-    is_signal = length * levels.mean() > 1 + DEVIATIONS / math.sqrt(products.size)
+    (slots, chains, length), parts = heard.shape, heard.view(np.float32)
+    power = np.einsum("scn,scn->s", parts, parts, dtype=float) / chains
+    unit = heard * (1 / np.sqrt(power + 1e-70)).astype(np.float32)[:, None, None]
+    products = np.einsum("scn,sn->sc", unit[:, 1:], unit[:, 0].conj()).astype(complex)
+    levels = (products.real**2 + products.imag**2).sum(axis=1) / (chains - 1)
+    level = levels.sum() / slots
+    live = levels > SILENT_SLOT * level
+    is_signal = length * level > 1 + DEVIATIONS / math.sqrt(products.size)
     return products[live].ravel() if is_signal and 2 * live.sum() >= len(live) else None, live

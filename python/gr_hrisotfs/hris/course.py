@@ -1,6 +1,7 @@
 """How one ray's direction moves between sightings that come at any times: a Kalman filter."""
 
 import math
+import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +31,8 @@ class Course:
     covariance: tuple[float, float, float]
     """Of the direction, between it and the rate, and of the rate."""
     age_s: float = 0.0
+    missed: float = 0.0
+    """By so many beams' widths the last sighting lay off the course."""
 
     def direction_at(self, seconds: Any) -> tuple[Any, Any]:
         ahead = np.minimum(np.maximum(seconds - self.seconds, -LONGEST_COAST_S), LONGEST_COAST_S)
@@ -50,7 +53,7 @@ class Course:
         both += step * (of_rate + step * RATE_DRIFT / 2)
         of_rate += step * RATE_DRIFT
         error, total = seen - old.direction - old.rate * step, own + variance
-        half_beam = 1 / (2 * max(np.multiply(surface.shape, surface.pitch)))
+        half_beam = 1 / (2 * max(map(operator.mul, surface.shape, surface.pitch)))
         if abs(error) > GATE * math.sqrt(total) + half_beam:
             return new
         return Course(
@@ -60,4 +63,5 @@ class Course:
             (old.curvature + wave.curvature) / 2,
             (own * variance / total, both * variance / total, of_rate - both**2 / total),
             old.age_s + step,
+            abs(error) / (2 * half_beam),
         )

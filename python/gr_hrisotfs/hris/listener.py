@@ -32,8 +32,8 @@ class Listener(ABC):
     reflected_share = 1.0
     """Of the surface's amplitude: what the elements that listen all the time leave."""
     switches_at_once = False
-    """Whether a new beam holds from the end of the Listening, rather than fading in. The surface
-    must be absorbing then."""
+    """Whether a new beam holds from the end of the Listening, rather than fading in. That is for
+    a surface which absorbs then, or whose old beam was of no use."""
     position_m: NDArray[np.float64] | None = None
     """As a Tracker's."""
 

@@ -9,7 +9,7 @@ from .. import _core
 from ..channel.stream import StreamRays, Stretch
 from .steering import Steering
 
-STRETCH_S = 0.02
+STRETCH_S = 0.04
 """The true rays are worked out so far ahead."""
 FEWEST_PLANNED = 4
 
@@ -47,7 +47,7 @@ class Snapshots:
         rays, listener, stretch = self._rays, self._steering.listener, self._stretch
         if stretch is None or not stretch.times[0] <= first * rays.step <= stretch.times[-1]:
             self._stretch = stretch = rays.stretch(first, self._count)
-        start, count = first - stretch.times[0] // rays.step, len(stretch.times)
+        start, count = first - int(stretch.times[0]) // rays.step, len(stretch.times)
         if listener:
             count = max(-(-listener.listening.end // rays.step) + 1 - first, FEWEST_PLANNED)
         rows = range(start, min(start + count, len(stretch.times)))
@@ -59,11 +59,9 @@ class Snapshots:
         )
         sums *= listener.reflected_share if listener else 1
         gains = self._gain * stretch.gain[part] * sums[:, stretch.sum_of]
-        power, best = (
-            np.sum(stretch.powers[part] * abs(sums) ** 2, axis=1),
-            stretch.best_power[part],
-        )
-        loss_db = 10 * np.log10(np.clip((best + 1e-300) / (power + 1e-300), 1, 1e30))
+        power = (stretch.powers[part] * (sums.real**2 + sums.imag**2)).sum(axis=1)
+        lost = (stretch.best_power[part] + 1e-300) / (power + 1e-300)
+        loss_db = (10 * np.log10(np.minimum(np.maximum(lost, 1), 1e30))).tolist()
         if stretch.direct:
             power = power + np.sum(abs(stretch.direct[2][part]) ** 2, axis=1)
 
@@ -78,6 +76,6 @@ class Snapshots:
                 delay, turns, gain = (values[row] for values in stretch.direct)
                 direct = _core.Snapshot(time, delay, turns, self._gain * gain)
             planned[first + i] = Snapshot(
-                reflected, direct, power[i], loss_db[i], phases[i % len(phases)]
+                reflected, direct, float(power[i]), loss_db[i], phases[i % len(phases)]
             )
         return planned

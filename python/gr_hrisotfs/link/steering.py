@@ -47,7 +47,7 @@ class Steering:
         self.listener = (
             LISTENERS[way](scenario, sample_rate, waveform) if way in LISTENERS else None
         )
-        self._is_fixed = way == "fixed"
+        self.is_fixed = way == "fixed"
         self._given: NDArray[np.float32] | None = None
         self.paths, self.curvature_per_m = np.zeros(0, SURFACE_PATH_DTYPE), np.zeros(0)
         """Those that the last beam was made for."""
@@ -63,7 +63,7 @@ class Steering:
         """They overrule any other way, until None is given."""
         elements = self._scenario.elements
         if phases is None:
-            self._given = np.zeros((1, elements), np.float32) if self._is_fixed else None
+            self._given = np.zeros((1, elements), np.float32) if self.is_fixed else None
         else:
             flat = np.ravel(phases) if np.shape(phases) == self._scenario.shape else phases
             rows = as_rows("phases", flat, elements, kinds="iuf").astype(np.float32)

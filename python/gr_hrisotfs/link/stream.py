@@ -134,7 +134,8 @@ class StreamEmulator:
         scenario, rate = self.scenario.current, self.sample_rate
         if amplitude is not None:
             amplitude = as_within("amplitude", amplitude, float, 1 / LARGEST, LARGEST)
-        self._level, self._rays = Level(amplitude), StreamRays(scenario, rate, self._waveform)
+        self._level = Level(amplitude)
+        self._rays = StreamRays(scenario, rate, self._waveform, not self._steering.is_fixed)
         self.gain = (
             self._keeping_gain() if gain is None else as_within("gain", gain, float, 1e-30, 1e30)
         )
@@ -155,7 +156,7 @@ class StreamEmulator:
         self._recent = np.zeros(history + self._listener.longest if self._listener else 0, "c8")
         self._ends: tuple[Snapshot, ...] = ()
         self._time = self._step_end = self._report_time = self._broken = 0
-        self._energy, self._totals = 0.0, np.zeros(3)
+        self._energy, self._totals = 0.0, (0.0, 0.0, 0.0)
 
     def way_back(
         self, amplitude: float | None = None, gain: float | None = 1.0
@@ -188,12 +189,12 @@ class StreamEmulator:
 
     def reading(self) -> StreamReading:
         """So far."""
-        energy, loss_db, snr = self._totals + self._step_totals()
+        energy, loss_db, snr = self._totals_so_far()
         return StreamReading(
             self._time,
             self._broken,
             self._level.rms or None,
-            float(loss_db / energy) if energy else None,
+            loss_db / energy if energy else None,
             10 * math.log10(max(snr / energy, 1e-30)) if energy else None,
         )
 
@@ -233,9 +234,10 @@ class StreamEmulator:
         self._time, self._energy = start + len(sent), self._energy + energy
         if self._faults and rms:
             self._faults[0](sent := sent.copy(), rms)
-        if self._listener:
-            kept = len(self._recent)
-            self._recent = np.concatenate([self._recent[len(sent) :], sent[-kept:]])
+        if len(sent) >= (kept := len(self._recent)):
+            self._recent[:] = sent[len(sent) - kept :]
+        else:
+            self._recent = np.concatenate([self._recent[len(sent) :], sent])
         if self._direct:
             self._direct(sent, direct := np.empty_like(sent))
         self._reflected(sent, out)
@@ -283,16 +285,17 @@ class StreamEmulator:
             self.on_report(self._report(first))
 
     def _end_step(self) -> None:
-        self._totals += self._step_totals()
+        self._totals = self._totals_so_far()
         self._level.check(self._energy / self._rays.step)
         self._energy = 0.0
 
-    def _step_totals(self) -> tuple[float, float, float]:
-        """The energy of the step so far; and that times its loss, and times its SNR."""
-        if not self._energy:
-            return 0, 0, 0
-        loss_db = (self._ends[0].beam_loss_db + self._ends[1].beam_loss_db) / 2
-        return self._energy, self._energy * loss_db, self._energy * self._snr()
+    def _totals_so_far(self) -> tuple[float, float, float]:
+        """The input's energy; and the beam's loss and the SNR, each weighted by that."""
+        if not (new := self._energy):
+            return self._totals
+        (energy, loss_db, snr), (first, last) = self._totals, self._ends
+        loss_db += new * (first.beam_loss_db + last.beam_loss_db) / 2
+        return energy + new, loss_db, snr + new * self._snr()
 
     def _snr(self) -> float:
         """In the waveform's band."""
@@ -320,7 +323,7 @@ class StreamEmulator:
         return StreamReport(
             self._time / self.sample_rate,
             10 * math.log10(max(self._snr(), 1e-30)),
-            float(snapshot.beam_loss_db),
+            snapshot.beam_loss_db,
             self._listener.position_m if self._listener else None,
             steering.paths,
             steering.curvature_per_m,

@@ -129,6 +129,15 @@ def test_a_pilot_between_silences_is_no_preamble(side, rng):
         assert found[:5] == [0, None, None, None, 1]
 
 
+@pytest.mark.parametrize("user", [(-0.44, 0.84, 1.16), (0.8, -0.85, 0.94)])
+def test_a_preamble_is_timed_rightly_if_its_slots_differ_in_power(user, rng):
+    experiment = surface_of(plate := Plate(3.5e9), "paper")
+    heard, schedule = recorded(experiment, plate.t(user), 10, rng)
+    finder = ho.hris.PreambleFinder(experiment.waveform, experiment.scenario)
+    _, preamble = next(finder(np.tile(heard, (2, 1))[2000:]))
+    assert np.array_equal(preamble, heard[schedule.time[:16].ravel()])
+
+
 @pytest.mark.parametrize(
     ("assumed", "misfit"),
     [({"blocks_per_frame": 6}, "next preamble comes"), ({"delay_bins": 60}, "pilots are not")],

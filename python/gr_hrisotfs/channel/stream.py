@@ -29,7 +29,7 @@ FEWEST_STEP = 16
 """In samples."""
 CHIRP_RADIANS = 0.02
 """What a ray's phase may gain within a step as its Doppler changes; the error is then -46 dB."""
-EDGE_RADIANS = {False: 0.11, True: 0.25}
+EDGE_RADIANS = {False: 0.15, True: 0.25}
 """The same at the surface's edge, as the ray's direction moves. The error is largest on a sidelobe,
 so more is allowed if the beam follows the ray."""
 STRONG = 0.01

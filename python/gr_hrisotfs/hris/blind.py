@@ -36,7 +36,7 @@ RETRY_S = 3.7e-4
 DEVIATIONS = 6
 """By which the products must exceed those of noise."""
 SILENT_SLOT = 0.2
-"""Of the slots' mean power in their products."""
+"""Of the power in the strongest slot's products."""
 RIVAL = 1.3
 """The beam leaves its ray only for one with so many times the power."""
 SEARCH_PAUSE_S = 0.1
@@ -171,6 +171,6 @@ def reference_products(heard: NDArray[np.complex64]) -> tuple[Any, NDArray[np.bo
     products = np.einsum("scn,sn->sc", unit[:, 1:], unit[:, 0].conj()).astype(complex)
     levels = (products.real**2 + products.imag**2).sum(axis=1) / (chains - 1)
     level = levels.sum() / slots
-    live = levels > SILENT_SLOT * level
+    live = levels > SILENT_SLOT * levels.max()
     is_signal = length * level > 1 + DEVIATIONS / math.sqrt(products.size)
     return products[live].ravel() if is_signal and 2 * live.sum() >= len(live) else None, live

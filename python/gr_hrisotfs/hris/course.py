@@ -45,7 +45,7 @@ class Course:
     ) -> "Course":
         """The course after a sighting of that fitted wave, whose cosines have that variance."""
         seen = complex(wave.u, wave.v)
-        new = Course(seconds, seen, 0, wave.curvature, (variance, 0, (FASTEST_TURN / 2) ** 2))
+        new = Course(seconds, seen, 0, wave.curvature, (variance, 0, (FASTEST_TURN / GATE) ** 2))
         if old is None or (step := seconds - old.seconds) > LONGEST_COAST_S:
             return new
         own, both, of_rate = old.covariance

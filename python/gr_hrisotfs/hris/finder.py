@@ -129,15 +129,15 @@ class PreambleFinder:
         power = np.sum(abs(matched) ** 2, axis=1)
         energy = sliding_window_view(np.sum(abs(heard) ** 2, axis=1), length).sum(axis=1)
         margin = self._least_margin(heard)
-        scores = np.minimum(power / (energy + 1e-300), 1 + margin * max(self._slots / 4, 1.3))
+        scores, cap = power / (energy + 1e-300), 1 + margin * max(self._slots / 4, 1.3)
         total, score = (
             sliding_window_view(values, self._span - length + 1)[:, ::length].mean(axis=1)
-            for values in (power, scores)
+            for values in (scores, np.minimum(scores, cap))
         )
         passed = np.flatnonzero(score > 1 + margin)
         if passed.size == 0 or passed[0] >= CHUNK:
             return None
-        # The sum is greatest where all slots count, while its share may peak on a silent edge.
+        # From nearby, one slot's elements may hear far more than another's, so power would mislead.
         peak = int(passed[0] + total[passed[0] :][: self._span].argmax())
         starts = self._cursor + peak - np.arange(self._max_delay + 1)
         return int(max(starts, key=self._sparseness))

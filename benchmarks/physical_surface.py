@@ -15,11 +15,9 @@ from typing import Any
 import numpy as np
 
 import gr_hrisotfs as ho
-from gr_hrisotfs import study
 from gr_hrisotfs.flowgraphs import LinkFlowgraph
 from gr_hrisotfs.study import plots
 from gr_hrisotfs.study.bench.speed import cpu_name
-from gr_hrisotfs.study.results import snr_at
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import physics_trials as trials  # type: ignore[import-not-found]
@@ -85,17 +83,22 @@ def direct() -> None:
     ahead_db = power_db(direct_loss_db=-60) - 60 - power_db()
     for level_db in -20, -10, -3, 0, 3, 10:
         fixed = settings | {"direct_loss_db": ahead_db - level_db}
-        stop, needed, counts = study.StopRule(errors=10**7, max_bits=7e6), [], []
-        for perfect_csi in False, True:
-            vary = {"snr_db": np.arange(1, 4.1, 0.25)}
-            sweep = study.Sweep(vary, fixed | {"perfect_csi": perfect_csi}, stop)
-            rows = sweep.run(f"build/direct/{level_db}-{perfect_csi}", workers=1, metric="bler")
-            needed.append(snr_at(rows, 1e-2, "bler") or np.nan)
-            counts.append(rows[0]["blocks"])
+        joint, perfect = (needed_snr(fixed, perfect_csi) for perfect_csi in (False, True))
         print(
-            f"direct path at {level_db:+} dB: BLER 1e-2 at {needed[0]:.2f} dB, with perfect CSI at "
-            f"{needed[1]:.2f} dB; {min(counts)} blocks a point"
+            f"direct path at {level_db:+} dB: BLER 1e-2 at {joint}; with perfect CSI at {perfect}"
         )
+
+
+def needed_snr(settings: dict[str, Any], perfect_csi: bool, frames: int = 94) -> str:
+    """It goes up until the BLER is under 1e-2, and interpolates between the last two counts."""
+    errors: list[int] = []
+    blocks, snr_db = 20 * frames, 0.5
+    while len(errors) < 2 or errors[-1] > 0.01 * blocks:
+        run = ho.Experiment.from_settings(**settings, snr_db=(snr_db := snr_db + 0.25))
+        errors.append(ho.Link(run, perfect_csi).run(frames).block_errors)
+    under, over = np.log(np.maximum(errors[:-3:-1], 0.5))
+    needed = np.interp(np.log(0.01 * blocks), [under, over], [snr_db, snr_db - 0.25])
+    return f"{needed:.2f} dB ({errors[-2]} and {errors[-1]} of {blocks} blocks around it)"
 
 
 def cpu() -> None:

@@ -6,7 +6,9 @@
 #include "support/turns.h"
 #include "support/worker_pool.h"
 
+#include <hrisotfs/focus.h>
 #include <hrisotfs/simd.h>
+#include <hrisotfs/stream_channel.h>
 #include <hrisotfs/surface.h>
 
 #include <iostream>
@@ -147,6 +149,63 @@ void check_surface()
                 1e-3, "the error in the beam's phase");
 }
 
+/// A near source is found on sides that fill no whole vector, and its lens gathers all of its wave.
+void check_focus()
+{
+    const Aperture aperture{9, 7};
+    const Wavefront source{0.3, -0.2, 0.1, 1.5};
+    std::vector<Listener> listeners;
+    std::vector<float> x;
+    std::vector<float> y;
+    std::vector<float> phases;
+    for (int row = -4; row <= 4; ++row) {
+        for (int column = -3; column <= 3; ++column) {
+            listeners.push_back({0, row / 2.0, column / 2.0});
+            x.push_back(static_cast<float>(row) / 2);
+            y.push_back(static_cast<float>(column) / 2);
+            phases.push_back(
+                static_cast<float>(-kTwoPi / 2 * (row * source.u + column * source.v)));
+        }
+    }
+    std::vector<Sample> wave(x.size());
+    sample_wave(source, x.data(), y.data(), 63, wave.data());
+    WaveFit fit(listeners, std::vector<Wide>(wave.begin(), wave.end()).data(), 0);
+    const WaveFit::Fitted rough = fit.search(0.09, 0.06, 0.06);
+    fit.add(rough.u, rough.v, rough.curvature);
+    fit.settle();
+    expect_near(fit.waves()[0].curvature, 0.1, 1e-4, "the curvature");
+    add_lens(aperture, source, phases.data());
+    std::vector<Reflection> sums;
+    reflect_waves(aperture, {}, phases.data(), {{0.3, -0.2, 0.1}}, {{}}, sums);
+    expect_near(sums[0].gain.real(), 1, 1e-4, "the focused gain");
+}
+
+/// A tone through a ray at the longest delay, in uneven pieces and beyond the buffer's room.
+void check_stream()
+{
+    const Arrival ray{StreamChannel::kMaxDelay - 0.3, 1e-4, 1};
+    const int count = 10'007;
+    std::vector<Sample> tone(count);
+    for (int n = 0; n < count; ++n) {
+        tone[n] = Sample(turn(0.21 * n));
+    }
+    std::vector<Sample> out(count);
+    StreamChannel channel;
+    channel.begin({0, {ray}}, {count, {{ray.delay, ray.turns, Sample(turn(1e-4 * count))}}}, 0);
+    for (int done = 0, take = 1; done < count; done += take, take += 37) {
+        channel(&tone[done], std::min(take, count - done), &out[done]);
+    }
+    const Wide late = turn(-0.21 * (ray.delay + StreamChannel::kLatency));
+    const Wide last = Wide(tone.back()) * late;
+    expect_near(std::abs(Wide(out.back()) - last * turn(1e-4 * (count - 1))), 0, 0.01, "the error");
+
+    const std::vector<Sample> waves(6, 1);
+    const int wave_of = 0;
+    std::vector<Sample> heard(30);
+    hear_stream({ray}, &wave_of, {2, 3, 5, waves.data(), 1}, tone.data(), count - 10, heard.data());
+    expect_near(std::abs(Wide(heard.back()) - last * turn(9e-4)), 0, 0.01, "the chains' error");
+}
+
 /// The fields of one path, whose profiles are the squared pulse, drift with the clock.
 void check_frame_timing(double clock)
 {
@@ -238,6 +297,8 @@ int main()
         check_couplings(16);
         check_couplings(21);
         check_surface();
+        check_focus();
+        check_stream();
         check_matched_filter();
     }
     for (const double clock : {-100e-6, 0.0, 37e-6}) {

@@ -66,6 +66,14 @@ def test_the_position_is_as_good_as_its_bound(activation, rng):
     assert 0.7 < error_m / position_bound_m(experiment) < 1.35
 
 
+@pytest.mark.parametrize("activation", ACTIVATIONS)
+@pytest.mark.parametrize("side_m", [0.021, 0.03])
+def test_large_elements_find_a_near_user_and_not_its_alias(side_m, activation, rng):
+    plate, user = Plate(10e9, (24, 40), (side_m, side_m)), (1.3, -0.4, 2.2)
+    _, tracker = tracked(surface_of(plate, activation), plate.t(user), 30, rng)
+    assert np.allclose(tracker.position_m, user, atol=0.02)
+
+
 def test_a_wave_from_far_away_has_no_position(rng):
     plate = Plate(28e9, (16, 16))
     runs = (tracked(surface_of(plate, "paper"), plate.t((0, 9, 900)), 10, rng) for _ in range(12))

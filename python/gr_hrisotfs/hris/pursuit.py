@@ -30,6 +30,8 @@ SEARCH_MARGIN = 1.2
 """Noise gets that much higher in a search of all curvatures than among plane waves."""
 EXPLAINED = 0.6
 """A wave that holds this share of its tap's signal has no rival there."""
+EXPLAINED_AMONG_ALIASES = 0.9
+"""The same for elements over half a wavelength apart, where a curved wave's alias holds much."""
 
 
 class Trial(NamedTuple):
@@ -66,7 +68,7 @@ class Pursuit:
         self.fits: dict[int, Any] = {}
         self.gains: list[complex] = []
         self.first: Any = None
-        self._searches = 0
+        self._searches, self._has_aliases = 0, max(surface.phase_steps) > 1
 
     def tried(self, delay: int, *place: float) -> Trial:
         """From a `place` of u, v and curvature."""
@@ -113,7 +115,7 @@ class Pursuit:
             trial = self.tried(delay, *place_of(fit.search(curvature, step, step)))
             if trial.power > SEARCH_MARGIN * least:
                 best = self._better(best, trial) if best else trial
-        return best
+        return best and self._or_alias(best)
 
     def has_no_rival(self, trial: Trial, delay: int) -> bool:
         """On that tap. A wave from a wrong place can fit a row or a column. It nearly fits both if
@@ -124,7 +126,16 @@ class Pursuit:
             return False
         before, after = self.rest[delay], trial.fit.rest()
         levels = ((mean_power(before[part]), mean_power(after[part])) for part in self._parts)
-        return all(was - now > EXPLAINED * (was - 1.5 * self.noise) for was, now in levels)
+        share = EXPLAINED_AMONG_ALIASES if self._has_aliases else EXPLAINED
+        return all(was - now > share * (was - 1.5 * self.noise) for was, now in levels)
+
+    def _or_alias(self, trial: Trial) -> Trial:
+        """An alias of a curved wave may explain most of it, and so end the search too soon."""
+        u, v, curvature = place_of(trial.wave)
+        if not curvature or not self._has_aliases:
+            return trial
+        slopes = -np.multiply((u, v), self._surface.phase_steps)
+        return self._better(trial, self.best_alias(trial.delay, slopes, curvature))
 
     def _fit_of(self, delay: int) -> Any:
         return self.fits.get(delay) or _core.WaveFit(self._listeners, self.rest[delay], self.noise)

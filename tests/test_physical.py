@@ -71,6 +71,15 @@ def test_the_budget_adds_up_and_its_noise_is_real(cli):
     assert ofdm["path_gain_db"] == pytest.approx(best_db, abs=0.02)
 
 
+@pytest.mark.parametrize("power_dbm", [-50, 60])
+def test_ebn0_follows_the_true_snr_beyond_what_the_receiver_can_tell(power_dbm, cli):
+    flags = f"--snr-mode budget --set user_position_m=[1,0,3] --set tx_power_dbm={power_dbm}"
+    result = json.loads(cli(f"simulate {flags} --frames 1 --json")[1])
+    waveform = ho.Waveform()
+    energy = waveform.mean_power * waveform.frame_length / result["bits"]
+    assert result["ebn0_db"] == pytest.approx(result["link_snr_db"] + 10 * np.log10(energy), 1e-4)
+
+
 def test_the_chains_hear_the_users_wave_over_their_own_noise():
     plate, waveform = Plate(5.5e9), ho.Waveform(blocks_per_frame=2)
     levels = {"snr_mode": "budget", "tx_power_dbm": -20, "sensing_noise_figure_db": 12}

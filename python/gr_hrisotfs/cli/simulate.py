@@ -152,7 +152,8 @@ def show(
     frames = reading.blocks // waveform.blocks_per_frame
     given = bool(scenario.void_settings)
     efficiency = spectral_efficiency(waveform, reading.bits // reading.blocks)
-    snr_db = reading.estimated_snr_db if scenario.snr_mode != "frame" else scenario.snr_db
+    arrived_db = reading.link_snr_db + 10 * math.log10(waveform.mean_power)
+    snr_db = scenario.snr_db if scenario.snr_mode == "frame" else arrived_db
     code = experiment.code if experiment.code.fec == "ldpc" else None
     result: dict[str, Any] = {
         **asdict(reading),

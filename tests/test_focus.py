@@ -74,6 +74,16 @@ def test_large_elements_find_a_near_user_and_not_its_alias(side_m, activation, r
     assert np.allclose(tracker.position_m, user, atol=0.02)
 
 
+@pytest.mark.parametrize("shape", [(48, 1), (1, 48)])
+def test_one_row_focuses_but_tells_no_position(shape, rng):
+    plate, user = Plate(10e9, shape), (1.3, -0.4, 2.2)
+    experiment = surface_of(plate, "paper")
+    paths, tracker = tracked(experiment, plate.t(user), 30, rng)
+    phases = ho.hris.Beamformer(experiment.scenario)(paths, 0, tracker.curvature_per_m)
+    assert loss_db(plate.cascade(user, experiment.scenario.bs_position_m), phases).max() < 0.05
+    assert tracker.position_m is None
+
+
 def test_a_wave_from_far_away_has_no_position(rng):
     plate = Plate(28e9, (16, 16))
     runs = (tracked(surface_of(plate, "paper"), plate.t((0, 9, 900)), 10, rng) for _ in range(12))

@@ -99,14 +99,14 @@ class Drive:
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
-        places = None if self.position_m is None else hash(self.position_m.tobytes())
+        places = None if self.position_m is None else self.position_m.tobytes()
         return self.digest, places, self.has_lengths, self.gain_scale, self.blocker_m
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Drive) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(self.digest)
+        return hash(self._identity)
 
     def __repr__(self) -> str:
         return f"Drive({len(self.time_s)} instants, {self.digest})"

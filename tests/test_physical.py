@@ -218,3 +218,15 @@ def test_a_sweep_of_the_other_geometry_is_not_resumed(tmp_path):
     with pytest.raises(ho.InputError, match="begun with the geometry paper, which is now physical"):
         run()
     assert (run(geometry="paper"), journal.read_text()) == (rows, stored)
+
+
+def test_a_sweep_is_not_resumed_after_its_files_real_gain_has_changed(tmp_path):
+    def run(gain):
+        path = tmp_path / "ray.csv"
+        path.write_text(f"delay_ns,gain_re,gain_im,doppler_hz,u,v\n50,{gain},0,0,0,0\n")
+        settings = {"paths_file": path, "snr_mode": "budget", "blocks_per_frame": 1}
+        study.Sweep({"seed": [0]}, settings, study.StopRule(1, 1, 1)).run(tmp_path)
+
+    run(2e-4)
+    with pytest.raises(ho.InputError, match="results of other settings: traces"):
+        run(1e-4)

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from ..channel.drive import Drive
 from ..checks import InputError, about, as_type, require_choice, require_known_key, require_range
 from ..experiment import TABLE_OF, TABLES, parse_settings
 from ..files.text import read_toml, unquoted
@@ -37,6 +38,12 @@ def inclusive_range(name: str, start: Any, stop: Any, step: Any) -> list[float]:
 
 def absolute(name: Any) -> Any:
     return str(Path(name).resolve()) if isinstance(name, str | Path) else name
+
+
+def physical_trace(point: Point) -> Drive | None:
+    """It has the real gains and lengths, which a file's fixed rays have lost."""
+    scenario = resolve(point)[0].scenario
+    return scenario.source.trace if scenario.rays and scenario.is_physical else None
 
 
 def combinations(vary: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -125,6 +132,7 @@ class Sweep:
             "settings": self.settings,
             "paths": key_of([settings["rays"] or settings["drive"] for settings in resolved]),
             "geometry": " and ".join(sorted({settings["geometry"] for settings in resolved})),
+            "traces": key_of(list(map(physical_trace, self.points))),
         }
         any(warn_of_short_search(*resolve(point)) for point in self.points)
         ends = (resolve(point)[0] for point in (self.points[0], self.points[-1]))

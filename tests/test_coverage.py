@@ -236,6 +236,11 @@ def test_it_warns_of_squint_and_of_flags_with_no_effect(cli, no_map):
     assert "snr_db has no effect on a map" in cli("coverage --step-m 10 --set snr_db=3")[2]
 
 
+def test_a_rate_of_gigabits_has_no_exponent(cli, no_map):
+    line = "coverage --step-m 5 --set sample_rate=1e9 --set user_position_m=[0,0,3]"
+    assert "64qam 5/6, 4810 Mbit/s" in cli(line)[1]
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

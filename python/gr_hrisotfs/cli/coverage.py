@@ -124,8 +124,8 @@ def summary(result: dict[str, Any]) -> list[str]:
         share, mean = result[f"{way}_share"], result[f"{way}_mean_mbit_per_s"]
         line = f"  {way.replace('_', ' '):<12}{share:>11.0%}{mean:>13.1f}"
         if user and (snr_db := user[f"{way}_snr_db"]) is not None:
-            rate = user[f"{way}_mbit_per_s"]
-            link = f"{user[f'{way}_choice']}, {float(f'{rate:.3g}'):g} Mbit/s" if rate else "no link"
+            rate = float(f"{user[f'{way}_mbit_per_s']:.3g}")
+            link = f"{user[f'{way}_choice']}, {rate:g} Mbit/s" if rate else "no link"
             line += f"  {snr_db:5.1f} dB, {link}"
         lines.append(line)
     if user and not user["heard"]:

@@ -3,7 +3,6 @@
 import json
 import pickle
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -154,12 +153,14 @@ def test_the_geometry_is_physical_where_places_are_given():
     assert np.allclose(lengths, np.array([412.5, 471.25, 655]) * 1e-9 * LIGHT)
 
 
-def test_equal_rays_from_other_places_get_their_own_direct_path():
+def test_equal_rays_from_other_places_get_their_own_direct_path(tmp_path):
     names = "delay_ns,gain_db,azimuth_deg,elevation_deg,doppler_hz,user_x_m,user_y_m,user_z_m"
     for z_m in 15, 35:
-        Path(f"{z_m}.csv").write_text(f"time_s,{names}\n0,50,-140,20,5,0,5,1,{z_m}\n")
+        (path := tmp_path / f"{z_m}.csv").write_text(
+            f"time_s,{names}\n0,50,-140,20,5,0,5,1,{z_m}\n"
+        )
         levels = {"snr_mode": "budget", "direct_loss_db": 0, "bs_antennas": 1, "max_delay": 20}
-        experiment = ho.Experiment.from_settings(paths_file=f"{z_m}.csv", **levels)
+        experiment = ho.Experiment.from_settings(paths_file=path, **levels)
         free_db = 20 * np.log10(LIGHT / 28e9 / (4 * np.pi * np.linalg.norm((15, 11, 50 - z_m))))
         assert ho.Link(experiment).run(1).path_gain_db == pytest.approx(free_db, abs=0.9)
 

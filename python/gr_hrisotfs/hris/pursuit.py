@@ -31,7 +31,8 @@ SEARCH_MARGIN = 1.2
 EXPLAINED = 0.6
 """A wave that holds this share of its tap's signal has no rival there."""
 EXPLAINED_AMONG_ALIASES = 0.9
-"""The same for elements over half a wavelength apart, where a curved wave's alias holds much."""
+"""The same for a row and a column of elements over half a wavelength apart. They hear a curved
+wave's alias nearly as they hear the wave."""
 
 
 class Trial(NamedTuple):
@@ -126,7 +127,7 @@ class Pursuit:
             return False
         before, after = self.rest[delay], trial.fit.rest()
         levels = ((mean_power(before[part]), mean_power(after[part])) for part in self._parts)
-        share = EXPLAINED_AMONG_ALIASES if self._has_aliases else EXPLAINED
+        share = EXPLAINED_AMONG_ALIASES if self._has_aliases and len(self._parts) > 1 else EXPLAINED
         return all(was - now > share * (was - 1.5 * self.noise) for was, now in levels)
 
     def _or_alias(self, trial: Trial) -> Trial:

@@ -185,6 +185,16 @@ def test_what_has_no_physical_meaning_is_refused(settings, cause):
         ho.Scenario(**settings)
 
 
+def test_lengths_of_zero_and_phases_of_another_surface_are_refused():
+    drive = ho.Scene(seconds=0.01).drive(28e9)
+    with pytest.raises(ho.InputError, match="4096 finite numbers.*shape \\(256,\\)"):
+        ho.path_gain(ho.Scenario(drive=drive), np.zeros(256))
+    relative = drive.rays.copy()
+    relative["delay_s"] = drive.excess_delay_s
+    with pytest.raises(ho.InputError, match="every delay_s must be above 0"):
+        replace(drive, rays=relative)
+
+
 def test_a_wide_band_squints_as_the_sum_at_its_edge_does(cli):
     plate, ends = Plate(28e9), (place(4, 40), place(30, 25, -10))
     edge = Plate(28e9 + 400e6, size_m=plate.size_m).cascade(*ends)

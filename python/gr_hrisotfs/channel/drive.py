@@ -81,6 +81,8 @@ class Drive:
         if not np.all(np.diff(self.time_s) > 0) or not np.all(np.isfinite(self.time_s)):
             raise InputError("the instants' times must be finite, and rise")
         require_finite(self.rays)
+        if self.has_lengths and self.rays["delay_s"].min() <= 0:
+            raise InputError("with has_lengths, every delay_s must be above 0")
         if self.onward is not None:
             require_range("the number of paths to the BS", len(self.onward), 1, MAX_ONWARD)
             require_finite(self.onward)

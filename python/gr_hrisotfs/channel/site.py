@@ -119,11 +119,12 @@ def path_gain(scenario: Scenario, phases: ArrayLike, seconds: float = 0.0) -> co
     """
     scenario = Scenario.of(scenario)
     scenario.require_levels("path_gain")
-    if np.shape(phases) == scenario.shape:
-        phases = np.ravel(phases)
-    rows = as_rows("phases", phases, scenario.elements, kinds="iuf")
-    if len(rows) > 1 or not np.isfinite(rows).all():
-        raise InputError(f"phases must be {scenario.elements} finite numbers, one for each element")
+    needed = f"phases must be {scenario.elements} finite numbers, one for each element"
+    if np.shape(phases) not in (scenario.shape, (scenario.elements,), (1, scenario.elements)):
+        raise InputError(f"{needed}, but have the shape {np.shape(phases)}")
+    rows = as_rows("phases", np.ravel(phases), scenario.elements, kinds="iuf")
+    if not np.isfinite(rows).all():
+        raise InputError(needed)
     site, trace = Site(scenario, absolute=True), scenario.source.trace
     last_s = scenario.drive.duration_s if scenario.drive else 1e9
     times = np.array([as_within("seconds", seconds, float, 0, last_s)])

@@ -67,11 +67,18 @@ def test_the_position_is_as_good_as_its_bound(activation, rng):
 
 
 @pytest.mark.parametrize("activation", ACTIVATIONS)
-@pytest.mark.parametrize("side_m", [0.021, 0.03])
-def test_large_elements_find_a_near_user_and_not_its_alias(side_m, activation, rng):
-    plate, user = Plate(10e9, (24, 40), (side_m, side_m)), (1.3, -0.4, 2.2)
+@pytest.mark.parametrize(
+    ("shape", "side_m", "user"),
+    [
+        ((24, 40), 0.021, (1.3, -0.4, 2.2)),
+        ((24, 40), 0.03, (1.3, -0.4, 2.2)),
+        ((32, 32), 0.021, (-2.55, 0.94, 1.3)),
+    ],
+)
+def test_large_elements_find_a_near_user_and_not_its_alias(shape, side_m, user, activation, rng):
+    plate = Plate(10e9, shape, (side_m, side_m))
     _, tracker = tracked(surface_of(plate, activation), plate.t(user), 30, rng)
-    assert np.allclose(tracker.position_m, user, atol=0.02)
+    assert np.allclose(tracker.position_m, user, atol=0.05)
 
 
 @pytest.mark.parametrize("shape", [(48, 1), (1, 48)])

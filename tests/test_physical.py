@@ -187,7 +187,7 @@ def test_what_has_no_physical_meaning_is_refused(settings, cause):
 
 def test_lengths_of_zero_and_phases_of_another_surface_are_refused():
     drive = ho.Scene(seconds=0.01).drive(28e9)
-    with pytest.raises(ho.InputError, match="4096 finite numbers.*shape \\(256,\\)"):
+    with pytest.raises(ho.InputError, match=r"4096 finite numbers.*shape \(256,\)"):
         ho.path_gain(ho.Scenario(drive=drive), np.zeros(256))
     relative = drive.rays.copy()
     relative["delay_s"] = drive.excess_delay_s

@@ -70,7 +70,7 @@ class BlindTracker(Listener):
 
     def __init__(self, scenario: Surface, sample_rate: float):
         self._surface = surface = Surface.of(scenario)
-        reason = "for blind steering, one chain is the others' reference, and most elements reflect"
+        reason = "on a stream, one chain is the others' reference, and most elements reflect"
         require_range("rf_chains", surface.rf_chains, 2, surface.elements // 2, reason)
         self._rate, slots = sample_rate, len(sweep_of(surface, 0).x)
         self._slot_length = int(np.clip(SWEEP_S * sample_rate / slots, *SLOT_LENGTHS))
@@ -114,7 +114,7 @@ class BlindTracker(Listener):
         if products is None:
             return False
         level, surface = mean_power(products), self._surface
-        noise = max(1 - level, 0.01) / self._slot_length
+        noise = max(1 - level, 0.01) / heard.shape[2]
         pursuit = Pursuit(surface, sweep.places[live].reshape(-1, 3), products[None], noise)
         course = self._known if isinstance(self._known, Course) else None
         x, y = sweep.x[live, 1:].ravel(), sweep.y[live, 1:].ravel()

@@ -13,11 +13,13 @@ from ..hris import SURFACE_PATH_DTYPE, Beamformer
 from ..hris.beamformer import Method
 from ..hris.blind import BlindTracker
 from ..hris.listener import Listener
+from ..hris.preamble import PreambleTracker
 from ..modem.waveform import Waveform
 
-STEERINGS = ("blind", "ideal", "fixed")
-LISTENERS: dict[str, Callable[[Scenario, float, Waveform], Listener]] = {
-    "blind": lambda scenario, sample_rate, _: BlindTracker(scenario, sample_rate)
+STEERINGS = ("preamble", "blind", "ideal", "fixed")
+LISTENERS: dict[str, Callable[[Scenario, float, Waveform, float], Listener]] = {
+    "preamble": PreambleTracker,
+    "blind": lambda scenario, sample_rate, *_: BlindTracker(scenario, sample_rate),
 }
 
 
@@ -40,12 +42,13 @@ class Steering:
         waveform: Waveform,
         beamformer: Method,
         phase_bits: int,
+        offset_hz: float,
     ):
         way = way.lower() if isinstance(way, str) else way
         require_choice("steering", way, STEERINGS)
         self._scenario, self._phase_bits, self.version = scenario, phase_bits, 0
         self.listener = (
-            LISTENERS[way](scenario, sample_rate, waveform) if way in LISTENERS else None
+            LISTENERS[way](scenario, sample_rate, waveform, offset_hz) if way in LISTENERS else None
         )
         self.is_fixed = way == "fixed"
         self._given: NDArray[np.float32] | None = None

@@ -84,7 +84,8 @@ class StreamEmulator:
 
     :param scenario: A LiveScenario may be changed while it runs; the attribute `scenario` is one.
     :param sample_rate: The stream's, in hertz.
-    :param steering: "blind" finds any signal by a few elements that listen. "ideal" steers by the
+    :param steering: "preamble" finds the frames of `waveform`, and absorbs while it listens.
+        "blind" finds any signal by a few elements that listen. "ideal" steers by the
         true rays. "fixed" is a plain mirror, or shows the phases of `set_phases`.
     :param amplitude: The input's RMS that stands for the user's full power. If not given, it is
         that of the first signal, and there is no noise before that.
@@ -95,6 +96,8 @@ class StreamEmulator:
     :param gain: Multiplies the output. With None, the output at its strongest is about as large as
         the input. The attribute `gain` has the value.
     :param on_report: Gets a StreamReport for each 20 ms of the stream.
+    :param offset_hz: The signal's centre above the stream's, for "preamble". From there it finds
+        a carrier within 30% of the symbol rate.
 
     >>> scenario = ho.Scenario(user_position_m=(1, 0, 3), snr_mode="fixed")
     >>> emulator = ho.StreamEmulator(scenario, 10e6, "blind")
@@ -116,6 +119,7 @@ class StreamEmulator:
         phase_bits: int = 0,
         gain: float | None = 1.0,
         on_report: Callable[[StreamReport], object] | None = None,
+        offset_hz: float = 0.0,
     ):
         require_instance("scenario", scenario, Scenario)
         if not isinstance(scenario, LiveScenario):
@@ -125,7 +129,7 @@ class StreamEmulator:
         self._waveform = waveform = waveform or Waveform(sample_rate=rate)
         require_instance("waveform", waveform, Waveform)
         self._steering = Steering(
-            steering, scenario.current, rate, waveform, beamformer, phase_bits
+            steering, scenario.current, rate, waveform, beamformer, phase_bits, offset_hz
         )
         self._listener = self._steering.listener
         self._start(0, amplitude, gain)

@@ -1,0 +1,236 @@
+"""Finds our frames in a bare stream, and steers by their preambles and calibration pilots.
+
+Until it knows the timing, the chains step on freely through a sweep of blind.py, one period of the
+training sequence on each element. The sequence's onset tells when the preamble will end, and the
+beam is ready by then. From there on it listens only where a pilot or the next preamble is due.
+As in blind.py, the direction comes from products with chain 0, from which the carrier drops out.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks import require_range
+from ..modem.waveform import Waveform
+from .blind import BlindTracker, Sweep, sweep_of
+from .course import Course
+from .geometry import SCHEDULES
+from .listener import Listening
+from .surface import Surface
+from .training import Match, Slots, Training, preamble_start
+from .waves import from_centre
+
+FEWEST_SLOTS = 8
+"""Of a preamble. Four make sure of it, and the others leave time to see its end coming."""
+EARLY = 3.0
+"""Symbols. The surface absorbs so much less at each end, as its timing may be that far off."""
+LIKELY = 0.6
+"""Of what makes a preamble sure: enough to listen until it would end."""
+PILOT_SHARE = 0.3
+"""Of the preamble's score above chance: a pilot with less is missing."""
+DRIFTS = np.linspace(-1, 1, 9)
+"""Symbols from one pilot to the next. A clock that is 100 ppm off gives 0.4 by default."""
+FOLLOW_S = 1e-3
+FEWEST_PRODUCTS = 7
+"""Pilots are gathered for so long, and until they have so many products, before the beam moves."""
+LEAST_COHERENCE = 0.6
+"""Of the pilots' products with the followed wave."""
+
+
+class Frame(NamedTuple):
+    start: float
+    """When the strongest ray brought it."""
+    match: Match
+    score: float
+    block: int
+    """The one whose pilot is due next. After the last block, a preamble is."""
+
+
+class PreambleTracker(BlindTracker):
+    """It absorbs where a preamble or a pilot is due, and while it waits for a user. If a pilot is
+    missing it keeps its beam for the length of a frame, and only the chains' elements listen."""
+
+    def __init__(
+        self, scenario: Surface, sample_rate: float, waveform: Waveform, offset_hz: float = 0.0
+    ):
+        reason = "the surface must find the preamble before it ends"
+        require_range("preamble_slots", waveform.preamble_slots, FEWEST_SLOTS, math.inf, reason)
+        super().__init__(scenario, sample_rate)
+        self._waveform, self._training = waveform, Training(waveform, sample_rate, offset_hz)
+        self._slot_length = self._training.slot_length
+        self._kept = waveform.preamble_slots + 4
+        self._search_slots = waveform.preamble_slots - FEWEST_SLOTS * 3 // 4
+        self.longest = self._kept * self._slot_length
+        self._searching_share = self.reflected_share
+        self._frame: Frame | None = None
+        self._absorbs: list[tuple[int, int]] = []
+        self._beam_ends = self._slots = 0
+        self._held: tuple[Slots, NDArray[np.float32]] | None = None
+        """The latest slots of the search, and their rough scores."""
+        self._pilots: list[tuple[float, int, NDArray[np.complex64]]] = []
+        """Each one's seconds, slot and products."""
+        self._followed_s = 0.0
+        self._search(0)
+
+    def absorbing(self, start: int, end: int) -> list[tuple[int, int]]:
+        return [(first, last) for first, last in self._absorbs if first < end and last > start]
+
+    def hear(self, heard: NDArray[np.complex64]) -> bool:
+        starts = self.listening.start + self._slot_length * np.arange(len(heard))
+        slots, frame, share = self._training.slots(starts, heard), self._frame, self.reflected_share
+        self._slots += len(heard)
+        self.switches_at_once = False
+        if frame and frame.block < self._waveform.blocks_per_frame:
+            if (moved := self._hear_pilot(slots, frame)) is not None:
+                return moved
+        self._hear_search(slots)
+        return self.switches_at_once or share != self.reflected_share
+
+    def _hear_search(self, slots: Slots) -> None:
+        training, now, self._frame = self._training, self.listening.end, None
+        scores = training.rough_scores(slots)
+        if self._held:
+            (starts, values), earlier = self._held
+            pairs = (starts, slots.starts), (values, slots.values), (earlier, scores)
+            starts, values, scores = (np.concatenate(pair)[-self._kept :] for pair in pairs)
+            slots = Slots(starts, values)
+        self._held = slots, scores
+        first, sureness = preamble_start(scores, training.margin(slots.part(slice(-3, None))))
+        if sureness < LIKELY:
+            return self._search(now)
+        within = slots.part(slice(min(first + 1, len(scores) - 1), None))
+        match = training.match(within)
+        powers = training.powers(within, match)[:, 0]
+        start = training.onset(slots, match, float(powers.mean()))
+        left = (end := self._absorbed(start, 0)[1]) - now
+        if left >= self._slot_length:
+            count = min(left // self._slot_length, self._kept)
+            self._search(end - count * self._slot_length, count)
+        elif sureness >= 1 and left > -2 * self._slot_length:
+            self._steer(slots.part(slots.starts >= start))
+            self._absorbs = [(now, max(end, now + 1))]
+            score = float(np.mean(powers / training.chance(within)))
+            self._expect(Frame(start, match, score, 1))
+        else:
+            self._search(now)
+
+    def _steer(self, preamble: Slots) -> None:
+        count, sweep = len(preamble.starts), self._sweep()
+        rows = np.arange(self._slots - count, self._slots) % len(sweep.x)
+        places = sweep.places[rows]
+        places[..., 0] = np.arange(count)[:, None] - (count - 1) / 2
+        heard = self._training.harmonics(preamble, self._training.match(preamble).carrier)
+        self._followed_s = (preamble.starts.mean() + self._slot_length / 2) / self._rate
+        self._learn(heard, Sweep(sweep.x[rows], sweep.y[rows], places), self._followed_s)
+        self._sweeps += 1
+        self._held, self._pilots = None, []
+        self.switches_at_once, self.reflected_share = True, 1.0
+
+    def _hear_pilot(self, slots: Slots, frame: Frame) -> bool | None:
+        """Whether the beam has moved; None if the pilot is missing. The slots before and after the
+        pilot's show if a new frame begins in its place."""
+        training, shifts = self._training, DRIFTS * self._training.per_symbol
+        _, scores, after = (
+            training.powers(slots, frame.match, shifts) / training.chance(slots)[:, None]
+        )
+        best = scores.argmax()
+        if scores[best] - 1 < PILOT_SHARE * (frame.score - 1) or after[best] > 0.6 * scores[best]:
+            return None
+        pilot, drift = (
+            training.harmonics(slots.part(slice(1, 2)), frame.match.carrier)[0],
+            shifts[best],
+        )
+        seconds = (slots.starts[1] + self._slot_length / 2) / self._rate
+        products = pilot[1:] @ pilot[0].conj() / np.vdot(pilot, pilot).real
+        self._pilots.append((seconds, self._slots - 2, products))
+        match = frame.match._replace(lag=frame.match.lag + drift)
+        self._absorbs = []
+        self._expect(Frame(frame.start + drift, match, frame.score, frame.block + 1))
+        is_due = seconds > self._followed_s + FOLLOW_S
+        return is_due and len(self._pilots) * len(products) >= FEWEST_PRODUCTS and self._follow()
+
+    def _follow(self) -> bool:
+        """Turns the course by the phases that its wave leaves in the pilots' products."""
+        (seconds, slots, products), self._pilots = (
+            map(np.array, zip(*self._pilots, strict=True)),
+            [],
+        )
+        self._followed_s = seconds[-1]
+        if not isinstance(course := self._known, Course):
+            return False
+        sweep = self._sweep()
+        x, y = from_centre(
+            self._surface, sweep.x[slots % len(sweep.x)], sweep.y[slots % len(sweep.x)]
+        )
+        u, v = (cosine[:, None] for cosine in course.direction_at(seconds))
+        turns = x * u + y * v - course.curvature / 2 * (x**2 + y**2 - (x * u + y * v) ** 2)
+        rest = (products * np.exp(-2j * np.pi * (turns[:, 1:] - turns[:, :1]))).ravel()
+        baselines = 2 * np.pi * np.stack([(c[:, 1:] - c[:, :1]).ravel() for c in (x, y)], axis=1)
+        if (found := shift_of(rest, baselines)) is None:
+            return False
+        shift, variance = found
+        u, v = np.add(course.direction_at(seconds.mean()), shift)
+        seen = Seen(u, v, course.curvature)
+        self._known = Course.after(course, seconds.mean(), seen, variance, self._surface)
+        return True
+
+    def _expect(self, frame: Frame) -> None:
+        """Listens next where the frame's next pilot is due, or the next frame's preamble."""
+        waveform, per_symbol = self._waveform, self._training.per_symbol
+        lag = frame.match.lag + waveform.core.block_period() * per_symbol
+        self._frame = frame._replace(match=frame.match._replace(lag=lag))
+        length = waveform.frame_length * per_symbol
+        if frame.block < waveform.blocks_per_frame:
+            first, last = self._absorbed(frame.start, frame.block)
+            self._listen(last - 2 * self._slot_length, 3)
+        else:
+            first, last = self._absorbed(frame.start + length, 0)
+            count = waveform.preamble_slots + 2
+            self._listen(last - count * self._slot_length, count)
+        self._absorbs.append((first, last))
+        self._beam_ends = round(frame.start + 2 * length)
+
+    def _absorbed(self, start: float, block: int) -> tuple[int, int]:
+        """The span before that block, in a frame with that start."""
+        core, per_symbol = self._waveform.core, self._training.per_symbol
+        first, last = core.segment_start(block) + EARLY, core.reflect_start(block) - EARLY
+        return round(start + first * per_symbol), round(start + last * per_symbol)
+
+    def _search(self, start: int, slots: int = 0) -> None:
+        now = self.listening.end if self._slots else 0
+        self._listen(start, slots or self._search_slots)
+        self._absorbs = [(max(now, self._beam_ends), self.listening.end)]
+        self.reflected_share = self._searching_share
+
+    def _listen(self, start: int, slots: int) -> None:
+        sweep = self._sweep()
+        rows = np.arange(self._slots, self._slots + slots) % len(sweep.x)
+        start = max(start, self.listening.end) if self._slots else start
+        self.listening = Listening(start, self._slot_length, sweep.x[rows], sweep.y[rows])
+
+    def _sweep(self) -> Sweep:
+        return sweep_of(self._surface, self._sweeps % SCHEDULES)
+
+
+class Seen(NamedTuple):
+    u: float
+    v: float
+    curvature: float
+
+
+def shift_of(products: NDArray[Any], baselines: NDArray[Any]) -> tuple[Any, float] | None:
+    """The (u, v) that explains the products' phases, `baselines` @ (u, v), and its variance. It is
+    sought within about a beam. None if no shift there explains them."""
+    reach = np.pi / abs(baselines).max()
+    grid = reach * np.mgrid[-1:1:7j, -1:1:7j].reshape(2, -1)
+    shift = grid[:, (products @ np.exp(-1j * baselines @ grid)).real.argmax()]
+    rest = products * np.exp(-1j * baselines @ shift)
+    shift = shift + np.linalg.lstsq(baselines, np.angle(rest), rcond=None)[0]
+    rest = products * np.exp(-1j * baselines @ shift)
+    if not rest.real.sum() > LEAST_COHERENCE * abs(rest).sum():
+        return None
+    # Chain 0's noise is in every product, so they count as half as many.
+    scatter = np.sum(np.angle(rest) ** 2) / (len(rest) - 2)
+    return shift, max(4 * scatter / np.sum(baselines**2), 1e-12)

@@ -66,3 +66,14 @@ def chains(schedule, count_y, sent, wave, snr_db, rng, silent=False):
         heard[np.setdiff1d(np.arange(len(sent)), schedule.time)] = 0
     rms = np.sqrt(np.mean(abs(wave) ** 2) / 10 ** (snr_db / 10) / 2)
     return heard + rms * (rng.standard_normal(heard.shape) + 1j * rng.standard_normal(heard.shape))
+
+
+def on_air(symbols, per_symbol, carrier=0.0):
+    """Root-raised-cosine pulses of roll-off 0.35, with symbol k at sample k * per_symbol, and a
+    carrier in turns a symbol. The symbols must begin and end with silence."""
+    count, k = round(len(symbols) * per_symbol), np.arange(-len(symbols), len(symbols))
+    edge = np.clip((abs(k) / len(symbols) - 0.325) / 0.35, 0, 1)
+    spectrum = np.zeros(count, complex)
+    np.add.at(spectrum, k % count, np.fft.fft(symbols)[k] * np.cos(np.pi / 2 * edge))
+    turn = np.exp(2j * np.pi * carrier * np.arange(count) / per_symbol)
+    return (np.fft.ifft(spectrum) * per_symbol * turn).astype(np.complex64)

@@ -1,5 +1,6 @@
 """The surface's control path as blocks: sensing, estimation and beamforming."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -21,6 +22,7 @@ from ..hris import (
 )
 from ..hris.beamformer import DEFAULT_BEAMFORMER, Method
 from ..hris.place import SchedulePlace
+from ..hris.radio_finder import RadioFinder
 from ..modem.waveform import Waveform
 from .frame_block import FRAME_START, FrameBlock, Port
 from .settable_block import SettableBlock
@@ -81,6 +83,9 @@ class PreambleEstimator(FrameBlock):
     channel lasts, and for a recording of scattered elements. With physical geometry, each frame's
     first vector has a tag `curvature_per_m`, which is the Tracker's.
 
+    With a `radio_rate` the recording has so many samples a second, and no matched filter yet. The
+    carrier may then lie within 30% of the symbol rate from `offset_hz`.
+
     >>> wf, scenario = ho.Waveform(), ho.Scenario(rays=[ho.Ray(2, 0, 1)])
     >>> stages = blocks.HrisSensing(wf, scenario), blocks.PreambleEstimator(wf, scenario)
     >>> graph, sink = gr.top_block(), stock.vector_sink_f(96)  # 16 paths of 6 floats
@@ -97,8 +102,16 @@ class PreambleEstimator(FrameBlock):
         calibrate: bool = True,
         search: bool = False,
         track: bool | None = None,
+        radio_rate: float | None = None,
+        offset_hz: float = 0.0,
     ):
-        self._new_finder = partial(PreambleFinder, waveform, scenario)
+        self._new_finder: Callable[..., PreambleFinder] = partial(
+            PreambleFinder, waveform, scenario
+        )
+        if radio_rate is not None:
+            self._new_finder = partial(RadioFinder, waveform, scenario, radio_rate, offset_hz)
+        if (offset_hz and radio_rate is None) or (radio_rate is not None and not search):
+            raise InputError("offset_hz needs a radio_rate, and radio_rate needs search")
         self._search = as_type("search", search, bool)
         require_instance("scenario", scenario, Scenario)
         self._is_physical = scenario.is_physical

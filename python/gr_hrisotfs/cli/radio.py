@@ -42,13 +42,17 @@ def add_radio_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def check_rates(arguments: argparse.Namespace) -> None:
+    for flag in "radio_rate", "symbol_rate", "seconds":
+        if (value := vars(arguments).get(flag)) is not None:
+            require_range(f"--{flag.replace('_', '-')}", value, 1e-3, 2e11)
+    require_range("--offset-hz", arguments.offset_hz or 0, -1e11, 1e11)
+
+
 def device_in(name: str, arguments: argparse.Namespace, timed: bool = False) -> str | None:
     """SoapySDR's arguments if `name` is a radio, after checking the flags that go with one. A
     `timed` command takes --seconds with a recording too."""
-    for flag in "radio_rate", "symbol_rate", "seconds":
-        if (value := vars(arguments)[flag]) is not None:
-            require_range(f"--{flag.replace('_', '-')}", value, 1e-3, 2e11)
-    require_range("--offset-hz", arguments.offset_hz or 0, -1e11, 1e11)
+    check_rates(arguments)
     if not name.startswith(PREFIX):
         for flag in RADIO_ONLY:
             if vars(arguments)[flag] is not None and not (timed and flag == "seconds"):

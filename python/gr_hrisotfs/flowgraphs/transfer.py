@@ -22,6 +22,8 @@ from ..experiment import Experiment
 from ..files.metadata import AirFormat
 from ..files.payload import Assembler, Payload
 from ..files.samples import Samples
+from ..hris import Beamformer
+from ..hris.sweeps import RecordedSweeps
 from ..modem.pulse import AMPLITUDE
 from .running import run_to_end
 from .skew import deskewed
@@ -150,11 +152,15 @@ def steer(
     experiment: Experiment,
     write: Callable[[NDArray[Any]], object],
     progress: Progress,
+    radio_rate: float | None = None,
+    offset_hz: float = 0.0,
 ) -> PreambleEstimator:
     """From a recording of the RF chains to rows of phases. Returns the estimator, which has run."""
     waveform, scenario, surface = experiment.waveform, experiment.scenario, experiment.surface
     source = Source(chains.read, np.complex64, scenario.rf_chains)
-    estimator = PreambleEstimator(waveform, scenario, surface.calibrate, True, surface.track)
+    estimator = PreambleEstimator(
+        waveform, scenario, surface.calibrate, True, surface.track, radio_rate, offset_hz
+    )
     stages = [
         source,
         estimator,
@@ -163,3 +169,25 @@ def steer(
     ]
     run_to_end(chain("hrisotfs_steer", *stages), stages, lambda: progress(source.items))
     return estimator
+
+
+def steer_blindly(
+    chains: Samples,
+    experiment: Experiment,
+    write: Callable[[NDArray[Any]], object],
+    progress: Progress,
+    radio_rate: float,
+) -> RecordedSweeps:
+    """The same with a row for each sweep, for any waveform. Returns the tracker."""
+    scenario, surface = experiment.scenario, experiment.surface
+    tracker = RecordedSweeps(scenario, radio_rate)
+    beamformer = Beamformer(scenario, surface.beamformer, surface.phase_bits, keep_phase=True)
+
+    def take(samples: NDArray[Any]) -> None:
+        for paths, curvature_per_m in tracker(samples.reshape(len(samples), -1)):
+            write(beamformer(paths, 0, curvature_per_m))
+
+    source = Source(chains.read, np.complex64, scenario.rf_chains)
+    stages = [source, Sink(take, np.complex64, scenario.rf_chains)]
+    run_to_end(chain("hrisotfs_steer", *stages), stages, lambda: progress(source.items))
+    return tracker

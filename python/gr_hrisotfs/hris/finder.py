@@ -44,7 +44,8 @@ class PreambleFinder:
         self._slots = schedule.preamble_slots
         self._times = schedule.time - schedule.time[0, 0]
         self._span = self._slots * schedule.slot_length
-        self._margin = schedule.slot_length + waveform.max_delay
+        self._margin = self._slack = schedule.slot_length + waveform.max_delay
+        self._chunk, self._pilot_length = CHUNK, schedule.slot_length
 
         self._held = np.zeros((self._margin, scenario.rf_chains), np.complex64)
         self._first = -self._margin
@@ -62,34 +63,38 @@ class PreambleFinder:
         (None, samples) for each calibration pilot of that frame."""
         self._held = np.concatenate([self._held, np.where(np.isfinite(chains), chains, 0)])
         end = self._first + len(self._held)
-        length = self._training.size
         while True:
-            if self._pilots and self._pilots[0] < self._cursor + CHUNK:
-                if self._pilots[0] + length > end:
+            if self._pilots and self._pilots[0] < self._cursor + self._chunk:
+                if self._pilots[0] + self._pilot_length > end:
                     break
-                pilot = self._at(self._pilots.pop(0), length)
+                pilot = self._pilot(self._pilots.pop(0))
                 self._judge(pilot)
                 yield None, pilot
-            elif self._cursor + CHUNK + 2 * self._span + self._margin > end:
+            elif self._cursor + self._chunk + 2 * self._span + self._margin > end:
                 break
             elif (start := self._search()) is None:
-                self._cursor += CHUNK
+                self._cursor += self._chunk
             else:
-                self._begin(start)
+                self._begin(start, preamble := self._preamble(start))
                 self._cursor = start + self._span
                 self._pilots = (start + self._times[self._slots :, 0]).tolist()
                 self.frames += 1
-                yield self.frames - 1, self._at(start, self._span)
+                yield self.frames - 1, preamble
         kept = min([self._cursor - self._margin, *self._pilots[:1]])
         self._held, self._first = self._held[kept - self._first :], kept
 
-    def _begin(self, start: int) -> None:
+    def _preamble(self, start: int) -> NDArray[Any]:
+        return self._at(start, self._span)
+
+    def _pilot(self, start: int) -> NDArray[Any]:
+        return self._at(start, self._pilot_length)
+
+    def _begin(self, start: int, preamble: NDArray[Any]) -> None:
         apart = self._frame_length if self._last is None else start - self._last
-        if apart < self._frame_length - self._margin:
+        if apart < self._frame_length - self._slack:
             self._warn(
                 f"the next preamble comes after {apart:,} samples, of {self._frame_length:,}"
             )
-        preamble = self._at(start, self._span)
         self._last, self._scores, self._tap = start, [], self._tap_powers(preamble).argmax()
         # From nearby, some elements hear little, and the pilots' may be those.
         self._due_score = min(map(self._score, np.split(preamble, self._slots)))

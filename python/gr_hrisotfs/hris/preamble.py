@@ -19,7 +19,7 @@ from .course import Course
 from .geometry import SCHEDULES
 from .listener import Listening
 from .surface import Surface
-from .training import Match, Slots, Training, preamble_start
+from .training import Match, Slots, Training
 from .waves import from_centre
 
 FEWEST_SLOTS = 8
@@ -30,8 +30,6 @@ LIKELY = 0.6
 """Of what makes a preamble sure: enough to listen until it would end."""
 PILOT_SHARE = 0.3
 """Of the preamble's score above chance: a pilot with less is missing."""
-DRIFTS = np.linspace(-1, 1, 9)
-"""Symbols from one pilot to the next. A clock that is 100 ppm off gives 0.4 by default."""
 FOLLOW_S = 1e-3
 FEWEST_PRODUCTS = 7
 """Pilots are gathered for so long, and until they have so many products, before the beam moves."""
@@ -67,8 +65,8 @@ class PreambleTracker(BlindTracker):
         self._frame: Frame | None = None
         self._absorbs: list[tuple[int, int]] = []
         self._beam_ends = self._slots = 0
-        self._held: tuple[Slots, NDArray[np.float32]] | None = None
-        """The latest slots of the search, and their rough scores."""
+        self._held: tuple[Slots, NDArray[Any]] | None = None
+        """The latest slots of the search, and their rough scores' excess over 1, in margins."""
         self._pilots: list[tuple[float, int, NDArray[np.complex64]]] = []
         """Each one's seconds, slot and products."""
         self._followed_s = 0.0
@@ -90,17 +88,17 @@ class PreambleTracker(BlindTracker):
 
     def _hear_search(self, slots: Slots) -> None:
         training, now, self._frame = self._training, self.listening.end, None
-        scores = training.rough_scores(slots)
+        excess = (training.rough_scores(slots) - 1) / training.margins(slots)[:, None]
         if self._held:
             (starts, values), earlier = self._held
-            pairs = (starts, slots.starts), (values, slots.values), (earlier, scores)
-            starts, values, scores = (np.concatenate(pair)[-self._kept :] for pair in pairs)
+            pairs = (starts, slots.starts), (values, slots.values), (earlier, excess)
+            starts, values, excess = (np.concatenate(pair)[-self._kept :] for pair in pairs)
             slots = Slots(starts, values)
-        self._held = slots, scores
-        first, sureness = preamble_start(scores, training.margin(slots.part(slice(-3, None))))
+        self._held = slots, excess
+        first, sureness = preamble_start(excess)
         if sureness < LIKELY:
             return self._search(now)
-        within = slots.part(slice(min(first + 1, len(scores) - 1), None))
+        within = slots.part(slice(min(first + 1, len(excess) - 1), None))
         match = training.match(within)
         powers = training.powers(within, match)[:, 0]
         start = training.onset(slots, match, float(powers.mean()))
@@ -131,10 +129,8 @@ class PreambleTracker(BlindTracker):
     def _hear_pilot(self, slots: Slots, frame: Frame) -> bool | None:
         """Whether the beam has moved; None if the pilot is missing. The slots before and after the
         pilot's show if a new frame begins in its place."""
-        training, shifts = self._training, DRIFTS * self._training.per_symbol
-        _, scores, after = (
-            training.powers(slots, frame.match, shifts) / training.chance(slots)[:, None]
-        )
+        training = self._training
+        shifts, (_, scores, after) = training.pilot_scores(slots, frame.match)
         best = scores.argmax()
         if scores[best] - 1 < PILOT_SHARE * (frame.score - 1) or after[best] > 0.6 * scores[best]:
             return None
@@ -218,6 +214,14 @@ class Seen(NamedTuple):
     u: float
     v: float
     curvature: float
+
+
+def preamble_start(excess: NDArray[Any]) -> tuple[int, float]:
+    """The first of the last slots that hold the sequence, and their share of the evidence that
+    makes a preamble sure. That takes four slots at least, since a pilot fills two."""
+    counts = np.arange(len(excess), 0, -1)[:, None]
+    sureness = np.cumsum(np.minimum(excess, 0.5)[::-1], axis=0)[::-1] / np.sqrt(counts)
+    return int(sureness.max(axis=1).argmax()), float(sureness.max())
 
 
 def shift_of(products: NDArray[Any], baselines: NDArray[Any]) -> tuple[Any, float] | None:

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ..modem.rates import BANDWIDTH, MOST_CARRIER, checked_offset, checked_radio_rate, same_rate
 from ..modem.waveform import Waveform
+from .finder import DEVIATIONS
 from .motion import phasors
 
 LAGS = 4
@@ -25,8 +26,8 @@ CARRIERS = 3
 """From one harmonic to the next. Half a step's error costs 0.4 dB."""
 FEWEST_KEPT = 4
 """Samples a symbol. A stream with twice as many or more is averaged down."""
-DEVIATIONS = 10
-"""How far above its mean for noise a score must lie."""
+DRIFTS = np.linspace(-1, 1, 9)
+"""Symbols from one pilot to the next. A clock that is 100 ppm off gives 0.4 by default."""
 
 
 class Match(NamedTuple):
@@ -101,12 +102,18 @@ class Training:
         parts = self._harmonics(slots, self._filter).view(np.float32)
         return np.einsum("sck,sck->s", parts, parts) / np.float32(self.length) + np.float32(1e-30)
 
-    def margin(self, slots: Slots) -> float:
-        """What one slot's score must exceed 1 by. The mean of n slots needs 1 / sqrt(n) of that."""
-        heard = self.harmonics(slots, 0.0).astype(complex)
-        gram = abs(heard @ heard.conj().swapaxes(1, 2))  # chains that hear the same count as one
-        chains = np.sum(np.einsum("scc->s", gram) ** 2) / (np.sum(gram**2) or 1)
-        return DEVIATIONS / math.sqrt(max(chains, 1))
+    def margins(self, slots: Slots) -> NDArray[np.float64]:
+        """(slots,): what one slot's score must exceed 1 by. The mean of n slots needs 1 / sqrt(n)
+        of that. Chains that hear the same data count as one."""
+        heard = self._harmonics(slots, self._filter).astype(complex)
+        gram = abs(heard @ heard.conj().swapaxes(1, 2))
+        chains = np.einsum("scc->s", gram) ** 2 / (np.sum(gram**2, axis=(1, 2)) + 1e-300)
+        return DEVIATIONS / np.sqrt(np.maximum(chains, 1))
+
+    def pilot_scores(self, slots: Slots, match: Match) -> tuple[Any, NDArray[np.float32]]:
+        """Each of DRIFTS in samples, and the scores (slots, drifts) with the lag so much later."""
+        drifts = DRIFTS * self.per_symbol
+        return drifts, self.powers(slots, match, drifts) / self.chance(slots)[:, None]
 
     def match(self, slots: Slots) -> Match:
         """Of the strongest ray, on a grid."""
@@ -160,6 +167,18 @@ class Training:
         later = np.cumsum(gains[::-1, -1])[::-1] - gains[:, -1]
         return float(times[:, ::-1].flat[(gains + later[:, None]).argmax()])
 
+    def switch(self, slots: Slots, match: Match, count: int) -> int:
+        """The time at which the first of `count` slots begins, if the chains switch elements after
+        each period. The given slots were cut anywhere, with no gap."""
+        wave = self.wave(slots.starts[:, None] + self._times, match)
+        products = (slots.values * wave[:, None].conj()).swapaxes(0, 1).reshape(-1, wave.size)
+        sums = np.cumsum(np.pad(products, ((0, 0), (1, 0))), axis=1, dtype=complex)
+        length = len(self._times)
+        powers = np.sum(abs(sums[:, length:] - sums[:, :-length]) ** 2, axis=0)
+        firsts = np.rint(np.arange(count) * self.period / self.stride).astype(int)
+        totals = powers[np.arange(len(powers) - firsts[-1])[:, None] + firsts].sum(axis=1)
+        return int(slots.starts[0] + self.stride * totals.argmax())
+
     def _filters_for(self, carriers: NDArray[np.float64]) -> NDArray[np.complex64]:
         """(samples, carriers, harmonics)"""
         return turned(-np.outer(self._times, carriers))[..., None] * self._filter[:, None]
@@ -190,13 +209,3 @@ class Training:
 def turned(turns: Any) -> NDArray[np.complex64]:
     """exp(j 2 pi turns), however many they are."""
     return phasors(2 * (turns - np.rint(turns)))
-
-
-def preamble_start(scores: NDArray[np.float32], margin: float) -> tuple[int, float]:
-    """Of the `rough_scores`: the first of the last slots that hold the sequence, and their mean
-    score's excess over 1, as a share of what makes that sure. Each slot's is capped, since a
-    calibration pilot is such a slot too."""
-    excess = np.minimum(scores - 1, margin / 2)
-    counts = np.arange(len(scores), 0, -1)[:, None]
-    sureness = np.cumsum(excess[::-1], axis=0)[::-1] / (margin * np.sqrt(counts))
-    return int(sureness.max(axis=1).argmax()), float(sureness.max())

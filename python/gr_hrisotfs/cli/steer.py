@@ -66,7 +66,7 @@ def unfiltered_rate(
 
 def run(arguments: argparse.Namespace) -> int:
     check_rates(arguments)
-    experiment = experiment_from(arguments, **symbol_rate_setting(arguments, False))
+    experiment = experiment_from(arguments, speed_kmh=0, **symbol_rate_setting(arguments, False))
     if isinstance(experiment.scenario.geometry, Inferred):  # a recording comes from a real surface
         experiment = replace(experiment, scenario=replace(experiment.scenario, geometry="physical"))
     scenario, bits = experiment.scenario, experiment.surface.phase_bits

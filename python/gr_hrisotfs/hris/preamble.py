@@ -58,6 +58,7 @@ class PreambleTracker(BlindTracker):
         super().__init__(scenario, sample_rate)
         self._waveform, self._training = waveform, Training(waveform, sample_rate, offset_hz)
         self._slot_length = self._training.slot_length
+        self._prefix = waveform.core.reflect_start(0) - waveform.preamble_slots * waveform.training.size
         self._kept = waveform.preamble_slots + 4
         self._search_slots = waveform.preamble_slots - FEWEST_SLOTS * 3 // 4
         self.longest = self._kept * self._slot_length
@@ -101,7 +102,10 @@ class PreambleTracker(BlindTracker):
         within = slots.part(slice(min(first + 1, len(excess) - 1), None))
         match = training.match(within)
         powers = training.powers(within, match)[:, 0]
-        start = training.onset(slots, match, float(powers.mean()))
+        # The lag is far more exact than the onset, which need only tell the period.
+        start = match.lag - (self._prefix + 0.5) * training.per_symbol
+        late = training.onset(slots, match, float(powers.mean())) - start
+        start += round(late / training.period) * training.period
         left = (end := self._absorbed(start, 0)[1]) - now
         if left >= self._slot_length:
             count = min(left // self._slot_length, self._kept)

@@ -72,8 +72,11 @@ class RadioFinder(PreambleFinder):
             return None
         near = slots.part(slice(max(passed[0] - 1, 0), passed[0] + 2 * count + 2))
         best = passed[0] + sureness[passed[0] :][:count].argmax()
-        start = front.switch(near, front.match(slots.part(slice(best, best + count))), count)
-        return front.switch(near, front.match(self._cut(start + self._times[:count, 0])), count)
+        # A switch in the middle of every slot can pass for another carrier.
+        starts = slots.starts[best] + self._times[:count, 0]
+        cuts = [self._cut(starts + quarter * length // 4) for quarter in range(4)]
+        fits = [(front.powers(cut, match := front.match(cut)).sum(), match) for cut in cuts]
+        return front.switch(near, max(fits)[1], count)
 
     def _cut(self, starts: NDArray[np.int_]) -> Slots:
         heard = self._held[(starts - self._first)[:, None] + np.arange(self._front.slot_length)]

@@ -78,7 +78,7 @@ class Training:
         self._to_lags = self._despreader(self._lags)
         # A Zadoff-Chu sequence that is one harmonic off looks like one that is a symbol late. So
         # the carriers within one harmonic find any, and only the band's edges tell which it is.
-        steps = math.ceil(MOST_CARRIER * self.length * CARRIERS)
+        steps = math.ceil(MOST_CARRIER * self.length * CARRIERS) if is_shaped else CARRIERS // 2
         self._carriers = np.arange(-steps, steps + 1) / (CARRIERS * self.period)
         self._near = slice(steps - CARRIERS // 2, steps + CARRIERS // 2 + 1)
         self._filters = self._filters_for(self._carriers)

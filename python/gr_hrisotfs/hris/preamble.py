@@ -30,7 +30,9 @@ LIKELY = 0.6
 """Of what makes a preamble sure: enough to listen until it would end."""
 PILOT_SHARE = 0.3
 """Of the preamble's score above chance: a pilot with less is missing."""
-FOLLOW_S = 1e-3
+GOES_ON = 0.6
+"""Of a pilot's score: if the slot after it has more, it is the start of a preamble."""
+FOLLOW_S = 2e-3
 FEWEST_PRODUCTS = 7
 """Pilots are gathered for so long, and until they have so many products, before the beam moves."""
 LEAST_COHERENCE = 0.6
@@ -58,7 +60,9 @@ class PreambleTracker(BlindTracker):
         super().__init__(scenario, sample_rate)
         self._waveform, self._training = waveform, Training(waveform, sample_rate, offset_hz)
         self._slot_length = self._training.slot_length
-        self._prefix = waveform.core.reflect_start(0) - waveform.preamble_slots * waveform.training.size
+        self._prefix = (
+            waveform.core.reflect_start(0) - waveform.preamble_slots * waveform.training.size
+        )
         self._kept = waveform.preamble_slots + 4
         self._search_slots = waveform.preamble_slots - FEWEST_SLOTS * 3 // 4
         self.longest = self._kept * self._slot_length
@@ -67,7 +71,7 @@ class PreambleTracker(BlindTracker):
         self._absorbs: list[tuple[int, int]] = []
         self._beam_ends = self._slots = 0
         self._held: tuple[Slots, NDArray[Any]] | None = None
-        """The latest slots of the search, and their rough scores' excess over 1, in margins."""
+        """The latest slots of the search, and their evidence."""
         self._pilots: list[tuple[float, int, NDArray[np.complex64]]] = []
         """Each one's seconds, slot and products."""
         self._followed_s = 0.0
@@ -89,41 +93,40 @@ class PreambleTracker(BlindTracker):
 
     def _hear_search(self, slots: Slots) -> None:
         training, now, self._frame = self._training, self.listening.end, None
-        excess = (training.rough_scores(slots) - 1) / training.margins(slots)[:, None]
+        evidence = training.evidence(slots)
         if self._held:
             (starts, values), earlier = self._held
-            pairs = (starts, slots.starts), (values, slots.values), (earlier, excess)
-            starts, values, excess = (np.concatenate(pair)[-self._kept :] for pair in pairs)
+            pairs = (starts, slots.starts), (values, slots.values), (earlier, evidence)
+            starts, values, evidence = (np.concatenate(pair)[-self._kept :] for pair in pairs)
             slots = Slots(starts, values)
-        self._held = slots, excess
-        first, sureness = preamble_start(excess)
+        self._held = slots, evidence
+        first, sureness = preamble_start(evidence)
         if sureness < LIKELY:
             return self._search(now)
-        within = slots.part(slice(min(first + 1, len(excess) - 1), None))
+        within = slots.part(slice(min(first + 1, len(evidence) - 1), None))
         match = training.match(within)
-        powers = training.powers(within, match)[:, 0]
+        scores, powers, _ = training.scores(within, match)
         # The lag is far more exact than the onset, which need only tell the period.
         start = match.lag - (self._prefix + 0.5) * training.per_symbol
-        late = training.onset(slots, match, float(powers.mean())) - start
+        late = training.onset(slots, match, float(powers.mean(axis=0).max())) - start
         start += round(late / training.period) * training.period
         left = (end := self._absorbed(start, 0)[1]) - now
         if left >= self._slot_length:
             count = min(left // self._slot_length, self._kept)
             self._search(end - count * self._slot_length, count)
         elif sureness >= 1 and left > -2 * self._slot_length:
-            self._steer(slots.part(slots.starts >= start))
+            self._steer(slots.part(slots.starts >= start), match)
             self._absorbs = [(now, max(end, now + 1))]
-            score = float(np.mean(powers / training.chance(within)))
-            self._expect(Frame(start, match, score, 1))
+            self._expect(Frame(start, match, float(scores.mean(axis=0).max()), 1))
         else:
             self._search(now)
 
-    def _steer(self, preamble: Slots) -> None:
+    def _steer(self, preamble: Slots, match: Match) -> None:
         count, sweep = len(preamble.starts), self._sweep()
         rows = np.arange(self._slots - count, self._slots) % len(sweep.x)
         places = sweep.places[rows]
         places[..., 0] = np.arange(count)[:, None] - (count - 1) / 2
-        heard = self._training.harmonics(preamble, self._training.match(preamble).carrier)
+        heard = self._training.harmonics(preamble, match.carrier)
         self._followed_s = (preamble.starts.mean() + self._slot_length / 2) / self._rate
         self._learn(heard, Sweep(sweep.x[rows], sweep.y[rows], places), self._followed_s)
         self._sweeps += 1
@@ -134,14 +137,12 @@ class PreambleTracker(BlindTracker):
         """Whether the beam has moved; None if the pilot is missing. The slots before and after the
         pilot's show if a new frame begins in its place."""
         training = self._training
-        shifts, (_, scores, after) = training.pilot_scores(slots, frame.match)
+        (_, scores, after), _, (_, pilot, _) = training.scores(slots, frame.match)
         best = scores.argmax()
-        if scores[best] - 1 < PILOT_SHARE * (frame.score - 1) or after[best] > 0.6 * scores[best]:
+        is_faint = scores[best] - 1 < PILOT_SHARE * (frame.score - 1)
+        if is_faint or after[best] > GOES_ON * scores[best]:
             return None
-        pilot, drift = (
-            training.harmonics(slots.part(slice(1, 2)), frame.match.carrier)[0],
-            shifts[best],
-        )
+        drift = training.drifts[best]
         seconds = (slots.starts[1] + self._slot_length / 2) / self._rate
         products = pilot[1:] @ pilot[0].conj() / np.vdot(pilot, pilot).real
         self._pilots.append((seconds, self._slots - 2, products))
@@ -220,11 +221,11 @@ class Seen(NamedTuple):
     curvature: float
 
 
-def preamble_start(excess: NDArray[Any]) -> tuple[int, float]:
-    """The first of the last slots that hold the sequence, and their share of the evidence that
+def preamble_start(evidence: NDArray[Any]) -> tuple[int, float]:
+    """The first of the last slots that hold the sequence, and their share of what
     makes a preamble sure. That takes four slots at least, since a pilot fills two."""
-    counts = np.arange(len(excess), 0, -1)[:, None]
-    sureness = np.cumsum(np.minimum(excess, 0.5)[::-1], axis=0)[::-1] / np.sqrt(counts)
+    counts = np.arange(len(evidence), 0, -1)[:, None]
+    sureness = np.cumsum(np.minimum(evidence, 0.5)[::-1], axis=0)[::-1] / np.sqrt(counts)
     return int(sureness.max(axis=1).argmax()), float(sureness.max())
 
 

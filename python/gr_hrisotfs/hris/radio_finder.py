@@ -53,7 +53,7 @@ class RadioFinder(PreambleFinder):
     def _pilot(self, start: int) -> NDArray[Any]:
         slots, match = self._cut(np.array([start])), self._match
         match = match._replace(lag=match.lag + self._step)
-        drifts, scores = self._front.pilot_scores(slots, match)
+        drifts, scores = self._front.drifts, self._front.scores(slots, match).scores
         drift = drifts[scores.argmax()] if scores.max() > FAINT_PILOT else 0
         self._match = match._replace(lag=match.lag + drift)
         moved = round(self._match.lag) - round(match.lag)
@@ -63,11 +63,8 @@ class RadioFinder(PreambleFinder):
     def _search(self) -> int | None:
         front, count, length = self._front, self._slots, self._front.slot_length
         slots = self._cut(self._cursor + length * np.arange(-1, CHUNK_SLOTS + 2 * count + 2))
-        margins = front.margins(slots)[:, None]
-        excess = np.minimum(
-            (front.rough_scores(slots) - 1) / margins, max(count / 4, 1.3) / count**0.5
-        )
-        sureness = sliding_window_view(excess, count, axis=0).sum(axis=2).max(axis=1) / count**0.5
+        evidence = np.minimum(front.evidence(slots), max(count / 4, 1.3) / count**0.5)
+        sureness = sliding_window_view(evidence, count, axis=0).sum(axis=2).max(axis=1) / count**0.5
         if not (passed := np.flatnonzero(sureness[: CHUNK_SLOTS + 1] > 1)).size:
             return None
         near = slots.part(slice(max(passed[0] - 1, 0), passed[0] + 2 * count + 2))
@@ -75,7 +72,7 @@ class RadioFinder(PreambleFinder):
         # A switch in the middle of every slot can pass for another carrier.
         starts = slots.starts[best] + self._times[:count, 0]
         cuts = [self._cut(starts + quarter * length // 4) for quarter in range(4)]
-        fits = [(front.powers(cut, match := front.match(cut)).sum(), match) for cut in cuts]
+        fits = [(front.scores(cut, match := front.match(cut)).powers.sum(), match) for cut in cuts]
         return front.switch(near, max(fits)[1], count)
 
     def _cut(self, starts: NDArray[np.int_]) -> Slots:

@@ -46,6 +46,14 @@ class Slots(NamedTuple):
         return Slots(self.starts[which], self.values[which])
 
 
+class Scores(NamedTuple):
+    scores: NDArray[np.float32]
+    """(slots, drifts)"""
+    powers: NDArray[np.float32]
+    """Likewise: what matches the sequence, summed over the chains."""
+    harmonics: NDArray[np.complex64]
+
+
 class Training:
     """A slot's score is the power that matches the sequence, over what noise or data would give.
     It is 1 for those, and at most the sequence's length."""
@@ -75,13 +83,17 @@ class Training:
         self._filter = (transform * self._pulse).astype(np.complex64)
         self._spectrum = np.fft.fft(waveform.training)[self._k] / self.length
         self._lags = np.arange(LAGS * self.length) * self.per_symbol / LAGS
-        self._to_lags = self._despreader(self._lags)
+        self.drifts = DRIFTS * self.per_symbol
+        self._to_lags, self._to_rough_lags, self._to_drifts = map(
+            self._despreader, (self._lags, self._lags[::2], self.drifts)
+        )
         # A Zadoff-Chu sequence that is one harmonic off looks like one that is a symbol late. So
         # the carriers within one harmonic find any, and only the band's edges tell which it is.
         steps = math.ceil(MOST_CARRIER * self.length * CARRIERS) if is_shaped else CARRIERS // 2
         self._carriers = np.arange(-steps, steps + 1) / (CARRIERS * self.period)
-        self._near = slice(steps - CARRIERS // 2, steps + CARRIERS // 2 + 1)
+        near = slice(steps - CARRIERS // 2, steps + CARRIERS // 2 + 1)
         self._filters = self._filters_for(self._carriers)
+        self._near_filters, self._tuned = self._filters[:, near].copy(), (0.0, self._filter)
 
     def slots(self, starts: NDArray[np.int_], heard: NDArray[np.complex64]) -> Slots:
         """`heard` is (slots, chains, slot_length)."""
@@ -92,32 +104,31 @@ class Training:
         peak = float(abs(heard.view(np.float32)).max())  # single floats must hold its powers
         return Slots(starts, heard if 1e-9 < peak < 1e9 or not peak else heard / np.float32(peak))
 
-    def rough_scores(self, slots: Slots) -> NDArray[np.float32]:
-        """(slots, guesses): enough guesses of carrier and lag for one to fit any of our signals."""
-        powers = self._powers(slots, self._filters[:, self._near], self._to_lags[:, ::2])
-        return powers.reshape(len(powers), -1) / self.chance(slots)[:, None]
+    def evidence(self, slots: Slots) -> NDArray[np.float64]:
+        """(slots, guesses), with enough guesses of carrier and lag for one to fit any of our
+        signals. Where a guess's sum over n slots exceeds sqrt(n), it is no chance."""
+        powers = self._powers(slots, self._near_filters, self._to_rough_lags)
+        gram = abs(self._gram(slots)).astype(float)
+        power = np.einsum("scc->s", gram) + 1e-30
+        # Chains that hear the same data count as one.
+        chains = np.maximum(power**2 / (np.sum(gram**2, axis=(1, 2)) + 1e-60), 1)
+        scores = powers.reshape(len(powers), -1) * (self.length / power)[:, None]
+        return (scores - 1) * (np.sqrt(chains) / DEVIATIONS)[:, None]
 
-    def chance(self, slots: Slots) -> NDArray[np.float32]:
-        """(slots,): the mean of `powers` over all lags."""
-        parts = self._harmonics(slots, self._filter).view(np.float32)
-        return np.einsum("sck,sck->s", parts, parts) / np.float32(self.length) + np.float32(1e-30)
-
-    def margins(self, slots: Slots) -> NDArray[np.float64]:
-        """(slots,): what one slot's score must exceed 1 by. The mean of n slots needs 1 / sqrt(n)
-        of that. Chains that hear the same data count as one."""
-        heard = self._harmonics(slots, self._filter).astype(complex)
-        gram = abs(heard @ heard.conj().swapaxes(1, 2))
-        chains = np.einsum("scc->s", gram) ** 2 / (np.sum(gram**2, axis=(1, 2)) + 1e-300)
-        return DEVIATIONS / np.sqrt(np.maximum(chains, 1))
-
-    def pilot_scores(self, slots: Slots, match: Match) -> tuple[Any, NDArray[np.float32]]:
-        """Each of DRIFTS in samples, and the scores (slots, drifts) with the lag so much later."""
-        drifts = DRIFTS * self.per_symbol
-        return drifts, self.powers(slots, match, drifts) / self.chance(slots)[:, None]
+    def scores(self, slots: Slots, match: Match) -> Scores:
+        """At the match's lag plus each of `drifts`."""
+        harmonics = self.harmonics(slots, match.carrier)
+        turn = turned(np.outer((match.lag - slots.starts) / self.period, self._k))
+        taps = (harmonics * turn[:, None]) @ self._to_drifts
+        powers, parts = (taps.real**2 + taps.imag**2).sum(axis=1), harmonics.view(np.float32)
+        chance = np.einsum("sck,sck->s", parts, parts) / self.length + 1e-30
+        return Scores(powers / chance[:, None], powers, harmonics)
 
     def match(self, slots: Slots) -> Match:
-        """Of the strongest ray, on a grid."""
-        return self._best(slots, self._carriers, self._filters, self._lags, self._to_lags)
+        """Of the strongest ray, on a grid. For speed, each slot's chains first become one."""
+        weights = np.linalg.eigh(self._gram(slots))[1][:, None, :, -1]
+        one = Slots(slots.starts, weights.conj() @ slots.values)
+        return self._best(one, self._carriers, self._filters, self._lags, self._to_lags)
 
     def refined(self, slots: Slots, match: Match) -> Match:
         """To 1/200 of a harmonic. It holds only if no slot has a switch of elements in it."""
@@ -129,14 +140,11 @@ class Training:
             match = self._best(slots, carriers, filters, lags, self._despreader(lags))
         return match
 
-    def powers(self, slots: Slots, match: Match, shifts: Any = (0.0,)) -> NDArray[np.float32]:
-        """(slots, shifts): what matches at the lag plus each shift, summed over the chains."""
-        filters = self._filters_for(np.array([match.carrier]))
-        return self._powers(slots, filters, self._despreader(match.lag + np.asarray(shifts)))[:, 0]
-
     def harmonics(self, slots: Slots, carrier: float) -> NDArray[np.complex64]:
         """(slots, chains, harmonics), behind the matched filter."""
-        return self._harmonics(slots, self._filters_for(np.array([carrier]))[:, 0])
+        if carrier != self._tuned[0]:
+            self._tuned = carrier, self._filters_for(np.array([carrier]))[:, 0]
+        return self._harmonics(slots, self._tuned[1])
 
     def symbols(self, slots: Slots, match: Match, delay: int) -> NDArray[np.complex64]:
         """(slots, length, chains): as if heard at one sample a symbol with no carrier offset, and
@@ -156,8 +164,8 @@ class Training:
         )
 
     def onset(self, slots: Slots, match: Match, power: float) -> float:
-        """The time from which the sequence is there, up to the last slot's end. `power` is what
-        `powers` gives for a slot that is full of it."""
+        """The time from which the sequence is there, up to the last slot's end. `power` is one
+        of Scores' for a slot that is full of it."""
         times = slots.starts[:, None] + self._times
         wave = self.wave(times, match)[:, ::-1]
         sums = np.cumsum(slots.values[..., ::-1] * wave[:, None].conj(), axis=2)
@@ -178,6 +186,10 @@ class Training:
         firsts = np.rint(np.arange(count) * self.period / self.stride).astype(int)
         totals = powers[np.arange(len(powers) - firsts[-1])[:, None] + firsts].sum(axis=1)
         return int(slots.starts[0] + self.stride * totals.argmax())
+
+    def _gram(self, slots: Slots) -> NDArray[np.complex64]:
+        heard = self._harmonics(slots, self._filter)
+        return heard @ heard.conj().swapaxes(1, 2)
 
     def _filters_for(self, carriers: NDArray[np.float64]) -> NDArray[np.complex64]:
         """(samples, carriers, harmonics)"""

@@ -28,6 +28,10 @@ EARLY = 3.0
 """Symbols. The surface absorbs so much less at each end, as its timing may be that far off."""
 LIKELY = 0.6
 """Of what makes a preamble sure: enough to listen until it would end."""
+DUE_ODDS = 0.5
+"""In favour of a frame that follows the last with no gap, on the scale of `onset_odds`."""
+MOST_MISSES = 2
+"""Pilots in a row. Noise may hide so many; one more ends the frame."""
 PILOT_SHARE = 0.3
 """Of the preamble's score above chance: a pilot with less is missing."""
 GOES_ON = 0.6
@@ -44,8 +48,9 @@ class Frame(NamedTuple):
     """When the strongest ray brought it."""
     match: Match
     score: float
-    block: int
+    block: int = 0
     """The one whose pilot is due next. After the last block, a preamble is."""
+    misses: int = 0
 
 
 class PreambleTracker(BlindTracker):
@@ -74,8 +79,8 @@ class PreambleTracker(BlindTracker):
         """The latest slots of the search, and their evidence."""
         self._pilots: list[tuple[float, int, NDArray[np.complex64]]] = []
         """Each one's seconds, slot and products."""
-        self._followed_s = 0.0
-        self._search(0)
+        self._followed_s, self._due, self._awaits_pilot = 0.0, -math.inf, False
+        self._wait(0)
 
     def absorbing(self, start: int, end: int) -> list[tuple[int, int]]:
         return [(first, last) for first, last in self._absorbs if first < end and last > start]
@@ -85,14 +90,15 @@ class PreambleTracker(BlindTracker):
         slots, frame, share = self._training.slots(starts, heard), self._frame, self.reflected_share
         self._slots += len(heard)
         self.switches_at_once = False
-        if frame and frame.block < self._waveform.blocks_per_frame:
+        if frame and self._awaits_pilot:
             if (moved := self._hear_pilot(slots, frame)) is not None:
-                return moved
+                return moved or share != self.reflected_share
+            self._advance(frame._replace(misses=frame.misses + 1))
         self._hear_search(slots)
         return self.switches_at_once or share != self.reflected_share
 
     def _hear_search(self, slots: Slots) -> None:
-        training, now, self._frame = self._training, self.listening.end, None
+        training, now = self._training, self.listening.end
         evidence = training.evidence(slots)
         if self._held:
             (starts, values), earlier = self._held
@@ -102,14 +108,11 @@ class PreambleTracker(BlindTracker):
         self._held = slots, evidence
         first, sureness = preamble_start(evidence)
         if sureness < LIKELY:
-            return self._search(now)
+            return self._wait(now)
         within = slots.part(slice(min(first + 1, len(evidence) - 1), None))
         match = training.match(within)
         scores, powers, _ = training.scores(within, match)
-        # The lag is far more exact than the onset, which need only tell the period.
-        start = match.lag - (self._prefix + 0.5) * training.per_symbol
-        late = training.onset(slots, match, float(powers.mean(axis=0).max())) - start
-        start += round(late / training.period) * training.period
+        start = self._start_of(slots, match, float(powers.mean(axis=0).max()))
         left = (end := self._absorbed(start, 0)[1]) - now
         if left >= self._slot_length:
             count = min(left // self._slot_length, self._kept)
@@ -117,9 +120,19 @@ class PreambleTracker(BlindTracker):
         elif sureness >= 1 and left > -2 * self._slot_length:
             self._steer(slots.part(slots.starts >= start), match)
             self._absorbs = [(now, max(end, now + 1))]
-            self._expect(Frame(start, match, float(scores.mean(axis=0).max()), 1))
+            self._expect(Frame(start, match, float(scores.mean(axis=0).max())))
         else:
-            self._search(now)
+            self._wait(now)
+
+    def _start_of(self, slots: Slots, match: Match, power: float) -> float:
+        """The lag gives it to within whole periods, and the onset tells which."""
+        training = self._training
+        start = match.lag - (self._prefix + 0.5) * training.per_symbol
+        first, last = (np.array([slots.starts[0], self.listening.end]) - start) / training.period
+        starts = start + np.arange(math.floor(first + 0.5), last) * training.period
+        is_due = abs(starts - self._due) < EARLY * training.per_symbol
+        odds = training.onset_odds(slots, match, power, starts) + DUE_ODDS * is_due
+        return float(starts[odds.argmax()])
 
     def _steer(self, preamble: Slots, match: Match) -> None:
         count, sweep = len(preamble.starts), self._sweep()
@@ -130,8 +143,7 @@ class PreambleTracker(BlindTracker):
         self._followed_s = (preamble.starts.mean() + self._slot_length / 2) / self._rate
         self._learn(heard, Sweep(sweep.x[rows], sweep.y[rows], places), self._followed_s)
         self._sweeps += 1
-        self._held, self._pilots = None, []
-        self.switches_at_once, self.reflected_share = True, 1.0
+        self._pilots, self.switches_at_once = [], True
 
     def _hear_pilot(self, slots: Slots, frame: Frame) -> bool | None:
         """Whether the beam has moved; None if the pilot is missing. The slots before and after the
@@ -148,7 +160,7 @@ class PreambleTracker(BlindTracker):
         self._pilots.append((seconds, self._slots - 2, products))
         match = frame.match._replace(lag=frame.match.lag + drift)
         self._absorbs = []
-        self._expect(Frame(frame.start + drift, match, frame.score, frame.block + 1))
+        self._expect(Frame(frame.start + drift, match, frame.score, frame.block))
         is_due = seconds > self._followed_s + FOLLOW_S
         return is_due and len(self._pilots) * len(products) >= FEWEST_PRODUCTS and self._follow()
 
@@ -177,21 +189,41 @@ class PreambleTracker(BlindTracker):
         self._known = Course.after(course, seconds.mean(), seen, variance, self._surface)
         return True
 
+    def _advance(self, frame: Frame) -> None:
+        """To the next pilot. The frame is over if it has none left, or has lost too many."""
+        lag = frame.match.lag + self._waveform.core.block_period() * self._training.per_symbol
+        frame = frame._replace(match=frame.match._replace(lag=lag), block=frame.block + 1)
+        is_over = frame.block == self._waveform.blocks_per_frame or frame.misses > MOST_MISSES
+        self._frame = None if is_over else frame
+
     def _expect(self, frame: Frame) -> None:
-        """Listens next where the frame's next pilot is due, or the next frame's preamble."""
-        waveform, per_symbol = self._waveform, self._training.per_symbol
-        lag = frame.match.lag + waveform.core.block_period() * per_symbol
-        self._frame = frame._replace(match=frame.match._replace(lag=lag))
-        length = waveform.frame_length * per_symbol
-        if frame.block < waveform.blocks_per_frame:
-            first, last = self._absorbed(frame.start, frame.block)
-            self._listen(last - 2 * self._slot_length, 3)
-        else:
-            first, last = self._absorbed(frame.start + length, 0)
-            count = waveform.preamble_slots + 2
-            self._listen(last - count * self._slot_length, count)
-        self._absorbs.append((first, last))
-        self._beam_ends = round(frame.start + 2 * length)
+        """After a preamble or a pilot: it listens again only where the next of them is due."""
+        length = self._waveform.frame_length * self._training.per_symbol
+        self._due, self._beam_ends = frame.start + length, round(frame.start + 2 * length)
+        self._held, self.reflected_share = None, 1.0
+        self._advance(frame)
+        if self._frame:
+            return self._await_pilot(self._frame)
+        self._absorbs.append(span := self._absorbed(self._due, 0))
+        count = self._waveform.preamble_slots + 2
+        return self._listen(span[1] - count * self._slot_length, count)
+
+    def _await_pilot(self, frame: Frame) -> None:
+        self._absorbs.append(span := self._absorbed(frame.start, frame.block))
+        self._listen(span[1] - 2 * self._slot_length, 3)
+        self._awaits_pilot = True
+
+    def _wait(self, now: int) -> None:
+        """Searches on, but not past a pilot that may yet come."""
+        slots = self._search_slots
+        if frame := self._frame:
+            slots = (self._absorbed(frame.start, frame.block)[1] - now) // self._slot_length - 2
+            if slots == 0:
+                return self._await_pilot(frame)
+            if slots < 0:
+                self._advance(frame)
+                return self._wait(now)
+        return self._search(now, min(slots, self._search_slots))
 
     def _absorbed(self, start: float, block: int) -> tuple[int, int]:
         """The span before that block, in a frame with that start."""
@@ -199,9 +231,9 @@ class PreambleTracker(BlindTracker):
         first, last = core.segment_start(block) + EARLY, core.reflect_start(block) - EARLY
         return round(start + first * per_symbol), round(start + last * per_symbol)
 
-    def _search(self, start: int, slots: int = 0) -> None:
+    def _search(self, start: int, slots: int) -> None:
         now = self.listening.end if self._slots else 0
-        self._listen(start, slots or self._search_slots)
+        self._listen(start, slots)
         self._absorbs = [(max(now, self._beam_ends), self.listening.end)]
         self.reflected_share = self._searching_share
 
@@ -209,6 +241,7 @@ class PreambleTracker(BlindTracker):
         sweep = self._sweep()
         rows = np.arange(self._slots, self._slots + slots) % len(sweep.x)
         start = max(start, self.listening.end) if self._slots else start
+        self._awaits_pilot = False
         self.listening = Listening(start, self._slot_length, sweep.x[rows], sweep.y[rows])
 
     def _sweep(self) -> Sweep:

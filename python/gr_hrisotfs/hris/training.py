@@ -163,9 +163,11 @@ class Training:
             harmonics @ (self._spectrum * self._pulse).astype("c8") * turned(match.carrier * times)
         )
 
-    def onset(self, slots: Slots, match: Match, power: float) -> float:
-        """The time from which the sequence is there, up to the last slot's end. `power` is one
-        of Scores' for a slot that is full of it."""
+    def onset_odds(
+        self, slots: Slots, match: Match, power: float, onsets: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """How well the slots fit a sequence that is there from each of those times on. An onset that
+        is a period off loses about 1. `power` is one of Scores' for a slot that is full of it."""
         times = slots.starts[:, None] + self._times
         wave = self.wave(times, match)[:, ::-1]
         sums = np.cumsum(slots.values[..., ::-1] * wave[:, None].conj(), axis=2)
@@ -173,7 +175,8 @@ class Training:
         # Each sample that counts must bring half of what it should.
         gains = np.sum(sums.real**2 + sums.imag**2, axis=1) / weights - power / 2 * weights
         later = np.cumsum(gains[::-1, -1])[::-1] - gains[:, -1]
-        return float(times[:, ::-1].flat[(gains + later[:, None]).argmax()])
+        odds = (gains + later[:, None])[:, ::-1].ravel() / (power / 2 * len(self._times))
+        return np.interp(onsets, times.ravel(), odds)
 
     def switch(self, slots: Slots, match: Match, count: int) -> int:
         """The time at which the first of `count` slots begins, if the chains switch elements after

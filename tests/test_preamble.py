@@ -89,6 +89,25 @@ def test_the_pilots_follow_the_user_and_the_clock_through_slow_frames(clock, rng
     assert judge(waveform, scenario, symbols, spans, 2, clock=clock).mean() < 0.3
 
 
+@pytest.mark.parametrize("silence", sampled([0, 130, 290, 500], 1))
+def test_the_first_preamble_is_heard_while_the_level_is_not_yet_known(silence, rng):
+    waveform = ho.Waveform(**SHORT)
+    symbols, _ = bursts(waveform, rng, (silence, 4))
+    emulator = ho.StreamEmulator(ho.Scenario(**STILL), 20e6, "preamble", None, waveform)
+    heard = waveform.split_frame(emulator(symbols)[silence + 7 :][: waveform.frame_length])
+    assert np.allclose(abs(heard).mean(axis=1), abs(heard[-1]).mean(), rtol=0.1)
+    assert heard.std() > 0.9
+
+
+def test_a_faint_ray_among_others_gets_its_beam(rng):
+    """At the street's start, an element hears over 10 dB less than `sensing_snr_db`."""
+    waveform, drive = ho.radio_waveform(**SHORT), ho.read_drive(ho.example_path("street.csv"))
+    scenario = ho.Scenario(drive=drive, sensing_snr_db=5, **QUIET)
+    symbols, spans = bursts(waveform, rng, (20, 4), (0, 4), (0, 4))
+    spans[:, 0] = spans[:, 1]
+    assert judge(waveform, scenario, symbols, spans, 2.5).mean() < 0.5
+
+
 def test_a_start_within_a_frame_waits_for_the_next(rng):
     waveform = ho.radio_waveform(**SHORT)
     symbols, spans = bursts(waveform, rng, (0, 4), (0, 4))

@@ -113,8 +113,12 @@ class BlindTracker(Listener):
         products, live = reference_products(heard)
         if products is None:
             return False
+        noise = max(1 - mean_power(products), 0.01) / self._slot_length
+        return self._locate(products, noise, sweep, live, seconds)
+
+    def _locate(self, products: Any, noise: float, sweep: Sweep, live: Any, seconds: float) -> bool:
+        """The products are those of the sweep's `live` slots, and each has that noise."""
         level, surface = mean_power(products), self._surface
-        noise = max(1 - level, 0.01) / heard.shape[2]
         pursuit = Pursuit(surface, sweep.places[live].reshape(-1, 3), products[None], noise)
         course = self._known if isinstance(self._known, Course) else None
         x, y = sweep.x[live, 1:].ravel(), sweep.y[live, 1:].ravel()

@@ -37,8 +37,9 @@ PILOT_SHARE = 0.3
 GOES_ON = 0.6
 """Of a pilot's score: if the slot after it has more, it is the start of a preamble."""
 FOLLOW_S = 2e-3
-FEWEST_PRODUCTS = 7
-"""Pilots are gathered for so long, and until they have so many products, before the beam moves."""
+FEWEST_PRODUCTS, LEAST_SNR = 7, 100
+"""Before the beam moves, pilots are gathered for so long, and until their products are so many and
+have that SNR together. With less, a wrong direction often fits them."""
 LEAST_COHERENCE = 0.6
 """Of the pilots' products with the followed wave."""
 
@@ -79,6 +80,7 @@ class PreambleTracker(BlindTracker):
         """The latest slots of the search, and their evidence."""
         self._pilots: list[tuple[float, int, NDArray[np.complex64]]] = []
         """Each one's seconds, slot and products."""
+        self._weights, self._pilots_needed = np.zeros(0), 0
         self._followed_s, self._due, self._awaits_pilot = 0.0, -math.inf, False
         self._wait(0)
 
@@ -111,7 +113,7 @@ class PreambleTracker(BlindTracker):
             return self._wait(now)
         within = slots.part(slice(min(first + 1, len(evidence) - 1), None))
         match = training.match(within)
-        scores, powers, _ = training.scores(within, match)
+        scores, powers = training.scores(within, match)
         start = self._start_of(slots, match, float(powers.mean(axis=0).max()))
         left = (end := self._absorbed(start, 0)[1]) - now
         if left >= self._slot_length:
@@ -130,7 +132,7 @@ class PreambleTracker(BlindTracker):
         start = match.lag - (self._prefix + 0.5) * training.per_symbol
         first, last = (np.array([slots.starts[0], self.listening.end]) - start) / training.period
         starts = start + np.arange(math.floor(first + 0.5), last) * training.period
-        is_due = abs(starts - self._due) < EARLY * training.per_symbol
+        is_due = abs(starts - self._due) < training.period / 2
         odds = training.onset_odds(slots, match, power, starts) + DUE_ODDS * is_due
         return float(starts[odds.argmax()])
 
@@ -139,30 +141,41 @@ class PreambleTracker(BlindTracker):
         rows = np.arange(self._slots - count, self._slots) % len(sweep.x)
         places = sweep.places[rows]
         places[..., 0] = np.arange(count)[:, None] - (count - 1) / 2
-        heard = self._training.harmonics(preamble, match.carrier)
+        taps = self._training.taps(preamble, match).astype(complex)
+        self._weights, noise = tap_weights(np.mean(abs(taps) ** 2, axis=(0, 1)))
+        products = self._products(taps).ravel()
+        self._pilots_needed = math.ceil(
+            max(FEWEST_PRODUCTS, LEAST_SNR * noise) / (taps.shape[1] - 1)
+        )
         self._followed_s = (preamble.starts.mean() + self._slot_length / 2) / self._rate
-        self._learn(heard, Sweep(sweep.x[rows], sweep.y[rows], places), self._followed_s)
+        heard = Sweep(sweep.x[rows], sweep.y[rows], places)
+        self._locate(products, noise, heard, slice(None), self._followed_s)
         self._sweeps += 1
         self._pilots, self.switches_at_once = [], True
+
+    def _products(self, taps: NDArray[Any]) -> NDArray[np.complex128]:
+        """(slots, chains - 1): of each chain with chain 0, summed over the taps."""
+        return (taps[:, 1:] * taps[:, :1].conj()) @ self._weights
 
     def _hear_pilot(self, slots: Slots, frame: Frame) -> bool | None:
         """Whether the beam has moved; None if the pilot is missing. The slots before and after the
         pilot's show if a new frame begins in its place."""
         training = self._training
-        (_, scores, after), _, (_, pilot, _) = training.scores(slots, frame.match)
+        _, scores, after = training.scores(slots, frame.match).scores
         best = scores.argmax()
         is_faint = scores[best] - 1 < PILOT_SHARE * (frame.score - 1)
         if is_faint or after[best] > GOES_ON * scores[best]:
             return None
         drift = training.drifts[best]
         seconds = (slots.starts[1] + self._slot_length / 2) / self._rate
-        products = pilot[1:] @ pilot[0].conj() / np.vdot(pilot, pilot).real
-        self._pilots.append((seconds, self._slots - 2, products))
         match = frame.match._replace(lag=frame.match.lag + drift)
+        self._pilots.append(
+            (seconds, self._slots - 2, self._products(training.taps(slots, match))[1])
+        )
         self._absorbs = []
         self._expect(Frame(frame.start + drift, match, frame.score, frame.block))
         is_due = seconds > self._followed_s + FOLLOW_S
-        return is_due and len(self._pilots) * len(products) >= FEWEST_PRODUCTS and self._follow()
+        return is_due and len(self._pilots) >= self._pilots_needed and self._follow()
 
     def _follow(self) -> bool:
         """Turns the course by the phases that its wave leaves in the pilots' products."""
@@ -260,6 +273,16 @@ def preamble_start(evidence: NDArray[Any]) -> tuple[int, float]:
     counts = np.arange(len(evidence), 0, -1)[:, None]
     sureness = np.cumsum(np.minimum(evidence, 0.5)[::-1], axis=0)[::-1] / np.sqrt(counts)
     return int(sureness.max(axis=1).argmax()), float(sureness.max())
+
+
+def tap_weights(levels: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:
+    """From the taps' mean powers: the weights whose sum of products has the best SNR and a size of
+    about 1, and that sum's noise."""
+    noise = max(np.quantile(levels, 0.25), 1e-3 * levels.max())
+    signal = np.maximum(levels - noise, 0)
+    variances = noise * (2 * signal + noise)
+    weights = signal / variances / np.sum(signal**2 / variances)
+    return weights, float(weights**2 @ variances)
 
 
 def shift_of(products: NDArray[Any], baselines: NDArray[Any]) -> tuple[Any, float] | None:

@@ -71,9 +71,8 @@ class RadioFinder(PreambleFinder):
         best = passed[0] + sureness[passed[0] :][:count].argmax()
         # A switch in the middle of every slot can pass for another carrier.
         starts = slots.starts[best] + self._times[:count, 0]
-        cuts = [self._cut(starts + quarter * length // 4) for quarter in range(4)]
-        fits = [(front.scores(cut, match := front.match(cut)).powers.sum(), match) for cut in cuts]
-        return front.switch(near, max(fits)[1], count)
+        matches = {front.match(self._cut(starts + eighth * length // 8)) for eighth in range(8)}
+        return max(front.switch(near, match, count) for match in matches)[1]
 
     def _cut(self, starts: NDArray[np.int_]) -> Slots:
         heard = self._held[(starts - self._first)[:, None] + np.arange(self._front.slot_length)]

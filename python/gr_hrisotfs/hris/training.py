@@ -51,7 +51,6 @@ class Scores(NamedTuple):
     """(slots, drifts)"""
     powers: NDArray[np.float32]
     """Likewise: what matches the sequence, summed over the chains."""
-    harmonics: NDArray[np.complex64]
 
 
 class Training:
@@ -117,12 +116,11 @@ class Training:
 
     def scores(self, slots: Slots, match: Match) -> Scores:
         """At the match's lag plus each of `drifts`."""
-        harmonics = self.harmonics(slots, match.carrier)
-        turn = turned(np.outer((match.lag - slots.starts) / self.period, self._k))
-        taps = (harmonics * turn[:, None]) @ self._to_drifts
+        harmonics = self._aligned(slots, match)
+        taps = harmonics @ self._to_drifts
         powers, parts = (taps.real**2 + taps.imag**2).sum(axis=1), harmonics.view(np.float32)
         chance = np.einsum("sck,sck->s", parts, parts) / self.length + 1e-30
-        return Scores(powers / chance[:, None], powers, harmonics)
+        return Scores(powers / chance[:, None], powers)
 
     def match(self, slots: Slots) -> Match:
         """Of the strongest ray, on a grid. For speed, each slot's chains first become one."""
@@ -140,21 +138,18 @@ class Training:
             match = self._best(slots, carriers, filters, lags, self._despreader(lags))
         return match
 
-    def harmonics(self, slots: Slots, carrier: float) -> NDArray[np.complex64]:
-        """(slots, chains, harmonics), behind the matched filter."""
-        if carrier != self._tuned[0]:
-            self._tuned = carrier, self._filters_for(np.array([carrier]))[:, 0]
-        return self._harmonics(slots, self._tuned[1])
+    def taps(self, slots: Slots, match: Match) -> NDArray[np.complex64]:
+        """(slots, chains, length): each element's gain at the lag, and at each symbol after it."""
+        return self._aligned(slots, match) @ self._to_lags[:, ::LAGS]
 
     def symbols(self, slots: Slots, match: Match, delay: int) -> NDArray[np.complex64]:
         """(slots, length, chains): as if heard at one sample a symbol with no carrier offset, and
         the strongest ray so many symbols late."""
-        times = match.lag + (np.arange(self.length) - delay) * self.per_symbol
-        turns = (
-            self._k * slots.starts[:, None] / self.period + match.carrier * slots.starts[:, None]
+        harmonics = (
+            self._aligned(slots, match) * turned(-match.carrier * slots.starts)[:, None, None]
         )
-        harmonics = self.harmonics(slots, match.carrier) * turned(-turns)[:, None]
-        return turned(np.outer(times, self._k) / self.period) @ harmonics.swapaxes(1, 2)
+        turns = np.outer(np.arange(self.length) - delay, self._k) / self.length
+        return turned(turns) @ harmonics.swapaxes(1, 2)
 
     def wave(self, times: NDArray[Any], match: Match) -> NDArray[np.complex64]:
         """t at those times, with a mean power of 1."""
@@ -178,9 +173,10 @@ class Training:
         odds = (gains + later[:, None])[:, ::-1].ravel() / (power / 2 * len(self._times))
         return np.interp(onsets, times.ravel(), odds)
 
-    def switch(self, slots: Slots, match: Match, count: int) -> int:
+    def switch(self, slots: Slots, match: Match, count: int) -> tuple[float, int]:
         """The time at which the first of `count` slots begins, if the chains switch elements after
-        each period. The given slots were cut anywhere, with no gap."""
+        each period. The given slots were cut anywhere, with no gap. The power that then
+        matches comes first."""
         wave = self.wave(slots.starts[:, None] + self._times, match)
         products = (slots.values * wave[:, None].conj()).swapaxes(0, 1).reshape(-1, wave.size)
         sums = np.cumsum(np.pad(products, ((0, 0), (1, 0))), axis=1, dtype=complex)
@@ -188,7 +184,14 @@ class Training:
         powers = np.sum(abs(sums[:, length:] - sums[:, :-length]) ** 2, axis=0)
         firsts = np.rint(np.arange(count) * self.period / self.stride).astype(int)
         totals = powers[np.arange(len(powers) - firsts[-1])[:, None] + firsts].sum(axis=1)
-        return int(slots.starts[0] + self.stride * totals.argmax())
+        return float(totals.max()), int(slots.starts[0] + self.stride * totals.argmax())
+
+    def _aligned(self, slots: Slots, match: Match) -> NDArray[np.complex64]:
+        """(slots, chains, harmonics): behind the matched filter, with the match's lag taken out."""
+        if match.carrier != self._tuned[0]:
+            self._tuned = match.carrier, self._filters_for(np.array([match.carrier]))[:, 0]
+        turn = turned(np.outer((match.lag - slots.starts) / self.period, self._k))
+        return self._harmonics(slots, self._tuned[1]) * turn[:, None]
 
     def _gram(self, slots: Slots) -> NDArray[np.complex64]:
         heard = self._harmonics(slots, self._filter)

@@ -259,11 +259,13 @@ class StreamEmulator:
         listening, scenario = listener.listening, self._rays.scenario
         sent = self._recent[-(self._history + listening.end - listening.start) :]
         heard = self._rays.heard(listening, sent)
-        noise_rms = self._level.rms * scenario.sensing_noise_rms(self._waveform.sample_rate)
+        # A preamble may end before the level is known.
+        rms = self._level.rms or math.sqrt(_core.energy(sent) / max(np.count_nonzero(sent), 1))
+        noise_rms = rms * scenario.sensing_noise_rms(self._waveform.sample_rate)
         variance = noise_rms**2 * self.sample_rate / self._waveform.sample_rate
         _core.add_stream_noise(self._sensing_seed, self._heard, variance, heard)
         self._heard += heard.size
-        if listener.hear(heard if self._level.rms else 0 * heard):
+        if listener.hear(heard):
             self._steering.version += 1
             if listener.switches_at_once and self._time < self._step_end:
                 self._end_step()

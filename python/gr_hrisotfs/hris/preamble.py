@@ -50,13 +50,13 @@ class Frame(NamedTuple):
     match: Match
     score: float
     block: int = 0
-    """The one whose pilot is due next. After the last block, a preamble is."""
+    """The one whose pilot is awaited."""
     misses: int = 0
 
 
 class PreambleTracker(BlindTracker):
-    """It absorbs where a preamble or a pilot is due, and while it waits for a user. If a pilot is
-    missing it keeps its beam for the length of a frame, and only the chains' elements listen."""
+    """It absorbs where a preamble or a pilot is due, and while it waits for a user. If one is
+    missing it keeps its beam for a while, and only the chains' elements listen."""
 
     def __init__(
         self, scenario: Surface, sample_rate: float, waveform: Waveform, offset_hz: float = 0.0
@@ -78,7 +78,7 @@ class PreambleTracker(BlindTracker):
         self._beam_ends = self._slots = 0
         self._held: tuple[Slots, NDArray[Any]] | None = None
         """The latest slots of the search, and their evidence."""
-        self._pilots: list[tuple[float, int, NDArray[np.complex64]]] = []
+        self._pilots: list[tuple[float, int, NDArray[np.complex128]]] = []
         """Each one's seconds, slot and products."""
         self._weights, self._pilots_needed = np.zeros(0), 0
         self._followed_s, self._due, self._awaits_pilot = 0.0, -math.inf, False
@@ -104,9 +104,9 @@ class PreambleTracker(BlindTracker):
         evidence = training.evidence(slots)
         if self._held:
             (starts, values), earlier = self._held
-            pairs = (starts, slots.starts), (values, slots.values), (earlier, evidence)
-            starts, values, evidence = (np.concatenate(pair)[-self._kept :] for pair in pairs)
-            slots = Slots(starts, values)
+            slots = Slots(np.append(starts, slots.starts), np.concatenate([values, slots.values]))
+            kept = slice(-self._kept, None)
+            slots, evidence = slots.part(kept), np.concatenate([earlier, evidence])[kept]
         self._held = slots, evidence
         first, sureness = preamble_start(evidence)
         if sureness < LIKELY:
@@ -169,9 +169,8 @@ class PreambleTracker(BlindTracker):
         drift = training.drifts[best]
         seconds = (slots.starts[1] + self._slot_length / 2) / self._rate
         match = frame.match._replace(lag=frame.match.lag + drift)
-        self._pilots.append(
-            (seconds, self._slots - 2, self._products(training.taps(slots, match))[1])
-        )
+        _, products, _ = self._products(training.taps(slots, match))
+        self._pilots.append((seconds, self._slots - 2, products))
         self._absorbs = []
         self._expect(Frame(frame.start + drift, match, frame.score, frame.block))
         is_due = seconds > self._followed_s + FOLLOW_S
@@ -179,17 +178,13 @@ class PreambleTracker(BlindTracker):
 
     def _follow(self) -> bool:
         """Turns the course by the phases that its wave leaves in the pilots' products."""
-        (seconds, slots, products), self._pilots = (
-            map(np.array, zip(*self._pilots, strict=True)),
-            [],
-        )
-        self._followed_s = seconds[-1]
+        seconds, slots, products = map(np.array, zip(*self._pilots, strict=True))
+        self._pilots, self._followed_s = [], seconds[-1]
         if not isinstance(course := self._known, Course):
             return False
         sweep = self._sweep()
-        x, y = from_centre(
-            self._surface, sweep.x[slots % len(sweep.x)], sweep.y[slots % len(sweep.x)]
-        )
+        rows = slots % len(sweep.x)
+        x, y = from_centre(self._surface, sweep.x[rows], sweep.y[rows])
         u, v = (cosine[:, None] for cosine in course.direction_at(seconds))
         turns = x * u + y * v - course.curvature / 2 * (x**2 + y**2 - (x * u + y * v) ** 2)
         rest = (products * np.exp(-2j * np.pi * (turns[:, 1:] - turns[:, :1]))).ravel()
@@ -268,8 +263,8 @@ class Seen(NamedTuple):
 
 
 def preamble_start(evidence: NDArray[Any]) -> tuple[int, float]:
-    """The first of the last slots that hold the sequence, and their share of what
-    makes a preamble sure. That takes four slots at least, since a pilot fills two."""
+    """The first of the last slots that hold the sequence, and their share of what makes a preamble
+    sure. That takes four slots at least, since a pilot fills two."""
     counts = np.arange(len(evidence), 0, -1)[:, None]
     sureness = np.cumsum(np.minimum(evidence, 0.5)[::-1], axis=0)[::-1] / np.sqrt(counts)
     return int(sureness.max(axis=1).argmax()), float(sureness.max())
@@ -289,7 +284,7 @@ def shift_of(products: NDArray[Any], baselines: NDArray[Any]) -> tuple[Any, floa
     """The (u, v) that explains the products' phases, `baselines` @ (u, v), and its variance. It is
     sought within about a beam. None if no shift there explains them."""
     reach = np.pi / abs(baselines).max()
-    grid = reach * np.mgrid[-1:1:7j, -1:1:7j].reshape(2, -1)
+    grid = reach * (np.indices((7, 7)).reshape(2, -1) / 3 - 1)
     shift = grid[:, (products @ np.exp(-1j * baselines @ grid)).real.argmax()]
     rest = products * np.exp(-1j * baselines @ shift)
     shift = shift + np.linalg.lstsq(baselines, np.angle(rest), rcond=None)[0]

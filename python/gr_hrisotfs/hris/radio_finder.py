@@ -1,7 +1,7 @@
 """Finds the preambles in a recording of the RF chains, at any rate and carrier offset.
 
-Slots that are cut anywhere show that a preamble is near. Its slots begin where the matched power is
-greatest, since the chains switch elements there. Each frame gets its own carrier from its preamble.
+Slots that are cut anywhere show that a preamble is near. Its slots begin where they match best,
+since the chains switch elements there. Each frame gets its own carrier from its preamble.
 """
 
 import math

@@ -161,8 +161,8 @@ class Training:
     def onset_odds(
         self, slots: Slots, match: Match, power: float, onsets: NDArray[np.float64]
     ) -> NDArray[np.float64]:
-        """How well the slots fit a sequence that is there from each of those times on. An onset that
-        is a period off loses about 1. `power` is one of Scores' for a slot that is full of it."""
+        """How well the slots fit a sequence that is there from each of those times on. An onset
+        that is a period off loses about 1. `power` is a full slot's, as `scores` gives it."""
         times = slots.starts[:, None] + self._times
         wave = self.wave(times, match)[:, ::-1]
         sums = np.cumsum(slots.values[..., ::-1] * wave[:, None].conj(), axis=2)
@@ -175,13 +175,16 @@ class Training:
 
     def switch(self, slots: Slots, match: Match, count: int) -> tuple[float, int]:
         """The time at which the first of `count` slots begins, if the chains switch elements after
-        each period. The given slots were cut anywhere, with no gap. The power that then
-        matches comes first."""
+        each period. The given slots were cut anywhere, with no gap. A measure of the fit comes
+        first."""
         wave = self.wave(slots.starts[:, None] + self._times, match)
         products = (slots.values * wave[:, None].conj()).swapaxes(0, 1).reshape(-1, wave.size)
         sums = np.cumsum(np.pad(products, ((0, 0), (1, 0))), axis=1, dtype=complex)
         length = len(self._times)
         powers = np.sum(abs(sums[:, length:] - sums[:, :-length]) ** 2, axis=0)
+        # From nearby, one slot's elements may hear far more than another's, so shares count.
+        energy = np.sum(abs(slots.values) ** 2, axis=1, dtype=float).ravel()
+        powers /= np.convolve(energy, np.ones(length), "valid") + 1e-300
         firsts = np.rint(np.arange(count) * self.period / self.stride).astype(int)
         totals = powers[np.arange(len(powers) - firsts[-1])[:, None] + firsts].sum(axis=1)
         return float(totals.max()), int(slots.starts[0] + self.stride * totals.argmax())

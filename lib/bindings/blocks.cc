@@ -217,9 +217,16 @@ PYBIND11_MODULE(_blocks, m)
         .def("ended", &stream_block::ended);
     py::class_<run_watch>(m, "RunWatch")
         .def(py::init<>())
-        .def("begins", [](run_watch& watch, gr::block& block) {
+        .def("begins",
+             [](run_watch& watch, gr::block& block) {
+                 const std::lock_guard starting(start_mutex());
+                 return block.detail() && watch.begins(block);
+             })
+        .def("widen_input", [](run_watch& watch, gr::block& block, int items) {
             const std::lock_guard starting(start_mutex());
-            return block.detail() && watch.begins(block);
+            if (block.detail()) {
+                watch.widen_input(block, items);
+            }
         });
     m.def("claim", claim);
     m.def("bit_source", make_bit_source);

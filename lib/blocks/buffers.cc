@@ -139,6 +139,21 @@ bool run_watch::begins(gr::block& block)
     return true;
 }
 
+void run_watch::widen_input(gr::block& block, int items)
+{
+    retired_.clear();
+    const gr::buffer_sptr buffer = block.detail()->input(0)->buffer();
+    const long size = buffer->bufsize();
+    if (size * static_cast<long>(buffer->get_sizeof_item()) >= kStockBufferBytes && size < items &&
+        buffer->get_mapping_type() == gr::buffer_mapping_type::double_mapped) {
+        try {
+            replace(buffer, items, retired_);
+        } catch (const std::bad_alloc&) { // start() must not throw, and the old buffer still serves
+            return;
+        }
+    }
+}
+
 tagged_items unread_input(gr::buffer_reader& reader)
 {
     const std::size_t count = reader.items_available();

@@ -24,7 +24,12 @@ public:
     /// For start(), under start_mutex(). Returns whether a new run begins.
     bool begins(gr::block& block);
 
+    /// For start(), under start_mutex(). Gives the block's input a buffer of so many items, unless
+    /// the user has held that buffer under the stock size. It spares a Python block many calls.
+    void widen_input(gr::block& block, int items);
+
 private:
+    std::vector<gr::buffer_reader_sptr> retired_;
     std::weak_ptr<gr::block_detail> detail_; ///< only a new run brings a new detail
 };
 

@@ -28,6 +28,7 @@ from .phase_sink import PhaseSink
 from .radio import OtfsReceiver, RadioReading, Synchronizer
 from .recording_source import RecordingSource
 from .soapy import SoapySink, SoapySource
+from .stream import HrisStreamEmulator
 from .surface import HrisBeamformer, HrisSensing, PreambleEstimator
 from .transmitter import OtfsTransmitter, PulseShaper, RadioFeed
 
@@ -39,6 +40,7 @@ __all__ = [
     "HrisChannelEmulator",
     "HrisLink",
     "HrisSensing",
+    "HrisStreamEmulator",
     "JceddReceiver",
     "LdpcEncoder",
     "LinkMeter",

@@ -3,6 +3,7 @@
 from .constellation import ConstellationView
 from .history import HistoryView
 from .paths import PathView
+from .stream import StreamView
 from .surface import SurfaceView
 
-__all__ = ["ConstellationView", "HistoryView", "PathView", "SurfaceView"]
+__all__ = ["ConstellationView", "HistoryView", "PathView", "StreamView", "SurfaceView"]

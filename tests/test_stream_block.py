@@ -169,7 +169,7 @@ def test_the_view_shows_the_user_in_a_drives_second_round(by_message, monkeypatc
     wait_until(lambda: view.pictures, application.processEvents)
     view.widget.close()
     seconds, _, loss_db = view.points[-1]
-    assert len(view.points) == 5 and loss_db < 0.5
+    assert len(view.points) == 4 and loss_db < 0.5
     place = USER[0] + 4 * (seconds - 0.05), USER[2]
     assert np.allclose(np.ravel(view.route.user.getData()), place, atol=1e-3)
     assert np.allclose(np.ravel(view.route.found.getData()), place, atol=0.1)

@@ -44,7 +44,8 @@ class Inbox(PythonBlock):
             )
         if self.newest and report.seconds <= self.newest.seconds:  # a new run
             self.points.clear()
-        self.points.append((report.seconds, report.snr_db, report.beam_loss_db))
+        if report.seconds:  # at first the surface has heard nothing, which would set the scales
+            self.points.append((report.seconds, report.snr_db, report.beam_loss_db))
         self.newest = report
 
 
@@ -58,7 +59,7 @@ class StreamView(SurfacePanel):
     >>> view.widget.show()
     >>> heard = ho.StreamEmulator(ho.Scenario(), 1e6, on_report=view.take)(np.ones(50_000))
     >>> len(view.points)
-    3
+    2
     """
 
     def __init__(self, scenario: Scenario, sample_rate: float, waveform: Waveform | None = None):
@@ -79,7 +80,7 @@ class StreamView(SurfacePanel):
         for plot in self._plots:
             plot.setTitle(None)
             plot.showGrid(y=True, alpha=0.2)
-            plot.getAxis("left").setWidth(50)
+            plot.getAxis("left").setWidth(60)
         snr.hideAxis("bottom")
         snr.setXLink(loss)
         self._curves = snr.plot(pen=ORANGE), loss.plot(pen="r")

@@ -109,6 +109,9 @@ def test_bench_reports_every_stage(capsys):
     assert 0 < ep["bit_errors"] < 1e-3 * ep["bits"]
     assert rows["ep"]["bit_errors"] == rows["ep, 2 threads"]["bit_errors"]
     assert all(row["packets_ok"] > 0.95 * row["packets"] for row in report["radio"])
+    assert [row["stock_paths"] for row in report["stream"]] == [23, 23, 3]
+    for row in report["stream"]:
+        assert row["over_stock"] == pytest.approx(row["ms_per_cpu_s"] / row["stock_ms_per_cpu_s"])
 
 
 def test_every_result_names_the_version(cli, no_pictures):

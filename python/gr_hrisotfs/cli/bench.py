@@ -1,4 +1,4 @@
-"""Time each stage and the whole link, beside GNU Radio's stock OFDM receiver."""
+"""Time each stage and the whole link, beside GNU Radio's stock OFDM receiver and fading."""
 
 import argparse
 import json
@@ -26,6 +26,14 @@ RADIO_LINE = (
     "{name:28}{radio_msps:10.1f}{payload_mbit_per_cpu_s:14.1f}{payload_over_reference:10.2f}"
     "  {packets_ok}/{packets}"
 )
+STREAM_HEADER = (
+    f"\n{'Stream Emulator, 23.04 MS/s':28}      MS/s  MS per CPU s     stock  its paths  over stock"
+)
+STREAM_LINE = (
+    "{name:28}{msps:10.1f}{ms_per_cpu_s:14.1f}{stock_ms_per_cpu_s:10.2f}{stock_paths:11}"
+    "{over_stock:12.1f}"
+)
+STREAM_LEGEND = "stock: channels.selective_fading_model in the same round, in MS per CPU s."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,18 +47,21 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.simd:
         set_simd_target(arguments.simd)
     from ..study.bench.speed import Benchmark, cpu_name
+    from ..study.bench.stream_speed import StreamBenchmark
 
     machine = {"cpu": cpu_name(), "cores": os.cpu_count(), "simd": simd_target()}
-    benchmark, report = Benchmark(), {}
+    benchmark, stream, report = Benchmark(), StreamBenchmark(), {}
     try:
         with progress_bar(arguments.rounds, "round") as progress:
             for rounds in range(1, arguments.rounds + 1):
                 benchmark.run_round()
+                stream.run_round()
                 report = machine | {
                     "hrisotfs_version": VERSION,
                     "rounds": rounds,
                     "rows": list(map(asdict, benchmark.rows())),
                     "radio": list(map(asdict, benchmark.radio.rows())),
+                    "stream": list(map(asdict, stream.rows())),
                 }
                 progress(rounds)
     finally:  # the rounds before Ctrl-C are shown too
@@ -66,4 +77,5 @@ def table(report: dict[str, Any]) -> str:
         counts = "  {bit_errors}/{bits}".format(**row) if row["bits"] else ""
         lines.append(LINE.format(**row) + latency + counts)
     radio = [RADIO_LINE.format(**row) for row in report["radio"]]
-    return "\n".join([*lines, LEGEND, RADIO_HEADER, *radio])
+    stream = [STREAM_LINE.format(**row) for row in report["stream"]]
+    return "\n".join([*lines, LEGEND, RADIO_HEADER, *radio, STREAM_HEADER, *stream, STREAM_LEGEND])

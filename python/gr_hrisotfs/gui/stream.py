@@ -65,7 +65,8 @@ class StreamView(SurfacePanel):
     def __init__(self, scenario: Scenario, sample_rate: float, waveform: Waveform | None = None):
         require_instance("scenario", scenario, Scenario)
         rate = as_within("sample_rate", sample_rate, float, 1, 1e11)
-        self._rays = StreamRays(Scenario.of(scenario), rate, waveform or Waveform(sample_rate=rate))
+        waveform = waveform or Waveform(sample_rate=rate)
+        self._rays = StreamRays(Scenario.of(scenario), rate, waveform, beam_follows=False)
         super().__init__("stream_view", [])
         self._inbox = Inbox(scenario.elements)
         self.points = self._inbox.points

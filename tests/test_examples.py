@@ -120,6 +120,33 @@ def test_the_drive_example_tracks_its_user(compiled):
     assert "loss True" in out
 
 
+OFDM = """
+from PyQt5 import Qt
+import ofdm_street
+
+class Driven(ofdm_street.ofdm_street):
+    def __init__(self):
+        super().__init__()
+        self.timer = Qt.QTimer(interval=50, timeout=self.step)
+        self.timer.start()
+
+    def step(self):
+        if self.view.points and self.view.points[-1][2] > 20:
+            print("mirror after packets:", self.mirror)
+            self.close()
+        elif self.view.points and self.rate.nitems_read(0) > 5000:
+            self.set_mirror(True)
+
+ofdm_street.main(Driven)
+"""
+
+
+@pytest.mark.exhaustive
+def test_the_ofdm_example_delivers_packets_and_turns_into_a_mirror(compiled):
+    out = python("-c", OFDM, cwd=compiled, HOME=compiled, QT_QPA_PLATFORM="offscreen")
+    assert "mirror after packets: True" in out
+
+
 NEAR = """
 from PyQt5 import Qt
 import near_user

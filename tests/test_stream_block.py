@@ -1,6 +1,7 @@
 """The HRIS Stream Emulator block, and its panel."""
 
 import threading
+from importlib import import_module
 
 import numpy as np
 import pmt
@@ -174,3 +175,17 @@ def test_the_view_shows_the_user_in_a_drives_second_round(by_message, monkeypatc
     assert np.allclose(np.ravel(view.route.user.getData()), place, atol=1e-3)
     assert np.allclose(np.ravel(view.route.found.getData()), place, atol=0.1)
     assert np.allclose(view.found.getData(), view.true.getData(), atol=0.01)
+
+
+@pytest.fixture
+def modems(root, monkeypatch):
+    monkeypatch.syspath_prepend(root / "benchmarks")
+    return import_module("foreign_modems")
+
+
+def test_the_stock_ofdm_modem_passes_blindly_and_not_over_a_mirror(modems, rng):
+    """The benchmark's settings, 1 dB above the SNR at which ideal steering loses 1%."""
+    modem = modems.ofdm(0.03, rng)
+    seed = int(rng.integers(1000))
+    blind, mirror = (modems.lost_packets(modem, way, 10.5, seed) for way in ("blind", "fixed"))
+    assert blind <= 3 and mirror == len(modem.packets) == 137

@@ -2,6 +2,7 @@
 for each steering. Then how well blind steering follows a user who sends only in bursts."""
 
 import argparse
+import multiprocessing
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,7 +15,12 @@ import gr_hrisotfs as ho
 
 SCENE = ho.Scene((-3, -3, 10), (50 / 3.6, 0, 0), 0.3, [(9, 0, 30)])
 """At 50 km/h the user crosses the beam's width in about 25 ms."""
-SETTINGS = {"snr_mode": "fixed", "sensing_snr_db": 10, "elements_x": 64, "elements_y": 64}
+SETTINGS: dict[str, Any] = {
+    "snr_mode": "fixed",
+    "sensing_snr_db": 10,
+    "elements_x": 64,
+    "elements_y": 64,
+}
 MOST_LOST = 0.01
 SNR_RANGE_DB, SNR_STEP_DB = (-2, 30), 0.25
 """The BS's eight antennas add 9 dB to snr_db."""
@@ -26,6 +32,24 @@ def through(source: Any, *chain: Any) -> NDArray[Any]:
     graph.connect(source, *chain)
     graph.run()
     return np.array(chain[-1].data())
+
+
+def apart(*chain: Any) -> NDArray[Any]:
+    """As `through`, in a process of its own, since gr-dtv corrupts its heap when it hears noise.
+    The result is sent before the blocks are freed, which is when that shows."""
+    reader, writer = multiprocessing.Pipe(False)
+    process = multiprocessing.get_context("fork").Process(
+        target=lambda: writer.send(through(*chain))
+    )
+    process.start()
+    writer.close()
+    try:
+        return reader.recv()
+    except EOFError:
+        print("the receiver crashed, and delivered nothing")
+        return np.empty(0)
+    finally:
+        process.join()
 
 
 class Modem(NamedTuple):
@@ -89,7 +113,7 @@ def dvbt(seconds: float, rng: np.random.Generator) -> Modem:
     ).astype(np.complex64)
 
     def receive(heard: Samples) -> NDArray[Any]:
-        return through(
+        return apart(
             stock.vector_source_c(heard),
             dtv.dvbt_ofdm_sym_acquisition(1, size, 1705, guard, 30),
             fft.fft_vcc(size, True, [], True),
@@ -151,20 +175,20 @@ def main() -> None:
     parser.add_argument("--only", choices=[*modems, "bursts"])
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    rng = np.random.default_rng(seed := arguments.seed)
-    gr.logging().set_default_level(gr.log_levels.err)
+    seed = arguments.seed
     for name, make in modems.items():
         if arguments.only in (None, name):
-            modem = make(SCENE.seconds, rng)
+            modem = make(SCENE.seconds, np.random.default_rng(seed))
             for steering in "ideal", "blind", "fixed":
                 snr_db, lost = least_snr(modem, steering, seed)
                 packets = len(modem.packets)
                 print(f"{name}, {steering}: at {snr_db:g} dB, {lost} of {packets} lost", flush=True)
     if arguments.only in (None, "bursts"):
+        rng = np.random.default_rng(seed)
         first, second, *rest = burst_losses_db(ofdm(SCENE.seconds, rng), rng, seed)
         print(
-            f"bursts of 1 ms in 10: the first loses {first:.2f} dB and the second {second:.2f}; the "
-            f"other {len(rest)} lose {np.mean(rest):.2f} on average, and {max(rest):.2f} at most"
+            f"bursts of 1 ms in 10: the first loses {first:.2f} dB and the second {second:.2f}; "
+            f"{len(rest)} others lose {np.mean(rest):.2f} on average, and {max(rest):.2f} at most"
         )
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 import gr_hrisotfs as ho
 
-SCENE = ho.Scene((-3, -3, 10), (50 / 3.6, 0, 0), 0.3, [(9, 0, 30)])
+SCENE = ho.Scene((-3, -3, 10), (50 / 3.6, 0, 0), 0.3, ((9, 0, 30),))
 """At 50 km/h the user crosses the beam's width in about 25 ms."""
 SETTINGS: dict[str, Any] = {
     "snr_mode": "fixed",

@@ -171,6 +171,7 @@ def test_equal_rays_from_other_places_get_their_own_direct_path(tmp_path):
         ({"snr_mode": "budget"}, "needs physical geometry"),
         ({"snr_mode": "budget", "geometry": "physical"}, "drawn rays have none"),
         ({"snr_mode": "budget", "geometry": "physical", "rays": [(0, 0, 1)]}, "are relative"),
+        ({"snr_mode": "budget", "drive": ho.Scene().drive(3.5e9)}, "own carrier_hz of 3.5e"),
         ({"direct_loss_db": 3}, "needs physical geometry"),
         ({"direct_loss_db": 3, "geometry": "physical"}, "needs the user's place"),
         ({"user_position_m": (0, 0, -1)}, "in front of the surface"),

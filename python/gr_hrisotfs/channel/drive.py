@@ -73,6 +73,8 @@ class Drive:
     `across` and `along` at the BS."""
     blocker_m: Ball | None = None
     """A ball that may block the direct path of `direct_loss_db`: x, y, z and its radius."""
+    carrier_hz: float | None = None
+    """The carrier that its gains hold for, if that is known."""
 
     def __post_init__(self) -> None:
         require_range("the number of instants", len(self.time_s), 1, MAX_INSTANTS)

@@ -109,6 +109,11 @@ class Scenario(Propagation, Noise, Hardware, InReleasedOrder):
                 f"{what} needs real lengths, and drawn rays have none: give user_position_m, a "
                 "scene or a paths_file"
             )
+        own_hz = self.drive and self.drive.carrier_hz
+        if own_hz and not math.isclose(own_hz, self.carrier_hz, rel_tol=0.01):
+            raise InputError(
+                f"{what} needs the drive's own carrier_hz of {own_hz:g}, not {self.carrier_hz:g}"
+            )
         if not 0 < (self.source.rms_gain or 0) * self.source.rms_size <= STRONGEST_GAIN:
             raise InputError(
                 f"{what} needs each ray's real gain between antennas of 0 dBi, such as -90 dB, but "

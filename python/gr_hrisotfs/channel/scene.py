@@ -85,6 +85,7 @@ class Scene:
         if not seen.any():
             raise InputError("no ray of the scene reaches the surface's front, which faces +z")
         known: dict[str, Any] = {"gain_scale": wavelength / (4 * np.pi), "blocker_m": ball}
+        known["carrier_hz"] = carrier_hz
         return Drive(time_s, np.nonzero(seen)[0], rays[seen], user[:, 0], has_lengths=True, **known)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
+from ..checks import as_within
 from .surface import Surface
 
 
@@ -73,6 +74,8 @@ def lens(scenario: Surface, u: float, v: float, curvature_per_m: float) -> NDArr
     >>> ho.hris.lens(scenario, u=0, v=0, curvature_per_m=1 / 2).shape
     (4096,)
     """
+    named = {"u": u, "v": v, "curvature_per_m": curvature_per_m}
+    u, v, curvature_per_m = (as_within(name, x, float, -1e6, 1e6) for name, x in named.items())
     phases = np.zeros((1, scenario.elements), np.float32)
     if scenario.is_physical:
         add_lenses(scenario, u, v, curvature_per_m, phases)

@@ -158,6 +158,8 @@ namespace
 constexpr double kKnotTurns = 0.032;
 /// The fade from snapshot to snapshot bends the taps too.
 constexpr int kFewestKnots = 8;
+/// Beside the strongest: a tap that is 70 dB down is left out. Under a beam, most taps are.
+constexpr double kFaintest = 3e-4;
 constexpr int kHistory = StreamChannel::kMaxDelay + StreamChannel::kTaps;
 constexpr int kRoom = 8192;
 constexpr std::ptrdiff_t kApart = kHistory + kRoom + 4 * kGroup;
@@ -185,13 +187,24 @@ struct StreamChannel::State {
     void load_ramp(int knot)
     {
         ramp.clear();
+        double strongest = 0;
         for (const int row : used) {
             const Sample start = taps.get(row, knot);
             const Sample change = taps.get(row, knot + 1) - start;
-            if (start != Sample{} || change != Sample{}) {
-                ramp.push_back({first_tap + row, start, change / static_cast<float>(spacing)});
-            }
+            ramp.push_back({first_tap + row, start, change / static_cast<float>(spacing)});
+            strongest = std::max(strongest, size_of(ramp.back()));
         }
+        const auto faint = [&](const RampTap& tap) {
+            return size_of(tap) <= kFaintest * strongest;
+        };
+        ramp.erase(std::remove_if(ramp.begin(), ramp.end(), faint), ramp.end());
+    }
+
+    /// Between 1 and 3 times the tap's largest size between its knots.
+    double size_of(const RampTap& tap) const
+    {
+        const auto sum = [](Sample x) { return std::abs(x.real()) + std::abs(x.imag()); };
+        return sum(tap.start) + sum(tap.start + tap.slope * static_cast<float>(spacing));
     }
 };
 

@@ -211,8 +211,10 @@ class StreamEmulator:
             raise InputError(
                 f"samples is {given.dtype} of shape {given.shape}; it must be (count,)"
             )
-        with np.errstate(over="ignore"):
-            sent = np.ascontiguousarray(given, np.complex64)
+        if given.dtype != np.complex64:
+            with np.errstate(over="ignore"):
+                given = given.astype(np.complex64)
+        sent = np.ascontiguousarray(given)
         out, done = np.empty(len(sent), np.complex64) if out is None else out, 0
         while done < len(sent):
             if self._listener and self._time >= self._listener.listening.end:

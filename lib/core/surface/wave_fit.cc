@@ -23,6 +23,8 @@ constexpr double kLeastTaperGain = 12;
 /// Of the power of waves that are not fitted yet: so much may pass for a neighbour's curvature or
 /// taper.
 constexpr double kFeignedShare = 0.3;
+/// From the first listener to the last: 240 km/h at 28 GHz, over the default preamble.
+constexpr double kUsualTurns = 0.08;
 constexpr int kMostSteps = 12;
 constexpr int kMostRounds = 6;
 constexpr double kLeastDeviations = 2; ///< of a curvature over 0
@@ -155,7 +157,13 @@ double WaveFit::feigned(double noise) const
 
 double WaveFit::step_phases(Fitted& wave, const Shape& shape, double noise) const
 {
-    const Normal<4> normal(shape.slopes, shape.values, rest_, Wide(0, 1) * wave.gain);
+    Normal<4> normal(shape.slopes, shape.values, rest_, Wide(0, 1) * wave.gain);
+    // On a row and a column, a Doppler is nearly a turn of direction, so other waves feign one.
+    const double usual =
+        kUsualTurns / std::max(listeners_.back().time - listeners_.front().time, 1.0);
+    const double pull = noise * feigned(noise) / (usual * usual);
+    normal.gram[0][0] += pull;
+    normal.slope[0] -= pull * wave.turns;
     auto step = normal.solve(normal.slope);
     const double variance = noise / 2 * normal.solve({0, 0, 0, 1})[3];
     const double least =

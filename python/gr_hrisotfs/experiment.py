@@ -25,7 +25,7 @@ from .files.rays import shared_drive
 from .files.rotations import ROTATION_KEYS
 from .files.text import plain_word, read_toml, unquoted
 from .files.traces import Placement
-from .files.window import Window, window_of, within_window
+from .files.window import MOST_DELAY, Window, window_of, within_window
 from .hris.controller import SurfaceSettings
 from .modem.coding import FecSettings
 from .modem.pulse import PULSE_REACH
@@ -117,10 +117,7 @@ class Experiment:
         Unless given, max_delay, preamble_slots, doppler_guard and max_doppler_hz follow from the
         scenario.
         """
-        tables: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
-        for key, value in settings.items():
-            require_known_key(key, TABLE_OF)
-            tables[TABLE_OF[key]][key] = value
+        tables = in_tables(settings)
         rate = Waveform(sample_rate=settings.get("sample_rate", Waveform.sample_rate)).sample_rate
         window = tables["waveform"].get("max_delay")
         scenario = Scenario(**with_given_paths(tables["scenario"], rate, window))
@@ -141,8 +138,16 @@ class Experiment:
             return cls.from_settings(**{**read_settings(path), **overrides})
 
 
+def in_tables(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    tables: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
+    for key, value in settings.items():
+        require_known_key(key, TABLE_OF)
+        tables[TABLE_OF[key]][key] = value
+    return tables
+
+
 def with_given_paths(
-    table: Mapping[str, Any], sample_rate: float, max_delay: Any
+    table: Mapping[str, Any], sample_rate: float, max_delay: Any, most: int = MOST_DELAY
 ) -> dict[str, Any]:
     """The scenario's settings, with rays or a drive in place of a paths_file or a scene."""
     table = dict(table)
@@ -158,7 +163,7 @@ def with_given_paths(
         raise InputError(f"{next(iter(placement))} is for a paths_file, and there is none")
     if name is None and scene is None:
         return table
-    window = window_of(sample_rate, max_delay, table)
+    window = window_of(sample_rate, max_delay, table, most)
     if name is None:
         return table | {"drive": scene_drive(as_scene(scene), window)}
     name = name if isinstance(name, Path) else as_type("paths_file", name, str)

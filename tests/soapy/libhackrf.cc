@@ -2,6 +2,7 @@
 //
 // Like the library, it moves buffers of 131,072 samples at the sample rate, keeps four of them on
 // their way to the device, and cancels those when it stops. It receives the file, and then zeros.
+// With $AIR2 there is a second device, whose serial number is the first's with 7 as its last digit.
 // Without $AIR there is no device. As a stream begins, the width of its filter goes to $AIR.log.
 #include <libhackrf/hackrf.h>
 
@@ -11,10 +12,12 @@
 #include <cstdlib>
 #include <deque>
 #include <fstream>
+#include <string>
 #include <thread>
 #include <vector>
 
 struct hackrf_device {
+    const char* air = nullptr;
     double rate = 10e6;
     std::uint32_t filter_hz = 7'000'000;
     std::atomic<bool> streaming = false;
@@ -29,33 +32,33 @@ constexpr std::size_t kInFlight = 4;
 constexpr double kFiltersMhz[] = {1.75, 2.5, 3.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 15, 20, 24, 28};
 using Buffer = std::vector<std::uint8_t>;
 
-hackrf_device the_device;
+hackrf_device devices[2] = {{std::getenv("AIR")}, {std::getenv("AIR2")}};
 
-int open(hackrf_device** device)
+int open(int number, hackrf_device** device)
 {
-    *device = &the_device;
-    return std::getenv("AIR") != nullptr ? HACKRF_SUCCESS : HACKRF_ERROR_NOT_FOUND;
+    *device = &devices[number];
+    return devices[number].air != nullptr ? HACKRF_SUCCESS : HACKRF_ERROR_NOT_FOUND;
 }
 
-void hand_over(Buffer& buffer, hackrf_sample_block_cb_fn callback, void* context)
+void hand_over(hackrf_device* device, Buffer& buffer, hackrf_sample_block_cb_fn callback,
+               void* context)
 {
-    hackrf_transfer transfer{&the_device,  buffer.data(), kBufferBytes,
-                             kBufferBytes, context,       context};
+    hackrf_transfer transfer{device, buffer.data(), kBufferBytes, kBufferBytes, context, context};
     callback(&transfer);
 }
 
 /// Calls `move` at the end of each buffer's time.
 template <typename Move>
-int start(std::ios::openmode mode, Move move)
+int start(hackrf_device* device, std::ios::openmode mode, Move move)
 {
-    std::ofstream(std::getenv("AIR") + std::string(".log")) << "bandwidth " << the_device.filter_hz;
-    the_device.streaming = true;
-    the_device.mover = std::thread([=]() mutable {
-        std::fstream air(std::getenv("AIR"), mode | std::ios::binary);
-        const std::chrono::duration<double> period(kBufferBytes / 2 / the_device.rate);
+    std::ofstream(device->air + std::string(".log")) << "bandwidth " << device->filter_hz;
+    device->streaming = true;
+    device->mover = std::thread([=]() mutable {
+        std::fstream air(device->air, mode | std::ios::binary);
+        const std::chrono::duration<double> period(kBufferBytes / 2 / device->rate);
         for (auto due = std::chrono::steady_clock::now() + period;; due += period) {
             std::this_thread::sleep_until(due);
-            if (!the_device.streaming) {
+            if (!device->streaming) {
                 return;
             }
             move(air);
@@ -64,38 +67,38 @@ int start(std::ios::openmode mode, Move move)
     return HACKRF_SUCCESS;
 }
 
-int stop()
+int stop(hackrf_device* device)
 {
-    if (the_device.streaming.exchange(false)) {
-        the_device.mover.join();
+    if (device->streaming.exchange(false)) {
+        device->mover.join();
     }
     return HACKRF_SUCCESS;
 }
 
 } // namespace
 
-int hackrf_start_tx(hackrf_device*, hackrf_sample_block_cb_fn callback, void* context)
+int hackrf_start_tx(hackrf_device* device, hackrf_sample_block_cb_fn callback, void* context)
 {
     std::deque<Buffer> in_flight(kInFlight, Buffer(kBufferBytes));
-    return start(std::ios::out, [=](std::fstream& air) mutable {
+    return start(device, std::ios::out, [=](std::fstream& air) mutable {
         air.write(reinterpret_cast<char*>(in_flight.front().data()), kBufferBytes).flush();
         in_flight.pop_front();
-        hand_over(in_flight.emplace_back(kBufferBytes), callback, context);
+        hand_over(device, in_flight.emplace_back(kBufferBytes), callback, context);
     });
 }
 
-int hackrf_start_rx(hackrf_device*, hackrf_sample_block_cb_fn callback, void* context)
+int hackrf_start_rx(hackrf_device* device, hackrf_sample_block_cb_fn callback, void* context)
 {
-    return start(std::ios::in, [=](std::fstream& air) {
+    return start(device, std::ios::in, [=](std::fstream& air) {
         Buffer buffer(kBufferBytes);
         air.read(reinterpret_cast<char*>(buffer.data()), kBufferBytes);
-        hand_over(buffer, callback, context);
+        hand_over(device, buffer, callback, context);
     });
 }
 
-int hackrf_stop_tx(hackrf_device*) { return stop(); }
-int hackrf_stop_rx(hackrf_device*) { return stop(); }
-int hackrf_close(hackrf_device*) { return stop(); }
+int hackrf_stop_tx(hackrf_device* device) { return stop(device); }
+int hackrf_stop_rx(hackrf_device* device) { return stop(device); }
+int hackrf_close(hackrf_device* device) { return stop(device); }
 int hackrf_is_streaming(hackrf_device* device)
 {
     return device->streaming ? int{HACKRF_TRUE} : int{HACKRF_ERROR_STREAMING_STOPPED};
@@ -124,17 +127,24 @@ int hackrf_set_sample_rate(hackrf_device* device, double rate)
 hackrf_device_list_t* hackrf_device_list()
 {
     static hackrf_device_list_t list{};
-    list.devicecount = std::getenv("AIR") != nullptr ? 1 : 0;
+    list.devicecount = std::count_if(std::begin(devices), std::end(devices),
+                                     [](auto& device) { return device.air != nullptr; });
     return &list;
 }
-int hackrf_device_list_open(hackrf_device_list_t*, int, hackrf_device** out) { return open(out); }
-int hackrf_open_by_serial(const char*, hackrf_device** out) { return open(out); }
+int hackrf_device_list_open(hackrf_device_list_t*, int number, hackrf_device** out)
+{
+    return open(number, out);
+}
+int hackrf_open_by_serial(const char* serial, hackrf_device** out)
+{
+    return open(std::string(serial).back() == '7' ? 1 : 0, out);
+}
 
 int hackrf_board_id_read(hackrf_device*, std::uint8_t* id) { return *id = 2, 0; }
 int hackrf_version_string_read(hackrf_device*, char* text, std::uint8_t) { return *text = 0; }
-int hackrf_board_partid_serialno_read(hackrf_device*, read_partid_serialno_t* numbers)
+int hackrf_board_partid_serialno_read(hackrf_device* device, read_partid_serialno_t* numbers)
 {
-    return *numbers = {{1, 2}, {3, 4, 5, 6}}, 0;
+    return *numbers = {{1, 2}, {3, 4, 5, device == devices ? 6U : 7U}}, 0;
 }
 int hackrf_si5351c_read(hackrf_device*, std::uint16_t, std::uint16_t* value) { return *value = 0; }
 const char* hackrf_board_id_name(hackrf_board_id) { return "stand-in"; }

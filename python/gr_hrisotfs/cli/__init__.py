@@ -20,6 +20,7 @@ COMMANDS = (
     "tx",
     "rx",
     "inspect",
+    "emulate",
     "steer",
     "coverage",
     "reproduce",

@@ -1,4 +1,4 @@
-"""The flags that name a radio and its rates, for tx and rx."""
+"""The flags that name a radio and its rates, for tx, rx and emulate."""
 
 import argparse
 import ctypes
@@ -14,6 +14,8 @@ from .terminal import say
 PREFIX = "soapy:"
 SYMBOL_RATE = 1e6
 """With a radio and no rate given. Nearly every radio makes twice that."""
+FOREIGN_BAND = 0.8
+"""The share of the band over which the stream's emulator is true."""
 RADIO_ONLY = "frequency", "gain", "antenna", "bandwidth", "seconds"
 CLIPPING_AMPLITUDE = 0.3
 """From here on, more than one sample in 200,000 is beyond a DAC's full scale."""
@@ -38,7 +40,7 @@ def add_radio_flags(parser: argparse.ArgumentParser) -> None:
         "--seconds",
         type=float,
         metavar="T",
-        help="a time limit; rx and inspect take it with any input",
+        help="a time limit; all but tx take it with any input",
     )
 
 
@@ -79,10 +81,14 @@ def symbol_rate_in(arguments: argparse.Namespace) -> Any:
     return arguments.symbol_rate if setting is None else setting
 
 
+def dac_bits(sink: Any) -> int:
+    return DAC_BITS.get(sink.alias().partition(":")[0], 12)
+
+
 def judge_level(sink: Any, amplitude: float, gain: float = 1.0) -> None:
     """Warns of a level that a radio's DAC harms, and refuses a level that it ruins. `gain` is an
     emulated link's gain."""
-    bits = DAC_BITS.get(sink.alias().partition(":")[0], 12)
+    bits = dac_bits(sink)
     steps = amplitude * gain / math.sqrt(2) * 2 ** (bits - 1)
     advice = f"--amplitude {AMPLITUDE / max(gain, 1e-9):.2g} suits it"
     coarse = f"the signal's RMS is {steps:.2g} steps of the DAC's {bits} bits; {advice}"
@@ -95,9 +101,10 @@ def judge_level(sink: Any, amplitude: float, gain: float = 1.0) -> None:
 
 
 def open_radio(
-    device: str, sends: bool, arguments: argparse.Namespace, symbol_rate: float
+    device: str, sends: bool, arguments: argparse.Namespace, symbol_rate: float | None
 ) -> tuple[Any, float]:
-    """The stock block, tuned, and the rate at which the radio really runs."""
+    """The stock block, tuned, and the rate at which the radio really runs. A signal that is not
+    ours has no `symbol_rate`, and is taken to fill FOREIGN_BAND of the radio's rate."""
     from ..blocks.soapy import MODULE_NAMES, Radio, Tuning, driver_of, least_from, missing_driver
 
     driver, offset_hz = driver_of(device), arguments.offset_hz or 0
@@ -113,9 +120,10 @@ def open_radio(
     # It would warn of each wait for room in the driver's queue; the commands watch for a stall.
     radio.block.set_log_level("error")
     rate = arguments.radio_rate or least_from(
-        checked_radio_rate(None, symbol_rate, offset_hz), radio.rates
+        checked_radio_rate(None, symbol_rate or SYMBOL_RATE, offset_hz), radio.rates
     )
-    return radio.block, radio.tune(rate, tuning, band_hz(symbol_rate, offset_hz))
+    signal_hz = band_hz(symbol_rate, offset_hz) if symbol_rate else FOREIGN_BAND * rate
+    return radio.block, radio.tune(rate, tuning, signal_hz)
 
 
 class Keywords(ctypes.Structure):

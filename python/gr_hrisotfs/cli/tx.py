@@ -15,7 +15,7 @@ from ..files.metadata import DATA, META, AirFormat, metadata_text
 from ..files.output import STANDARD, Output, require_distinct
 from ..files.payload import Payload
 from ..files.recording import ARCHIVES, WAV, format_by_name, is_named_wav, open_stream
-from ..files.samples import FORMATS, SampleWriter, part_type
+from ..files.samples import FORMATS, SampleWriter, sigmf_datatype
 from ..files.wav_writer import WavWriter
 from ..link.link import Link
 from ..modem.coding import FecSettings
@@ -84,7 +84,7 @@ def output_names(arguments: argparse.Namespace) -> tuple[Path | None, Path, str]
         return None, out, arguments.format or "ci16"
     named = format_by_name(out)
     if out.name.endswith(ARCHIVES):
-        raise InputError(f"{out}: tx writes no archives; the name must end in {META}")
+        raise InputError(f"{out}: archives are not written; the name must end in {META}")
     if named and arguments.format not in (None, named):
         raise InputError(f"--format is {arguments.format}, but {out} is named as {named}")
     if not (named or arguments.format or arguments.out == STANDARD):
@@ -209,9 +209,8 @@ def to_recording(
         if wav:
             wav.finish()
         if meta_path:
-            datatype = name + ("_le" if part_type(name).itemsize > 1 else "")
             carrier_hz = through.scenario.carrier_hz if through else None
-            outputs[1].file.write(metadata_text(air, datatype, carrier_hz).encode())
+            outputs[1].file.write(metadata_text(air, sigmf_datatype(name), carrier_hz).encode())
         for output in outputs:
             output.file.flush()
         for output in outputs:

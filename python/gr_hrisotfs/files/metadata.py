@@ -94,20 +94,30 @@ class Metadata:
 
 
 def metadata_text(air: AirFormat, datatype: str, carrier_hz: float | None = None) -> str:
-    """Written without the sigmf package, which distributions lack; the tests validate it."""
+    """Of a recording of our own signal."""
     waveform = asdict(air.waveform)
     version = 3 if air.offset else 1 if air.samples_per_symbol == SAMPLES_PER_SYMBOL else 2
     version = 4 if air.fec == "ldpc" else version
     ours = version, {key: waveform[key] for key in WAVEFORM_KEYS}, air.fec, air.interleave
     extension = {"name": EXTENSION, "version": f"{version}.0.0", "optional": True}
-    info = {
-        "core:version": SIGMF_VERSION,
-        "core:datatype": datatype,
-        "core:sample_rate": air.radio_rate,
-        "core:recorder": "gr-hrisotfs",
+    more = {
         "core:extensions": [extension],
         **dict(zip(OUR_KEYS, ours, strict=True)),
         **dict(zip(ADDED_KEYS[version], (air.samples_per_symbol, air.offset), strict=False)),
+    }
+    return sigmf_text(datatype, air.radio_rate, carrier_hz, more)
+
+
+def sigmf_text(
+    datatype: str, sample_rate: float, carrier_hz: float | None, more: dict[str, Any] | None = None
+) -> str:
+    """Written without the sigmf package, which distributions lack; the tests validate it."""
+    info = {
+        "core:version": SIGMF_VERSION,
+        "core:datatype": datatype,
+        "core:sample_rate": sample_rate,
+        "core:recorder": "gr-hrisotfs",
+        **(more or {}),
     }
     capture = {"core:sample_start": 0, **({"core:frequency": carrier_hz} if carrier_hz else {})}
     return json.dumps({"global": info, "captures": [capture], "annotations": []}, indent=2) + "\n"

@@ -1,5 +1,6 @@
 """The surface's phases as .npy or CSV: a row for each block, and radians for each element."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
@@ -7,7 +8,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import InputError
+from ..checks import LOG, InputError, about
+from .text import read_text
 
 
 class PhaseWriter:
@@ -49,3 +51,34 @@ class PhaseWriter:
             file.seek(0, 2)
             file.write(rows.tobytes())
         self.rows += len(rows)
+
+
+def read_phases(path: Path, shape: tuple[int, int]) -> NDArray[Any]:
+    """One beam, as (elements,): from a table of the surface's `shape`, or from a row or a column.
+    Of several rows, as PhaseWriter saves them, it takes the last."""
+    elements = shape[0] * shape[1]
+    with about(path):
+        table = read_table(path)
+        if table.dtype.kind == "u":
+            raise InputError("it holds the numbers of states; it must hold radians")
+        if table.size != elements and table.ndim == 2 and table.shape[1] == elements and table.size:
+            LOG.warning("%s: the last of its %d beams is shown", path, len(table))
+            table = table[-1]
+        if table.shape not in (shape, (1, *shape), (elements,), (1, elements), (elements, 1)):
+            raise InputError(f"its shape is {table.shape}; the surface has {shape} elements")
+        if table.dtype.kind not in "if" or not np.isfinite(table).all():
+            raise InputError("its phases must be real and finite, in radians")
+        return np.array(table).ravel()
+
+
+def read_table(path: Path) -> NDArray[Any]:
+    if path.suffix.lower() not in (".npy", ".csv"):
+        raise InputError("the name must end in .npy or .csv")
+    lines = read_text(path).splitlines() if path.suffix.lower() == ".csv" else None
+    try:
+        if lines is None:
+            return np.lib.format.open_memmap(path, "r")
+        with warnings.catch_warnings(action="ignore"):  # of an empty table
+            return np.loadtxt([line for line in lines if line[:4] != "x0y0"], delimiter=",")
+    except (ValueError, SyntaxError, OverflowError) as fault:
+        raise InputError(f"it is no table of numbers: {fault}") from None

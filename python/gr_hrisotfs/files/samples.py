@@ -40,6 +40,11 @@ def part_type(datatype: object) -> np.dtype[Any]:
     return np.dtype(f"{order}{found[1][0]}{int(found[1][1:]) // 8}")
 
 
+def sigmf_datatype(name: str) -> str:
+    """Of one of the FORMATS."""
+    return name + ("_le" if part_type(name).itemsize > 1 else "")
+
+
 def sample_bytes(datatype: str) -> int:
     return {PACKED_24: 6, PADDED_24: 8}.get(datatype) or 2 * part_type(datatype).itemsize
 

@@ -60,11 +60,13 @@ class Window(NamedTuple):
         return replace(self.settings, rays=fixed_rays(drive, self.sample_rate)).detours
 
 
-def window_of(sample_rate: float, max_delay: Any, scenario: Mapping[str, Any]) -> Window:
+def window_of(
+    sample_rate: float, max_delay: Any, scenario: Mapping[str, Any], most: int = MOST_DELAY
+) -> Window:
     """From a scenario's settings. Those that change no delay are left out, so that a sweep over
     them reads its file once."""
     if max_delay is not None:
-        max_delay = as_within("max_delay", max_delay, int, 0, MOST_DELAY)
+        max_delay = as_within("max_delay", max_delay, int, 0, most)
     keys = "carrier_hz", "geometry", "direct_loss_db", "bs_position_m"
     given = {key: scenario[key] for key in keys if key in scenario}
     if given.get("geometry") in (None, "auto") or isinstance(given["geometry"], Inferred):

@@ -85,7 +85,10 @@ def test_a_foreign_signal_gets_rays_that_no_waveform_of_ours_could_carry(emulate
     emulate(f"in.cf32 out.sigmf-meta --radio-rate {rate} --paths-file paths.csv --steering ideal")
     heard, latency = read("out.sigmf-data"), ho.StreamEmulator.latency
     turned = heard * np.exp(-2j * np.pi * 3e5 / rate * np.arange(len(heard)))
-    first, late = np.vdot(np.roll(sent, latency), heard), np.vdot(np.roll(sent, 900 + latency), turned)
+    first, late = (
+        np.vdot(np.roll(sent, latency), heard),
+        np.vdot(np.roll(sent, 900 + latency), turned),
+    )
     assert abs(late / first) == pytest.approx(1, abs=0.05)
     recording = sigmffile.fromfile("out.sigmf-meta")
     recording.validate()
@@ -99,7 +102,9 @@ def test_pipes_give_what_files_give(emulate, noise):
     line = [*COMMAND, "emulate", "-", "-", "--format=cf32", "--json", *STILL.split()]
     done = subprocess.run(line, input=sent.tobytes(), capture_output=True, check=True)
     assert json.loads(done.stderr.splitlines()[-1])["samples"] == len(sent)
-    np.testing.assert_allclose(np.frombuffer(done.stdout, np.complex64), read("out.cf32"), atol=1e-5)
+    np.testing.assert_allclose(
+        np.frombuffer(done.stdout, np.complex64), read("out.cf32"), atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("rms", [1e-3, 1e3])
@@ -118,7 +123,7 @@ def test_integers_are_filled_and_not_clipped_and_floats_keep_the_level(emulate, 
 def test_a_signal_after_a_radios_noise_does_not_clip(emulate, noise):
     np.concatenate([noise(rms=0.02), noise()]).tofile("in.cf32")
     result = emulate(f"in.cf32 out.ci8 {STILL} --steering ideal")
-    assert result["clipped"] < 1e-4
+    assert result["clipped"] == 0
     assert "gain was lowered" in result["said"]
 
 
@@ -153,7 +158,9 @@ def test_two_files_see_the_surface_at_the_same_time(emulate, noise):
     assert result["back"]["beam_loss_db"] < result["beam_loss_db"] + 0.5 < 1.5
 
 
-@pytest.mark.parametrize(("number", "status"), sampled([(signal.SIGINT, 130), (signal.SIGTERM, 143)], 0))
+@pytest.mark.parametrize(
+    ("number", "status"), sampled([(signal.SIGINT, 130), (signal.SIGTERM, 143)], 0)
+)
 def test_a_signal_ends_a_run_whose_reader_stalls(noise, number, status):
     noise()
     line = [*COMMAND, "emulate", "in.cf32", "-", *STILL.split()]

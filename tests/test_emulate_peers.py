@@ -19,7 +19,7 @@ from lock_step import Receiver, Transmitter, free_addresses, opened, run_station
 from support import COMMAND, sampled
 
 RATE, SUBFRAME = 7.68e6, 7680
-WALK = ho.example_path("passing_car.toml")
+CAR = ho.example_path("passing_car.toml")
 
 
 @pytest.fixture
@@ -40,18 +40,19 @@ def test_a_user_and_a_base_station_run_in_lock_step(started, rng, advance):
     up_in, up_out, down_in, down_out = free_addresses(4)
     sent = qpsk(rng, 2, 40, SUBFRAME)
     run = started(
-        f"zmq:{up_in} zmq:{up_out} --back zmq:{down_in} zmq:{down_out} --scenario {WALK} "
-        "--snr-db 30"
+        f"zmq:{up_in} zmq:{up_out} --back zmq:{down_in} zmq:{down_out} --scenario {CAR} --snr-db 30"
     )
     with futures.ThreadPoolExecutor() as pool:
         user = pool.submit(run_station, up_in, down_out, sent[0], advance)
         base = pool.submit(run_station, down_in, up_out, sent[1], advance)
+    # The car is 32 m away, and 15.5 m at its nearest. An element catches less at a slant.
+    far_over_near = (15.5 / 32) ** 1.5
     for station, signal_of_other in zip((base, user), sent, strict=True):
         heard, sender, _ = station.result()
         sender.socket.close()
         due = np.roll(signal_of_other, advance + ho.StreamEmulator.latency).reshape(-1, 64)
         gains = np.mean(heard.reshape(-1, 64) * due.conj(), axis=1)[-2000:] / 1000**2
-        assert 0.5 < abs(gains).min() < abs(gains).max() < 1.1
+        np.testing.assert_allclose(abs(gains), far_over_near, rtol=0.1)
     status, out, error = run.result(60)
     for station in user, base:
         station.result()[2].close()
@@ -71,7 +72,10 @@ def test_each_reply_is_handed_on_at_once_and_whole(started, rng):
                 receiver.send(b"\xff")
                 assert len(receiver.recv()) == 8 * count
     status, _, error = run.result(60)
-    assert (status, error) == (0, f"hrisotfs: the transmitter at {source} went away after 3,095,048 samples\n")
+    assert (status, error) == (
+        0,
+        f"hrisotfs: the transmitter at {source} went away after 3,095,048 samples\n",
+    )
 
 
 @pytest.mark.parametrize(
@@ -155,7 +159,7 @@ def test_a_port_that_is_taken_is_named(refusal):
 @pytest.mark.parametrize("steering", ["blind", "fixed"])
 def test_srsrans_downlink_passes_at_50_kmh_and_not_over_a_mirror(started, steering):
     source, sink = free_addresses(2)
-    run = started(f"zmq:{source} zmq:{sink} --scenario {WALK} --steering {steering} --seconds 4")
+    run = started(f"zmq:{source} zmq:{sink} --scenario {CAR} --steering {steering} --seconds 4")
     sends = f"pdsch_enodeb -I zmq -a tx_port={source},base_srate={RATE} -p 25 -m 10 -Q"
     hears = f"pdsch_ue -I zmq -a rx_port={sink},base_srate={RATE} -f 2.4e9 -r 1234 -Q -g 0"
     with Path("ue.log").open("w") as log:
@@ -170,11 +174,17 @@ def test_srsrans_downlink_passes_at_50_kmh_and_not_over_a_mirror(started, steeri
             peer.kill()
             peer.communicate()
     said = Path("ue.log").read_text()
-    print(out, error, said[-2500:])
-    blers = re.findall(r"PDSCH-BLER:\s*([\d.]+)%", said)
+    lost, missed = (
+        [float(share) for share in re.findall(rf"{name}:\s*([\d.]+)%", said)]
+        for name in ("PDSCH-BLER", "PDCCH-Miss")
+    )
+    result = json.loads(out)
+    # The first subframe of pdsch_enodeb is NaN, as it divides by the size of an empty grant.
+    assert (status, result["samples"], result["broken_samples"]) == (1, 4 * RATE, SUBFRAME), error
     if steering == "fixed":
-        assert not blers or float(blers[-1]) > 50
+        assert "Cell not found" in said and not lost
     else:
-        assert status == 0, error
-        assert float(blers[-1]) < 1
-        assert json.loads(out)["beam_loss_db"] < 1
+        assert len(lost) > 100
+        assert lost[-1] < 1
+        assert missed[-1] < 21  # two subframes in ten carry no block
+        assert result["beam_loss_db"] < 1

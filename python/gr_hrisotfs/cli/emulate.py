@@ -167,10 +167,12 @@ def ways_of(arguments: argparse.Namespace, ends: Ends, emulator: StreamEmulator)
         ends.outlet(way, rate, emulator.scenario.carrier_hz) for way in range(len(emulators))
     ]
     levels = []
-    for outlet in outlets:
+    for outlet, given in zip(outlets, (arguments.amplitude, arguments.back_amplitude), strict=False):
         if (wanted := arguments.out_amplitude) is not None:
             require_range("--out-amplitude", wanted, 1e-6, 1 if outlet.bits else 1e6)
-        levels.append(OutputLevel(wanted or (outlet.bits and AMPLITUDE), bool(outlet.bits)))
+        elif outlet.bits:
+            wanted = AMPLITUDE
+        levels.append(OutputLevel(wanted, bool(outlet.bits), is_firm=given is not None))
     return [
         Way(ends.inlet(number, rate), *rest)
         for number, rest in enumerate(zip(emulators, levels, outlets, strict=True))

@@ -5,21 +5,23 @@ import math
 import numpy as np
 
 from .. import _core
+from ..modem.pulse import AMPLITUDE
 from .ends import Piece
 
 TOO_LOUD = 1.5
-"""Times the wanted RMS. At 1.5 times 0.2 of full scale, one sample in 200,000 clips."""
-JUDGED_SAMPLES = 4096
-"""An RMS is taken over at least so many, lest one peak pass for a loud signal."""
+"""Times the wanted RMS."""
+CREST = 1 / (TOO_LOUD * AMPLITUDE)
+"""A real or imaginary part so far above the RMS counts as a louder signal. At the default
+amplitude, the gain so falls just where a part would clip."""
 
 
 class OutputLevel:
     """Brings the user's full power, by the strongest channel, to the RMS `wanted`; with None it
-    changes nothing. The gain is set at the first signal. It falls if a louder one would clip, and
-    never rises, so that the channel's fades stay."""
+    changes nothing. The gain is set at the first signal. Unless it `is_firm`, it falls for a louder
+    signal. It never rises, so that the channel's fades stay."""
 
-    def __init__(self, wanted: float | None, has_full_scale: bool):
-        self._wanted, self._has_full_scale = wanted, has_full_scale
+    def __init__(self, wanted: float | None, has_full_scale: bool, is_firm: bool):
+        self._wanted, self._has_full_scale, self._is_firm = wanted, has_full_scale, is_firm
         self._gain: float | None = None
         self._energy, self._samples, self._clipped = 0.0, 0, 0
         self.peak = 0.0
@@ -30,13 +32,14 @@ class OutputLevel:
     def apply(self, samples: Piece, amplitude: float | None) -> None:
         """In place. `amplitude` is the emulator's, and the emulator keeps the input's level."""
         energy, parts = _core.energy(samples), samples.view(np.float32)
-        loudness = max(amplitude or 0, math.sqrt(energy / max(len(samples), JUDGED_SAMPLES)))
+        peak = float(max(parts.max(), -parts.min()))
+        loudness = max(amplitude or 0, 0 if self._is_firm else peak / CREST)
         if self._wanted and loudness:
             if self._gain is None or loudness * self._gain > TOO_LOUD * self._wanted:
                 self.lowered += self._gain is not None
                 self._gain = self._wanted / loudness
             parts *= np.float32(self._gain)
-        peak = float(max(parts.max(), -parts.min()))
+        peak *= self.gain
         if self._has_full_scale and peak > 1:
             self._clipped += int(np.count_nonzero(abs(parts) > 1))
         self.peak, self._samples = max(self.peak, peak), self._samples + len(samples)

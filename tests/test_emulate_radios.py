@@ -1,0 +1,114 @@
+"""hrisotfs emulate behind radios' drivers: Debian's for HackRF, and our own with faults."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gr_hrisotfs as ho
+from gr_hrisotfs.relay.radios import Punctuality
+from support import COMMAND, sampled, wait_until
+
+HACKRFS = [f"soapy:driver=hackrf,serial={3:08x}{4:08x}{5:08x}{last:08x}" for last in (6, 7)]
+CABLE = "soapy:driver=file_cable"
+STREET = ho.example_path("street.toml")
+real_time = pytest.mark.real_time
+
+
+@pytest.fixture
+def start(drivers, cli):
+    def call(line, **air):
+        pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+        words = [*COMMAND, *line.split(), "--frequency=915e6"]
+        return subprocess.Popen(words, env=os.environ | drivers | air, **pipes)
+
+    return call
+
+
+def ended(process, status=0):
+    out, error = process.communicate(timeout=120)
+    assert process.returncode == status, error.decode()
+    return out.decode(), error.decode()
+
+
+@real_time
+@pytest.mark.parametrize("size", sampled([50_000, 1_000_000], 0))
+def test_a_file_passes_the_street_from_hackrf_to_hackrf(start, cli, rng, size):
+    """Four radios, at 2.5 samples a symbol. The first is 5% of the symbol rate off its carrier."""
+    Path("sent").write_bytes(sent := rng.bytes(size))
+    rates = "--radio-rate 5e6 --symbol-rate 2e6"
+    ended(start(f"tx sent {HACKRFS[0]} {rates} --fec ldpc --offset-hz 1e5", AIR="up.ci8"))
+    seconds = Path("up.ci8").stat().st_size / 2 / 5e6
+    flags = f"--scenario {STREET} --steering preamble --seconds {seconds} --lead-s 1 --json"
+    line = f"emulate {' '.join(HACKRFS)} {rates} {flags} --out-frequency 925e6"
+    out, error = ended(start(line, AIR="up.ci8", AIR2="down.ci8"))
+    result = json.loads(out)
+    assert result["beam_loss_db"] < 0.5
+    assert f"the delay from radio to radio is {result['delay_s']:.1f}"[:-3] in error
+    # The stand-in's two clocks start apart, so the files show the lead and not the whole delay.
+    up, down = (np.flatnonzero(np.fromfile(name, np.int8))[0] for name in ("up.ci8", "down.ci8"))
+    assert 1 < (down - up) / 2 / 5e6 < result["delay_s"] + 0.2
+    ended(start(f"rx {HACKRFS[0]} got {rates} --fec ldpc --seconds 30", AIR="down.ci8"))
+    assert Path("got").read_bytes() == sent
+
+
+@real_time
+def test_each_radio_gets_its_own_settings_and_every_sample_leaves(start):
+    np.full(300_000, 0.5, np.complex64).tofile("in.cf32")
+    flags = "--radio-rate 1e6 --gain 3 --out-gain 7 --out-frequency 2e9 --lead-s 1"
+    ended(start(f"emulate in.cf32 {CABLE} {flags} --steering ideal"))
+    assert np.count_nonzero(np.fromfile("air.cf32", np.complex64)) == 300_000
+    assert {"gain 7", "frequency 2000000000"} < set(Path("air.cf32.log").read_text().splitlines())
+
+
+@real_time
+def test_a_late_sample_gives_exit_1(start):
+    process = start(f"emulate - {CABLE},queue=9999 --format cf32 --radio-rate 1e6 --steering ideal")
+    for pause_s in 1, 0:
+        process.stdin.write(np.ones(20_000, np.complex64).tobytes())
+        wait_until(Path("air.cf32").exists)
+        time.sleep(pause_s)
+    assert "came too late for the radio" in ended(process, 1)[1].splitlines()[-1]
+
+
+@real_time
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("queue", "status"), [(100_000, 1), (4_000_000, 0)])
+def test_a_stall_gives_exit_1_only_if_the_driver_loses_samples(start, queue, status):
+    process = start(f"emulate {CABLE},queue={queue} out.cf32 --radio-rate 1e6 --seconds 2")
+    wait_until(lambda: any(path.stat().st_size for path in Path().glob(".*.part")))
+    process.send_signal(signal.SIGSTOP)
+    time.sleep(0.5)
+    process.send_signal(signal.SIGCONT)
+    assert ("driver lost about 0.5" in ended(process, status)[1]) == bool(status)
+
+
+@pytest.mark.exhaustive
+def test_a_radio_that_fails_gives_exit_1(start):
+    np.ones(3_000_000, np.complex64).tofile("in.cf32")
+    device = f"{CABLE},after=100000,fault=timeout"
+    runs = {
+        "no sample came from the radio": start(f"emulate {device} out.cf32"),
+        "the radio took no sample": start(f"emulate in.cf32 {device}", FILE_CABLE="other"),
+    }
+    for cause, process in runs.items():
+        assert cause in ended(process, 1)[1].splitlines()[-1]
+
+
+@pytest.mark.parametrize("lost", [0, 1])
+@pytest.mark.parametrize("drift", [-1e-4, 1e-4])
+def test_the_clock_tells_a_lost_buffer_from_drift_and_from_a_stall(rng, drift, lost):
+    """Ten minutes of a HackRF's buffers at 4 MS/s, with a stall of half a second in the middle."""
+    rate, buffer = 4e6, 131_072
+    times = 50 + np.arange(18_000) * buffer / rate * (1 + drift) + rng.exponential(3e-3, 18_000)
+    times[9000] += 0.5
+    clock, verdicts = Punctuality(rate), []
+    for now in np.delete(np.maximum.accumulate(times), [9005] * lost):
+        clock.arrive(buffer, now)
+        verdicts.append(clock.has_lost)
+    assert (any(verdicts[:9000]), any(verdicts)) == (False, bool(lost))

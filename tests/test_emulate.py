@@ -10,7 +10,7 @@ import pytest
 from sigmf import sigmffile
 
 import gr_hrisotfs as ho
-from support import COMMAND, peak_megabytes, sampled, wait_until
+from support import COMMAND, peak_megabytes, python, sampled, wait_until
 
 STREET = ho.example_path("street.toml")
 STILL = "--radio-rate 1e7 --set user_position_m=[1,0,3] --snr-mode fixed --snr-db 60"
@@ -181,6 +181,15 @@ def test_ctrl_c_keeps_what_came_and_spares_an_earlier_file(noise):
         assert process.wait(60) == 130
     assert Path("out.cf32").read_text() == "precious"
     assert len(read("out.cf32.partial"))
+
+
+def test_the_live_view_changes_no_sample_and_closes_at_the_end(emulate, noise):
+    noise(400_000)
+    flags = f"--radio-rate 2e6 --scenario {STREET}"
+    emulate(f"in.cf32 plain.cf32 {flags}")
+    line = ["-m", "gr_hrisotfs", "emulate", "in.cf32", "shown.cf32", "--gui", *flags.split()]
+    assert "Traceback" not in python(*line, cwd=".", QT_QPA_PLATFORM="offscreen")
+    assert Path("shown.cf32").read_bytes() == Path("plain.cf32").read_bytes()
 
 
 @pytest.mark.exhaustive

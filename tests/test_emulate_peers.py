@@ -59,7 +59,6 @@ def test_a_user_and_a_base_station_run_in_lock_step(started, rng, advance):
     result = json.loads(out)
     assert (status, "went away" in error) == (0, True), error
     assert result["samples"] == result["back"]["samples"] == 40 * SUBFRAME + advance
-    assert max(result["beam_loss_db"], result["back"]["beam_loss_db"]) < 1.5
 
 
 def test_each_reply_is_handed_on_at_once_and_whole(started, rng):

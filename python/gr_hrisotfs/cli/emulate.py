@@ -25,16 +25,18 @@ from ..relay.ends import MOMENT_S
 from ..relay.level import OutputLevel
 from ..relay.recordings import RecordingOutlet
 from ..relay.ways import Relay, Way
+from .display import require_display, run_window
 from .emulation import Report
 from .ends import RADIO, SOCKET, Ends, add_end_flags
 from .faults import stop_on_signals
 from .listening import air_format, radio_rate_from
-from .radio import SYMBOL_RATE, add_radio_flags
+from .radio import SYMBOL_RATE, add_radio_flags, time_limit
 from .settings import FIELDS, add_settings, flags_from, split_assignment
 from .terminal import keep_unfinished, progress_bar
 
 SRSRAN_RATE = 23.04e6
 SURFACE_KEYS = "beamformer", "phase_bits"
+WINDOW_SIZE = 1200, 700
 Tables = dict[str, dict[str, Any]]
 
 
@@ -54,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--back-amplitude", **level, help="likewise for the BS")
     add("--out-amplitude", **level, help="OUT's RMS at most; default: IN's, or 0.2 of full scale")
     add("--json", action="store_true", help="print one JSON object")
+    add("--gui", action="store_true", help="show the surface, the SNR and the beam loss live")
     add_end_flags(parser)
     add_radio_flags(parser)
     names = "snr_db", "snr_mode", "speed_kmh", "seed", "profile", "paths_file", "activation"
@@ -90,9 +93,7 @@ def our_format(
         if arguments.offset_hz is not None:
             raise InputError("--offset-hz is for our own signal; give --symbol-rate too")
         if waveform:
-            LOG.warning(
-                "%s has no effect, since the signal is not known to be ours", *[*waveform][:1]
-            )
+            LOG.warning("%s has no effect, since the signal is not known to be ours", min(waveform))
         return None
     told = argparse.Namespace(
         **{name: vars(arguments)[name] for name in ("radio_rate", "symbol_rate", "offset_hz")},
@@ -134,10 +135,9 @@ def scenario_of(table: dict[str, Any], rate: float, symbol_rate: float) -> Scena
 
 
 def emulator_of(
-    arguments: argparse.Namespace, ends: Ends, tables: Tables, steering: str
+    arguments: argparse.Namespace, ends: Ends, tables: Tables, steering: str, air: AirFormat | None
 ) -> StreamEmulator:
     """It also tunes the radios, which have the last word on the rate."""
-    air = our_format(arguments, ends, steering, tables["waveform"])
     rate = ends.tune_radios(rate_of(arguments, ends, air), air)
     with about(arguments.scenario) if arguments.scenario else nullcontext():
         symbol_rate = air.waveform.sample_rate if air else rate
@@ -152,6 +152,7 @@ def emulator_of(
         surface.beamformer,
         surface.phase_bits,
         gain=None,
+        offset_hz=air.offset_hz if air else 0,
     )
     if arguments.phases:
         emulator.set_phases(read_phases(arguments.phases, scenario.shape))
@@ -167,7 +168,9 @@ def ways_of(arguments: argparse.Namespace, ends: Ends, emulator: StreamEmulator)
         ends.outlet(way, rate, emulator.scenario.carrier_hz) for way in range(len(emulators))
     ]
     levels = []
-    for outlet, given in zip(outlets, (arguments.amplitude, arguments.back_amplitude), strict=False):
+    for outlet, given in zip(
+        outlets, (arguments.amplitude, arguments.back_amplitude), strict=False
+    ):
         if (wanted := arguments.out_amplitude) is not None:
             require_range("--out-amplitude", wanted, 1e-6, 1 if outlet.bits else 1e6)
         elif outlet.bits:
@@ -179,12 +182,32 @@ def ways_of(arguments: argparse.Namespace, ends: Ends, emulator: StreamEmulator)
     ]
 
 
-def show_progress(relay: Relay, report: Report) -> None:
+def window_of(emulator: StreamEmulator, air: AirFormat | None) -> Any:
+    from ..gui import StreamView
+
+    view = StreamView(emulator.scenario, emulator.sample_rate, air.waveform if air else None)
+    emulator.on_report = view.take
+    view.widget.setWindowTitle("hrisotfs emulate")
+    view.widget.resize(*WINDOW_SIZE)
+    view.widget.show()
+    return view.widget
+
+
+def watch(relay: Relay, report: Report, window: Any) -> None:
+    """Shows the progress until the relay has ended. Closing the window is like Ctrl-C."""
     way = relay.ways[0]
     with progress_bar(way.inlet.total, "S", live=way.inlet.total is None) as progress:
-        while not relay.has_ended(MOMENT_S):
+
+        def is_over(wait_s: float = 0) -> bool:
             if status := report.status():
                 progress(way.samples, status)
+            return relay.has_ended(wait_s)
+
+        if window and (interrupt := run_window(window, is_over)):
+            raise interrupt
+        while not is_over(MOMENT_S):
+            if window:
+                raise KeyboardInterrupt
 
 
 def keep_recordings(ways: list[Way], is_whole: bool) -> None:
@@ -197,18 +220,22 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.back_amplitude is not None and not arguments.back:
         raise InputError("--back-amplitude needs --back")
     tables = settings_in(arguments)
+    if arguments.gui:
+        require_display()
     with stop_on_signals(), ExitStack() as stack:
         ends = Ends(arguments, stack)
         steering = steering_in(arguments, ends.metadata(0))
-        ways = ways_of(arguments, ends, emulator := emulator_of(arguments, ends, tables, steering))
-        most = (
-            math.ceil(round(arguments.seconds * emulator.sample_rate, 3))
-            if arguments.seconds
-            else math.inf
+        air = our_format(arguments, ends, steering, tables["waveform"])
+        emulator = emulator_of(arguments, ends, tables, steering, air)
+        window = window_of(emulator, air) if arguments.gui else None
+        ways, most = (
+            ways_of(arguments, ends, emulator),
+            time_limit(arguments) * emulator.sample_rate,
         )
+        most = round(most) if most < math.inf else most
         report = Report(relay := Relay(ways, most), steering, most)
         try:
-            relay.run(partial(show_progress, relay, report))
+            relay.run(partial(watch, relay, report, window))
         except (RuntimeError, KeyboardInterrupt):
             if relay.has_ended():
                 keep_recordings(ways, is_whole=False)

@@ -2,17 +2,14 @@
 
 import argparse
 import math
-import os
-import signal
 import time
 from pathlib import Path
 
 from ..checks import InputError, require_range
 from ..files.output import require_writable, written_at_once
 from ..places import example_path
+from .display import require_display, run_window
 from .settings import FLAGS, add_settings, experiment_from
-
-DISPLAYS = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,27 +33,13 @@ def run(arguments: argparse.Namespace) -> int:
     require_range("seconds", arguments.seconds, 0, math.inf)
     if arguments.screenshot:
         require_writable(arguments.screenshot)
-    if not any(map(os.environ.get, DISPLAYS)):
-        raise InputError("there is no display; with none, set QT_QPA_PLATFORM=offscreen")
-    from ..gui.window import LiveWindow, QtCore, QtWidgets
+    require_display()
+    from ..gui.window import LiveWindow, QtCore
 
-    application = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["hrisotfs"])
     window = LiveWindow(experiment, arguments.frames_per_s)
     deadline = time.monotonic() + arguments.seconds
-    interrupts: list[int] = []
-
-    def watch() -> None:
-        if interrupts or window.error() or time.monotonic() > deadline:
-            window.close()
-
-    # An exception in a Qt slot would abort the process, so Ctrl-C is only noted there.
-    usual = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
-    timer = QtCore.QTimer(window)
-    timer.timeout.connect(watch)
-    timer.start(100)
     window.start()
-    application.exec()
-    signal.signal(signal.SIGINT, usual)
+    interrupt = run_window(window, lambda: window.error() or time.monotonic() > deadline)
     if arguments.screenshot:
         # Qt's own files take only names that are text, and give no cause for a failure.
         window.grab().save(picture := QtCore.QBuffer(), "PNG")
@@ -64,8 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
             file.write(bytes(picture.data()))
     if window.error():
         raise RuntimeError(window.error())
-    if interrupts:
-        raise KeyboardInterrupt
+    if interrupt:
+        raise interrupt
     reading = window.history.meter.reading()
     print(f"{reading.bit_errors:,} errors in {reading.bits:,} bits")
     return 0

@@ -7,7 +7,7 @@ cd "$(dirname "$0")/.."
 
 packages=(gnuradio gnuradio-dev gir1.2-gtk-3.0 libhwy-dev pybind11-dev cmake make ninja-build g++
           python3-dev python3-venv python3-numpy python3-scipy python3-matplotlib python3-pyqt5
-          python3-pyqtgraph python3-tqdm)
+          python3-pyqtgraph python3-tqdm python3-zmq)
 extras=""
 case "${1:-}" in
     "" | --packages-only) ;;
@@ -41,7 +41,7 @@ else
     cat >&2 <<NOTE
 This is not Debian, so nothing is installed for you. Get these from your distribution:
   GNU Radio 3.10.2 with its headers, Highway 1.0.3, pybind11 2.8, CMake 3.25, Ninja, GCC 11, and
-  Python 3.11 with its headers, venv, NumPy, SciPy, Matplotlib, tqdm and pyqtgraph; or later ones.
+  Python 3.11 with its headers, venv, NumPy, SciPy, Matplotlib, tqdm, PyZMQ and pyqtgraph; or later ones.
   Debian's names are: ${packages[*]}
 NOTE
     for program in cmake ninja c++; do

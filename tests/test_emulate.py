@@ -59,7 +59,9 @@ def test_our_metadata_passes_and_chooses_the_steering(cli, emulate, rng):
     Path("sent").write_bytes(sent := rng.bytes(3000))
     flags = "--fec conv --modulation 16qam --symbol-rate 1e7 --offset-hz 8e6 --set doppler_bins=8"
     assert cli(f"tx sent in.sigmf-meta {flags}")[0] == 0
-    result = emulate(f"in.sigmf-meta out.sigmf-meta --scenario {STREET} --out-format ci16")
+    result = emulate(
+        f"in.sigmf-meta out.sigmf-meta --scenario {STREET} --snr-db 20 --out-format ci16"
+    )
     assert (result["steering"], result["radio_rate"]) == ("preamble", 3e7)
     sigmffile.fromfile("out.sigmf-meta").validate()
     assert cli("rx out.sigmf-meta got")[0] == 0

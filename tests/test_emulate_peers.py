@@ -1,7 +1,6 @@
 """hrisotfs emulate between ZeroMQ peers, on loopback ports of the test's own."""
 
 import json
-import os
 import re
 import shutil
 import signal
@@ -117,6 +116,18 @@ def test_a_receiver_gets_a_whole_file_or_its_leaving_gives_exit_1(started, rng, 
             count += len(receiver.recv())
     status, _, error = run.result(60)
     assert (status, f"the receiver at {sink} went away" in error) == (leaves, leaves), error
+
+
+@pytest.mark.exhaustive
+def test_a_receiver_that_leaves_is_missed_while_the_transmitter_pauses(started, rng):
+    source, sink = free_addresses(2)
+    run, sender = started(f"zmq:{source} zmq:{sink}"), Transmitter(source)
+    with sender.socket:
+        sender.send(qpsk(rng, 1000))
+        (receiver := Receiver(sink)).receive(1000)
+        receiver.close()
+        status, _, error = run.result(60)
+    assert (status, f"the receiver at {sink} went away" in error) == (1, True), error
 
 
 @pytest.mark.parametrize("ending", sampled(["seconds", "ctrl-c"], 1))

@@ -62,7 +62,8 @@ def test_each_radio_gets_its_own_settings_and_every_sample_leaves(start):
     np.full(300_000, 0.5, np.complex64).tofile("in.cf32")
     flags = "--radio-rate 1e6 --gain 3 --out-gain 7 --out-frequency 2e9 --lead-s 1"
     ended(start(f"emulate in.cf32 {CABLE} {flags} --steering ideal"))
-    assert np.count_nonzero(np.fromfile("air.cf32", np.complex64)) == 300_000
+    air = np.fromfile("air.cf32", np.complex64)
+    assert np.count_nonzero(air) == 300_000 - ho.StreamEmulator.latency
     assert {"gain 7", "frequency 2000000000"} < set(Path("air.cf32.log").read_text().splitlines())
 
 

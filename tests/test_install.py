@@ -34,6 +34,7 @@ LAYERS = {
     "flowgraphs": 9,
     "study": 10,
     "gui": 10,
+    "relay": 10,
     "inspection": 10,
     "cli": 11,
     "__main__": 12,

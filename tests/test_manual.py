@@ -82,7 +82,14 @@ def execute_in_companion(command):
 
 def marked(page):
     kinds = {kind for kind, _ in snippets(page)}
-    slow = page.stem in ("first-flowgraph", "own-street", "radios", "sweeps", "two-radios")
+    slow = page.stem in (
+        "first-flowgraph",
+        "own-modem",
+        "own-street",
+        "radios",
+        "sweeps",
+        "two-radios",
+    )
     marks = [pytest.mark.real_time] * ("sh radio" in kinds) + [pytest.mark.exhaustive] * slow
     return pytest.param(page, id=page.stem, marks=marks)
 

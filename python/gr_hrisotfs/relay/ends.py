@@ -38,7 +38,7 @@ class Outlet(ABC):
     """Of a radio: when the first sample is due to leave its driver."""
 
     def is_ready(self) -> bool:
-        """Whether `give` may be called."""
+        """Whether `give` may be called. Raises RuntimeError if it never may."""
         return True
 
     @abstractmethod

@@ -70,11 +70,11 @@ class Socket:
         for _ in range(2):
             if self.zmq.poll(round(1000 * MOMENT_S)):
                 return self.zmq.recv_multipart(copy=False)
-            if not self._has_left():
+            if not self.has_left():
                 return []
         return None
 
-    def _has_left(self) -> bool:
+    def has_left(self) -> bool:
         while self._monitor.poll(0):
             step = self._steps[recv_monitor_message(self._monitor)["event"]]
             self._connections += step
@@ -99,7 +99,7 @@ class SocketInlet(Inlet):
             return None
         if not parts:
             return NOTHING
-        size = len(parts[0])
+        size = parts[0].buffer.nbytes
         if len(parts) > 1:
             raise RuntimeError(f"{self._socket} replied in {len(parts)} parts; it must send one")
         if size % NOTHING.itemsize:
@@ -121,10 +121,9 @@ class SocketOutlet(Outlet):
         self._is_asked = False
 
     def is_ready(self) -> bool:
-        if not self._is_asked:
-            if (parts := self._socket.receive()) is None:
-                raise RuntimeError(f"{self._socket} went away before the stream's end")
-            self._is_asked = bool(parts)
+        self._is_asked = self._is_asked or bool(self._socket.receive())
+        if self._socket.has_left():  # a reply to its last request would be dropped
+            raise RuntimeError(f"{self._socket} went away before the stream's end")
         return self._is_asked
 
     def give(self, samples: Piece) -> None:

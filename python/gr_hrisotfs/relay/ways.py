@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent import futures
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from ..link.stream import StreamEmulator
 from .ends import MOMENT_S, Inlet, Outlet, Piece
 from .level import OutputLevel
 
+PAUSE_S = 1.0
+"""A receiver that has had every sample may leave so long before the transmitter does."""
 STOP_S = 15.0
 """A radio's driver may take 10 s to be given up."""
 
@@ -46,8 +49,9 @@ class Relay:
 
     def _start(self) -> None:
         for way in self.ways:
-            self._runs.append(run := futures.Future())
+            run: futures.Future[None] = futures.Future()
             threading.Thread(target=self._run, args=[way, run], daemon=True).start()
+            self._runs.append(run)
 
     def has_ended(self, wait_s: float = 0) -> bool:
         return not futures.wait(self._runs, wait_s).not_done
@@ -83,18 +87,21 @@ class Relay:
     def _carry(self, way: Way) -> None:
         if way.inlet.has_clock and not self._await(way.outlet):
             return
+        last_s = time.monotonic()
         while way.samples < self._most and not self._stopping.is_set():
             if (piece := way.inlet.take()) is None:
                 break
             if not len(piece):
                 if any(other.inlet.farewell for other in self.ways):
                     break
+                if time.monotonic() > last_s + PAUSE_S:
+                    way.outlet.is_ready()  # it raises if the outlet has failed meanwhile
                 continue
             out = self._emulate(way, piece[: int(min(len(piece), self._most - way.samples))])
             if not self._await(way.outlet):
                 return
             way.outlet.give(out)
-            way.samples += len(out)
+            way.samples, last_s = way.samples + len(out), time.monotonic()
         if not self._stopping.is_set():
             way.outlet.end()
             way.inlet.finish()

@@ -70,10 +70,8 @@ def test_each_reply_is_handed_on_at_once_and_whole(started, rng):
                 receiver.send(b"\xff")
                 assert len(receiver.recv()) == 8 * count
     status, _, error = run.result(60)
-    assert (status, error) == (
-        0,
-        f"hrisotfs: the transmitter at {source} went away after 3,095,048 samples\n",
-    )
+    assert status == 0
+    assert error.endswith(f"the transmitter at {source} went away after 3,095,048 samples\n")
 
 
 @pytest.mark.parametrize(

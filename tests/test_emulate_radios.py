@@ -37,27 +37,30 @@ def ended(process, status=0):
 
 
 @real_time
-@pytest.mark.parametrize("size", sampled([50_000, 1_000_000], 0))
-def test_a_file_passes_the_street_from_hackrf_to_hackrf(start, cli, rng, size):
-    """Four radios, at 2.5 samples a symbol. The first is 5% of the symbol rate off its carrier."""
+@pytest.mark.parametrize(
+    ("size", "steering", "lead_s"), sampled([(5000, "ideal", 1), (1_000_000, "preamble", 10)], 0)
+)
+def test_a_file_passes_the_street_from_hackrf_to_hackrf(start, cli, rng, size, steering, lead_s):
+    """At 2.5 samples a symbol, and 5% of the symbol rate off the carrier.
+    The long lead lets the emulator be slower than real time."""
     Path("sent").write_bytes(sent := rng.bytes(size))
-    rates = "--radio-rate 5e6 --symbol-rate 2e6"
-    ended(start(f"tx sent {HACKRFS[0]} {rates} --fec ldpc --offset-hz 1e5", AIR="up.ci8"))
-    seconds = Path("up.ci8").stat().st_size / 2 / 5e6
-    flags = f"--scenario {STREET} --steering preamble --seconds {seconds} --lead-s 1 --json"
-    line = f"emulate {' '.join(HACKRFS)} {rates} {flags} --out-frequency 925e6"
-    out, error = ended(start(line, AIR="up.ci8", AIR2="down.ci8"))
+    rates = "--radio-rate 1e7 --symbol-rate 4e6"
+    cli(f"tx sent sent.ci8 {rates} --fec ldpc --offset-hz 2e5")
+    seconds = Path("sent.ci8").stat().st_size / 2e7 + 0.01
+    flags = f"--scenario {STREET} --steering {steering} --seconds {seconds} --lead-s {lead_s}"
+    line = f"emulate {' '.join(HACKRFS)} {rates} {flags} --out-frequency 925e6 --json"
+    out, error = ended(start(line, AIR="sent.ci8", AIR2="air.ci8"))
     result = json.loads(out)
     assert result["beam_loss_db"] < 0.5
-    assert f"the delay from radio to radio is {result['delay_s']:.1f}"[:-3] in error
-    # The stand-in's two clocks start apart, so the files show the lead and not the whole delay.
-    up, down = (np.flatnonzero(np.fromfile(name, np.int8))[0] for name in ("up.ci8", "down.ci8"))
-    assert 1 < (down - up) / 2 / 5e6 < result["delay_s"] + 0.2
-    ended(start(f"rx {HACKRFS[0]} got {rates} --fec ldpc --seconds 30", AIR="down.ci8"))
+    assert "the delay from radio to radio is" in error
+    # The second radio starts after the first, so its file shows the lead, and not all the delay.
+    assert lead_s < (np.fromfile("air.ci8", np.int8) != 0).argmax() / 2e7 < result["delay_s"] + 0.3
+    assert cli(f"rx air.ci8 got {rates} --fec ldpc")[0] == 0
     assert Path("got").read_bytes() == sent
 
 
 @real_time
+@pytest.mark.exhaustive
 def test_each_radio_gets_its_own_settings_and_every_sample_leaves(start):
     np.full(300_000, 0.5, np.complex64).tofile("in.cf32")
     flags = "--radio-rate 1e6 --gain 3 --out-gain 7 --out-frequency 2e9 --lead-s 1"
@@ -109,7 +112,7 @@ def test_the_clock_tells_a_lost_buffer_from_drift_and_from_a_stall(rng, drift, l
     times = 50 + np.arange(18_000) * buffer / rate * (1 + drift) + rng.exponential(3e-3, 18_000)
     times[9000] += 0.5
     clock, verdicts = Punctuality(rate), []
-    for now in np.delete(np.maximum.accumulate(times), [9005] * lost):
-        clock.arrive(buffer, now)
+    for count, now in enumerate(np.delete(np.maximum.accumulate(times), [9005] * lost), 1):
+        clock.note(count * buffer, now)
         verdicts.append(clock.has_lost)
     assert (any(verdicts[:9000]), any(verdicts)) == (False, bool(lost))

@@ -26,6 +26,7 @@ SYSTEM_PYTHON = (
 PACKAGES = {
     "scipy": "sweep and reproduce",
     "matplotlib": "sweep and reproduce",
+    "zmq": "emulate on sockets",
     "PyQt5": "gui",
     "pyqtgraph": "gui",
 }

@@ -21,6 +21,9 @@ from .ends import MOMENT_S, NOTHING, Inlet, Outlet, Piece
 
 MOST_WAITING = 1 << 25
 """Samples that have come from a radio and wait for the emulator: 256 MiB."""
+STREAM_BUFFER = 1 << 22
+"""Samples between a radio's block and ours. Each call of ours waits for the GIL, which the emulator
+holds for milliseconds, so one call must be able to move all that has gathered meanwhile."""
 CLOCK_DRIFT = 2e-4
 """Between a radio's crystal and the computer's."""
 ON_TIME_S, CATCH_UP_S = 0.02, 2.0
@@ -31,16 +34,16 @@ class Punctuality:
     report. Samples that were only held up catch up with the clock. After a loss they never do."""
 
     def __init__(self, rate: float):
-        self._rate, self._samples, self._last = rate, 0, 0.0
+        self._rate, self._last = rate, 0.0
         self.began = math.inf
         """When the first sample reached the radio, as the most punctual arrival since shows it."""
         self.on_time = math.inf
         """When the samples last were on time."""
         self.behind_s = 0.0
 
-    def arrive(self, count: int, now: float) -> None:
-        self._samples += count
-        began = now - self._samples / self._rate
+    def note(self, samples: int, now: float) -> None:
+        """So many `samples` have come by now."""
+        began = now - samples / self._rate
         self.began = min(self.began + CLOCK_DRIFT * (now - self._last), began)
         self._last, self.behind_s = now, began - self.began
         if self.behind_s < ON_TIME_S:
@@ -90,12 +93,13 @@ class RadioInlet(Inlet):
         self._pieces: queue.SimpleQueue[Piece] = queue.SimpleQueue()
         self._came = self._taken = 0
         self._is_wanted, self._has_overflowed = True, False
-        self._clock = Punctuality(rate)
+        self._source, self._clock = source, Punctuality(rate)
+        source.set_min_output_buffer(0, STREAM_BUFFER)
         self._given = Stillness(lambda: self._came)
         self._run = Background(stack, [source, Sink(self._arrive, np.complex64)], self._watch)
 
     def _arrive(self, samples: Piece) -> None:
-        self._clock.arrive(len(samples), time.monotonic())
+        self._clock.note(self._source.nitems_written(0), time.monotonic())
         self._came += len(samples)
         if self.began is None or self._clock.began < self.began:
             self.began = self._clock.began
@@ -150,27 +154,31 @@ class RadioOutlet(Outlet):
         )
         self._feed = _blocks.RadioFeed(radio_waveform(sample_rate=rate).core, settings)
         self._pieces: queue.SimpleQueue[Piece | None] = queue.SimpleQueue()
-        self._rest, self._lead_s = NOTHING, lead / rate
+        self._rest: Piece | None = NOTHING
+        self._lead_s = lead / rate
         self._room = threading.Event()
         self._sent = Stillness(lambda: sink.nitems_read(0))
-        blocks = [Source(self._read, np.complex64), self._feed, sink]
-        self._run = Background(stack, blocks, self._watch)
+        source = Source(self._read, np.complex64)
+        source.set_min_output_buffer(0, STREAM_BUFFER)
+        self._run = Background(stack, [source, self._feed, sink], self._watch)
         # The lead waits in the queue too, while the driver's own is full.
         self._most_waiting, self._came, self._taken = lead + BUFFER_SAMPLES, 0, 0
 
     def _read(self, out: Piece) -> int | None:
-        if not len(self._rest):
-            try:
-                if (piece := self._pieces.get(timeout=MOMENT_S)) is None:
-                    return None
-            except queue.Empty:
-                return 0
-            self._rest, self.began = piece, self.began or time.monotonic() + self._lead_s
-        piece, self._rest = self._rest[: len(out)], self._rest[len(out) :]
-        out[: len(piece)] = piece
-        self._taken += len(piece)
+        count = 0
+        while self._rest is not None and count < len(out):
+            piece, self._rest = np.split(self._rest, [len(out) - count])
+            out[count : count + len(piece)] = piece
+            count += len(piece)
+            if not len(self._rest):
+                try:
+                    self._rest = self._pieces.get(not count, MOMENT_S)
+                except queue.Empty:
+                    break
+        self.began = self.began or time.monotonic() + self._lead_s
+        self._taken += count
         self._room.set()
-        return len(piece)
+        return count or (None if self._rest is None else 0)
 
     def _watch(self) -> None:
         is_waiting = self._feed.nitems_written(0) > self._sink.nitems_read(0)

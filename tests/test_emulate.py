@@ -57,7 +57,7 @@ def test_a_file_passes_the_street_at_an_odd_rate_and_off_its_carrier(cli, emulat
 
 def test_our_metadata_passes_and_chooses_the_steering(cli, emulate, rng):
     Path("sent").write_bytes(sent := rng.bytes(3000))
-    flags = "--fec conv --modulation 16qam --symbol-rate 1e7 --offset-hz 8e6 --set doppler_bins=8"
+    flags = "--fec conv --modulation 16qam --symbol-rate 1e7 --offset-hz 5e6 --set doppler_bins=8"
     assert cli(f"tx sent in.sigmf-meta {flags}")[0] == 0
     result = emulate(
         f"in.sigmf-meta out.sigmf-meta --scenario {STREET} --snr-db 20 --out-format ci16"

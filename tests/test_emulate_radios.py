@@ -38,7 +38,7 @@ def ended(process, status=0):
 
 @real_time
 @pytest.mark.parametrize(
-    ("size", "steering", "lead_s"), sampled([(5000, "ideal", 1), (1_000_000, "preamble", 10)], 0)
+    ("size", "steering", "lead_s"), sampled([(5000, "ideal", 1), (1_000_000, "preamble", 20)], 0)
 )
 def test_a_file_passes_the_street_from_hackrf_to_hackrf(start, cli, rng, size, steering, lead_s):
     """At 2.5 samples a symbol, and 5% of the symbol rate off the carrier.
@@ -54,7 +54,9 @@ def test_a_file_passes_the_street_from_hackrf_to_hackrf(start, cli, rng, size, s
     assert result["beam_loss_db"] < 0.5
     assert "the delay from radio to radio is" in error
     # The second radio starts after the first, so its file shows the lead, and not all the delay.
-    assert lead_s < (np.fromfile("air.ci8", np.int8) != 0).argmax() / 2e7 < result["delay_s"] + 0.3
+    air = np.fromfile("air.ci8", np.int16)
+    assert lead_s < (first := air.astype(bool).argmax()) / 1e7 < result["delay_s"] + 0.3
+    air[first:].tofile("air.ci8")
     assert cli(f"rx air.ci8 got {rates} --fec ldpc")[0] == 0
     assert Path("got").read_bytes() == sent
 

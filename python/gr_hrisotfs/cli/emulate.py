@@ -1,12 +1,13 @@
 """Put the surface and its channel between a transmitter and a receiver, for any waveform."""
 
 import argparse
-import math
 from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .. import _core
 from ..channel.scenario import Scenario
@@ -159,7 +160,9 @@ def emulator_of(
     return emulator
 
 
-def ways_of(arguments: argparse.Namespace, ends: Ends, emulator: StreamEmulator) -> list[Way]:
+def ways_of(
+    arguments: argparse.Namespace, ends: Ends, emulator: StreamEmulator, most: float
+) -> list[Way]:
     emulators, rate = [emulator], emulator.sample_rate
     if arguments.back:
         emulators.append(emulator.way_back(arguments.back_amplitude, gain=None))
@@ -177,7 +180,7 @@ def ways_of(arguments: argparse.Namespace, ends: Ends, emulator: StreamEmulator)
             wanted = AMPLITUDE
         levels.append(OutputLevel(wanted, bool(outlet.bits), is_firm=given is not None))
     return [
-        Way(ends.inlet(number, rate), *rest)
+        Way(ends.inlet(number, rate, most), *rest)
         for number, rest in enumerate(zip(emulators, levels, outlets, strict=True))
     ]
 
@@ -228,11 +231,8 @@ def run(arguments: argparse.Namespace) -> int:
         air = our_format(arguments, ends, steering, tables["waveform"])
         emulator = emulator_of(arguments, ends, tables, steering, air)
         window = window_of(emulator, air) if arguments.gui else None
-        ways, most = (
-            ways_of(arguments, ends, emulator),
-            time_limit(arguments) * emulator.sample_rate,
-        )
-        most = round(most) if most < math.inf else most
+        most = float(np.rint(time_limit(arguments) * emulator.sample_rate))
+        ways = ways_of(arguments, ends, emulator, most)
         report = Report(relay := Relay(ways, most), steering, most)
         try:
             relay.run(partial(watch, relay, report, window))

@@ -76,7 +76,8 @@ class Ends:
             for sends, name in enumerate(names):
                 if name.startswith(RADIO):
                     device_in(name, self._radio_flags(way, bool(sends)))
-        require_range("--lead-s", arguments.lead_s or LEAD_S, 1e-3, 10)
+        if arguments.lead_s is not None:
+            require_range("--lead-s", arguments.lead_s, 1e-3, 60)
 
     def has(self, prefix: str) -> bool:
         return any(name.startswith(prefix) for names in self.names for name in names)
@@ -112,7 +113,7 @@ class Ends:
             )
         return rates[0] if rates else rate
 
-    def inlet(self, way: int, rate: float) -> Inlet:
+    def inlet(self, way: int, rate: float, wanted: float) -> Inlet:
         if (name := self.names[way][0]).startswith(SOCKET):
             from ..relay.sockets import SocketInlet
 
@@ -120,7 +121,7 @@ class Ends:
         if name.startswith(RADIO):
             from ..relay.radios import RadioInlet
 
-            return RadioInlet(self._stack, self._radios[way, False], rate)
+            return RadioInlet(self._stack, self._radios[way, False], rate, wanted)
         return RecordingInlet(self._recordings[way].samples)
 
     def outlet(self, way: int, rate: float, carrier_hz: float) -> Outlet:

@@ -87,25 +87,30 @@ class Background:
 
 
 class RadioInlet(Inlet):
+    """After the `wanted` samples the radio runs on until it is on time, which shows that none of
+    them was lost."""
+
     has_clock = True
 
-    def __init__(self, stack: ExitStack, source: Any, rate: float):
+    def __init__(self, stack: ExitStack, source: Any, rate: float, wanted: float):
         self._pieces: queue.SimpleQueue[Piece] = queue.SimpleQueue()
         self._came = self._taken = 0
-        self._is_wanted, self._has_overflowed = True, False
+        self._wanted, self._has_overflowed = wanted, False
         self._source, self._clock = source, Punctuality(rate)
         source.set_min_output_buffer(0, STREAM_BUFFER)
         self._given = Stillness(lambda: self._came)
         self._run = Background(stack, [source, Sink(self._arrive, np.complex64)], self._watch)
 
     def _arrive(self, samples: Piece) -> None:
-        self._clock.note(self._source.nitems_written(0), time.monotonic())
+        self._clock.note(self._source.nitems_written(0), now := time.monotonic())
+        self.began = min(self.began or math.inf, self._clock.began)
+        if self._came < self._wanted:
+            self._has_overflowed |= self._came - self._taken > MOST_WAITING
+            if not self._has_overflowed:
+                self._pieces.put(samples.copy())
+        elif self._clock.on_time == now and not self._has_overflowed:
+            self._run.stopping.set()
         self._came += len(samples)
-        if self.began is None or self._clock.began < self.began:
-            self.began = self._clock.began
-        self._has_overflowed |= self._is_wanted and self._came - self._taken > MOST_WAITING
-        if self._is_wanted and not self._has_overflowed:
-            self._pieces.put(samples.copy())
 
     def _watch(self) -> None:
         if self._given.seconds() > PATIENCE_S:
@@ -122,7 +127,7 @@ class RadioInlet(Inlet):
 
     def take(self) -> Piece | None:
         self._run.start()
-        if self._run.has_ended():
+        if self._run.has_ended() and self._came < self._wanted:
             raise RuntimeError("the radio's stream ended")
         try:
             pieces = [self._pieces.get(timeout=MOMENT_S)]
@@ -136,11 +141,9 @@ class RadioInlet(Inlet):
         return np.concatenate(pieces)
 
     def finish(self) -> None:
-        """Waits for samples that are on time, which shows that none was lost before them."""
-        self._is_wanted, now = False, time.monotonic()
-        while not self._run.has_ended(MOMENT_S / 10):
-            if self._clock.on_time > now:
-                self._run.stopping.set()
+        self._wanted = 0
+        if self._run.has_started:
+            self._run.has_ended(None)
 
 
 class RadioOutlet(Outlet):

@@ -57,7 +57,7 @@ def test_a_file_passes_the_street_at_an_odd_rate_and_off_its_carrier(cli, emulat
 
 def test_our_metadata_passes_and_chooses_the_steering(cli, emulate, rng):
     Path("sent").write_bytes(sent := rng.bytes(3000))
-    flags = "--fec conv --modulation 16qam --symbol-rate 1e7 --offset-hz 5e6 --set doppler_bins=8"
+    flags = "--fec conv --modulation 16qam --symbol-rate 1e7 --offset-hz 8e6 --set doppler_bins=8"
     assert cli(f"tx sent in.sigmf-meta {flags}")[0] == 0
     result = emulate(
         f"in.sigmf-meta out.sigmf-meta --scenario {STREET} --snr-db 20 --out-format ci16"
@@ -150,6 +150,14 @@ def test_fixed_phases_come_from_a_file(emulate, noise, name):
     np.savetxt("beam.csv", phases, delimiter=",")
     assert emulate(f"in.cf32 out.cf32 {STILL} --phases {name}")["beam_loss_db"] < 0.1
     assert emulate(f"in.cf32 out.cf32 {STILL} --steering fixed")["beam_loss_db"] > 20
+
+
+def test_a_stream_that_outlasts_its_drive_gets_a_warning(emulate, noise):
+    noise(20_000)
+    Path("short.toml").write_text("[scenario.scene]\nseconds = 0.01")
+    flags = "in.cf32 out.cf32 --scenario short.toml --steering ideal"
+    assert "the drive lasts 0.01 s" in emulate(f"{flags} --radio-rate 1e6")["said"]
+    assert not emulate(f"{flags} --radio-rate 2e6")["said"]
 
 
 def test_two_files_see_the_surface_at_the_same_time(emulate, noise):

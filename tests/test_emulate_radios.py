@@ -38,25 +38,30 @@ def ended(process, status=0):
 
 @real_time
 @pytest.mark.parametrize(
-    ("size", "steering", "lead_s"), sampled([(5000, "ideal", 1), (1_000_000, "preamble", 20)], 0)
+    ("size", "rate", "steering", "lead_s"),
+    sampled([(5000, 5e6, "ideal", 1), (1_000_000, 20e6, "preamble", 15)], 0),
 )
-def test_a_file_passes_the_street_from_hackrf_to_hackrf(start, cli, rng, size, steering, lead_s):
-    """At 2.5 samples a symbol, and 5% of the symbol rate off the carrier.
-    The long lead lets the emulator be slower than real time."""
+def test_a_file_passes_the_street_from_hackrf_to_hackrf(
+    start, cli, rng, size, rate, steering, lead_s
+):
+    """At 2.5 samples a symbol, and 5% of the symbol rate off the carrier. Only at a HackRF's top
+    rate does 1 MB fit into the drive. The long lead lets the emulator be slower than real time."""
     Path("sent").write_bytes(sent := rng.bytes(size))
-    rates = "--radio-rate 1e7 --symbol-rate 4e6"
-    cli(f"tx sent sent.ci8 {rates} --fec ldpc --offset-hz 2e5")
-    seconds = Path("sent.ci8").stat().st_size / 2e7 + 0.01
+    rates = f"--radio-rate {rate} --symbol-rate {rate / 2.5}"
+    cli(f"tx sent sent.ci8 {rates} --fec ldpc --offset-hz {rate / 50}")
+    seconds = Path("sent.ci8").stat().st_size / 2 / rate
     flags = f"--scenario {STREET} --steering {steering} --seconds {seconds} --lead-s {lead_s}"
     line = f"emulate {' '.join(HACKRFS)} {rates} {flags} --out-frequency 925e6 --json"
-    out, error = ended(start(line, AIR="sent.ci8", AIR2="air.ci8"))
+    out, error = ended(start(line, AIR="sent.ci8", AIR2="all.ci8"))
     result = json.loads(out)
     assert result["beam_loss_db"] < 0.5
     assert "the delay from radio to radio is" in error
+    air = np.memmap("all.ci8", np.int16, "r")
+    first = air.astype(bool).argmax()
     # The second radio starts after the first, so its file shows the lead, and not all the delay.
-    air = np.fromfile("air.ci8", np.int16)
-    assert lead_s < (first := air.astype(bool).argmax()) / 1e7 < result["delay_s"] + 0.3
+    assert lead_s < first / rate < result["delay_s"] + 0.3
     air[first:].tofile("air.ci8")
+    Path("all.ci8").unlink()
     assert cli(f"rx air.ci8 got {rates} --fec ldpc")[0] == 0
     assert Path("got").read_bytes() == sent
 

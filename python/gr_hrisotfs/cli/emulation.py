@@ -102,7 +102,10 @@ class Report:
 
     def judge(self) -> None:
         """Warns, and raises RuntimeError if samples were spoilt or are missing."""
-        faults = []
+        faults, emulator = [], self._ways[0].emulator
+        drive = emulator.scenario.drive
+        if drive and self._ways[0].samples > round(drive.duration_s * emulator.sample_rate):
+            say(f"the drive lasts {drive.duration_s:g} s, so the user jumped back to its start")
         for name, way in zip(WAY_NAMES, self._ways, strict=False):
             level, bits = way.level, way.outlet.bits
             if farewell := way.inlet.farewell:

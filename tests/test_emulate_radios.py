@@ -39,16 +39,16 @@ def ended(process, status=0):
 @real_time
 @pytest.mark.parametrize(
     ("size", "rate", "steering", "lead_s"),
-    sampled([(5000, 5e6, "ideal", 1), (1_000_000, 20e6, "preamble", 15)], 0),
+    sampled([(5000, 5e6, "ideal", 1), (1_000_000, 10e6, "preamble", 15)], 0),
 )
 def test_a_file_passes_the_street_from_hackrf_to_hackrf(
     start, cli, rng, size, rate, steering, lead_s
 ):
-    """At 2.5 samples a symbol, and 5% of the symbol rate off the carrier. Only at a HackRF's top
-    rate does 1 MB fit into the drive. The long lead lets the emulator be slower than real time."""
+    """At 2.5 samples a symbol, and 5% of the symbol rate off the carrier. With 16QAM, 1 MB
+    fits into the drive. The long lead lets the emulator be slower than real time."""
     Path("sent").write_bytes(sent := rng.bytes(size))
     rates = f"--radio-rate {rate} --symbol-rate {rate / 2.5}"
-    cli(f"tx sent sent.ci8 {rates} --fec ldpc --offset-hz {rate / 50}")
+    cli(f"tx sent sent.ci8 {rates} --fec ldpc --modulation 16qam --offset-hz {rate / 50}")
     seconds = Path("sent.ci8").stat().st_size / 2 / rate
     flags = f"--scenario {STREET} --steering {steering} --seconds {seconds} --lead-s {lead_s}"
     line = f"emulate {' '.join(HACKRFS)} {rates} {flags} --out-frequency 925e6 --json"

@@ -89,6 +89,7 @@ def marked(page):
         "radios",
         "sweeps",
         "two-radios",
+        "will-it-help",
     )
     marks = [pytest.mark.real_time] * ("sh radio" in kinds) + [pytest.mark.exhaustive] * slow
     return pytest.param(page, id=page.stem, marks=marks)

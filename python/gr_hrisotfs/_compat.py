@@ -43,6 +43,7 @@ NAMES = {
         "channel.rays": "Ray as_ray",
         "hris.surface": "ACTIVATIONS LIGHT_M_PER_S as_position",
     },
+    "cli.gui": {"cli.display": "DISPLAYS"},
     "cli.rx": {"cli.reception": "MOST_GAPS_SHOWN SIGNAL summary what_is_missing"},
     "files.rays": {"files.path_table": "COLUMNS LIMITS NEEDS STEMS choose_columns column_name"},
     "hris.beamformer": {"hris.ascent": "MAX_STEPS WORTH_A_STEP"},

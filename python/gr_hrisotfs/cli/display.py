@@ -27,9 +27,12 @@ def application() -> Any:
     return QtWidgets.QApplication.instance() or QtWidgets.QApplication(["hrisotfs"])
 
 
-def run_window(window: Any, is_over: Callable[[], object]) -> KeyboardInterrupt | None:
+def run_window(
+    window: Any, is_over: Callable[[], object], start: Callable[[], object] = lambda: None
+) -> KeyboardInterrupt | None:
     """Until the shown window is closed, `is_over`, or a signal comes. An exception in a Qt slot
-    would abort the process, so a signal's exception is returned for the caller to raise."""
+    would abort the process, so a signal's exception is returned for the caller to raise.
+    `start` is called once signals are caught, so that none leaves a flowgraph running."""
     from ..gui.panel import QtCore
 
     signals: list[int] = []
@@ -45,6 +48,7 @@ def run_window(window: Any, is_over: Callable[[], object]) -> KeyboardInterrupt 
     timer = QtCore.QTimer(window)
     timer.timeout.connect(watch)
     timer.start(WATCH_MS)
+    start()
     application().exec()
     timer.stop()
     for number, handler in usual.items():

@@ -38,8 +38,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     window = LiveWindow(experiment, arguments.frames_per_s)
     deadline = time.monotonic() + arguments.seconds
-    window.start()
-    interrupt = run_window(window, lambda: window.error() or time.monotonic() > deadline)
+    interrupt = run_window(
+        window, lambda: window.error() or time.monotonic() > deadline, window.start
+    )
     if arguments.screenshot:
         # Qt's own files take only names that are text, and give no cause for a failure.
         window.grab().save(picture := QtCore.QBuffer(), "PNG")

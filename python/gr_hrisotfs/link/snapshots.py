@@ -3,11 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _core
 from ..channel.stream import StreamRays, Stretch
-from .steering import Steering
+from .steering import Beams, Steering
 
 STRETCH_S = 0.04
 """The true rays are worked out so far ahead."""
@@ -21,7 +20,9 @@ class Snapshot(NamedTuple):
     power: float
     """Of all rays, on average over their turning phases."""
     beam_loss_db: float
-    phases: NDArray[np.float32]
+    beams: Beams
+    row: int
+    """Its own, in the beams."""
 
 
 class Snapshots:
@@ -52,7 +53,7 @@ class Snapshots:
             count = max(-(-listener.listening.end // rays.step) + 1 - first, FEWEST_PLANNED)
         rows = range(start, min(start + count, len(stretch.times)))
         part = slice(rows.start, rows.stop)
-        phases = self._steering.phases(stretch, part)
+        phases = (beams := self._steering.beams(stretch, part)).phases
         distinct = rows[:1] if stretch.is_still and len(phases) == 1 else rows
         sums = np.array(
             [rays.sums(stretch, r, phases[i % len(phases)]) for i, r in enumerate(distinct)]
@@ -76,6 +77,6 @@ class Snapshots:
                 delay, turns, gain = (values[row] for values in stretch.direct)
                 direct = _core.Snapshot(time, delay, turns, self._gain * gain)
             planned[first + i] = Snapshot(
-                reflected, direct, float(power[i]), loss_db[i], phases[i % len(phases)]
+                reflected, direct, float(power[i]), loss_db[i], beams, i % len(phases)
             )
         return planned

@@ -1,7 +1,7 @@
 """The four ways to steer a surface on a bare stream."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -31,6 +31,15 @@ def true_paths(scenario: Scenario, gain: Any, u: Any, v: Any) -> NDArray[Any]:
     return paths
 
 
+class Beams(NamedTuple):
+    """With a row for each snapshot, or one for all."""
+
+    phases: NDArray[np.float32]
+    paths: NDArray[Any]
+    """Those that the phases were made for."""
+    curvature_per_m: NDArray[np.float64]
+
+
 class Steering:
     """Gives the phases for a stream's snapshots. Its `version` counts each change of plan."""
 
@@ -52,8 +61,6 @@ class Steering:
         )
         self.is_fixed = way == "fixed"
         self._given: NDArray[np.float32] | None = None
-        self.paths, self.curvature_per_m = np.zeros(0, SURFACE_PATH_DTYPE), np.zeros(0)
-        """Those that the last beam was made for."""
         self.set_method(beamformer)
         self.set_phases(None)
 
@@ -75,10 +82,10 @@ class Steering:
             self._given = rows
         self.version += 1
 
-    def phases(self, stretch: Stretch, rows: slice) -> NDArray[np.float32]:
-        """For those rows of the stretch, or one row for all of them."""
+    def beams(self, stretch: Stretch, rows: slice) -> Beams:
+        """For those rows of the stretch."""
         if (given := self._given) is not None:
-            return given
+            return Beams(given, np.zeros((1, 0), SURFACE_PATH_DTYPE), np.zeros((1, 0)))
         if self.listener:
             paths, curvature_per_m = self.listener.paths(stretch.times[rows])
         else:
@@ -87,13 +94,11 @@ class Steering:
             if self._scenario.source.is_steady:
                 rows = slice(1)
             sizes = np.sqrt(rays.wave_powers()[rows])
-            sizes = np.round(
-                sizes / (sizes.max(initial=0) or 1), 4
-            )  # so that equal beams look equal
+            # Rounded, so that equal beams look equal.
+            sizes = np.round(sizes / (sizes.max(initial=0) or 1), 4)
             paths = true_paths(self._scenario, sizes, rays.u[own], rays.v[own])
             curvature_per_m = np.broadcast_to(rays.curvature_per_m[own], paths.shape)
         key, phases = self._last
         if key != (new := paths.tobytes() + curvature_per_m.tobytes()) or phases is None:
             self._last = _, phases = new, self._beamformer(paths, 0, curvature_per_m)
-        self.paths, self.curvature_per_m = paths[0], curvature_per_m[0]
-        return phases
+        return Beams(phases, paths, curvature_per_m)

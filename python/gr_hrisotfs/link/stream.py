@@ -327,13 +327,13 @@ class StreamEmulator:
         return 1 / math.sqrt(most + self._noise_for(most))
 
     def _report(self, snapshot: Snapshot) -> StreamReport:
-        steering = self._steering
+        phases, paths, curvature_per_m = (rows[snapshot.row] for rows in snapshot.beams)
         return StreamReport(
             self._time / self.sample_rate,
             10 * math.log10(max(self._snr(), 1e-30)),
             snapshot.beam_loss_db,
             self._listener.position_m if self._listener else None,
-            steering.paths,
-            steering.curvature_per_m,
-            snapshot.phases,
+            paths,
+            curvature_per_m,
+            phases,
         )

@@ -254,5 +254,5 @@ class Drive:
         return Leg(self.rays_at(step), self.rays_at(step + 1), *paired, seconds)
 
 
-shared_leg = lru_cache(4)(Drive._leg)
-"""For drives that cannot change. A step lasts several frames."""
+shared_leg = lru_cache(64)(Drive._leg)
+"""For drives that cannot change. A step lasts several frames, and a stream looks ahead."""

@@ -38,7 +38,7 @@ def successors(now: NDArray[Any], then: NDArray[Any]) -> Indices:
 def partners(now: NDArray[Any], then: NDArray[Any]) -> tuple[Indices, Indices]:
     """Pairs of rays, by their places at one instant and at the next; -1 for no partner."""
     partner = successors(now[None], then[None])[0]
-    new = np.setdiff1d(np.arange(len(then)), partner)
+    new = np.array(sorted(set(range(len(then))) - set(partner.tolist())), int)
     return np.append(np.arange(len(now)), np.full(len(new), -1)), np.append(partner, new)
 
 

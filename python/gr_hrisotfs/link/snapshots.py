@@ -8,7 +8,7 @@ from .. import _core
 from ..channel.stream import StreamRays, Stretch
 from .steering import Beams, Steering
 
-STRETCH_S = 0.04
+STRETCH_S = 0.024
 """The true rays are worked out so far ahead."""
 FEWEST_PLANNED = 4
 

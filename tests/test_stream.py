@@ -142,6 +142,16 @@ def test_blind_steering_focuses_nearby_and_reports_the_place(rng):
     assert reports[0].beam_loss_db > 10 > 0.1 > reports[1].beam_loss_db
 
 
+def test_a_drive_whose_longest_delay_is_whole_samples_is_heard(rng):
+    drive = PASSING.drive(28e9).copy()
+    is_first = np.diff(drive.instant, prepend=-1) > 0
+    drive.rays["delay_s"] = np.where(is_first, 1e-6, 1.1e-6)  # 2 samples apart, and a rounding
+    scenario = ho.Scenario(drive=drive, geometry="paper", **QUIET)
+    emulator = ho.StreamEmulator(scenario, RATE, "blind")
+    emulator(band_noise(100_000, rng))
+    assert emulator.reading().beam_loss_db < 3
+
+
 def test_noise_alone_moves_no_beam_and_many_rays_get_one(rng):
     reports = []
     ho.StreamEmulator(passing(), 1e6, "blind", 1, on_report=reports.append)(np.zeros(90_000))

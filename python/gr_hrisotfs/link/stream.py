@@ -155,7 +155,8 @@ class StreamEmulator:
             _core.Impairer(impairer(*radio, receives=False), seeds[2]),
             _core.Impairer(impairer(*radio, sends=False), seeds[3]),
         )
-        history = math.ceil(self._rays.longest_delay) + _core.StreamChannel.TAPS
+        # Rounding may put a ray just beyond a whole longest delay.
+        history = math.ceil(self._rays.longest_delay) + 1 + _core.StreamChannel.TAPS
         self._history, self._heard = history, 0
         self._recent = np.zeros(history + self._listener.longest if self._listener else 0, "c8")
         self._ends: tuple[Snapshot, ...] = ()

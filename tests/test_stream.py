@@ -142,6 +142,13 @@ def test_blind_steering_focuses_nearby_and_reports_the_place(rng):
     assert reports[0].beam_loss_db > 10 > 0.1 > reports[1].beam_loss_db
 
 
+def test_a_surface_of_one_row_reports_no_place(rng):
+    scenario, reports = ho.Scenario(elements_y=1, user_position_m=(0.1, 0.3, 0.4), **QUIET), []
+    ho.StreamEmulator(scenario, 1e6, "blind", on_report=reports.append)(band_noise(30_000, rng))
+    assert reports[1].curvature_per_m[0] > 1
+    assert reports[1].position_m is None
+
+
 def test_a_drive_whose_longest_delay_is_whole_samples_is_heard(rng):
     drive = PASSING.drive(28e9).copy()
     is_first = np.diff(drive.instant, prepend=-1) > 0

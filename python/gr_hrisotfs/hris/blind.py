@@ -131,7 +131,7 @@ class BlindTracker(Listener):
             self._known = Course.after(course, seconds, wave, variance, surface)
             self._spectrum.forget()
             paths, curvature_per_m = self.paths(np.array([seconds * self._rate]))
-            if surface.is_physical:
+            if surface.is_physical and 1 not in surface.shape:
                 self.position_m = position_of(paths[0, 0], curvature_per_m[0, 0])
             return True
         if level < 3 * noise:  # too faint to tell many rays from none

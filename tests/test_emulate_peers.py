@@ -14,7 +14,7 @@ import pytest
 import zmq
 
 import gr_hrisotfs as ho
-from lock_step import Receiver, Transmitter, free_addresses, opened, run_station
+from lock_step import PATIENCE_MS, Receiver, Transmitter, free_addresses, opened, run_station
 from support import COMMAND, sampled
 
 RATE, SUBFRAME = 7.68e6, 7680
@@ -126,6 +126,28 @@ def test_a_receiver_that_leaves_is_missed_while_the_transmitter_pauses(started, 
         receiver.close()
         status, _, error = run.result(60)
     assert (status, f"the receiver at {sink} went away" in error) == (1, True), error
+
+
+def test_a_transmitter_that_is_started_anew_has_gone_away(started, rng):
+    """Meanwhile emulate waits for its receiver, and its open request is lost with the first."""
+    source, sink = free_addresses(2)
+    run = started(f"zmq:{source} zmq:{sink} --steering ideal")
+    with zmq.Context() as context, context.socket(zmq.REP) as first:  # which frees the port
+        first.rcvtimeo = PATIENCE_MS
+        first.bind(source)
+        first.recv()
+        first.send(qpsk(rng, 1000).tobytes())
+        first.recv()
+    with opened(zmq.REP, source) as second:
+        with second.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED) as monitor:
+            monitor.poll(1000)
+            second.disable_monitor()
+        (receiver := Receiver(sink)).receive(1000)
+        futures.wait([run], 10)
+        has_ended = run.done()
+        receiver.close()
+    status, _, error = run.result(60)
+    assert (has_ended, status, "went away after 1,000 samples" in error) == (True, 0, True), error
 
 
 @pytest.mark.parametrize("ending", sampled(["seconds", "ctrl-c"], 1))

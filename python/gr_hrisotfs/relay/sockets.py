@@ -52,7 +52,7 @@ class Socket:
         self._monitor = socket.get_monitor_socket(sum(self._steps))
         stack.callback(self._monitor.close, 0)
         stack.callback(socket.disable_monitor)
-        self._connections, self._has_met = 0, False
+        self._connections, self._has_met, self._has_left = 0, False, False
         self._notice_time = time.monotonic() + NOTICE_S
         try:
             if binds:
@@ -75,14 +75,16 @@ class Socket:
         return None
 
     def has_left(self) -> bool:
+        """For good: a peer that comes in its place knows nothing of the open request."""
         while self._monitor.poll(0):
             step = self._steps[recv_monitor_message(self._monitor)["event"]]
             self._connections += step
             self._has_met |= not step
+            self._has_left |= self._has_met and not self._connections
         if not self._has_met and time.monotonic() > self._notice_time:
             self._notice_time = float("inf")
             LOG.warning("waiting for a %s at %s", self._role, self.address)
-        return self._has_met and not self._connections
+        return self._has_left
 
     def __str__(self) -> str:
         return f"the {self._role} at {self.address}"
@@ -111,7 +113,8 @@ class SocketInlet(Inlet):
             raise RuntimeError(
                 f"{self._socket} replied with {count:,} samples; the limit is {MOST_SAMPLES:,}"
             )
-        self._socket.zmq.send(REQUEST)  # the peer makes its next samples while we work on these
+        if not self._socket.has_left():
+            self._socket.zmq.send(REQUEST)  # the peer makes its next samples while we work on these
         return np.require(np.frombuffer(parts[0].buffer, np.complex64), requirements="A")
 
 

@@ -230,6 +230,7 @@ def test_memory_is_flat_over_ten_times_the_stream(rng):
     [
         ((ho.Scenario(), 0), "sample_rate is 0"),
         ((ho.Scenario(), 1e6, "smart"), "steering is 'smart'"),
+        ((ho.Scenario(**ONE_ELEMENT), 1e6), "the number of elements is 1"),
         ((ho.Scenario(rf_chains=1), 1e6), "one chain is the others' reference"),
         ((ho.Scenario(profile="tdl-a", delay_spread_ns=1e6), 1e6), "longest delay"),
         ((ho.Scenario(), 1e6, "fixed", -1), "amplitude is -1"),

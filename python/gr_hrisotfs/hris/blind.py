@@ -71,6 +71,7 @@ class BlindTracker(Listener):
     def __init__(self, scenario: Surface, sample_rate: float):
         self._surface = surface = Surface.of(scenario)
         reason = "on a stream, one chain is the others' reference, and most elements reflect"
+        require_range("the number of elements", surface.elements, 4, math.inf, reason)
         require_range("rf_chains", surface.rf_chains, 2, surface.elements // 2, reason)
         self._rate, slots = sample_rate, len(sweep_of(surface, 0).x)
         self._slot_length = int(np.clip(SWEEP_S * sample_rate / slots, *SLOT_LENGTHS))

@@ -97,7 +97,9 @@ def cpu() -> None:
     }
     ways = ("paper", False), ("paper", True), ("scattered", True)
     for name, settings in channels.items():
-        links = [Link(experiment(a, track=track, **settings)) for a, track in ways]
+        links = [
+            Link(experiment(a, track=track, geometry="paper", **settings)) for a, track in ways
+        ]
         watches = [Stopwatch() for _ in ways]
         for frame in range(290):
             for link, watch in zip(links, watches, strict=True):

@@ -214,6 +214,14 @@ def test_a_radios_noise_before_the_signal_does_not_set_the_level(rng):
     assert emulator.reading().amplitude == pytest.approx(0.3, rel=0.05)
 
 
+@pytest.mark.parametrize("place", [5, 9000, 50_000])
+def test_one_huge_sample_does_not_set_the_level(place, rng):
+    emulator, signal = ho.StreamEmulator(passing(), 2e6, "fixed"), 0.1 * band_noise(60_000, rng)
+    signal[place] = 1e3
+    emulator(signal)
+    assert emulator.reading().amplitude == pytest.approx(0.1, rel=0.05)
+
+
 @pytest.mark.exhaustive
 def test_memory_is_flat_over_ten_times_the_stream(rng):
     emulator, signal, held = ho.StreamEmulator(passing(), 1e6), band_noise(300_000, rng), []

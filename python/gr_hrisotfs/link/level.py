@@ -9,8 +9,8 @@ BLOCK = 256
 """The level changes only at multiples of so many samples."""
 LEARNED_BLOCKS = 128
 JUMP = 100.0
-"""A block so many times stronger than the level shows that the level was a radio's noise. One so
-many times weaker is a pause."""
+"""Two blocks so many times stronger than the level show that the level was a radio's noise; one
+alone is a glitch. A block so many times weaker is a pause."""
 
 
 class Level:
@@ -18,7 +18,7 @@ class Level:
 
     def __init__(self, rms: float | None):
         self.rms, self._is_given = rms or 0.0, rms is not None
-        self._blocks, self._energy = 0, 0.0
+        self._blocks, self._energy, self._was_loud = 0, 0.0, False
 
     def next_look(self, time: int, coming: NDArray[np.complex64]) -> float:
         """The time up to which `add` may take the `coming` samples at once."""
@@ -38,13 +38,20 @@ class Level:
         if end % BLOCK:
             return
         power, self._energy = self._energy / BLOCK, 0.0
-        if power * JUMP <= self.rms**2:
-            return
-        # The first block may have begun with silence.
-        self._blocks = 0 if power > JUMP * self.rms**2 else self._blocks + 1
-        self.rms = math.sqrt(self.rms**2 + (power - self.rms**2) / max(self._blocks, 1))
+        if power and not self._blocks:  # the first block may have begun with silence
+            self.rms, self._blocks = math.sqrt(power), int(bool(self.rms))
+        elif power > JUMP * self.rms**2:
+            self._jump(power)
+        elif power * JUMP > self.rms**2:
+            self._blocks += 1
+            self.rms = math.sqrt(self.rms**2 + (power - self.rms**2) / self._blocks)
 
     def check(self, power: float) -> None:
         """Takes the mean power of many samples, and learns anew if that is far above the level."""
         if self._blocks >= LEARNED_BLOCKS and power > JUMP * self.rms**2:
-            self.rms, self._blocks = math.sqrt(power), 0
+            self._jump(power)
+
+    def _jump(self, power: float) -> None:
+        if self._was_loud:
+            self.rms, self._blocks = math.sqrt(power), 1
+        self._was_loud = not self._was_loud

@@ -31,6 +31,10 @@ class Passage:
         self.waveform, self.scenario, self._perfect_csi = waveform, scenario, perfect_csi
         self._sensor = Sensor(waveform, scenario)
         self.controller = Controller(waveform, scenario, **settings.by_name())
+        # glibc gives memory back once more lies free than twice the largest block freed so far. A
+        # frame's arrays exceed that, and would be faulted in anew for each frame, at 1.6 times
+        # the CPU. Freeing this block, which is never touched, raises that limit.
+        np.empty(3 * waveform.frame_length, np.complex64)
 
     def steer(
         self, sent: NDArray[Any], frame: int, timed: Timer = untimed

@@ -95,10 +95,8 @@ class Experiment:
     @property
     def void_reasons(self) -> dict[str, str]:
         by_scheme = SCHEMES[self.link.scheme].void_settings
-        return (
-            dict.fromkeys(self.scenario.void_settings, "where the paths are given")
-            | self.scenario.void_levels
-            | dict.fromkeys(by_scheme, f"with scheme {self.link.scheme}")
+        return self.scenario.void_reasons | dict.fromkeys(
+            by_scheme, f"with scheme {self.link.scheme}"
         )
 
     def scheme(self) -> Scheme:
@@ -211,7 +209,7 @@ def fitting_max_delay(scenario: Scenario, sample_rate: float, sync: bool) -> int
     longest = PAPER_MAX_DELAY if own is None else math.ceil(own)
     if scenario.lead or sync:
         return min(max(longest + 2 * PULSE_REACH, RADIO_MAX_DELAY if sync else 0), 63)
-    return PAPER_MAX_DELAY if scenario.void_settings else max(longest, PAPER_MAX_DELAY)
+    return PAPER_MAX_DELAY if scenario.rays else max(longest, PAPER_MAX_DELAY)
 
 
 def read_settings(path: str | Path) -> dict[str, Any]:

@@ -24,6 +24,11 @@ def heard_gain(scenario: Scenario, u: NDArray[Any], v: NDArray[Any]) -> NDArray[
     return site_of(scenario).heard(u, v) if scenario.is_physical else pattern_gain(scenario, u, v)
 
 
+def pulses_of(waveform: Waveform, scenario: Scenario, delay: NDArray[Any]) -> NDArray[np.float64]:
+    taps = waveform.max_delay + 1
+    return delay_taps(delay.ravel() + scenario.lead, taps).reshape(*delay.shape, taps)
+
+
 def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths:
     """The true rays from the user to the surface, in the frame of that number.
 
@@ -41,10 +46,9 @@ def draw_paths(waveform: Waveform, scenario: Scenario, frame: int) -> FramePaths
         curvature_per_m = curvatures(
             source.trace, delay / waveform.sample_rate, start_s + middles_s
         )
-    lead, taps = scenario.lead, waveform.max_delay + 1
-    pulses = delay_taps(delay.ravel() + lead, taps).reshape(*delay.shape, taps)
+    pulses = pulses_of(waveform, scenario, delay)
     return FramePaths(
-        delay[0] if lead else delay[0].astype(int),
+        delay[0] if scenario.lead else delay[0].astype(int),
         doppler_hz[0],
         gains * heard_gain(scenario, u, v),
         u[0],

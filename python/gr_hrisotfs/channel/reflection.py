@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 from .. import _core
 from ..hris.elements import pattern_gain
 from ..hris.waves import aperture
-from ..modem.pulse import delay_taps
 from ..modem.waveform import Waveform
 from ..seeds import Purpose, complex_normal, generator
 from .optimum import best_powers, focused_shares
-from .paths import shared_paths
+from .paths import pulses_of, shared_paths
 from .scenario import Scenario
 from .site import site_of
 from .sources import played
@@ -30,11 +29,6 @@ class Rays(NamedTuple):
 
     def for_core(self) -> Any:
         return _core.Rays(**self._asdict())
-
-
-def pulses_of(waveform: Waveform, scenario: Scenario, delay: NDArray[Any]) -> NDArray[np.float64]:
-    taps = waveform.max_delay + 1
-    return delay_taps(delay.ravel() + scenario.lead, taps).reshape(*delay.shape, taps)
 
 
 def paired(leaving: NDArray[Any], arriving: NDArray[Any], join: Any = np.add) -> NDArray[Any]:

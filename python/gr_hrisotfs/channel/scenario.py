@@ -121,14 +121,14 @@ class Scenario(Propagation, Noise, Hardware, InReleasedOrder):
             )
 
     @property
-    def void_levels(self) -> dict[str, str]:
-        """The settings of levels that have no effect, each with the reason."""
+    def void_reasons(self) -> dict[str, str]:
+        """The settings that have no effect, each with the reason."""
+        reasons = dict.fromkeys(self.void_settings, "where the paths are given")
         if self.has_budget:
-            return dict.fromkeys(["snr_db", "sensing_snr_db"], "with snr_mode budget")
+            return reasons | dict.fromkeys(["snr_db", "sensing_snr_db"], "with snr_mode budget")
         antennas = () if self.is_physical else ("user_gain_dbi", "bs_gain_dbi")
-        return dict.fromkeys(BUDGET_KEYS, "unless snr_mode is budget") | (
-            dict.fromkeys(antennas, "with the paper's geometry")
-        )
+        reasons |= dict.fromkeys(BUDGET_KEYS, "unless snr_mode is budget")
+        return reasons | dict.fromkeys(antennas, "with the paper's geometry")
 
     @property
     def hardware(self) -> Hardware:

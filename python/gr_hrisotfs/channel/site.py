@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
-from ..checks import InputError, as_rows, as_within
-from ..hris.elements import front_cosine, response_table
+from ..checks import as_within
+from ..hris.elements import as_phases, front_cosine, response_table
 from ..hris.surface import LIGHT_M_PER_S
 from ..hris.waves import aperture, wavefronts
 from .drive import Drive
@@ -119,12 +119,7 @@ def path_gain(scenario: Scenario, phases: ArrayLike, seconds: float = 0.0) -> co
     """
     scenario = Scenario.of(scenario)
     scenario.require_levels("path_gain")
-    needed = f"phases must be {scenario.elements} finite numbers, one for each element"
-    if np.shape(phases) not in (scenario.shape, (scenario.elements,), (1, scenario.elements)):
-        raise InputError(f"{needed}, but have the shape {np.shape(phases)}")
-    rows = as_rows("phases", np.ravel(phases), scenario.elements, kinds="iuf")
-    if not np.isfinite(rows).all():
-        raise InputError(needed)
+    rows = as_phases(scenario, phases)
     site, trace = Site(scenario, absolute=True), scenario.source.trace
     last_s = scenario.drive.duration_s if scenario.drive else 1e9
     times = np.array([as_within("seconds", seconds, float, 0, last_s)])

@@ -2,15 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import require_range
+from ..checks import Vector, require_range
 from ..hris.elements import front_cosine
-from ..hris.motion import phasors
+from ..hris.motion import turned
 from ..hris.surface import LIGHT_M_PER_S
 from ..modem.pulse import PULSE_REACH
 from ..modem.waveform import PAPER_MAX_DELAY, Waveform
@@ -167,8 +167,7 @@ class StillRays(RaySource):
             blocks = np.rint(seconds * waveform.sample_rate / waveform.core.block_period())
             news = [wander(seed, Purpose.FADING, draw, len(rms), kept, int(k)) for k in blocks]
             gains = kept ** blocks[:, None] * gains + math.sqrt(1 - kept**2) * rms * news
-        turns = np.outer(seconds, doppler_hz)
-        gains = gains * phasors(2 * (turns - np.rint(turns)))
+        gains = gains * turned(np.outer(seconds, doppler_hz))
         return delay[None], doppler_hz[None], gains, u[None], v[None]
 
 
@@ -213,6 +212,9 @@ class PaperRays(StillRays):
 
     def check(self, waveform: Waveform) -> None:
         super().check(waveform)
+        self.check_paths(waveform)
+
+    def check_paths(self, waveform: Waveform) -> None:
         most = self.longest_delay(waveform) + 1
         require_range("paths", self.settings.paths, 1, most, "one for each delay")
 
@@ -305,13 +307,9 @@ class FixedRays(StillRays):
 class StillUser(FixedRays):
     """The line of sight from user_position_m."""
 
-    @cached_property
+    @property
     def given(self) -> tuple[Ray, ...]:
-        position = np.array([self.settings.user_position_m])
-        length = float(np.linalg.norm(position))
-        gain, (u, v, _) = free_space(length, self.settings.wavelength_m), position[0] / length
-        rays = np.array([(length / LIGHT_M_PER_S, 0, gain, u, v)], RAY_DTYPE)
-        return fixed_rays(Drive(np.zeros(1), np.zeros(1, int), rays, position, True), 1)
+        return line_of_sight(self.settings.user_position_m, self.settings.wavelength_m)
 
     def is_chosen(self) -> bool:
         return self.settings.user_position_m is not None
@@ -372,6 +370,16 @@ def played(drive: Drive, rate: float, start_s: float, middles_s: NDArray[np.floa
     delay_s, doppler_hz, gains, u, v = drive.at(start_s + middles_s)
     gains *= np.exp(-2j * np.pi * doppler_hz * middles_s[:, None])
     return delay_s * rate, doppler_hz, gains, u, v
+
+
+@lru_cache(maxsize=16)
+def line_of_sight(user_m: Vector, wavelength_m: float) -> tuple[Ray, ...]:
+    """Every frame asks for it many times."""
+    position = np.array([user_m])
+    length = float(np.linalg.norm(position))
+    gain, (u, v, _) = free_space(length, wavelength_m), position[0] / length
+    rays = np.array([(length / LIGHT_M_PER_S, 0, gain, u, v)], RAY_DTYPE)
+    return fixed_rays(Drive(np.zeros(1), np.zeros(1, int), rays, position, True), 1)
 
 
 def free_space(length_m: Any, wavelength_m: float) -> Any:

@@ -22,6 +22,7 @@ from .paths import heard_gain
 from .reflection import most_gathered, onward_gains, paired, slopes
 from .scenario import Scenario
 from .site import curvatures, site_of
+from .sources import PaperRays
 
 STEPS_S = 5e-5, 1e-3
 """The least and the most from one snapshot to the next."""
@@ -104,9 +105,8 @@ class StreamRays:
         require_range(
             "the longest delay in samples", self.longest_delay, 0, _core.StreamChannel.MAX_DELAY
         )
-        if not scenario.void_settings and scenario.profile == "paper":
-            most = scenario.longest_delay(waveform) + 1
-            require_range("paths", scenario.paths, 1, most, "one for each delay")
+        if isinstance(source := scenario.source, PaperRays):
+            source.check_paths(waveform)
         step_s, self._draw_s = STEPS_S[1], math.inf
         if scenario.drive:
             step_s = drive_step_s(scenario, scenario.drive, beam_follows)

@@ -128,8 +128,7 @@ def scenario_of(table: dict[str, Any], rate: float, symbol_rate: float) -> Scena
     """With all the rays that the stream's emulator can play, whatever a waveform could carry."""
     most = int(_core.StreamChannel.MAX_DELAY * symbol_rate / rate)
     scenario = Scenario(**with_given_paths(table, symbol_rate, most, most))
-    void = dict.fromkeys(scenario.void_settings, "where the paths are given") | scenario.void_levels
-    for key, reason in void.items():
+    for key, reason in scenario.void_reasons.items():
         if key in table and table[key] != FIELDS[key].default:
             LOG.warning("%s has no effect %s", key, reason)
     return scenario

@@ -16,9 +16,9 @@ from ..checks import require_range
 from .course import Course
 from .geometry import SCHEDULES, SURFACE_PATH_DTYPE, scattered_order
 from .listener import Listener, Listening
-from .nomp import FALSE_ALARM_RATE, OVERSAMPLING, least_share
+from .nomp import FALSE_ALARM_RATE, OVERSAMPLING, least_share, search_grid
 from .pursuit import Pursuit, Trial, mean_power
-from .spectrum import Spectrum, cosine_of, directional, grid_shape
+from .spectrum import Spectrum, cosine_of, directional
 from .surface import Surface
 from .tracker import STANDS_OUT
 from .waves import from_centre, position_of
@@ -77,7 +77,7 @@ class BlindTracker(Listener):
         self._slot_length = int(np.clip(SWEEP_S * sample_rate / slots, *SLOT_LENGTHS))
         self.longest = slots * self._slot_length
         self.reflected_share = 1 - surface.rf_chains / surface.elements
-        self._grid = grid_shape(surface, 2 if surface.elements > 1024 else OVERSAMPLING)
+        self._grid = search_grid(surface)
         self._spectrum = Spectrum(surface)
         self._known: Course | Paths = np.zeros((1, 0), SURFACE_PATH_DTYPE), np.zeros((1, 0))
         self._sweeps, self._searched_s, self._is_found = 0, -math.inf, False
@@ -132,8 +132,8 @@ class BlindTracker(Listener):
             self._known = Course.after(course, seconds, wave, variance, surface)
             self._spectrum.forget()
             paths, curvature_per_m = self.paths(np.array([seconds * self._rate]))
-            if surface.is_physical and 1 not in surface.shape:
-                self.position_m = position_of(paths[0, 0], curvature_per_m[0, 0])
+            if surface.is_physical:
+                self.position_m = position_of(surface, paths[0, 0], curvature_per_m[0, 0])
             return True
         if level < 3 * noise:  # too faint to tell many rays from none
             return False

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..checks import InputError, as_rows
 from .surface import Surface
 
 TABLE_SIZE = 1024
@@ -26,6 +27,17 @@ def front_cosine(u: ArrayLike, v: ArrayLike) -> NDArray[np.float64]:
 def pattern_gain(surface: Surface, u: ArrayLike, v: ArrayLike) -> NDArray[np.float64]:
     """An element's amplitude towards a direction: its power falls as cos^q off the normal."""
     return front_cosine(u, v) ** (surface.element_pattern / 2)
+
+
+def as_phases(surface: Surface, phases: ArrayLike) -> NDArray[np.float32]:
+    """One beam that a user gave, as (1, elements)."""
+    needed = f"phases must be {surface.elements} finite numbers, one for each element"
+    if np.shape(phases) not in (surface.shape, (surface.elements,), (1, surface.elements)):
+        raise InputError(f"{needed}, but have the shape {np.shape(phases)}")
+    row = as_rows("phases", np.ravel(phases), surface.elements, kinds="iuf").astype(np.float32)
+    if not np.isfinite(row).all():
+        raise InputError(needed)
+    return row
 
 
 def is_ideal(surface: Surface) -> bool:

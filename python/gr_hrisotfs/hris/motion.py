@@ -35,6 +35,11 @@ def phasors(half_turns: NDArray[Any]) -> NDArray[np.complex64]:
     return np.cos(angles) + np.complex64(1j) * np.sin(angles)
 
 
+def turned(turns: Any) -> NDArray[np.complex64]:
+    """exp(j 2 pi turns), however many they are."""
+    return phasors(2 * (turns - np.rint(turns)))
+
+
 @dataclass(frozen=True)
 class Track:
     frame: int

@@ -79,9 +79,7 @@ class Nomp:
         self.elements = x.ravel(), y.ravel()
         self._size = np.array([scenario.elements_x, scenario.elements_y])
         self._phase_steps = scenario.phase_steps
-        # A small surface has few elements to listen to, and so needs the finer grid.
-        shape = grid_shape(scenario, 2 if scenario.elements > 1024 else OVERSAMPLING)
-        self._plane = shape if scenario.activation == "scattered" else None
+        self._plane = search_grid(scenario) if scenario.activation == "scattered" else None
         self._rate = waveform.sample_rate
         self._training = waveform.training.astype(complex)
         self._delays = waveform.max_delay + 1
@@ -187,6 +185,11 @@ class Nomp:
             u, v = map(operator.truediv, (wrapped(u), wrapped(v)), self._phase_steps)
             rows.append((delay, turns * self._rate, u, v, gain * cmath.rect(1, phase)))
         return np.array(rows, SURFACE_PATH_DTYPE)
+
+
+def search_grid(surface: Surface) -> tuple[int, int]:
+    """A small surface has few elements to listen to, and so needs the finer grid."""
+    return grid_shape(surface, 2 if surface.elements > 1024 else OVERSAMPLING)
 
 
 def least_share(log_odds: float, listeners: int) -> float:

@@ -82,13 +82,13 @@ class Tracker:
         self._follower = Follower(waveform, surface)
         self._spectrum = Spectrum(surface) if surface.activation == "scattered" else None
         self._phase_steps = np.array(surface.phase_steps)
-        self._is_line = 1 in surface.shape
+        self._surface = surface
         self._paths, self._curvatures = np.empty(0, SURFACE_PATH_DTYPE), np.empty(0)
         self._seen = Sighting(self._paths, np.empty(0, bool), np.zeros(2), 0.0, self._curvatures)
         self.position_m: NDArray[np.float64] | None = None
         """Where the strongest ray came from at the last preamble: the user, or for a ray by a wall
         the user's mirror image. None if its wave was plane, as it is from far away, or if the
-        surface is one row, which hears all places on a circle around itself alike."""
+        surface is one row."""
         self.forget()
 
     @property
@@ -113,9 +113,9 @@ class Tracker:
         """Takes a frame's preamble, once."""
         self._estimate(preamble, frame)
         position_m = None
-        if self._curvatures.any() and not self._is_line:
+        if self._curvatures.any():
             first = self._strongest(self._paths).argmax()
-            position_m = position_of(self._paths[first], self._curvatures[first])
+            position_m = position_of(self._surface, self._paths[first], self._curvatures[first])
         self.position_m = position_m
 
     def _estimate(self, preamble: NDArray[Any], frame: int) -> None:

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from ..modem.rates import BANDWIDTH, MOST_CARRIER, checked_offset, checked_radio_rate, same_rate
 from ..modem.waveform import Waveform
 from .finder import DEVIATIONS
-from .motion import phasors
+from .motion import turned
 
 LAGS = 4
 """For each symbol."""
@@ -225,8 +225,3 @@ class Training:
         powers = self._powers(slots, filters, despreader).sum(axis=0)
         carrier, lag = np.unravel_index(powers.argmax(), powers.shape)
         return Match(float(carriers[carrier]), float(lags[lag]))
-
-
-def turned(turns: Any) -> NDArray[np.complex64]:
-    """exp(j 2 pi turns), however many they are."""
-    return phasors(2 * (turns - np.rint(turns)))

@@ -82,9 +82,10 @@ def lens(scenario: Surface, u: float, v: float, curvature_per_m: float) -> NDArr
     return phases[0]
 
 
-def position_of(path: Any, curvature_per_m: float) -> NDArray[np.float64] | None:
-    """Of an estimated path's source, in metres. None if its wave is plane."""
-    if curvature_per_m <= 0:
+def position_of(surface: Surface, path: Any, curvature_per_m: float) -> NDArray[np.float64] | None:
+    """Of an estimated path's source, in metres. None if its wave is plane, or if the surface is one
+    row, which hears all places on a circle around itself alike."""
+    if curvature_per_m <= 0 or 1 in surface.shape:
         return None
     u, v = -float(path["u"]), -float(path["v"])
     return np.array([u, v, math.sqrt(max(1 - u * u - v * v, 0))]) / curvature_per_m

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..channel.scenario import Scenario
 from ..channel.stream import Stretch
-from ..checks import InputError, as_rows, require_choice
+from ..checks import require_choice
 from ..hris import SURFACE_PATH_DTYPE, Beamformer
 from ..hris.beamformer import Method
 from ..hris.blind import BlindTracker
+from ..hris.elements import as_phases
 from ..hris.listener import Listener
 from ..hris.preamble import PreambleTracker
 from ..modem.waveform import Waveform
@@ -75,11 +76,7 @@ class Steering:
         if phases is None:
             self._given = np.zeros((1, elements), np.float32) if self.is_fixed else None
         else:
-            flat = np.ravel(phases) if np.shape(phases) == self._scenario.shape else phases
-            rows = as_rows("phases", flat, elements, kinds="iuf").astype(np.float32)
-            if len(rows) > 1 or not np.isfinite(rows).all():
-                raise InputError(f"phases must be {elements} finite numbers, one for each element")
-            self._given = rows
+            self._given = as_phases(self._scenario, phases)
         self.version += 1
 
     def beams(self, stretch: Stretch, rows: slice) -> Beams:

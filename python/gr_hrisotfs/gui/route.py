@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..channel.drive import Drive
 from ..checks import Vector
-from .panel import BLUE, add_markers, pg
+from .panel import BLUE, add_markers
 
 MOST_POINTS = 2000
 
@@ -21,12 +21,10 @@ class RouteMap:
         plot.setAspectLocked()
         plot.invertY()
         plot.plot(way[:, 0], way[:, 2], pen="#999999")
-        ends = {"surface": (0, 0, 0), "BS": bs_position_m}
-        for (name, (x, _, z)), text_below in zip(ends.items(), (False, True), strict=True):
-            plot.plot([x], [z], symbol="s", symbolBrush=BLUE, symbolPen=None)
-            label = pg.TextItem(name, color=BLUE, anchor=(0.5, -0.1 if text_below else 1.1))
-            label.setPos(x, z)
-            plot.addItem(label, ignoreBounds=True)
+        x, _, z = bs_position_m
+        plot.plot([0, x], [0, z], pen=None, symbol=["s", "t1"], symbolBrush=BLUE, symbolPen=None)
+        # The key stands in the title, since pyqtgraph's TextItem can crash Python as it exits.
+        plot.setTitle(f"<font color='{BLUE}'>&#9632; surface &#9650; BS</font>")
         plot.autoRange(padding=0.2)
         self.beam = plot.plot(pen="r")
         self.user, self.found = add_markers(plot)
